@@ -1,0 +1,1 @@
+"""Who is analysed and for how long: exclusions, life table, window, age standards."""

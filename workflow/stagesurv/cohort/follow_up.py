@@ -1,0 +1,97 @@
+"""Patients joined to the life table: what every estimator starts from."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from stagesurv.arrays import Floats, Integers, Mask, Values
+from stagesurv.cohort.life_table import LifeTable, Pieces, decimal_year
+from stagesurv.cohort.window import tidy_times
+from stagesurv.columns import DAYS_PER_YEAR
+
+
+@dataclass(frozen=True)
+class Cohort:
+    """`patients` has every column of `stagesurv.columns`; the properties are its plain arrays."""
+
+    patients: pd.DataFrame
+    life_table: LifeTable
+
+    @cached_property
+    def entry(self) -> Floats:
+        return self.patients["risk_entry"].to_numpy()
+
+    @cached_property
+    def exit(self) -> Floats:
+        return self.patients["risk_exit"].to_numpy()
+
+    @cached_property
+    def died(self) -> Mask:
+        return self.patients["risk_death"].to_numpy()
+
+    @cached_property
+    def followed(self) -> Mask:
+        """False for those who enter the window only after the horizon."""
+        return self.exit > self.entry
+
+    @cached_property
+    def age(self) -> Floats:
+        return self.patients["age"].to_numpy(float)
+
+    @cached_property
+    def stratum(self) -> Integers:
+        return self.patients["life_table_stratum"].to_numpy()
+
+    @cached_property
+    def calendar_time(self) -> Floats:
+        return self.patients["calendar_time"].to_numpy()
+
+    @cached_property
+    def expected_rate(self) -> Floats:
+        return self.patients["expected_rate"].to_numpy()
+
+    def pieces(self, rows: Integers, end: Floats) -> Pieces:
+        """These patients' paths through the life table, from diagnosis to `end`."""
+        return self.life_table.split(
+            self.stratum[rows], self.age[rows], self.calendar_time[rows], end
+        )
+
+    def person_years(self) -> dict[str, float]:
+        """All time at risk, and the parts for which the table's last age or year carries on."""
+        diagnosed = self.patients["diagnosis_date"].to_numpy("datetime64[D]")
+        table_end = np.datetime64(f"{self.life_table.last_year + 1:04d}-01-01")
+
+        def after(start: Floats) -> float:
+            return float(np.maximum(self.exit - np.maximum(self.entry, start), 0).sum())
+
+        return {
+            "total": after(self.entry),
+            "past_last_age": after(self.life_table.last_age + 1 - self.age),
+            "past_last_year": after((table_end - diagnosed).astype(np.int64) / DAYS_PER_YEAR),
+        }
+
+
+def merge_life_table(patients: pd.DataFrame, life_table: LifeTable, horizon: float) -> Cohort:
+    """Cut follow-up at the horizon and place each patient in the life table. No row is dropped."""
+    uncut = patients["risk_exit"].to_numpy()
+    exit_ = np.minimum(uncut, tidy_times(horizon))
+    stratum = life_table.stratum_of(patients)
+    calendar_time = decimal_year(patients["diagnosis_date"])
+    age = patients["age"].to_numpy(float)
+    merged = patients.assign(
+        risk_exit=exit_,
+        risk_death=patients["risk_death"].to_numpy() & (exit_ == uncut),
+        life_table_stratum=stratum,
+        calendar_time=calendar_time,
+        expected_rate=life_table.rate_at(stratum, age + exit_, calendar_time + exit_),
+    )
+    return Cohort(merged, life_table)
+
+
+def values_of(column: pd.Series) -> Values:
+    """Category codes with -1 for missing, or numbers with NaN."""
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        return column.cat.codes.to_numpy()
+    return column.to_numpy(float)

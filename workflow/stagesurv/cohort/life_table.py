@@ -1,0 +1,207 @@
+"""Population death rates by stratum, calendar year and age, and a patient's path through them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from stagesurv.arrays import Floats, Integers
+from stagesurv.columns import DAYS_PER_YEAR
+from stagesurv.errors import InputError, listed
+
+
+@dataclass(frozen=True)
+class Pieces:
+    """Follow-up cut into stretches of constant expected rate.
+
+    Each column is one year of one patient's follow-up. Its three rows are the stretches into which
+    the birthday and the new year cut it; a stretch may be empty.
+    """
+
+    patient: Integers
+    year: Integers
+    # Years since diagnosis; stretch k runs from bounds[k] to bounds[k + 1].
+    bounds: Floats
+    rate: Floats
+    # Expected cumulative hazard since diagnosis, at each bound.
+    hazard: Floats
+
+
+@dataclass(frozen=True)
+class LifeTable:
+    """`rates[stratum, year - first_year, age - first_age]`, per person-year."""
+
+    by: tuple[str, ...]
+    strata: tuple[tuple[str, ...], ...]
+    first_year: int
+    first_age: int
+    rates: Floats
+
+    @classmethod
+    def from_frame(cls, frame: pd.DataFrame, by: Sequence[str] = ("sex",)) -> "LifeTable":
+        """From columns `age` (single years), `year`, `rate` and the `by` variables.
+
+        A year that a stratum does not tabulate takes the rates of the year before.
+        """
+        _check_frame(frame, by)
+        stratum, strata = _combinations(frame, by)
+        age, year = frame["age"].to_numpy(np.int64), frame["year"].to_numpy(np.int64)
+        first_year, first_age = int(year.min()), int(age.min())
+        shape = (len(strata), year.max() - first_year + 1, age.max() - first_age + 1)
+        rates = np.full(shape, np.nan)
+        rates[stratum, year - first_year, age - first_age] = frame["rate"].to_numpy(float)
+        for table, levels in zip(rates, strata, strict=True):
+            _fill_gaps(table, _describe(by, levels), first_year, first_age)
+        return cls(tuple(by), tuple(strata), first_year, first_age, rates)
+
+    @property
+    def last_year(self) -> int:
+        return self.first_year + self.rates.shape[1] - 1
+
+    @property
+    def last_age(self) -> int:
+        return self.first_age + self.rates.shape[2] - 1
+
+    def stratum_of(self, patients: pd.DataFrame) -> Integers:
+        """Each patient's stratum; an error if the table lacks it or starts too late for it."""
+        combination, wanted = _combinations(patients, self.by)
+        index = {levels: number for number, levels in enumerate(self.strata)}
+        lacking = [
+            f"The life table has no rates for {_describe(self.by, levels)}, which "
+            f"{np.count_nonzero(combination == number):,} patients have. It has "
+            f"{listed(', '.join(s) for s in self.strata)}. Add those rates, use the same codes in "
+            "both files, or leave these patients out with `select`."
+            for number, levels in enumerate(wanted)
+            if levels not in index
+        ]
+        if lacking:
+            raise InputError(*lacking)
+        stratum = np.array([index[levels] for levels in wanted], dtype=np.int32)[combination]
+        self._check_start(stratum, patients)
+        return stratum
+
+    def rate_at(self, stratum: Integers, age: Floats, calendar_time: Floats) -> Floats:
+        """The rate at an attained age and decimal year; the last age and year carry on."""
+        return self._lookup(stratum, age.astype(np.intp), calendar_time.astype(np.intp))
+
+    def split(self, stratum: Integers, age: Floats, calendar_time: Floats, end: Floats) -> Pieces:
+        """Cut each patient's time from diagnosis to `end` at birthdays, new years and whole years."""
+        years = np.maximum(np.ceil(end).astype(np.intp), 1)
+        first = np.cumsum(years) - years
+        patient = np.repeat(np.arange(len(end)), years)
+        year = np.arange(len(patient)) - first[patient]
+
+        birthday, new_year = 1 - age % 1, 1 - calendar_time % 1
+        bounds = np.empty((4, len(patient)))
+        bounds[0] = year
+        bounds[1] = year + np.minimum(birthday, new_year)[patient]
+        bounds[2] = year + np.maximum(birthday, new_year)[patient]
+        bounds[3] = year + 1
+        np.minimum(bounds, end[patient], out=bounds)
+
+        own_stratum = stratum[patient]
+        own_age = age.astype(np.intp)[patient] + year
+        own_year = calendar_time.astype(np.intp)[patient] + year
+        birthday_first = (birthday < new_year)[patient]
+        rate = np.stack(
+            [
+                self._lookup(own_stratum, own_age, own_year),
+                self._lookup(own_stratum, own_age + birthday_first, own_year + ~birthday_first),
+                self._lookup(own_stratum, own_age + 1, own_year + 1),
+            ]
+        )
+        gained = rate * (bounds[1:] - bounds[:-1])
+        whole_year = gained[0] + gained[1] + gained[2]
+        # Summed year by year, so that one patient's rounding never reaches another.
+        hazard = np.zeros_like(bounds)
+        rows, left = first, years
+        while len(rows := rows[left > 1] + 1):
+            left = left[left > 1] - 1
+            hazard[0, rows] = hazard[0, rows - 1] + whole_year[rows - 1]
+        for k in range(3):
+            hazard[k + 1] = hazard[k] + gained[k]
+        return Pieces(patient, year, bounds, rate, hazard)
+
+    def _lookup(self, stratum: Integers, age: Integers, year: Integers) -> Floats:
+        _, years, ages = self.rates.shape
+        row = stratum * years + np.minimum(year - self.first_year, years - 1)
+        return self.rates.ravel()[row * ages + np.minimum(age - self.first_age, ages - 1)]
+
+    def _check_start(self, stratum: Integers, patients: pd.DataFrame) -> None:
+        age, year = patients["age"].to_numpy(float), patients["diagnosis_year"].to_numpy(float)
+        early = (age < self.first_age) | (year < self.first_year)
+        early[~early] = np.isnan(self.rate_at(stratum[~early], age[~early], year[~early]))
+        if early.any():
+            first = int(np.argmax(early))
+            raise InputError(
+                f"The life table starts too late for {early.sum():,} patients: it has no rate for "
+                f"age {int(age[first])} in {int(year[first])} with "
+                f"{_describe(self.by, self.strata[stratum[first]])}. It covers ages "
+                f"{self.first_age} to {self.last_age} and years {self.first_year} to "
+                f"{self.last_year}. Extend it, or leave these patients out with `select`."
+            )
+
+
+def decimal_year(dates: pd.Series) -> Floats:
+    """The year plus the days since 1 January, in years of DAYS_PER_YEAR."""
+    days = dates.to_numpy("datetime64[D]")
+    years = days.astype("datetime64[Y]")
+    return 1970 + years.astype(np.int64) + (days - years).astype(np.int64) / DAYS_PER_YEAR
+
+
+def _combinations(frame: pd.DataFrame, by: Sequence[str]) -> tuple[Integers, list[tuple[str, ...]]]:
+    """Number each row's combination of levels, and name the combinations."""
+    code = np.zeros(len(frame), dtype=np.int64)
+    for name in by:
+        if name not in frame:
+            raise InputError(f"The life table is by {name!r}, but there is no such column.")
+        own, levels = pd.factorize(frame[name], use_na_sentinel=False)
+        code = code * len(levels) + own
+    code, distinct = pd.factorize(code)
+    example = np.zeros(len(distinct), dtype=np.intp)
+    example[code] = np.arange(len(frame))
+    return code, [tuple(_text(frame[name].iloc[row]) for name in by) for row in example]
+
+
+def _text(level: object) -> str:
+    if pd.isna(level):
+        return "(missing)"
+    return str(int(level)) if isinstance(level, float) and level.is_integer() else str(level)
+
+
+def _describe(by: Sequence[str], levels: Sequence[str]) -> str:
+    pairs = zip(by, levels, strict=True)
+    return ", ".join(f"{name} = {level!r}" for name, level in pairs) or "everyone"
+
+
+def _check_frame(frame: pd.DataFrame, by: Sequence[str]) -> None:
+    absent = [name for name in (*by, "age", "year", "rate") if name not in frame]
+    if absent or frame.empty:
+        raise InputError(f"The life table needs rows and the columns {listed(absent)}.")
+    rates = frame["rate"].to_numpy(float)
+    if not (np.isfinite(rates) & (rates >= 0)).all():
+        raise InputError("The life table has a negative, infinite or missing rate. Correct it.")
+    if frame.duplicated([*by, "age", "year"]).any():
+        raise InputError(
+            "The life table has several rates for one age, year and stratum. "
+            "Add the variable that tells them apart to `by`."
+        )
+
+
+def _fill_gaps(table: Floats, stratum: str, first_year: int, first_age: int) -> None:
+    """Carry each year's last age upward and each tabulated year forward, in place."""
+    for row, rates in enumerate(table):
+        known = np.flatnonzero(~np.isnan(rates))
+        if len(known) == 0:
+            rates[:] = table[row - 1] if row else np.nan
+            continue
+        rates[known[-1] :] = rates[known[-1]]
+        # An age that earlier years have must not vanish from under a patient.
+        earlier = np.flatnonzero(~np.isnan(table[row - 1])) if row else known
+        youngest = earlier.min(initial=known[0])
+        if len(holes := np.flatnonzero(np.isnan(rates[youngest:]))):
+            raise InputError(
+                f"The life table has no rate for age {first_age + youngest + holes[0]} in "
+                f"{first_year + row} with {stratum}. Add it."
+            )

@@ -1,0 +1,1 @@
+"""The config file: reading it, and checking it against its schema."""

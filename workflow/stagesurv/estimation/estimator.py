@@ -1,0 +1,78 @@
+"""What every estimator provides, and the one shape in which it answers."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+
+from stagesurv.arrays import Floats
+from stagesurv.estimation.analysis import Analysis, Filled, Labels
+
+Options = Mapping[str, Any]
+# Choices made once, on the complete records, that every imputation then uses. Plain JSON.
+Shared = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Curve:
+    """One measure for one group of one data set. A single value has the time NaN.
+
+    An estimator gives the same curves, in the same order, for every data set. Where it has no
+    answer the estimate is NaN and the note says why.
+    """
+
+    measure: str
+    labels: Labels
+    standard: str
+    times: Floats
+    estimate: Floats
+    variance: Floats
+    # One per time; "" where there is nothing to say.
+    notes: Sequence[str]
+    n: int
+    deaths: int
+    at_risk: Floats | None = None
+    # Patients in the sparsest age group that the standard gives weight to.
+    smallest_age_group: float = np.nan
+    # The reference of a difference, such as "stage = Localised".
+    versus: str = ""
+    # Names a coefficient or other detail of a model. Such curves get a table of their own.
+    term: str = ""
+
+
+class Estimator(ABC):
+    """Built once per job, then asked about one data set after another.
+
+    An answer must not depend on which data sets were asked about before.
+    """
+
+    # The name of the method in running text.
+    title: ClassVar[str]
+    # JSON Schema of the estimator's options in the config, with defaults and descriptions.
+    options_schema: ClassVar[dict[str, Any]] = {"type": "object", "additionalProperties": False}
+
+    def __init__(self, analysis: Analysis, options: Options, shared: Shared | None = None) -> None:
+        self.analysis = analysis
+        self.options = options
+        self.shared = self.prepare() if shared is None else shared
+
+    @classmethod
+    def check(cls, options: Options, patients: pd.DataFrame, by: Sequence[str]) -> list[str]:
+        """Return the variables used besides `by`; raise InputError if the options cannot work."""
+        return []
+
+    def prepare(self) -> Shared:
+        return {}
+
+    @abstractmethod
+    def estimate(self, filled: Filled) -> list[Curve]: ...
+
+    def simplify(self, failed: Collection[Labels]) -> Shared | None:
+        """Simpler choices for groups with no estimate in some imputation; None if there are none.
+
+        All imputations are then estimated again with them.
+        """
+        return None

@@ -1,0 +1,17 @@
+"""To add an estimator, add a module here that sets ESTIMATOR to a subclass of Estimator."""
+
+import importlib
+import pkgutil
+
+from stagesurv.errors import InputError, suggest
+from stagesurv.estimation.estimator import Estimator
+
+
+def estimator_names() -> list[str]:
+    return [module.name for module in pkgutil.iter_modules(__path__)]
+
+
+def find_estimator(name: str) -> type[Estimator]:
+    if name not in estimator_names():
+        raise InputError(f"{name!r} is no known estimator. {suggest(name, estimator_names())}")
+    return importlib.import_module(f"{__name__}.{name}").ESTIMATOR

@@ -1,0 +1,1 @@
+"""The steps of a run, what each depends on, and the cache that holds their results."""

@@ -1,0 +1,1 @@
+"""Rubin's rules and their scales."""

@@ -1,0 +1,1 @@
+"""Publication rules, figures, pages and the workbook."""

@@ -1,0 +1,1 @@
+"""Simulators, missingness mechanisms, resampling and sensitivity studies."""

@@ -1,0 +1,31 @@
+"""Simulated populations with a known truth.
+
+To add one, add a module here with PATIENTS, its default size, and
+`simulate(patients: int, seed: int) -> Simulated`.
+"""
+
+import importlib
+import pkgutil
+from dataclasses import dataclass
+
+import pandas as pd
+
+from stagesurv.errors import InputError, suggest
+
+
+@dataclass(frozen=True)
+class Simulated:
+    # As a registry would export them, with missing values.
+    cases: pd.DataFrame
+    # Columns sex, year, age and rate, and any other variable that it is by.
+    life_table: pd.DataFrame
+    # The cases, row for row, with nothing missing.
+    complete: pd.DataFrame
+
+
+def simulate_population(population: str, patients: int | None = None, seed: int = 1) -> Simulated:
+    names = [m.name for m in pkgutil.iter_modules(__path__) if not m.name.startswith("_")]
+    if population not in names:
+        raise InputError(f"simulate: no population {population!r}. {suggest(population, names)}")
+    module = importlib.import_module(f"{__name__}.{population}")
+    return module.simulate(patients or module.PATIENTS, seed)

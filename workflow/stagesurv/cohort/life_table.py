@@ -86,7 +86,7 @@ class LifeTable:
         return self._lookup(stratum, age.astype(np.intp), calendar_time.astype(np.intp))
 
     def split(self, stratum: Integers, age: Floats, calendar_time: Floats, end: Floats) -> Pieces:
-        """Cut each patient's time from diagnosis to `end` at birthdays, new years and whole years."""
+        """Cut the time from diagnosis to `end` at birthdays, new years and whole years."""
         years = np.maximum(np.ceil(end).astype(np.intp), 1)
         first = np.cumsum(years) - years
         patient = np.repeat(np.arange(len(end)), years)

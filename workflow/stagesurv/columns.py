@@ -35,3 +35,10 @@ WORKING_COLUMNS = (
     "calendar_time",
     "expected_rate",
 )
+
+# A table of estimates has the keys, then one column per `by` variable, then the estimate columns.
+KEY_COLUMNS = ("estimator", "measure", "missing_data", "scenario", "standard")
+ESTIMATE_COLUMNS = (
+    *("time", "estimate", "se", "lower", "upper", "n", "deaths", "m", "fmi", "note"),
+    *("at_risk", "smallest_age_group", "scale", "df", "mc_error", "versus", "term"),
+)

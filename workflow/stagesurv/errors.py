@@ -1,6 +1,7 @@
 """Errors that are the user's to mend, shown without a traceback."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from difflib import get_close_matches
 
 MOST_LISTED = 12
@@ -17,6 +18,30 @@ class InputError(ValueError):
         if len(self.problems) == 1:
             return self.problems[0]
         return f"{len(self.problems)} problems:" + "".join(f"\n- {p}" for p in self.problems)
+
+
+class Problems(list[str]):
+    """Gathers problems, so that the user hears of all at once."""
+
+    @contextmanager
+    def collected(self) -> Iterator[None]:
+        try:
+            yield
+        except InputError as error:
+            self.extend(error.problems)
+
+    def raise_any(self) -> None:
+        if self:
+            raise InputError(*dict.fromkeys(self))
+
+
+@contextmanager
+def problems_at(place: str) -> Iterator[None]:
+    """Put `place` before each problem raised inside."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(*(place + problem for problem in error.problems)) from None
 
 
 def listed(values: Iterable[object]) -> str:

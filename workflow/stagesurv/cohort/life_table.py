@@ -161,10 +161,10 @@ def _combinations(frame: pd.DataFrame, by: Sequence[str]) -> tuple[Integers, lis
     code, distinct = pd.factorize(code)
     example = np.zeros(len(distinct), dtype=np.intp)
     example[code] = np.arange(len(frame))
-    return code, [tuple(_text(frame[name].iloc[row]) for name in by) for row in example]
+    return code, [tuple(level_text(frame[name].iloc[row]) for name in by) for row in example]
 
 
-def _text(level: object) -> str:
+def level_text(level: object) -> str:
     if pd.isna(level):
         return "(missing)"
     return str(int(level)) if isinstance(level, float) and level.is_integer() else str(level)

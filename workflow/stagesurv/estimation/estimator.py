@@ -41,6 +41,8 @@ class Curve:
     versus: str = ""
     # Names a coefficient or other detail of a model. Such curves get a table of their own.
     term: str = ""
+    # With this, `estimate` is a vector of scores to be tested against zero, not a curve in time.
+    covariance: Floats | None = None
 
 
 class Estimator(ABC):
@@ -51,6 +53,7 @@ class Estimator(ABC):
 
     # The name of the method in running text.
     title: ClassVar[str]
+    needs_life_table: ClassVar[bool] = True
     # JSON Schema of the estimator's options in the config, with defaults and descriptions.
     options_schema: ClassVar[dict[str, Any]] = {"type": "object", "additionalProperties": False}
 

@@ -1,0 +1,87 @@
+"""Check an analysis's settings against its patients, before anything is estimated."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import pandas as pd
+
+from stagesurv.cohort.standards import make_standard
+from stagesurv.columns import ESTIMATE_COLUMNS, EVERYONE, KEY_COLUMNS, WORKING_COLUMNS
+from stagesurv.configuration.schema import conform
+from stagesurv.errors import InputError, Problems, problems_at, suggest
+from stagesurv.estimation.estimators import find_estimator
+from stagesurv.estimation.settings import Settings, horizon_of
+
+MOST_GROUPS = 2000
+
+
+def check_estimation(
+    settings: Settings, patients: pd.DataFrame, where: str
+) -> tuple[dict[str, Any], list[str]]:
+    """Each estimator's options with their defaults, and every variable that the analysis uses."""
+    problems = Problems()
+    problems.extend(f"{where}.{problem}" for problem in _grouping_problems(settings, patients))
+    problems.extend(f"{where}.{problem}" for problem in _time_problems(settings))
+    with problems.collected(), problems_at(f"{where}.standards: "):
+        names = [make_standard(entry, patients).name for entry in settings["standards"]]
+        if len(set(names)) < len(names):
+            raise InputError("two standards have the same name. Keep one, or rename one.")
+    problems.raise_any()
+
+    estimators, used = {}, list(settings["by"])
+    for name, given in settings["estimators"].items():
+        place = f"{where}.estimators.{name}"
+        with problems.collected():
+            with problems_at(f"{where}.estimators: "):
+                estimator = find_estimator(name)
+            estimators[name] = conform(given, estimator.options_schema, place)
+            with problems_at(f"{place}: "):
+                used += estimator.check(estimators[name], patients, settings["by"])
+    problems.raise_any()
+    return estimators, list(dict.fromkeys(used))
+
+
+def categorical_variables(patients: pd.DataFrame) -> list[str]:
+    return [name for name in patients if isinstance(patients[name].dtype, pd.CategoricalDtype)]
+
+
+def _grouping_problems(settings: Settings, patients: pd.DataFrame) -> Iterator[str]:
+    categorical = [name for name in categorical_variables(patients) if name != "cause"]
+    for name in settings["by"]:
+        if name in (*KEY_COLUMNS, *ESTIMATE_COLUMNS, *WORKING_COLUMNS):
+            yield (
+                f"by: {name!r} is also a column of the table of estimates. Give the variable "
+                f"another name, as in variables: {{my_{name}: {{column: {name}}}}}."
+            )
+        elif name == "cause":
+            yield "by: groups cannot be formed by cause of death. Use the estimator cause_specific."
+        elif name in patients and name not in categorical:
+            yield f"by: {name!r} is a number. Derive groups from it under registry.variables."
+        elif name not in patients:
+            yield (
+                f"by: there is no variable {name!r}. {suggest(name, categorical)} "
+                "A column of the file must be listed under registry.variables."
+            )
+        elif EVERYONE in patients[name].cat.categories:
+            yield f"by: {name!r} has the level {EVERYONE!r}, which means everyone. Recode it."
+    groups = math.prod(len(patients[v].cat.categories) for v in settings["by"] if v in categorical)
+    if groups > MOST_GROUPS:
+        yield f"by: makes {groups:,} groups; the limit is {MOST_GROUPS:,}. Use fewer or coarser."
+    for name, level in settings["differences"].items():
+        if name not in settings["by"]:
+            yield f"differences: {name!r} is not in `by`. {suggest(name, settings['by'])}"
+        elif name in categorical and level not in (levels := patients[name].cat.categories):
+            yield f"differences: {name!r} has no level {level!r}. {suggest(level, levels)}"
+
+
+def _time_problems(settings: Settings) -> Iterator[str]:
+    needed = horizon_of({key: settings[key] for key in ("times", "conditional")})
+    if needed > horizon_of(settings):
+        yield (
+            f"max_follow_up: {settings['max_follow_up']:g} is before the last time asked for, "
+            f"{needed:g}. Raise it, or remove it."
+        )
+    window = settings.get("window")
+    if window and window["start"] > window["end"]:
+        yield f"window: starts on {window['start']}, after its end, {window['end']}. Swap them."

@@ -1,0 +1,34 @@
+"""Crude probabilities of death from cancer and from other causes (Cronin and Feuer 2000).
+
+They need no cause of death. With S the Kaplan-Meier curve of all deaths, Y at risk and d dying,
+
+    other(t) = integral of S(u-) * mean expected rate of those at risk
+    cancer(t) = 1 - S(t) - other(t)
+    var other(t) = sum((other(t) - other(u))^2 * d / Y^2)
+    var cancer(t) = sum((S(u) - cancer(t) + cancer(u))^2 * d / Y^2)
+"""
+
+import numpy as np
+
+from stagesurv.estimation.analysis import Filled
+from stagesurv.estimation.non_parametric import Measures, NonParametric, squared_distance_sum
+from stagesurv.estimation.risk_sets import RiskSet, ratio
+
+
+class CrudeProbability(NonParametric):
+    title = "crude probabilities of death"
+
+    def formula(self, risk: RiskSet, filled: Filled) -> Measures:
+        other = np.cumsum(risk.kaplan_meier_before * risk.expected_hazard)
+        cancer = 1 - risk.kaplan_meier - other
+        spread = ratio(risk.counts.dying_squared, risk.counts.at_risk**2)
+        other_variance = squared_distance_sum(other, other, spread)
+        cancer_variance = squared_distance_sum(cancer, cancer + risk.kaplan_meier, spread)
+        at = risk.requested
+        return {
+            "crude_cancer": (cancer[at], cancer_variance[at]),
+            "crude_other": (other[at], other_variance[at]),
+        }
+
+
+ESTIMATOR = CrudeProbability

@@ -1,0 +1,27 @@
+"""Relative survival by Ederer and Heise's second method (1959), in continuous time.
+
+With Y at risk and d dying,
+
+    S(t) = prod(1 - d / Y) * exp(integral of the mean expected rate of those at risk)
+    var log S(t) = sum(d / Y^2)
+"""
+
+import numpy as np
+
+from stagesurv.estimation.analysis import Filled
+from stagesurv.estimation.non_parametric import Measures, NonParametric, survival_and_variance
+from stagesurv.estimation.risk_sets import RiskSet, ratio
+
+
+class Ederer2(NonParametric):
+    title = "Ederer II"
+    survival_measure = "net_survival"
+
+    def formula(self, risk: RiskSet, filled: Filled) -> Measures:
+        y = risk.counts
+        factors = ratio(y.surviving, y.at_risk, 1.0) * np.exp(risk.expected_hazard)
+        spread = ratio(y.dying_squared, y.at_risk**2)
+        return {"net_survival": survival_and_variance(risk, factors, spread)}
+
+
+ESTIMATOR = Ederer2

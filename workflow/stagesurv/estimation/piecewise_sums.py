@@ -1,0 +1,125 @@
+"""Sums over patients of a piecewise function of time, at every time of a grid, in linear time.
+
+Within one year of follow-up each piece is a short polynomial in x, the time since the middle of
+that year. A piece adds its coefficients where it starts and takes them back where it stops, so a
+running sum gives the coefficients of the total at every time. Each year starts from zero again.
+"""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from stagesurv.arrays import Floats, Integers, Mask
+
+# The series of exp(rate * x) is cut where its next term is this small beside the first.
+NEGLIGIBLE = 1e-14
+# Above this rate the series is long and its terms cancel, so the piece is evaluated directly.
+HIGHEST_SERIES_RATE = 2.0
+# A sum this small beside its year's largest has lost digits to what was taken back.
+CANCELLED = 1e-4
+
+Term = tuple[Integers, Integers, Floats]
+
+
+@dataclass(frozen=True)
+class Stretches:
+    """Pieces on which the expected cumulative hazard is `middle + rate * x`, from slot to slot."""
+
+    start: Integers
+    stop: Integers
+    middle: Floats
+    rate: Floats
+
+    def where(self, keep: Mask) -> "Stretches":
+        rows = np.flatnonzero(keep)
+        return Stretches(self.start[rows], self.stop[rows], self.middle[rows], self.rate[rows])
+
+
+class YearlyGrid:
+    """Rising times from 0. Those in (k, k + 1] fill the slots of year k, and a spare slot follows.
+
+    Several bands of patients are summed at once, each in its own run of slots.
+    """
+
+    def __init__(self, times: Floats, bands: int) -> None:
+        self.times = times
+        self.bands = bands
+        years = int(np.ceil(times[-1]))
+        self.year_start = np.searchsorted(times, np.arange(years + 1), side="right")
+        year = np.maximum(np.ceil(times).astype(np.intp) - 1, 0)
+        self.slots = len(times) + years
+        self._slot_of_time = np.arange(len(times)) + year
+        self._years = list(pairwise(self.year_start + np.arange(years + 1)))
+        self._x = np.zeros(self.slots)
+        self._x[self._slot_of_time] = times - year - 0.5
+
+    def slot(self, position: Integers, year: Integers, band: Integers) -> Integers:
+        return position + (year + band * self.slots)
+
+    def sum_hazards(self, stretches: Stretches) -> Floats:
+        """The sum of the expected cumulative hazards, by band and time."""
+        terms = [(stretches.start, stretches.stop, c) for c in (stretches.middle, stretches.rate)]
+        return self._polynomial(terms)[:, self._slot_of_time]
+
+    def sum_weights(self, stretches: Stretches) -> Floats:
+        """The sum of exp(expected cumulative hazard), by band and time."""
+        steep = stretches.rate > HIGHEST_SERIES_RATE
+        gentle = stretches.where(~steep) if steep.any() else stretches
+        total = self._polynomial(_exponential_series(gentle))
+        doubtful = np.zeros(total.shape, dtype=bool)
+        for start, stop in self._years:
+            year = total[:, start:stop]
+            doubtful[:, start:stop] = year < CANCELLED * year.max(axis=1, keepdims=True)
+        total[doubtful] = self._directly(gentle, doubtful)
+        if steep.any():
+            everywhere = np.ones(total.shape, dtype=bool)
+            total += self._directly(stretches.where(steep), everywhere).reshape(total.shape)
+        return total[:, self._slot_of_time]
+
+    def _polynomial(self, terms: Iterable[Term]) -> Floats:
+        size = self.bands * self.slots
+        total = np.zeros((self.bands, self.slots))
+        power = np.ones(self.slots)
+        for starts, stops, coefficient in terms:
+            if len(coefficient) == 0:
+                break
+            change = np.bincount(starts, coefficient, size) - np.bincount(stops, coefficient, size)
+            change = change.reshape(total.shape)
+            for start, stop in self._years:
+                np.add.accumulate(change[:, start:stop], axis=1, out=change[:, start:stop])
+            total += change * power
+            power *= self._x
+        return total
+
+    def _directly(self, stretches: Stretches, wanted: Mask) -> Floats:
+        """The sum of weights in the wanted slots, from one exponential per piece and slot."""
+        slots = np.flatnonzero(wanted)
+        before = np.concatenate([[0], np.cumsum(wanted)])
+        first = before[stretches.start]
+        covered = before[stretches.stop] - first
+        some = np.flatnonzero(covered)
+        first, covered = first[some], covered[some]
+        piece = np.repeat(some, covered)
+        place = np.arange(len(piece)) + np.repeat(first - (np.cumsum(covered) - covered), covered)
+        x = self._x[slots[place] % self.slots]
+        weights = np.exp(stretches.middle[piece] + stretches.rate[piece] * x)
+        return np.bincount(place, weights, len(slots))
+
+
+def _exponential_series(stretches: Stretches) -> Iterator[Term]:
+    """The terms of exp(middle + rate * x), each for the pieces in which it still matters."""
+    start, stop, rate = stretches.start, stretches.stop, stretches.rate
+    coefficient = np.exp(stretches.middle)
+    order, factorial = 0, 1.0
+    while len(rate):
+        yield start, stop, coefficient
+        order += 1
+        factorial *= order
+        # Most rates are low and need few terms; thinning the arrays pays only now and then.
+        if order >= 6 and order % 2 == 0:
+            rows = np.flatnonzero(rate > 2 * (NEGLIGIBLE * factorial) ** (1 / order))
+            start, stop, rate, coefficient = start[rows], stop[rows], rate[rows], coefficient[rows]
+        coefficient = coefficient * rate
+        coefficient *= 1 / order

@@ -1,0 +1,100 @@
+"""A cohort laid along one grid of times: who enters, stays, leaves and dies at each."""
+
+from typing import Literal
+
+import numpy as np
+
+from stagesurv.arrays import Floats, Integers, Mask
+from stagesurv.cohort.follow_up import Cohort
+from stagesurv.cohort.life_table import Pieces
+from stagesurv.estimation.piecewise_sums import Stretches, YearlyGrid
+
+# What each patient adds at time t: 1, the expected cumulative hazard since diagnosis, or its
+# exponential, which is Pohar Perme's weight.
+Quantity = Literal["count", "hazard", "weight"]
+STAYING, ENTERING, CENSORED, DYING, DYING_SQUARED = range(5)
+# Few enough for their pieces to stay in the processor's cache.
+PATIENTS_PER_PASS = 8192
+
+
+class Timeline:
+    """The grid has every entry, exit and requested time, so no risk set changes between two."""
+
+    def __init__(self, cohort: Cohort, requested: Floats, age_cuts: Floats) -> None:
+        self.cohort = cohort
+        self.band = np.searchsorted(age_cuts, cohort.age, side="right")
+        self.bands = len(age_cuts) + 1
+        followed = cohort.followed
+        self.times = np.unique(
+            np.concatenate([[0.0], requested, cohort.entry[followed], cohort.exit[followed]])
+        )
+        self._grid = YearlyGrid(self.times, self.bands)
+        self._entry = np.searchsorted(self.times, cohort.entry)
+        self._exit = np.searchsorted(self.times, cohort.exit)
+
+    def sums(self, quantity: Quantity, rows: Integers) -> Floats:
+        """Sums by age band, by STAYING ... DYING_SQUARED, and by time. They add over patients.
+
+        Staying means entry < t < exit. Any risk set is then a sum of these parts, never a
+        difference, which would lose digits when a heavily weighted patient leaves.
+        """
+        total = np.zeros((self.bands, 5, len(self.times)))
+        if quantity == "count":
+            self._add_ends(total, rows, np.ones(len(rows)), np.ones(len(rows)))
+            leaving = total[:, CENSORED] + total[:, DYING]
+            total[:, STAYING] = np.cumsum(total[:, ENTERING] - leaving, axis=1) - total[:, ENTERING]
+            return total
+        # Each pass also walks the grid, so a long grid calls for long passes.
+        step = max(PATIENTS_PER_PASS, len(self.times) // 4)
+        for start in range(0, len(rows), step):
+            self._add_expected(total, quantity, rows[start : start + step])
+        return total
+
+    def deaths(self, rows: Integers, counted: Mask) -> Floats:
+        """Deaths among the `counted` of these patients, by age band and time."""
+        rows = rows[self.cohort.died[rows] & counted[rows]]
+        return self._tally(rows, self._exit, np.ones(len(rows)))
+
+    def _tally(self, rows: Integers, position: Integers, values: Floats) -> Floats:
+        size = len(self.times)
+        cell = self.band[rows] * size + position[rows]
+        return np.bincount(cell, values, self.bands * size).reshape(self.bands, size)
+
+    def _add_ends(self, total: Floats, rows: Integers, at_entry: Floats, at_exit: Floats) -> None:
+        died = self.cohort.died[rows]
+        dead, at_death = rows[died], at_exit[died]
+        total[:, ENTERING] += self._tally(rows, self._entry, at_entry)
+        total[:, CENSORED] += self._tally(rows[~died], self._exit, at_exit[~died])
+        total[:, DYING] += self._tally(dead, self._exit, at_death)
+        total[:, DYING_SQUARED] += self._tally(dead, self._exit, at_death * at_death)
+
+    def _add_expected(self, total: Floats, quantity: Quantity, rows: Integers) -> None:
+        entry, exit_ = self.cohort.entry[rows], self.cohort.exit[rows]
+        pieces = self.cohort.pieces(rows, exit_)
+        first = np.flatnonzero(pieces.year == 0)
+        at_exit = pieces.hazard[3, first + np.ceil(exit_).astype(np.intp) - 1]
+        entered = first + entry.astype(np.intp)
+        bounds = np.minimum(pieces.bounds[:, entered], entry)
+        gained = pieces.rate[:, entered] * (bounds[1:] - bounds[:-1])
+        at_entry = pieces.hazard[0, entered] + gained.sum(axis=0)
+
+        stretches = self._stretches(pieces, rows)
+        if quantity == "hazard":
+            total[:, STAYING] += self._grid.sum_hazards(stretches)
+            self._add_ends(total, rows, at_entry, at_exit)
+        else:
+            total[:, STAYING] += self._grid.sum_weights(stretches)
+            self._add_ends(total, rows, np.exp(at_entry), np.exp(at_exit))
+
+    def _stretches(self, pieces: Pieces, rows: Integers) -> Stretches:
+        """The pieces, each over the grid's times at which its patient is staying."""
+        position = np.empty(pieces.bounds.shape, dtype=np.intp)
+        position[0] = self._grid.year_start[pieces.year]
+        position[1:3] = np.searchsorted(self.times, pieces.bounds[1:3], side="right")
+        position[3] = self._grid.year_start[pieces.year + 1]
+        np.maximum(position, (self._entry[rows] + 1)[pieces.patient], out=position)
+        np.minimum(position, self._exit[rows][pieces.patient], out=position)
+        slot = self._grid.slot(position, pieces.year, self.band[rows][pieces.patient])
+        middle = pieces.hazard[:3] + pieces.rate * (pieces.year + 0.5 - pieces.bounds[:3])
+        every = Stretches(slot[:3].ravel(), slot[1:].ravel(), middle.ravel(), pieces.rate.ravel())
+        return every.where(every.stop > every.start)

@@ -1,0 +1,112 @@
+"""An estimator's curves from one or more data sets, pooled into rows of a table."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from stagesurv.arrays import Floats
+from stagesurv.columns import ESTIMATE_COLUMNS
+from stagesurv.estimation.estimator import Curve
+from stagesurv.pooling.rubin import Pooled, pool
+from stagesurv.pooling.scales import choose_scale
+from stagesurv.pooling.score_tests import combine_scores
+
+DataSets = Sequence[Sequence[Curve]]
+
+
+def pool_curve(versions: Sequence[Curve], scale: str, level: float) -> tuple[Pooled, str]:
+    """One curve over its imputations, and the name of the scale chosen for it."""
+    estimates = np.array([curve.estimate for curve in versions])
+    variances = np.array([curve.variance for curve in versions])
+    choice = choose_scale(versions[0].measure, scale, estimates, variances)
+    pooled = pool(1 - estimates if choice.complement else estimates, variances, choice.scale, level)
+    if choice.complement:
+        pooled = replace(
+            pooled, estimate=1 - pooled.estimate, lower=1 - pooled.upper, upper=1 - pooled.lower
+        )
+    lower, upper = np.clip(pooled.lower, *choice.limits), np.clip(pooled.upper, *choice.limits)
+    return replace(pooled, lower=lower, upper=upper), choice.scale
+
+
+def pool_curves(
+    data_sets: DataSets, by: Sequence[str], scale: str = "auto", confidence_level: float = 0.95
+) -> pd.DataFrame:
+    """One row per measure, standard, group and time. Counts are means over the imputations."""
+    names = ["measure", "standard", *by, *ESTIMATE_COLUMNS]
+    parts = [
+        _rows(versions, by, scale, confidence_level)
+        for versions in zip(*data_sets, strict=True)
+        if versions[0].covariance is None
+    ]
+    if not parts:
+        return pd.DataFrame(columns=names)
+    return pd.DataFrame({name: np.concatenate([part[name] for part in parts]) for name in names})
+
+
+def pool_tests(data_sets: DataSets) -> pd.DataFrame:
+    """One row per tested variable."""
+    rows = []
+    for versions in zip(*data_sets, strict=True):
+        if versions[0].covariance is None:
+            continue
+        scores = np.array([curve.estimate for curve in versions])
+        test = combine_scores(scores, np.array([curve.covariance for curve in versions]))
+        note = "" if test["df"] else "fewer than two groups are at risk at any death"
+        rows.append({"variable": versions[0].term, **test, **_counts(versions), "note": note})
+    return pd.DataFrame(rows)
+
+
+def _counts(versions: Sequence[Curve]) -> dict[str, float]:
+    return {
+        "n": float(np.mean([curve.n for curve in versions])),
+        "deaths": float(np.mean([curve.deaths for curve in versions])),
+        "m": len(versions) if len(versions) > 1 else np.nan,
+    }
+
+
+def _rows(versions: Sequence[Curve], by: Sequence[str], scale: str, level: float) -> dict[str, Any]:
+    first, size = versions[0], len(versions[0].times)
+    pooled, chosen = pool_curve(versions, scale, level)
+    absent = np.isnan(pooled.estimate)
+    unpooled = np.where(absent | (len(versions) == 1), np.nan, 0.0)
+    at_risk = [np.full(size, np.nan) if c.at_risk is None else c.at_risk for c in versions]
+    text = {"measure": first.measure, "standard": first.standard}
+    text |= dict(zip(by, first.labels, strict=True)) | {"versus": first.versus, "term": first.term}
+    smallest = np.min([curve.smallest_age_group for curve in versions])
+    numbers = _counts(versions) | {"smallest_age_group": smallest}
+    return {
+        **{name: np.full(size, value, dtype=object) for name, value in text.items()},
+        **{name: np.full(size, value, dtype=float) for name, value in numbers.items()},
+        **{name: getattr(pooled, name) for name in ("estimate", "se", "lower", "upper")},
+        **{name: getattr(pooled, name) + unpooled for name in ("fmi", "df", "mc_error")},
+        "time": first.times,
+        "at_risk": np.mean(at_risk, axis=0),
+        "scale": np.where(absent, "", np.where(pooled.off_scale, "identity", chosen)).astype(
+            object
+        ),
+        "note": np.array(_notes(versions, pooled, chosen), dtype=object),
+    }
+
+
+def _notes(versions: Sequence[Curve], pooled: Pooled, scale: str) -> list[str]:
+    m = len(versions)
+    absent: Floats = np.isnan([curve.estimate for curve in versions]).sum(axis=0)
+    notes = []
+    for time, said in enumerate(zip(*(curve.notes for curve in versions), strict=True)):
+        remarks = Counter(part for note in said if note for part in note.split("; "))
+        parts = [
+            remark if count >= m else f"{remark} (in {count} of {m} imputations)"
+            for remark, count in remarks.items()
+        ]
+        if 0 < absent[time] < m:
+            parts.insert(0, f"{absent[time]} of {m} imputations have no estimate")
+        elif absent[time] and not parts:
+            parts.append("the estimate could not be computed")
+        elif pooled.off_scale[time] and pooled.se[time] > 0:
+            parts.append(f"outside the {scale} scale, so the identity scale was used")
+        notes.append("; ".join(parts))
+    return notes

@@ -1,0 +1,86 @@
+"""Patients for the flexible model's tests, and a short way to an estimator."""
+
+from functools import cache
+
+import numpy as np
+import pandas as pd
+
+from stagesurv.cohort.follow_up import merge_life_table
+from stagesurv.cohort.life_table import LifeTable
+from stagesurv.cohort.window import select_window
+from stagesurv.columns import DAYS_PER_YEAR
+from stagesurv.configuration.schema import conform, load_schema
+from stagesurv.estimation.checks import check_estimation
+from stagesurv.estimation.estimators.flexible_parametric import FlexibleParametric
+from stagesurv.estimation.settings import horizon_of, make_analysis
+from stagesurv.studies.populations import simulate_population
+
+NAME = "flexible_parametric"
+WINDOW = {"start": "2015-01-01", "end": "2017-12-31"}
+STAGES = ("Localised", "Regional", "Distant")
+
+
+def patient_table(cases):
+    """Simulated cases with the columns that reading would give them."""
+
+    def years(start, end):
+        return (cases[end] - cases[start]).dt.days / DAYS_PER_YEAR
+
+    table = cases.drop(columns=["cause"]).assign(
+        age=years("birth_date", "diagnosis_date"),
+        follow_up=years("diagnosis_date", "exit_date"),
+        dead=cases["status"] == "Dead",
+        diagnosis_year=cases["diagnosis_date"].dt.year,
+    )
+    if "Unknown" in table["stage"].cat.categories:
+        table["stage"] = table["stage"].cat.remove_categories("Unknown")
+    return table[table["follow_up"] > 0].reset_index(drop=True)
+
+
+@cache
+def registry(patients=30_000, seed=1):
+    """The patients with stage missing, the same with none missing, and the life table."""
+    simulated = simulate_population("registry", patients, seed)
+    return patient_table(simulated.cases), patient_table(simulated.complete), simulated.life_table
+
+
+def site(name, patients=30_000, seed=1, complete=True):
+    table = registry(patients, seed)[int(complete)]
+    return table[table["site"] == name].reset_index(drop=True)
+
+
+def make_estimator(patients, options=None, life_table=None, curves=False, **settings):
+    settings = conform(settings | {"estimators": {NAME: options or {}}}, load_schema("analysis"))
+    checked, _ = check_estimation(settings, patients, "test")
+    table = LifeTable.from_frame(registry()[2] if life_table is None else life_table)
+    in_window = select_window(patients, settings.get("window"))
+    cohort = merge_life_table(in_window, table, horizon_of(settings))
+    analysis = make_analysis(cohort, settings, patients, curves=curves)
+    return FlexibleParametric(analysis, checked[NAME])
+
+
+def pick(curves, *labels, measure="net_survival", standard="none", term=None):
+    (curve,) = (
+        c
+        for c in curves
+        if (c.labels, c.measure, c.standard) == (labels, measure, standard)
+        and term in (None, c.term)
+    )
+    return curve
+
+
+def true_values(estimator, complete, name="stage"):
+    """The data set in which each missing value is filled with the true one."""
+    rows = pd.Index(complete["id"]).get_indexer(estimator.analysis.cohort.patients["id"])
+    return {name: complete[name].cat.codes.to_numpy()[rows]}
+
+
+def layout(curves):
+    return [(c.measure, c.labels, c.standard, c.term, c.versus, len(c.times)) for c in curves]
+
+
+def assert_same(curves, others, tolerance=0.0):
+    assert layout(curves) == layout(others)
+    for curve, other in zip(curves, others, strict=True):
+        np.testing.assert_allclose(curve.estimate, other.estimate, rtol=0, atol=tolerance)
+        np.testing.assert_allclose(curve.variance, other.variance, rtol=0, atol=tolerance)

@@ -1,0 +1,18 @@
+"""The flexible parametric excess hazard model (Nelson et al. 2007), as in Stannard et al. (2022).
+
+options      what a config may ask for
+records      the covariates of each group, and the patients who have them all
+design       the model's columns: splines of log time, covariates, and their products
+likelihood   the log-likelihood with its gradient and Hessian
+newton       its maximum
+models       which model each group gets, and the steps down to simpler ones
+populations  the patients over whom predictions are averaged
+margins      marginal net survival and excess hazard
+lifetime     crude probabilities of death, and life expectancy
+curves       one group's measures, with their notes
+estimator    all groups, in one data set after another
+"""
+
+from stagesurv.estimation.estimators.flexible_parametric.estimator import FlexibleParametric
+
+ESTIMATOR = FlexibleParametric

@@ -1,0 +1,23 @@
+"""stagesurv: from a registry's case file and a life table to its survival report.
+
+snakemake --cores 2                                        the demonstration
+snakemake --cores 2 --configfile my.yaml --config results=out
+"""
+
+
+include: "workflow/rules/common.smk"
+
+
+rule all:
+    input:
+        every_receipt,
+    default_target: True
+
+
+include: "workflow/rules/ingestion.smk"
+include: "workflow/rules/cohort.smk"
+include: "workflow/rules/imputation.smk"
+include: "workflow/rules/estimation.smk"
+include: "workflow/rules/pooling.smk"
+include: "workflow/rules/studies.smk"
+include: "workflow/rules/reporting.smk"

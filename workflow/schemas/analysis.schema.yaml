@@ -76,6 +76,8 @@ properties:
     cure: "Write it as {pohar_perme: {}}."
     additionalProperties: {type: object}
   imputation: {$ref: imputation.schema.yaml}
+  sensitivity: {$ref: "studies.schema.yaml#/$defs/sensitivity", default: {}}
+  remove: {$ref: "studies.schema.yaml#/$defs/remove"}
 $defs:
   years:
     type: number

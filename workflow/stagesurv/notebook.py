@@ -12,9 +12,10 @@ from stagesurv.cohort.window import select_window
 from stagesurv.columns import CAUSES
 from stagesurv.configuration.schema import conform, load_schema
 from stagesurv.errors import InputError, listed
+from stagesurv.estimation import ESTIMATION_KEYS
 from stagesurv.estimation.checks import check_estimation
 from stagesurv.estimation.estimators import find_estimator
-from stagesurv.estimation.settings import ESTIMATION_KEYS, horizon_of, is_reported, make_analysis
+from stagesurv.estimation.settings import horizon_of, is_reported, make_analysis
 from stagesurv.pooling.curves import pool_curves, pool_tests
 
 ANALYSIS_ARGUMENTS = (*ESTIMATION_KEYS, "window", "confidence_level")
@@ -45,8 +46,7 @@ def estimate(
         raise InputError(f"{estimator} needs a life table. Pass one as the second argument.")
     table = NO_MORTALITY if life_table is None else life_table
     if isinstance(table, pd.DataFrame):
-        by = [name for name in table if name not in ("age", "year", "rate")]
-        table = LifeTable.from_frame(table, by)
+        table = LifeTable.from_frame(table)
     patients = _patient_table(patients, analysis["by"])
     options, _ = check_estimation(analysis, patients, estimator)
     in_window = select_window(patients, analysis.get("window"))

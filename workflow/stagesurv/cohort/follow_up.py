@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -58,18 +59,25 @@ class Cohort:
             self.stratum[rows], self.age[rows], self.calendar_time[rows], end
         )
 
-    def person_years(self) -> dict[str, float]:
-        """All time at risk, and the parts for which the table's last age or year carries on."""
+    def facts(self) -> dict[str, Any]:
+        """Counts for the report, with the time for which the table's last age or year carries on."""
         diagnosed = self.patients["diagnosis_date"].to_numpy("datetime64[D]")
-        table_end = np.datetime64(f"{self.life_table.last_year + 1:04d}-01-01")
+        table = self.life_table
+        table_end = np.datetime64(f"{table.last_year + 1:04d}-01-01")
 
         def after(start: Floats) -> float:
             return float(np.maximum(self.exit - np.maximum(self.entry, start), 0).sum())
 
-        return {
+        person_years = {
             "total": after(self.entry),
-            "past_last_age": after(self.life_table.last_age + 1 - self.age),
+            "past_last_age": after(table.last_age + 1 - self.age),
             "past_last_year": after((table_end - diagnosed).astype(np.int64) / DAYS_PER_YEAR),
+        }
+        return {
+            "followed": int(self.followed.sum()),
+            "deaths": int(self.died.sum()),
+            "person_years": {name: round(years, 3) for name, years in person_years.items()},
+            "life_table": {"last_age": table.last_age, "last_year": table.last_year},
         }
 
 
@@ -80,12 +88,14 @@ def merge_life_table(patients: pd.DataFrame, life_table: LifeTable, horizon: flo
     stratum = life_table.stratum_of(patients)
     calendar_time = decimal_year(patients["diagnosis_date"])
     age = patients["age"].to_numpy(float)
+    days = np.floor(np.round(exit_ * DAYS_PER_YEAR, 6)).astype(np.int64)
+    exit_year = decimal_year(patients["diagnosis_date"].to_numpy("datetime64[D]") + days)
     merged = patients.assign(
         risk_exit=exit_,
         risk_death=patients["risk_death"].to_numpy() & (exit_ == uncut),
         life_table_stratum=stratum,
         calendar_time=calendar_time,
-        expected_rate=life_table.rate_at(stratum, age + exit_, calendar_time + exit_),
+        expected_rate=life_table.rate_at(stratum, age + exit_, exit_year),
     )
     return Cohort(merged, life_table)
 

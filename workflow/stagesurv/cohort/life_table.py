@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from stagesurv.arrays import Floats, Integers
+from stagesurv.arrays import Floats, Integers, Values
 from stagesurv.columns import DAYS_PER_YEAR
 from stagesurv.errors import InputError, listed
 
@@ -39,11 +39,13 @@ class LifeTable:
     rates: Floats
 
     @classmethod
-    def from_frame(cls, frame: pd.DataFrame, by: Sequence[str] = ("sex",)) -> "LifeTable":
-        """From columns `age` (single years), `year`, `rate` and the `by` variables.
+    def from_frame(cls, frame: pd.DataFrame, by: Sequence[str] | None = None) -> "LifeTable":
+        """From columns `age` (single years), `year`, `rate` and the `by` variables (all others).
 
         A year that a stratum does not tabulate takes the rates of the year before.
         """
+        if by is None:
+            by = [name for name in frame if name not in ("age", "year", "rate")]
         _check_frame(frame, by)
         stratum, strata = _combinations(frame, by)
         age, year = frame["age"].to_numpy(np.int64), frame["year"].to_numpy(np.int64)
@@ -143,9 +145,9 @@ class LifeTable:
             )
 
 
-def decimal_year(dates: pd.Series) -> Floats:
+def decimal_year(dates: pd.Series | Values) -> Floats:
     """The year plus the days since 1 January, in years of DAYS_PER_YEAR."""
-    days = dates.to_numpy("datetime64[D]")
+    days = np.asarray(dates).astype("datetime64[D]")
     years = days.astype("datetime64[Y]")
     return 1970 + years.astype(np.int64) + (days - years).astype(np.int64) / DAYS_PER_YEAR
 

@@ -72,6 +72,12 @@ def published_standards() -> dict[str, dict[str, list[float]]]:
     return yaml.safe_load((RESOURCES / "age_standards.yaml").read_text(encoding="utf-8"))
 
 
+def standard_name(entry: str | Mapping[str, Any]) -> str:
+    if isinstance(entry, str):
+        return entry
+    return f"diagnosed_in_{entry['diagnosed_in']}" if "diagnosed_in" in entry else entry["name"]
+
+
 def make_standard(entry: str | Mapping[str, Any], patients: pd.DataFrame) -> Standard:
     """One entry of `standards`. `patients` are all the analysis's, in the window or not."""
     if entry == UNSTANDARDISED:
@@ -111,4 +117,5 @@ def _internal(year: int, cuts: list[float], patients: pd.DataFrame) -> Standard:
         )
     group = np.searchsorted(cuts, population["age"].to_numpy(), side="right")
     counts = np.bincount(group, minlength=len(cuts) + 1).tolist()
-    return replace(_weighted(f"diagnosed_in_{year}", cuts, counts), patients=population)
+    name = standard_name({"diagnosed_in": year})
+    return replace(_weighted(name, cuts, counts), patients=population)

@@ -17,8 +17,15 @@ def tidy_times(years: Any) -> Floats:
     return np.round(np.asarray(years, dtype=float), TIME_DECIMALS)
 
 
-def select_window(patients: pd.DataFrame, window: Mapping[str, Any] | None) -> pd.DataFrame:
+def select_window(
+    patients: pd.DataFrame,
+    window: Mapping[str, Any] | None,
+    diagnosis_period: Mapping[str, Any] | None = None,
+) -> pd.DataFrame:
     """Add the risk interval, and keep the patients with follow-up in (start - 1 day, end]."""
+    if diagnosis_period:
+        dates = patients["diagnosis_date"]
+        patients = patients[dates.between(diagnosis_period["start"], diagnosis_period["end"])]
     follow_up = tidy_times(patients["follow_up"])
     entry, exit_ = np.zeros(len(patients)), follow_up
     if window:

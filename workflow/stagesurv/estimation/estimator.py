@@ -54,6 +54,10 @@ class Estimator(ABC):
     # The name of the method in running text.
     title: ClassVar[str]
     needs_life_table: ClassVar[bool] = True
+    # The measure that can be conditioned on survival and compared between groups, if any.
+    survival_measure: ClassVar[str | None] = None
+    # Further measures that it always gives over time.
+    other_measures: ClassVar[tuple[str, ...]] = ()
     # JSON Schema of the estimator's options in the config, with defaults and descriptions.
     options_schema: ClassVar[dict[str, Any]] = {"type": "object", "additionalProperties": False}
 

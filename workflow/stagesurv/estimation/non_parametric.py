@@ -7,7 +7,6 @@ from abc import abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import ClassVar
 
 import numpy as np
 
@@ -34,9 +33,6 @@ class Answer:
 
 
 class NonParametric(Estimator):
-    # The measure that can be conditioned on survival and compared between groups, if any.
-    survival_measure: ClassVar[str | None] = None
-
     @abstractmethod
     def formula(self, risk: RiskSet, filled: Filled) -> Measures: ...
 

@@ -13,11 +13,6 @@ from stagesurv.cohort.window import tidy_times
 from stagesurv.estimation.analysis import Analysis
 
 Settings = Mapping[str, Any]
-# The settings that `make_analysis` reads: an estimate depends on no others.
-ESTIMATION_KEYS = (
-    *("by", "margins", "times", "max_follow_up", "conditional", "differences"),
-    *("standards", "standardisation", "merge_age_groups_below"),
-)
 # Curves are monthly, and coarser where that would give more points than this.
 MOST_CURVE_POINTS = 240
 

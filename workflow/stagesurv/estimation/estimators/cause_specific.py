@@ -35,6 +35,7 @@ class CauseSpecific(NonParametric):
     title = "Kaplan-Meier and Aalen-Johansen by cause"
     needs_life_table = False
     survival_measure = "survival"
+    other_measures = ("incidence_cancer", "incidence_other")
 
     @classmethod
     def check(cls, options: Options, patients: pd.DataFrame, by: Sequence[str]) -> list[str]:

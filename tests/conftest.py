@@ -1,0 +1,37 @@
+import os
+
+import pytest
+from filelock import FileLock
+
+from stagesurv import paths
+from tests.workflow.commands import stagesurv
+
+# Tests run side by side; threads within each would only slow them.
+for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
+    os.environ.setdefault(variable, "1")
+
+
+@pytest.fixture(scope="session")
+def made_once(tmp_path_factory):
+    """Gives the folder that `make(folder)` fills, once for all of pytest's workers."""
+    base = tmp_path_factory.getbasetemp()
+    base = base.parent if os.environ.get("PYTEST_XDIST_WORKER") else base
+
+    def folder_of(name, make):
+        folder, done = base / name, base / f"{name}.done"
+        with FileLock(base / f"{name}.lock"):
+            if not done.exists():
+                folder.mkdir(exist_ok=True)
+                make(folder)
+                done.touch()
+        return folder
+
+    return folder_of
+
+
+@pytest.fixture(scope="session")
+def demonstration(made_once):
+    """The demonstration's results folder. Tests must not change it."""
+    return made_once(
+        "demonstration", lambda to: stagesurv("run", paths.DEMONSTRATION, "--results", to)
+    )

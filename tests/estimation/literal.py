@@ -1,0 +1,160 @@
+"""The estimators' formulas, one patient and one moment at a time. Shares no code with the package."""
+
+import math
+from functools import cache
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+
+from tests.cohorts import YEAR
+
+NODES, NODE_WEIGHTS = np.polynomial.legendre.leggauss(12)
+
+
+class Patient:
+    def __init__(self, row, rates, window, weight):
+        self.row, self.rates, self.prior = row, rates, weight
+        date = row.diagnosis_date
+        self.calendar = date.year + (date.dayofyear - 1) / YEAR
+        self.entry, self.exit, self.dead = 0.0, row.follow_up, row.dead
+        if window:
+            self.entry = max(0.0, ((pd.Timestamp(window["start"]) - date).days - 1) / YEAR)
+            end = (pd.Timestamp(window["end"]) - date).days / YEAR
+            if end < self.exit:
+                self.exit, self.dead = end, False
+        self.changes = sorted(
+            k - start % 1 for start in (row.age, self.calendar) for k in range(1, 15)
+        )
+
+    def rate(self, t):
+        return self.rates(self.row.sex, int(self.calendar + t), int(self.row.age + t))
+
+    def weight(self, t):
+        cuts = [0.0, *(c for c in self.changes if c < t), t]
+        return self.prior * math.exp(
+            sum((b - a) * self.rate((a + b) / 2) for a, b in pairwise(cuts))
+        )
+
+    def at_risk(self, t):
+        return self.entry < t <= self.exit
+
+    def dies(self, t):
+        return self.dead and self.exit == t
+
+
+def make_patients(frame, life_table, window=None, weights=None):
+    table = life_table.set_index(["sex", "year", "age"])["rate"].to_dict()
+    last_year, last_age = life_table.year.max(), life_table.age.max()
+    rates = cache(lambda sex, year, age: table[sex, min(year, last_year), min(age, last_age)])
+    weights = np.ones(len(frame)) if weights is None else weights
+    everyone = [
+        Patient(r, rates, window, w) for r, w in zip(frame.itertuples(), weights, strict=True)
+    ]
+    return [p for p in everyone if p.exit > p.entry]
+
+
+def steps(patients, until):
+    """Stretches in which no risk set or rate changes: start, end, and those at risk."""
+    moments = {0.0, *until}
+    for p in patients:
+        moments |= {t for t in (p.entry, p.exit, *p.changes) if t < max(until)}
+    for start, end in pairwise(sorted(moments)):
+        yield start, end, [p for p in patients if p.at_risk(end)]
+
+
+def quadrature(start, end):
+    return start + (end - start) * (NODES + 1) / 2, NODE_WEIGHTS * (end - start) / 2
+
+
+def weights_at(risk, start, end, times):
+    """Each patient's weight at times within one stretch, and their rates in it."""
+    rate = np.array([p.rate((start + end) / 2) for p in risk])
+    first = np.array([p.weight(start) for p in risk])
+    return first[:, None] * np.exp(rate[:, None] * (times - start)), rate
+
+
+def net_survival(patients, times, weighted=True):
+    """Pohar Perme by numerical integration; unweighted, it is Ederer II. Estimates and errors."""
+    survival, variance, found = 1.0, 0.0, {}
+    for start, end, risk in steps(patients, times):
+        if not risk:
+            break
+        nodes, widths = quadrature(start, end)
+        w, rate = weights_at(risk, start, end, np.append(nodes, end))
+        w = w if weighted else np.ones_like(w)
+        survival *= math.exp(widths @ (rate @ w / w.sum(axis=0))[:-1])
+        dying = np.array([p.dies(end) for p in risk])
+        survival *= w[~dying, -1].sum() / w[:, -1].sum()
+        variance += (w[dying, -1] ** 2).sum() / w[:, -1].sum() ** 2
+        found[end] = (survival, survival * math.sqrt(variance))
+    return np.array([found.get(t, (np.nan, np.nan)) for t in times]).T
+
+
+def crude(patients, time):
+    """{cause: (probability, standard error)}"""
+    survival, total, deaths = 1.0, {"cancer": 0.0, "other": 0.0}, []
+    for start, end, risk in steps(patients, [time]):
+        expected = (end - start) * np.mean([p.rate((start + end) / 2) for p in risk])
+        d = sum(p.dies(end) for p in risk)
+        total["other"] += survival * expected
+        total["cancer"] += survival * (d / len(risk) - expected)
+        survival *= 1 - d / len(risk)
+        deaths.append((d / len(risk) ** 2, survival, dict(total)))
+    return {
+        cause: (
+            total[cause],
+            math.sqrt(
+                sum(
+                    v * (s * (cause == "cancer") - total[cause] + f[cause]) ** 2
+                    for v, s, f in deaths
+                )
+            ),
+        )
+        for cause in total
+    }
+
+
+def aalen_johansen(patients, time, cause):
+    """Cumulative incidence, its error by the delta method on each time's multinomial shares."""
+    moments = sorted({p.exit for p in patients if p.dead and p.exit <= time})
+    at_risk = np.array([sum(p.at_risk(t) for p in patients) for t in moments])
+    own = [sum(p.dies(t) and p.row.cause == cause for p in patients) for t in moments]
+    rest = [sum(p.dies(t) and p.row.cause != cause for p in patients) for t in moments]
+    shares = np.array([own, rest]).T / at_risk[:, None]
+
+    def incidence(shares):
+        alive, total = 1.0, 0.0
+        for mine, other in shares:
+            total += alive * mine
+            alive *= 1 - mine - other
+        return total
+
+    variance = 0.0
+    for j, (share, n) in enumerate(zip(shares, at_risk, strict=True)):
+        slope = np.zeros(2)
+        for k in range(2):
+            moved = shares.copy()
+            moved[j, k] += 1
+            # The incidence is linear in each share, so this difference is exact.
+            slope[k] = incidence(moved) - incidence(shares)
+        variance += slope @ (np.diag(share) - np.outer(share, share)) @ slope / n
+    return incidence(shares), math.sqrt(variance)
+
+
+def log_rank(patients, time, levels):
+    score, covariance = np.zeros(len(levels)), np.zeros((len(levels), len(levels)))
+    for start, end, risk in steps(patients, [time]):
+        if not risk:
+            continue
+        nodes, widths = quadrature(start, end)
+        w, rate = weights_at(risk, start, end, np.append(nodes, end))
+        member = np.array([[p.row.stage == level for p in risk] for level in levels], dtype=float)
+        share = member @ w / w.sum(axis=0)
+        expected = member @ (w * rate[:, None])
+        score -= (expected - share * expected.sum(axis=0))[:, :-1] @ widths
+        for i, p in enumerate(risk):
+            if p.dies(end):
+                step = w[i, -1] * (member[:, i] - share[:, -1])
+                score, covariance = score + step, covariance + np.outer(step, step)
+    return score[1:] @ np.linalg.solve(covariance[1:, 1:], score[1:])

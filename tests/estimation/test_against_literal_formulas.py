@@ -1,0 +1,120 @@
+import numpy as np
+import pytest
+from lifelines import KaplanMeierFitter
+
+import stagesurv
+from stagesurv.estimation import timeline
+from tests.cohorts import random_life_table, random_patients
+from tests.estimation import literal
+
+TIMES = [0.5, 1, 2.25, 5, 7]
+WINDOW = {"start": "2003-12-12", "end": "2009-12-09"}
+EXACT = {"rtol": 1e-9, "atol": 1e-12}
+windows = pytest.mark.parametrize("window", [None, WINDOW], ids=["cohort", "period"])
+
+
+def draw(seed, n=40, tie_days=30, **table):
+    rng = np.random.default_rng(seed)
+    return random_patients(rng, n, tie_days), random_life_table(rng, **table)
+
+
+def assert_same(rows, expected):
+    assert np.isfinite(expected[0, 0])
+    np.testing.assert_allclose(rows[["estimate", "se"]].T, expected, **EXACT)
+
+
+@windows
+@pytest.mark.parametrize("seed", range(8))
+def test_pohar_perme(seed, window):
+    patients, table = draw(seed, tie_days=[1, 30, 120][seed % 3])
+    rows = stagesurv.pohar_perme(patients, table, times=TIMES, window=window)
+    assert_same(rows, literal.net_survival(literal.make_patients(patients, table, window), TIMES))
+
+
+@windows
+@pytest.mark.parametrize("highest", [1.9, 6.0])
+def test_pohar_perme_when_weights_differ_by_many_orders_of_magnitude(highest, window):
+    patients, table = draw(20, n=60, highest=highest)
+    rows = stagesurv.pohar_perme(patients, table, times=TIMES, window=window)
+    expected = literal.net_survival(literal.make_patients(patients, table, window), TIMES)
+    np.testing.assert_allclose(rows[["estimate", "se"]].T, expected, rtol=1e-9)
+
+
+def test_pohar_perme_summed_in_several_passes(monkeypatch):
+    monkeypatch.setattr(timeline, "PATIENTS_PER_PASS", 7)
+    patients, table = draw(3, n=80, tie_days=120)
+    rows = stagesurv.pohar_perme(patients, table, times=TIMES, window=WINDOW)
+    assert_same(rows, literal.net_survival(literal.make_patients(patients, table, WINDOW), TIMES))
+
+
+def test_individual_weights():
+    patients, table = draw(5, n=60)
+    group = np.digitize(patients.age, [45, 55, 65, 75])
+    weights = (np.array([0.07, 0.12, 0.23, 0.29, 0.29]) * 60 / np.bincount(group))[group]
+    rows = stagesurv.pohar_perme(
+        patients, table, times=TIMES, standards="icss1", standardisation="individual_weights"
+    )
+    weighted = literal.make_patients(patients, table, weights=weights)
+    assert_same(rows, literal.net_survival(weighted, TIMES))
+
+
+@windows
+@pytest.mark.parametrize("seed", range(3))
+def test_ederer2(seed, window):
+    patients, table = draw(seed)
+    rows = stagesurv.ederer2(patients, table, times=TIMES, window=window)
+    followed = literal.make_patients(patients, table, window)
+    assert_same(rows, literal.net_survival(followed, TIMES, weighted=False))
+
+
+@windows
+@pytest.mark.parametrize("seed", range(3))
+def test_crude_probabilities(seed, window):
+    patients, table = draw(seed, n=60)
+    rows = stagesurv.crude_probability(patients, table, times=4, window=window).set_index("measure")
+    for cause, expected in literal.crude(literal.make_patients(patients, table, window), 4).items():
+        found = rows.loc[f"crude_{cause}", ["estimate", "se"]].to_numpy(float)
+        np.testing.assert_allclose(found, expected, **EXACT)
+
+
+@windows
+@pytest.mark.parametrize("seed", range(3))
+def test_aalen_johansen_with_ties(seed, window):
+    patients, table = draw(seed, n=80, tie_days=120)
+    rows = stagesurv.cause_specific(patients, times=5, window=window).set_index("measure")
+    for cause in ("cancer", "other"):
+        expected = literal.aalen_johansen(literal.make_patients(patients, table, window), 5, cause)
+        found = rows.loc[f"incidence_{cause}", ["estimate", "se"]].to_numpy(float)
+        np.testing.assert_allclose(found, expected, **EXACT)
+
+
+@windows
+@pytest.mark.parametrize("estimator", ["observed", "cause_specific"])
+def test_kaplan_meier_and_greenwood(estimator, window):
+    patients, table = draw(1, n=120)
+    followed = literal.make_patients(patients, table, window)
+    survival, spread = 1.0, 0.0
+    events = [p.dead and (estimator == "observed" or p.row.cause == "cancer") for p in followed]
+    deaths = [p.exit for p, event in zip(followed, events, strict=True) if event and p.exit <= 5]
+    for time in set(deaths):
+        n, d = sum(p.at_risk(time) for p in followed), deaths.count(time)
+        survival, spread = survival * (1 - d / n), spread + d / (n * (n - d))
+    row = stagesurv.estimate(estimator, patients, times=5, window=window).iloc[0]
+    assert (row.estimate, row.se) == pytest.approx((survival, survival * spread**0.5), rel=1e-12)
+    if window is None:
+        second_opinion = KaplanMeierFitter().fit([p.exit for p in followed], events)
+        assert row.estimate == pytest.approx(second_opinion.predict(5), rel=1e-12)
+        limits = second_opinion.confidence_interval_.loc[:5].iloc[-1]
+        assert (row.lower, row.upper) == pytest.approx(tuple(limits), rel=1e-9)
+
+
+@windows
+def test_log_rank(window):
+    patients, table = draw(2, n=90, tie_days=1)
+    found = stagesurv.log_rank(patients, table, by="stage", times=5, window=window).iloc[0]
+    expected = literal.log_rank(
+        literal.make_patients(patients, table, window), 5, ["I", "II", "III"]
+    )
+    # The share at risk is taken as linear between two times of the grid.
+    assert found.chi2 == pytest.approx(expected, rel=1e-4)
+    assert found.df == 2

@@ -1,0 +1,131 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import stagesurv
+from stagesurv.cohort.follow_up import merge_life_table
+from stagesurv.cohort.life_table import LifeTable
+from stagesurv.cohort.standards import make_standard
+from stagesurv.cohort.window import select_window
+from stagesurv.estimation.analysis import Analysis
+from stagesurv.estimation.estimators import find_estimator
+from tests.cohorts import flat_life_table, random_life_table, random_patients
+
+TIMES = [1, 3, 5]
+CURVES = ["pohar_perme", "ederer2", "observed", "cause_specific", "crude_probability"]
+
+
+@pytest.fixture(params=range(3))
+def data(request):
+    rng = np.random.default_rng(request.param)
+    return random_patients(rng, 400), random_life_table(rng)
+
+
+def close(one, other):
+    np.testing.assert_allclose(np.asarray(one, float), np.asarray(other, float), rtol=1e-10)
+
+
+@pytest.mark.parametrize("estimator", CURVES)
+def test_row_order_does_not_matter_and_doubling_halves_the_variance(estimator, data):
+    patients, table = data
+    once = stagesurv.estimate(estimator, patients, table, times=TIMES, by="stage")
+    doubled = pd.concat([patients, patients]).sample(frac=1, random_state=1)
+    twice = stagesurv.estimate(estimator, doubled, table, times=TIMES, by="stage")
+    close(once.estimate, twice.estimate)
+    close(once.se**2, 2 * twice.se**2)
+
+
+@pytest.mark.parametrize("estimator", ["pohar_perme", "ederer2"])
+def test_one_rate_for_all_makes_net_survival_observed_over_expected(estimator, data):
+    net = stagesurv.estimate(estimator, data[0], flat_life_table(0.06), times=TIMES)
+    observed = stagesurv.observed(data[0], times=TIMES)
+    close(net.estimate, observed.estimate * np.exp(0.06 * observed.time))
+
+
+@pytest.mark.parametrize(
+    ("estimator", "prefix"), [("cause_specific", "incidence"), ("crude_probability", "crude")]
+)
+@pytest.mark.parametrize("standardisation", ["weighted_mean", "individual_weights"])
+def test_the_causes_add_up_to_all_deaths(estimator, prefix, standardisation, data):
+    settings = {"times": TIMES, "standards": "icss2", "standardisation": standardisation}
+    rows = stagesurv.estimate(estimator, *data, **settings)
+    died = rows[rows.measure.str.startswith(prefix)].groupby("time").estimate.sum()
+    close(died, 1 - stagesurv.observed(data[0], **settings).estimate)
+
+
+def test_the_weighted_mean_is_that_of_the_age_groups(data):
+    patients, table = data
+    patients["band"] = np.digitize(patients.age, [60, 80])
+    groups = stagesurv.pohar_perme(patients, table, times=3, by="band").iloc[1:]
+    own = {"name": "own", "age_groups": [60, 80], "weights": [2, 5, 3]}
+    row = stagesurv.pohar_perme(patients, table, times=3, standards=[own, "icss1"]).iloc[0]
+    close(row.estimate, groups.estimate @ [0.2, 0.5, 0.3])
+    close(row.se**2, groups.se**2 @ [0.04, 0.25, 0.09])
+
+
+def test_weighting_a_year_to_its_own_ages_changes_nothing(data):
+    patients = data[0].assign(diagnosis_date=pd.Timestamp("2003-05-01"))
+    standards = ["none", {"diagnosed_in": 2003}]
+    rows = stagesurv.pohar_perme(
+        patients, data[1], times=3, standards=standards, standardisation="individual_weights"
+    )
+    assert rows.standard.tolist() == ["none", "diagnosed_in_2003"]
+    close(rows.loc[0, ["estimate", "se"]], rows.loc[1, ["estimate", "se"]])
+
+
+def test_conditional_survival_is_a_ratio(data):
+    rows = stagesurv.pohar_perme(*data, times=[1, 6], conditional=[{"given": 1, "more": 5}])
+    one, six, conditional = (rows.iloc[k] for k in range(3))
+    assert (conditional.measure, conditional.time) == ("net_survival_given_1", 6)
+    close(conditional.estimate, six.estimate / one.estimate)
+    relative = (rows.se / rows.estimate) ** 2
+    close(relative[2], relative[1] - relative[0])
+
+
+def test_differences_are_within_the_other_variables(data):
+    rows = stagesurv.pohar_perme(*data, times=3, by=["sex", "stage"], differences={"stage": "I"})
+    rows = rows.set_index(["measure", "sex", "stage"])
+    own, other = rows.loc["net_survival", "M", "III"], rows.loc["net_survival", "M", "I"]
+    difference = rows.loc["net_survival_difference", "M", "III"]
+    close(difference.estimate, own.estimate - other.estimate)
+    close(difference.upper - difference.estimate, 1.959963984540054 * np.hypot(own.se, other.se))
+    assert difference.versus == "stage = I"
+
+
+def test_margins_equal_the_coarser_analysis(data):
+    both = stagesurv.pohar_perme(*data, times=3, by=["sex", "stage"], margins=True)
+    close(
+        both[both.stage == "all"].estimate, stagesurv.pohar_perme(*data, times=3, by="sex").estimate
+    )
+
+
+def test_the_log_rank_test_holds_its_level():
+    rng = np.random.default_rng(0)
+    table = LifeTable.from_frame(random_life_table(rng, highest=0.15))
+    p = [
+        stagesurv.log_rank(random_patients(rng, 200), table, by="stage", times=5).p_value[0]
+        for _ in range(150)
+    ]
+    assert np.mean(p) == pytest.approx(0.5, abs=3 * (1 / 12 / 150) ** 0.5)
+
+
+@pytest.mark.parametrize("name", [*CURVES, "log_rank"])
+def test_filling_in_a_variable_equals_having_it_recorded(name, data):
+    patients, table = data
+    complete = patients.astype({"stage": "category", "cause": "category"})
+    complete["diagnosis_year"] = complete.diagnosis_date.dt.year
+    hidden = np.arange(len(complete)) % 3 == 0
+    incomplete = complete.assign(**{v: complete[v].mask(hidden) for v in ("stage", "cause")})
+
+    def estimator(frame):
+        cohort = merge_life_table(select_window(frame, None), LifeTable.from_frame(table), 5)
+        standards = tuple(make_standard(s, frame) for s in ("none", "icss1"))
+        return find_estimator(name)(Analysis(cohort, np.array(TIMES), ("stage",), standards), {})
+
+    filled = {v: complete[v].cat.codes.to_numpy() for v in ("stage", "cause")}
+    reused = estimator(incomplete)
+    reused.estimate(filled | {"stage": np.where(hidden, 0, filled["stage"])})
+    for one, other in zip(reused.estimate(filled), estimator(complete).estimate({}), strict=True):
+        close(one.estimate, other.estimate)
+        close(one.variance, other.variance)
+        assert (one.n, one.deaths) == (other.n, other.deaths)

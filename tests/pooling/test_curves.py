@@ -1,0 +1,46 @@
+import numpy as np
+import pytest
+
+from stagesurv import pool
+from stagesurv.estimation.estimator import Curve
+from stagesurv.pooling.curves import pool_curves
+
+
+def pooled(measure, estimates, scale="auto", variance=1e-4):
+    def curve(values):
+        values = np.array(values)
+        notes = ["no one is left at risk" if np.isnan(v) else "" for v in values]
+        times = np.arange(1.0, len(values) + 1)
+        return Curve(measure, (), "none", times, values, variance + 0 * values, notes, 50, 20)
+
+    return pool_curves([[curve(values)] for values in estimates], [], scale)
+
+
+def test_auto_takes_the_log_scale_for_the_whole_curve_if_it_comes_near_one():
+    assert set(pooled("net_survival", [[0.9, 0.5], [0.95, 0.6]]).scale) == {"cloglog"}
+    assert set(pooled("net_survival", [[0.9, 0.5], [0.99, 0.6]]).scale) == {"log"}
+    assert set(pooled("net_survival", [[0.9, 0.5], [0.9, 1.2]]).scale) == {"log"}
+
+
+def test_an_estimate_outside_the_chosen_scale_is_noted():
+    rows = pooled("net_survival", [[1.02, 0.5], [0.98, 0.6]], "cloglog")
+    assert rows.scale.tolist() == ["identity", "cloglog"]
+    assert rows.estimate[0] == pytest.approx(1)
+    assert "outside the cloglog scale" in rows.note[0]
+
+
+def test_an_imputation_without_an_estimate_is_named():
+    rows = pooled("net_survival", [[0.8, 0.5], [0.8, np.nan], [0.7, 0.4]])
+    assert np.isnan(rows.loc[1, ["estimate", "se", "lower", "upper", "fmi"]].astype(float)).all()
+    assert rows.note[1].startswith("1 of 3 imputations have no estimate; no one is left at risk")
+    assert rows.note[0] == ""
+
+
+def test_incidence_is_pooled_as_the_survival_that_it_leaves():
+    row = pooled("incidence_cancer", [[0.02], [0.05]], "cloglog_complement").iloc[0]
+    survival = pool([0.98, 0.95], [1e-4, 1e-4], "cloglog_complement")
+    assert (row.estimate, row.lower) == pytest.approx((1 - survival.estimate, 1 - survival.upper))
+
+
+def test_a_probabilitys_interval_stays_within_zero_and_one():
+    assert pooled("survival", [[1.0], [0.99]]).upper[0] == 1

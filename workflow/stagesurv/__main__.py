@@ -1,0 +1,5 @@
+import sys
+
+from stagesurv.cli import main
+
+sys.exit(main())

@@ -1,0 +1,55 @@
+"""`stagesurv check`: read and check everything, and say what a run would work with."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from stagesurv.commands.headline import aligned, printable
+from stagesurv.pipeline.preparation import prepare, read_inputs
+from stagesurv.pipeline.run import Run
+
+MOST_SET_ASIDE_SHOWN = 10
+
+
+def check(run: Run) -> int:
+    ingested = read_inputs(run)
+    manifest = prepare(run.config, ingested).manifest
+    print(f"Read {ingested.summary['rows']:,} rows.")
+    for note in ingested.summary["notes"]:
+        print(f"  {printable(note)}")
+    if len(ingested.set_aside):
+        print(f"\nSet aside, {len(ingested.set_aside):,} in all:")
+        first = ingested.set_aside.head(MOST_SET_ASIDE_SHOWN).astype(str)
+        print(*aligned([list(first), *first.to_numpy().tolist()]), sep="\n")
+
+    print("\nLife expectancy that the life table implies, in years:")
+    rows = [
+        [row["group"], str(row["year"]), *(_years(row[age]) for age in ("at_birth", "at_65"))]
+        for row in ingested.summary["life_expectancy"]
+    ]
+    print(*aligned([["", "year", "at birth", "at 65"], *rows]), sep="\n")
+
+    for name, about in manifest["analyses"].items():
+        print(f"\n{name}:", *aligned(_flow(about)), sep="\n")
+    for skipped in manifest["skipped"]:
+        print(f"\nLeft out: {printable(skipped['what'])} ({skipped['patients']:,} patients).")
+    print("\nNo problems found.")
+    return 0
+
+
+def _years(value: float | None) -> str:
+    return "-" if value is None else f"{value:.1f}"
+
+
+def _flow(about: Mapping[str, Any]) -> list[list[str]]:
+    facts, imputation = about["facts"], about["imputation"]
+    counts = [
+        (facts["selected"], "selected"),
+        *((row["patients"], f"excluded: {row['reason']}") for row in facts["excluded"]),
+        *((row["patients"], f"changed: {row['reason']}") for row in facts["adjusted"]),
+        (facts["diagnosed"] - facts["in_window"], "outside the period"),
+        (facts["in_window"], "with follow-up to analyse"),
+    ]
+    if imputation and imputation["variables"]:
+        what = f"{', '.join(imputation['variables'])} imputed {imputation['m']} times"
+        counts.append((imputation["incomplete"], f"incomplete; {what}"))
+    return [[f"{count:>9,}", label] for count, label in counts if count]

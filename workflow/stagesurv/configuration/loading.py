@@ -1,0 +1,14 @@
+"""A config file, checked against the schema and completed with its defaults."""
+
+from pathlib import Path
+from typing import Any
+
+from stagesurv.configuration.schema import conform, load_schema
+from stagesurv.configuration.yaml_text import read_yaml
+from stagesurv.errors import problems_at
+
+
+def load_config(path: Path) -> dict[str, Any]:
+    settings = read_yaml(path)
+    with problems_at(f"{path.name}: "):
+        return conform(settings, load_schema("config"))

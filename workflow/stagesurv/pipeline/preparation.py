@@ -1,0 +1,238 @@
+"""Read the files, form each analysis's cohort and check it: all that `stagesurv check` does."""
+
+import hashlib
+import tempfile
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from stagesurv.cohort.follow_up import values_of
+from stagesurv.cohort.life_table import LifeTable
+from stagesurv.cohort.registry import Ingested, ingest
+from stagesurv.cohort.selection import match_level, select_patients
+from stagesurv.cohort.window import select_window
+from stagesurv.errors import InputError, Problems, problems_at, suggest
+from stagesurv.estimation.checks import categorical_variables, check_estimation
+from stagesurv.estimation.settings import horizon_of
+from stagesurv.imputation.derived import add_derived
+from stagesurv.imputation.specification import specify
+from stagesurv.pipeline.expansion import Period, file_safe_names, periods_of
+from stagesurv.pipeline.run import Run, input_digests
+from stagesurv.randomness import random_stream
+from stagesurv.studies.populations import simulate_population
+from stagesurv.studies.removal import remove_by_year
+from stagesurv.studies.scenarios import resolve_sensitivity
+
+MOST_ANALYSES = 2000
+
+
+@dataclass
+class Prepared:
+    """`manifest` is plain data; it names each of `cohorts` and the life table by its digest."""
+
+    manifest: dict[str, Any]
+    life_table: pd.DataFrame
+    cohorts: dict[str, pd.DataFrame] = field(default_factory=dict)
+
+
+def read_inputs(run: Run) -> Ingested:
+    config = run.config
+    if "simulate" in config:
+        with tempfile.TemporaryDirectory() as folder:
+            write_simulated(config["simulate"], Path(folder))
+            registry = config["registry"] | {"path": ["cases.csv"]}
+            return ingest(
+                registry, config["life_table"] | {"path": ["life_table.csv"]}, Path(folder)
+            )
+    ingested = ingest(config["registry"], config["life_table"], run.base)
+    if input_digests(config, run.base) != run.inputs:
+        raise InputError("An input file changed while it was being read. Run the command again.")
+    return ingested
+
+
+def write_simulated(simulate: Mapping[str, Any], folder: Path) -> None:
+    simulated = simulate_population(**simulate)
+    simulated.cases.to_csv(folder / "cases.csv", index=False)
+    simulated.life_table.to_csv(folder / "life_table.csv", index=False)
+
+
+def prepare(config: Mapping[str, Any], ingested: Ingested) -> Prepared:
+    rates = in_canonical_order(ingested.life_table)
+    manifest = {"registry": ingested.summary, "life_table": digest_of(rates), "analyses": {}}
+    prepared = Prepared(manifest | {"skipped": [], "set_aside": len(ingested.set_aside)}, rates)
+    preparer = _Preparer(config, ingested, prepared)
+    problems = Problems()
+    for entry, settings in config["analyses"].items():
+        with problems.collected():
+            preparer.add_entry(entry, settings)
+    problems.raise_any()
+    return prepared
+
+
+def in_canonical_order(frame: pd.DataFrame) -> pd.DataFrame:
+    """Sorted by content, so that the order of a file's rows or columns changes no result."""
+    frame = frame[sorted(frame)]
+    order = np.lexsort([_plain_values(frame[name]) for name in frame])
+    return frame.take(order).reset_index(drop=True)
+
+
+def digest_of(frame: pd.DataFrame) -> str:
+    digest = hashlib.sha256()
+    for name in frame:
+        kind = frame[name].dtype
+        levels = (list(kind.categories), kind.ordered) if hasattr(kind, "categories") else None
+        digest.update(repr((name, levels, len(frame))).encode())
+        digest.update(np.nan_to_num(_plain_values(frame[name]).astype(float), nan=np.inf).tobytes())
+    return digest.hexdigest()
+
+
+def _plain_values(column: pd.Series) -> np.ndarray:
+    if column.dtype.kind == "M":
+        return column.to_numpy("datetime64[D]").astype(np.int64)
+    if column.dtype == object:
+        return pd.factorize(column, sort=True)[0]
+    return values_of(column)
+
+
+class _Preparer:
+    def __init__(self, config: Mapping[str, Any], ingested: Ingested, prepared: Prepared) -> None:
+        self.config, self.ingested, self.prepared = config, ingested, prepared
+        with problems_at("life_table: "):
+            self.life_table = LifeTable.from_frame(prepared.life_table)
+        self.names: Counter[str] = Counter()
+
+    def add_entry(self, entry: str, settings: Mapping[str, Any]) -> None:
+        where = f"analyses.{entry}"
+        periods = list(periods_of(settings, where))
+        before = len(self.prepared.manifest["analyses"])
+        for name, level, select in self._selections(entry, settings, where):
+            selected = select_patients(self.ingested.cases, self.ingested.summary, select, where)
+            patients, adjusted = in_canonical_order(selected.patients), list(selected.adjusted)
+            if "remove" in settings and len(patients):
+                rng = random_stream(self.config["seed"], name, "remove")
+                patients, removed = remove_by_year(patients, settings["remove"], rng, where)
+                adjusted.append(removed)
+            if "imputation" in settings:
+                with problems_at(f"{where}."):
+                    patients = add_derived(patients, settings["imputation"])
+            # Those not selected change with other sites' records, so they are not kept here.
+            excluded = selected.excluded[1:]
+            facts = {
+                "entry": entry,
+                "level": level,
+                "simulated": "simulate" in self.config,
+                "selected": len(patients) + sum(e["patients"] for e in excluded),
+                "excluded": excluded,
+                "adjusted": adjusted,
+            }
+            for period in periods:
+                self._add(name, settings | {"select": select}, period, patients, facts, where)
+        if len(self.prepared.manifest["analyses"]) == before:
+            raise InputError(f"{where}: has no patients with follow-up. Check `select` and dates.")
+
+    def _selections(
+        self, entry: str, settings: Mapping[str, Any], where: str
+    ) -> Iterator[tuple[str, str | None, Any]]:
+        for_each, select = settings.get("for_each", {}), settings["select"]
+        if "variable" not in for_each:
+            yield entry, None, select
+            return
+        variable, summary = for_each["variable"], self.ingested.summary
+        patients = select_patients(self.ingested.cases, summary, select, where).patients
+        if variable not in (choices := categorical_variables(patients)):
+            raise InputError(
+                f"{where}.for_each: no variable {variable!r} has levels. {suggest(variable, choices)}"
+            )
+        known = list(patients[variable].cat.categories)
+        counts = patients[variable].value_counts()
+        asked = [
+            match_level(summary, variable, known, value, f"{where}.for_each.levels")
+            for value in for_each.get("levels", [])
+        ]
+        if unknown := int(patients[variable].isna().sum()):
+            self._skip(f"{entry}: {variable} is missing", unknown)
+        for level, safe in file_safe_names(asked or [v for v in known if counts[v]]).items():
+            yield f"{entry}_{safe}", level, select | {variable: [level]}
+
+    def _skip(self, what: str, patients: int) -> None:
+        self.prepared.manifest["skipped"].append({"what": what, "patients": patients})
+
+    def _add(
+        self,
+        name: str,
+        given: Mapping[str, Any],
+        period: Period | None,
+        patients: pd.DataFrame,
+        facts: dict[str, Any],
+        where: str,
+    ) -> None:
+        settings = dict(given)
+        if period:
+            name = f"{name}_{period.name}"
+            dates = {"start": f"{period.first}-01-01", "end": f"{period.last}-12-31"}
+            settings[period.kind] = dates
+        in_window = select_window(
+            patients, settings.get("window"), settings.get("diagnosis_period")
+        )
+        window = settings.get("window")
+        if in_window.empty and not (window and window["start"] > window["end"]):
+            self._skip(f"{name}: no patient has follow-up", len(patients))
+            return
+        self._claim(name, where)
+        least = self.config["report"].get("publication", {}).get("merge_age_groups_below", 0)
+        settings.setdefault("merge_age_groups_below", least)
+        settings["differences"] = {
+            variable: self._level(patients, variable, value, f"{where}.differences")
+            for variable, value in settings["differences"].items()
+        }
+        settings["estimators"], used = check_estimation(settings, patients, where)
+        with problems_at(f"{where}: "):
+            self.life_table.stratum_of(in_window)
+        specification = None
+        if "imputation" in settings:
+            with problems_at(f"{where}."):
+                specification = specify(
+                    settings["imputation"],
+                    in_window,
+                    used,
+                    settings["by"],
+                    list(self.life_table.by),
+                )
+        registry = self.config["registry"]
+        sensitivity = resolve_sensitivity(settings, specification, in_window, registry, where)
+        digest = digest_of(patients)
+        self.prepared.cohorts[digest] = patients
+        self.prepared.manifest["analyses"][name] = {
+            "cohort": digest,
+            "settings": settings,
+            "horizon": horizon_of(settings),
+            "imputation": specification,
+            "sensitivity": sensitivity,
+            "facts": facts
+            | {
+                "period": period and period.name,
+                "diagnosed": len(patients),
+                "in_window": len(in_window),
+                "levels": {v: list(patients[v].cat.categories) for v in settings["by"]},
+            },
+        }
+
+    def _level(self, patients: pd.DataFrame, variable: str, value: Any, where: str) -> Any:
+        if variable not in categorical_variables(patients):
+            return value
+        levels = list(patients[variable].cat.categories)
+        return match_level(self.ingested.summary, variable, levels, value, where)
+
+    def _claim(self, name: str, where: str) -> None:
+        # Some file systems do not tell upper from lower case, and tables/<name> is a folder too.
+        folded = name.casefold().removesuffix(".csv")
+        self.names[folded] += 1
+        if self.names[folded] > 1:
+            raise InputError(f"{where}: a second analysis would be named {name!r}. Rename one.")
+        if len(self.names) > MOST_ANALYSES:
+            raise InputError(f"{where}: makes over {MOST_ANALYSES:,} analyses. Narrow for_each.")

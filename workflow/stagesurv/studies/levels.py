@@ -1,0 +1,21 @@
+"""The variables and levels that a study's settings name."""
+
+from typing import Any
+
+import pandas as pd
+
+from stagesurv.cohort.selection import match_level
+from stagesurv.errors import InputError, suggest
+from stagesurv.estimation.checks import categorical_variables
+
+
+def levels_of(patients: pd.DataFrame, variable: str, where: str) -> list[str]:
+    if variable not in (choices := categorical_variables(patients)):
+        raise InputError(
+            f"{where}: no variable {variable!r} has levels. {suggest(variable, choices)}"
+        )
+    return list(patients[variable].cat.categories)
+
+
+def find_level(levels: list[str], value: Any, where: str) -> str:
+    return match_level({}, "", levels, value, where)

@@ -33,7 +33,7 @@ def patient_table(cases):
         diagnosis_year=cases["diagnosis_date"].dt.year,
     )
     if "Unknown" in table["stage"].cat.categories:
-        table["stage"] = table["stage"].cat.remove_categories("Unknown")
+        table["stage"] = table["stage"].cat.set_categories(STAGES)
     return table[table["follow_up"] > 0].reset_index(drop=True)
 
 

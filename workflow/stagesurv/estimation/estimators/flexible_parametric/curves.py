@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from stagesurv.arrays import Floats, Integers
+from stagesurv.arrays import Floats, Integers, Mask
 from stagesurv.cohort.standards import UNSTANDARDISED
 from stagesurv.errors import InputError
 from stagesurv.estimation.analysis import Labels
@@ -35,6 +35,9 @@ NO_TIME = np.array([np.nan])
 EXTRAPOLATED = "extrapolated past the last follow-up"
 BRIDGED = "no one was at risk at some earlier time, so the model bridges the gap"
 NEGATIVE = "the excess hazard is negative here"
+VANISHED = "the model leaves no survivors"
+AMPLE_FOLLOW_UP = 10
+SHORT = f"with under {AMPLE_FOLLOW_UP} years of follow-up, much rests on that extrapolation"
 NOT_IN_LIFE_TABLE = "the life table does not cover all of the standard's patients"
 TAILS = {
     "trend": "the excess hazard keeps its trend, but neither rises nor is negative",
@@ -94,7 +97,8 @@ class GroupCurves:
                 notes = [joined(*remarks, NOT_IN_LIFE_TABLE if measures else "")] * len(span)
             else:
                 estimate, variance = measure.value, measure.variance(self.solution.fit.covariance)
-                notes = [joined(*own, *remarks) for own in self._time_remarks(span, negative)]
+                own = self._time_remarks(span, negative, np.isnan(estimate))
+                notes = [joined(*at_time, *remarks) for at_time in own]
             curve = replace(
                 self._blank,
                 measure=name,
@@ -138,16 +142,18 @@ class GroupCurves:
         entered, left = (np.searchsorted(ends, times) for ends in (self._entry, self._exit))
         return (entered - left).astype(float)
 
-    def _time_remarks(self, times: Floats, negative: Floats) -> list[list[str]]:
+    def _time_remarks(self, times: Floats, negative: Floats, blank: Mask) -> list[list[str]]:
         ends = np.append(0.0, self._exit[:-1])
         first_gap = ends[self._entry > ends].min(initial=np.inf)
         if times is NO_TIME:
             tail = f"after the last follow-up {TAILS[self.records.options['extrapolation']]}"
-            return [[tail, BRIDGED if np.isfinite(first_gap) else ""]]
+            short = SHORT if self._exit[-1] < AMPLE_FOLLOW_UP else ""
+            return [[tail, short, BRIDGED if np.isfinite(first_gap) else ""]]
         flags = {
             EXTRAPOLATED: times > self._exit[-1],
             BRIDGED: times > first_gap,
             NEGATIVE: np.isin(times, negative),
+            VANISHED: blank,
         }
         return [[text for text, on in flags.items() if on[k]] for k in range(len(times))]
 
@@ -174,7 +180,7 @@ def model_details(solution: Solution, labels: Labels, n: int, deaths: int) -> It
 def difference(own: GroupCurves, reference: GroupCurves, standard: str, versus: str) -> Curve:
     """Groups that share a model covary; others share no patient, so their variances add."""
     (first, measure), (second, other) = own.survival[standard], reference.survival[standard]
-    variance = first.variance + second.variance
+    variance: Floats = first.variance + second.variance
     if own.solution is reference.solution and own.solution.fit and measure and other:
         variance = (measure - other).variance(own.solution.fit.covariance)
     notes = [

@@ -110,18 +110,17 @@ class Design:
 
 
 def make_design(
-    death_times: Floats,
-    df: int,
-    time_varying_df: int,
+    knots: Floats,
+    varying_knots: Floats,
     covariates: Sequence[Covariate],
     patients: Patients,
     size: int,
 ) -> Design:
-    log_time = np.log(death_times)
-    varies = time_varying_df > 0 and any(own.time_varying for own in covariates)
+    """Knots are in log time; with fewer than two `varying_knots`, no effect varies in time."""
+    varies = len(varying_knots) > 1 and any(own.time_varying for own in covariates)
     design = Design(
-        knots=centile_knots(log_time, df).tolist(),
-        varying_knots=centile_knots(log_time, time_varying_df).tolist() if varies else [],
+        knots=knots.tolist(),
+        varying_knots=varying_knots.tolist() if varies else [],
         covariates=[replace(own, time_varying=own.time_varying and varies) for own in covariates],
     )
     fixed, varying = design.covariate_columns(patients, size)

@@ -22,6 +22,8 @@ AGE_STEP = 0.2
 PATIENTS_PER_PASS = 500
 # No one survives a log cumulative hazard of this size, and nothing overflows at it.
 CERTAIN_DEATH = 6.0
+# Less survival than this is too little to divide by.
+NO_SURVIVORS = 1e-12
 
 
 @dataclass(frozen=True)
@@ -44,9 +46,9 @@ class Measure:
         return Measure(self.value * factor, self.gradient * factor)
 
     def __truediv__(self, other: "Measure") -> "Measure":
-        value = self.value / other.value
-        gradient = (self.gradient - value[:, None] * other.gradient) / other.value[:, None]
-        return Measure(value, gradient)
+        divisor = np.where(other.value > NO_SURVIVORS, other.value, np.nan)
+        value = self.value / divisor
+        return Measure(value, (self.gradient - value[:, None] * other.gradient) / divisor[:, None])
 
     def cumulative(self) -> "Measure":
         return Measure(np.cumsum(self.value), np.cumsum(self.gradient, axis=0))

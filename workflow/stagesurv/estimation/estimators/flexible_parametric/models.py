@@ -8,6 +8,7 @@ import numpy as np
 
 from stagesurv.arrays import Floats, Integers
 from stagesurv.estimation.analysis import Labels
+from stagesurv.estimation.estimator import Options
 from stagesurv.estimation.estimators.flexible_parametric.design import (
     Covariate,
     Design,
@@ -28,6 +29,7 @@ from stagesurv.estimation.estimators.flexible_parametric.options import (
     value_in,
 )
 from stagesurv.estimation.estimators.flexible_parametric.records import Records
+from stagesurv.splines import centile_knots
 
 DEATHS_PER_PARAMETER = 5
 # A fit is too vague to use if its log cumulative hazards have larger standard errors than this.
@@ -128,7 +130,7 @@ def choose_model(records: Records, members: list[Labels], after: int = -1, why: 
             fit = fit_model(make_blocks(design, basis, cohort, patients, rows), basis)
             failure = NOT_CONVERGED if fit is None else TOO_VAGUE
         if basis is not None and fit is not None and np.trace(fit.covariance) <= VAGUEST**2:
-            remarks = list(_remarks(records.options["df"], tried[0], design, why))
+            remarks = list(_remarks(records.options, tried[0], design, why))
             return Model(members, number, remarks, Fitted(design, basis, fit))
         why = why or failure
     return Model(members, len(STEPS), [f"no model could be fitted: {failure}"])
@@ -185,20 +187,33 @@ def _designs(records: Records, members: list[Labels], rows: Integers) -> Iterato
         first = 0 if own.reference is None else int(value_in(column, own.reference))
         return make_category(own, patients[own.name], list(column.cat.categories), first)
 
+    log_time = np.log(cohort.exit[rows[cohort.died[rows]]])
     for step in STEPS:
         yield make_design(
-            cohort.exit[rows[cohort.died[rows]]],
-            min(options["df"], step.df),
-            min(options["time_varying_df"], step.time_varying_df),
+            _baseline_knots(log_time, options, step),
+            centile_knots(log_time, min(options["time_varying_df"], step.time_varying_df)),
             [made for own in asked if (made := covariate(own, step))],
             patients,
             len(rows),
         )
 
 
-def _remarks(df: int, full: Design, used: Design, why: str) -> Iterator[str]:
-    if len(used.knots) == len(full.knots) <= df:
-        yield f"tied death times leave the baseline {len(used.knots) - 1} df"
+def _baseline_df(options: Options) -> int:
+    return len(options["knots"]) + 1 if "knots" in options else options["df"]
+
+
+def _baseline_knots(log_time: Floats, options: Options, step: Step) -> Floats:
+    """The outer knots are always the first and last death."""
+    if "knots" in options and _baseline_df(options) <= step.df:
+        ends = log_time.min(), log_time.max()
+        return np.unique([*ends, *np.clip(np.log(options["knots"]), *ends)])
+    return centile_knots(log_time, min(_baseline_df(options), step.df))
+
+
+def _remarks(options: Options, full: Design, used: Design, why: str) -> Iterator[str]:
+    if len(used.knots) == len(full.knots) <= _baseline_df(options):
+        cause = "knots outside the times of death" if "knots" in options else "tied death times"
+        yield f"{cause} leave the baseline {len(used.knots) - 1} df"
     if used == full:
         return
     changes = []

@@ -47,6 +47,14 @@ SCHEMA = {
     "additionalProperties": False,
     "properties": {
         "df": _df(1, "Of the baseline spline of log time.") | {"default": 5},
+        "knots": {
+            "type": "array",
+            "description": "The baseline's inner knots in years since diagnosis, in place of df.",
+            "items": {"type": "number", "exclusiveMinimum": 0},
+            "minItems": 1,
+            "maxItems": 12,
+            "uniqueItems": True,
+        },
         "time_varying_df": _df(0, "Of time-varying effects; 0 for none.") | {"default": 2},
         "covariates": {
             "type": ["array", "object"],

@@ -1,17 +1,16 @@
-"""stagesurv: from a registry's case file and a life table to its survival report.
-
-snakemake --cores 2                                        the demonstration
-snakemake --cores 2 --configfile my.yaml --config results=out
-"""
+# stagesurv: from a registry's case file and a life table to its survival report.
+#
+# snakemake --cores 2                                        the demonstration
+# snakemake --cores 2 --configfile my.yaml --config results=out
 
 
 include: "workflow/rules/common.smk"
 
 
 rule all:
+    default_target: True
     input:
         every_receipt,
-    default_target: True
 
 
 include: "workflow/rules/ingestion.smk"

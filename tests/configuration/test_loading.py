@@ -42,7 +42,7 @@ def test_anchors_share_settings(tmp_path):
         (
             "standards:",
             "standard:",
-            "analyses.survival: unknown key 'standard'. Did you mean 'standards'",
+            "survival: unknown key 'standard'. Did you mean 'standards'",
         ),
         ("analyses:", "analysis:", "unknown key 'analysis'. Did you mean 'analyses'"),
         ("[1, 5, 10]", "[1, five]", r"times\[2\]: must be a number, but is 'five'"),

@@ -1,4 +1,4 @@
-"""The estimators' formulas, one patient and one moment at a time. Shares no code with the package."""
+"""The estimators' formulas, one patient and one moment at a time, with none of their code."""
 
 import math
 from functools import cache

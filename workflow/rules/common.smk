@@ -1,8 +1,7 @@
-"""Looks up each job's inputs, settings and size in the plan (stagesurv.pipeline.plan).
-
-A job's folder is named by a key made from all that its result depends on. So a file that exists is
-never stale, and time stamps play no part.
-"""
+# Looks up each job's inputs, settings and size in the plan (stagesurv.pipeline.plan).
+#
+# A job's folder is named by a key made from all that its result depends on. So a file that exists is
+# never stale, and time stamps play no part.
 
 import os
 import sys
@@ -24,7 +23,9 @@ try:
         RUN = Run.thaw(Path(config["frozen_run"]))
     else:
         CONFIG = Path([paths.DEMONSTRATION, *workflow.overwrite_configfiles][-1])
-        RUN = open_run(CONFIG, Path(str(config.get("results", "results"))))
+        RUN = open_run(
+            CONFIG, Path(str(config.get("results", "results"))), config.get("target", "run")
+        )
     SCHEDULE = Schedule(RUN)
     if STANDS_ALONE:
         folder.claim(RUN)
@@ -33,6 +34,7 @@ except InputError as error:
     sys.exit(f"Error: {error}")
 
 WORK = Path(os.path.relpath(RUN.work))
+SLURM = {f"slurm_{key}": value for key, value in RUN.config["execution"]["slurm"].items()}
 
 
 wildcard_constraints:

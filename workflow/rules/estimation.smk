@@ -15,9 +15,10 @@ rule estimate_records:
     log:
         ESTIMATE_RECORDS.log,
     group:
-        "imputations"
+        "models"
     threads: 1
     resources:
+        **SLURM,
         mem_mb=ESTIMATE_RECORDS.megabytes,
         runtime=ESTIMATE_RECORDS.minutes,
     params:
@@ -41,6 +42,7 @@ rule estimate:
         "imputations"
     threads: 1
     resources:
+        **SLURM,
         mem_mb=ESTIMATE.megabytes,
         runtime=ESTIMATE.minutes,
     params:

@@ -14,9 +14,10 @@ rule fit_imputation:
     log:
         FIT_IMPUTATION.log,
     group:
-        "imputations"
+        "models"
     threads: 1
     resources:
+        **SLURM,
         mem_mb=FIT_IMPUTATION.megabytes,
         runtime=FIT_IMPUTATION.minutes,
     params:
@@ -39,6 +40,7 @@ rule impute:
         "imputations"
     threads: 1
     resources:
+        **SLURM,
         mem_mb=IMPUTE.megabytes,
         runtime=IMPUTE.minutes,
     params:
@@ -58,9 +60,10 @@ rule diagnose:
     log:
         DIAGNOSE.log,
     group:
-        "imputations"
+        "diagnostics"
     threads: 1
     resources:
+        **SLURM,
         mem_mb=DIAGNOSE.megabytes,
         runtime=DIAGNOSE.minutes,
     params:

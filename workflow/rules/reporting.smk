@@ -46,7 +46,11 @@ rule write_report:
     input:
         receipts=WRITE_REPORT.needs,
     output:
-        report=report(directory(WRITE_REPORT.folder / "report"), htmlindex="index.html", category="Survival report"),
+        report=report(
+            directory(WRITE_REPORT.folder / "report"),
+            htmlindex="index.html",
+            category="Survival report",
+        ),
         receipt=WRITE_REPORT.receipt,
     log:
         WRITE_REPORT.log,

@@ -23,6 +23,7 @@ properties:
       pattern: '^[^\W_][\w.-]{0,79}(?<!\.)\Z'
       cure: It names files, so use up to 80 letters, digits, '_' and '-', and put other text in its title.
     additionalProperties: {$ref: analysis.schema.yaml}
+  validation: {$ref: validation.schema.yaml}
   report: {$ref: report.schema.yaml, default: {}}
   execution:
     type: object

@@ -1,0 +1,15 @@
+# stagesurv run CONFIG --profile slurm. Account and partition go in the config, under
+# execution.slurm. For other changes, copy this folder and give its path to --profile.
+executor: slurm
+# Most Slurm jobs in the queue at once.
+jobs: 50
+# Each retry doubles a job's memory and time.
+retries: 2
+# Seconds to wait for files on a shared file system.
+latency-wait: 60
+# How many short jobs share one Slurm job. For imputations, that is batches with their estimates.
+group-components:
+  models: 10
+  diagnostics: 10
+  imputations: 4
+  studies: 4

@@ -60,7 +60,7 @@ class Cohort:
         )
 
     def facts(self) -> dict[str, Any]:
-        """Counts for the report, with the time for which the table's last age or year carries on."""
+        """Counts for the report, with the time spent past the table's last age or year."""
         diagnosed = self.patients["diagnosis_date"].to_numpy("datetime64[D]")
         table = self.life_table
         table_end = np.datetime64(f"{table.last_year + 1:04d}-01-01")

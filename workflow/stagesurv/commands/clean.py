@@ -1,12 +1,10 @@
 """`stagesurv clean`: delete the cached work that the config no longer needs."""
 
-from dataclasses import replace
 from pathlib import Path
 
 from stagesurv.commands.dry_run import look_ahead
 from stagesurv.pipeline import folder
-from stagesurv.pipeline.run import Run
-from stagesurv.pipeline.schedule import Schedule
+from stagesurv.pipeline.run import Run, open_run
 from stagesurv.pipeline.tasks import with_needs
 
 
@@ -18,8 +16,9 @@ def clean(run: Run, dry_run: bool) -> int:
         folder.claim(run)
     schedule, _ = look_ahead(run)
     needed = [schedule.checkpoint, *schedule.tasks]
-    if (run.results / "validation").exists():
-        needed += Schedule(replace(run, target="validate"), schedule.manifest).tasks
+    if any(run.work.glob("analyses/*/replicate")):
+        study, _ = look_ahead(open_run(run.config_path, run.results, "validate"))
+        needed += [study.checkpoint, *study.tasks]
     unneeded = folder.unneeded(run, with_needs(needed))
     megabytes = sum(map(_bytes, unneeded)) / 1e6
     if not dry_run:

@@ -19,7 +19,7 @@ def captured_output(file: IO[bytes]) -> Iterator[TextIO]:
     """Send all that this process and its children print to `file`, and yield the terminal."""
     saved = {descriptor: os.dup(descriptor) for descriptor in (1, 2)}
     try:
-        with open(os.dup(1), "w", buffering=1, errors="replace") as terminal:
+        with os.fdopen(os.dup(1), "w", buffering=1, errors="replace") as terminal:
             for descriptor in saved:
                 os.dup2(file.fileno(), descriptor)
             yield terminal

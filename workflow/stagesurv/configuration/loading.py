@@ -8,7 +8,9 @@ from stagesurv.configuration.yaml_text import read_yaml
 from stagesurv.errors import problems_at
 
 
-def load_config(path: Path) -> dict[str, Any]:
+def load_config(path: Path, *, needs_validation: bool = False) -> dict[str, Any]:
     settings = read_yaml(path)
+    if needs_validation and isinstance(settings, dict):
+        settings.setdefault("validation", {})
     with problems_at(f"{path.name}: "):
         return conform(settings, load_schema("config"))

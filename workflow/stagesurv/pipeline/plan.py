@@ -14,6 +14,7 @@ from stagesurv.pipeline.tasks import Task, batches, overlapping, with_needs
 IMPUTATIONS_PER_JOB = 10
 # Written by the checkpoint, under the digest of their content.
 STORED = ("cohort", "life_table")
+NOT_IN_REPORT = ("execution", "validation")
 Manifest = Mapping[str, Any]
 
 
@@ -24,6 +25,7 @@ def preparation_tasks(run: Run) -> tuple[Task, Task]:
     ingest = Task("ingest", "", run.code["reading"], sources | {"inputs": run.inputs})
     merging = config["report"].get("publication", {}).get("merge_age_groups_below", 0)
     settings = {"seed": config["seed"], "analyses": config["analyses"], "merging": merging}
+    settings["validation"] = config.get("validation")
     return ingest, Task("form_cohorts", "", run.code["computing"], settings, {"ingest": [ingest]})
 
 
@@ -42,7 +44,7 @@ def report_tasks(run: Run, manifest: Manifest) -> list[Task]:
     ]
     edition = {
         "analyses": list(manifest["analyses"]),
-        "config": {key: value for key, value in run.config.items() if key != "execution"},
+        "config": {key: value for key, value in run.config.items() if key not in NOT_IN_REPORT},
         "inputs": run.inputs,
         "packages": run.packages,
         "registry": {

@@ -1,6 +1,5 @@
 """Read the files, form each analysis's cohort and check it: all that `stagesurv check` does."""
 
-import hashlib
 import tempfile
 from collections import Counter
 from collections.abc import Iterator, Mapping
@@ -8,10 +7,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from stagesurv.cohort.follow_up import values_of
 from stagesurv.cohort.life_table import LifeTable
 from stagesurv.cohort.registry import Ingested, ingest
 from stagesurv.cohort.selection import match_level, select_patients
@@ -21,11 +18,14 @@ from stagesurv.estimation.checks import categorical_variables, check_estimation
 from stagesurv.estimation.settings import horizon_of
 from stagesurv.imputation.derived import add_derived
 from stagesurv.imputation.specification import specify
+from stagesurv.pipeline.content import digest_of, in_canonical_order
 from stagesurv.pipeline.expansion import Period, file_safe_names, periods_of
 from stagesurv.pipeline.run import Run, input_digests
 from stagesurv.randomness import random_stream
+from stagesurv.studies.levels import levels_of
 from stagesurv.studies.populations import simulate_population
 from stagesurv.studies.removal import remove_by_year
+from stagesurv.studies.resampling import design_study
 from stagesurv.studies.scenarios import resolve_sensitivity
 
 MOST_ANALYSES = 2000
@@ -71,32 +71,13 @@ def prepare(config: Mapping[str, Any], ingested: Ingested) -> Prepared:
         with problems.collected():
             preparer.add_entry(entry, settings)
     problems.raise_any()
+    if "validation" in config:
+        prepared.manifest["studies"] = preparer.studies(config["validation"])
     return prepared
 
 
-def in_canonical_order(frame: pd.DataFrame) -> pd.DataFrame:
-    """Sorted by content, so that the order of a file's rows or columns changes no result."""
-    frame = frame[sorted(frame)]
-    order = np.lexsort([_plain_values(frame[name]) for name in frame])
-    return frame.take(order).reset_index(drop=True)
-
-
-def digest_of(frame: pd.DataFrame) -> str:
-    digest = hashlib.sha256()
-    for name in frame:
-        kind = frame[name].dtype
-        levels = (list(kind.categories), kind.ordered) if hasattr(kind, "categories") else None
-        digest.update(repr((name, levels, len(frame))).encode())
-        digest.update(np.nan_to_num(_plain_values(frame[name]).astype(float), nan=np.inf).tobytes())
-    return digest.hexdigest()
-
-
-def _plain_values(column: pd.Series) -> np.ndarray:
-    if column.dtype.kind == "M":
-        return column.to_numpy("datetime64[D]").astype(np.int64)
-    if column.dtype == object:
-        return pd.factorize(column, sort=True)[0]
-    return values_of(column)
+def _in_window(patients: pd.DataFrame, settings: Mapping[str, Any]) -> pd.DataFrame:
+    return select_window(patients, settings.get("window"), settings.get("diagnosis_period"))
 
 
 class _Preparer:
@@ -135,6 +116,27 @@ class _Preparer:
         if len(self.prepared.manifest["analyses"]) == before:
             raise InputError(f"{where}: has no patients with follow-up. Check `select` and dates.")
 
+    def studies(self, validation: Mapping[str, Any]) -> dict[str, Any]:
+        """By default every analysis that is by the variable is studied."""
+        analyses, variable = self.prepared.manifest["analyses"], validation["variable"]
+        known = {*analyses, *self.config["analyses"]}
+        for name in set(validation.get("analyses", [])) - known:
+            raise InputError(f"validation.analyses: no {name!r}. {suggest(name, sorted(known))}")
+        studies = {}
+        for name, about in analyses.items():
+            settings = about["settings"]
+            is_named = {name, about["facts"]["entry"]} & set(validation.get("analyses", []))
+            if is_named if "analyses" in validation else variable in settings["by"]:
+                patients = _in_window(self.prepared.cohorts[about["cohort"]], settings)
+                where = f"validation of {name}"
+                studies[name] = design_study(validation, settings, patients, self.life_table, where)
+        if not studies:
+            raise InputError(
+                f"validation: no analysis is by {variable!r}. Set validation.variable, or name "
+                "some under validation.analyses."
+            )
+        return studies
+
     def _selections(
         self, entry: str, settings: Mapping[str, Any], where: str
     ) -> Iterator[tuple[str, str | None, Any]]:
@@ -144,11 +146,7 @@ class _Preparer:
             return
         variable, summary = for_each["variable"], self.ingested.summary
         patients = select_patients(self.ingested.cases, summary, select, where).patients
-        if variable not in (choices := categorical_variables(patients)):
-            raise InputError(
-                f"{where}.for_each: no variable {variable!r} has levels. {suggest(variable, choices)}"
-            )
-        known = list(patients[variable].cat.categories)
+        known = levels_of(patients, variable, f"{where}.for_each")
         counts = patients[variable].value_counts()
         asked = [
             match_level(summary, variable, known, value, f"{where}.for_each.levels")
@@ -176,9 +174,7 @@ class _Preparer:
             name = f"{name}_{period.name}"
             dates = {"start": f"{period.first}-01-01", "end": f"{period.last}-12-31"}
             settings[period.kind] = dates
-        in_window = select_window(
-            patients, settings.get("window"), settings.get("diagnosis_period")
-        )
+        in_window = _in_window(patients, settings)
         window = settings.get("window")
         if in_window.empty and not (window and window["start"] > window["end"]):
             self._skip(f"{name}: no patient has follow-up", len(patients))

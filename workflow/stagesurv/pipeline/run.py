@@ -58,7 +58,7 @@ def open_run(config_path: Path, results: Path, target: str = "run") -> Run:
     from stagesurv.pipeline.versions import code_versions, package_versions
 
     config_path = config_path.absolute()
-    config = load_config(config_path)
+    config = load_config(config_path, needs_validation=target == "validate")
     packages = package_versions()
     umask = os.umask(0o077)
     os.umask(umask)
@@ -89,7 +89,7 @@ def _readable_digest(path: Path, key: str) -> str:
         return file_digest(path)
     except OSError as error:
         raise InputError(
-            f"{path}: cannot be read ({error.strerror}). Check its path in {key}, and its permissions."
+            f"{path}: cannot be read ({error.strerror}). Check its permissions, and {key}."
         ) from None
 
 

@@ -7,6 +7,7 @@ from typing import Any
 from stagesurv.pipeline import folder, store
 from stagesurv.pipeline.plan import preparation_tasks, report_tasks
 from stagesurv.pipeline.run import Run
+from stagesurv.pipeline.study_plan import study_tasks
 from stagesurv.pipeline.tasks import Task
 
 
@@ -32,7 +33,8 @@ class Schedule:
     @cached_property
     def tasks(self) -> list[Task]:
         """All that follows the checkpoint, each after its needs."""
-        return report_tasks(self.run, self.manifest)
+        plan = study_tasks if self.run.target == "validate" else report_tasks
+        return plan(self.run, self.manifest)
 
     @cached_property
     def _by_name(self) -> dict[tuple[str, str, str, str], Task]:

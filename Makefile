@@ -1,0 +1,38 @@
+PYTHON ?= python3
+CORES ?= 2
+BIN := .venv/bin
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
+
+.PHONY: run test lint benchmark requirements
+
+run: .venv/installed
+	$(BIN)/stagesurv run config/config.yaml --results results --cores $(CORES)
+
+test: .venv/installed-dev
+	$(BIN)/pytest --numprocesses $(CORES) --dist loadgroup
+
+lint: .venv/installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/snakefmt --check Snakefile workflow/rules
+
+benchmark: .venv/installed
+	$(BIN)/python -m tests.benchmarks $(PARTS)
+
+# Pins the newest releases that pyproject.toml allows. Needs uv.
+PIN := uv pip compile pyproject.toml --quiet --universal --python-version 3.11 --no-header --no-annotate
+requirements:
+	$(PIN) --upgrade --extra dev --output-file envs/requirements-dev.txt
+	$(PIN) --upgrade --constraint envs/requirements-dev.txt --output-file envs/requirements.txt
+
+.venv/installed: pyproject.toml envs/requirements.txt
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "stagesurv needs Python 3.11 or later: make PYTHON=python3.11")'
+	$(PYTHON) -m venv .venv
+	$(INSTALL) --requirement envs/requirements.txt
+	$(INSTALL) --no-deps --editable .
+	@touch $@
+
+.venv/installed-dev: .venv/installed envs/requirements-dev.txt
+	$(INSTALL) --requirement envs/requirements-dev.txt
+	@touch $@

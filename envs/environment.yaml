@@ -1,0 +1,10 @@
+# From the checkout's top folder: conda env create --file envs/environment.yaml
+name: stagesurv
+channels:
+  - conda-forge
+dependencies:
+  - python>=3.11
+  - pip
+  - pip:
+      - --requirement requirements.txt
+      - ..

@@ -1,0 +1,114 @@
+import os
+import subprocess
+import sys
+import zipfile
+
+import pytest
+
+from stagesurv import paths
+from tests.workflow.commands import contents, stagesurv, table
+
+CONTRACT = ["estimator", "measure", "missing_data", "scenario", "standard", "stage", "time"]
+CONTRACT += ["estimate", "se", "lower", "upper", "n", "deaths", "m", "fmi", "note"]
+
+
+def test_the_table_keeps_the_public_contract(original):
+    rows = table(original.results, "colon")
+    assert list(rows)[: len(CONTRACT)] == CONTRACT
+    assert not rows.duplicated(CONTRACT[:7]).any()
+    assert len(rows) == 2 * 4 * 2
+    counts = rows[rows.time == 1].set_index(["missing_data", "stage"]).n
+    assert counts["imputed"].drop("all").sum() == pytest.approx(counts["imputed", "all"])
+    assert counts["complete_records"].drop("all").sum() < counts["complete_records", "all"]
+
+
+def test_a_run_shows_progress_and_ends_with_the_headline(new):
+    new.run()
+    lines = new.done.stdout.splitlines()
+    assert any(line.endswith("colon: imputing 3-4") for line in lines)
+    row = (
+        table(new.results, "colon")
+        .query("missing_data == 'imputed' and stage == 'Distant'")
+        .iloc[0]
+    )
+    assert any("Distant" in line and f"{100 * row.estimate:.1f} (" in line for line in lines)
+    assert lines[-1] == f"Report: {new.results / 'report' / 'index.html'}"
+    assert not new.done.stderr
+
+
+@pytest.mark.parametrize("command", ["check", "run"])
+@pytest.mark.parametrize(
+    ("file", "old", "new_text", "expected"),
+    [
+        ("config.yaml", "times:", "time:", "Did you mean 'times'"),
+        ("config.yaml", "exit_date: exit_date", "exit_date: exitdate", "exit_date"),
+        ("config.yaml", "path: cases.csv", "path: case.csv", "case.csv"),
+        ("cases.csv", ",Alive,", ",Emigrated,", "Emigrated"),
+        ("cases.csv", ",Regional,", ",In situ,", "In situ"),
+        ("cases.csv", ",Male,", ",Other,", "Other"),
+    ],
+)
+def test_bad_input_gets_one_message_before_any_job(new, command, file, old, new_text, expected):
+    path = new.folder / file
+    path.write_text(path.read_text().replace(old, new_text, 1))
+    said = stagesurv(command, new.config, succeeds=False).stderr
+    assert expected in said
+    assert len(said.splitlines()) == 1
+    assert not (new.results / "work" / "analyses").exists()
+
+
+def test_check_reports_every_analysis_and_writes_nothing(new):
+    said = stagesurv("check", new.config).stdout
+    assert "stage imputed 4 times" in said
+    assert "Life expectancy" in said
+    assert not new.results.exists()
+    with new.editing_config() as config:
+        config["analyses"]["colon"]["estimators"] = {"pohar": {}}
+        config["analyses"]["lung"]["by"] = ["stag"]
+    said = stagesurv("check", new.config, succeeds=False).stderr
+    assert "Did you mean 'pohar_perme'" in said
+    assert "Did you mean 'stage'" in said
+
+
+def test_plain_snakemake_and_its_own_report(new, original):
+    def snakemake(*options):
+        command = [sys.executable, "-m", "snakemake", "--snakefile", paths.SNAKEFILE, *options]
+        done = subprocess.run(
+            [*command, "--configfile", new.config], cwd=new.folder, capture_output=True, text=True
+        )
+        assert done.returncode == 0, done.stderr
+        return done.stderr + done.stdout
+
+    snakemake("--cores", "2")
+    assert new.tables() == original.tables()
+    assert "Nothing to be done" in snakemake("--cores", "2")
+    snakemake("--report", "workflow.zip")
+    assert any(
+        n.endswith("/index.html") for n in zipfile.ZipFile(new.folder / "workflow.zip").namelist()
+    )
+
+
+def test_the_wheel_works_in_any_folder(tmp_path, new, original):
+    build = [
+        sys.executable,
+        "-m",
+        "hatchling",
+        "build",
+        "--target",
+        "wheel",
+        "--directory",
+        tmp_path,
+    ]
+    subprocess.run(build, cwd=paths.ROOT, check=True, capture_output=True)
+    site = tmp_path / "site"
+    zipfile.ZipFile(next(tmp_path.glob("*.whl"))).extractall(site)
+    installed = {"env": os.environ | {"PYTHONPATH": str(site)}, "cwd": tmp_path}
+    where = [sys.executable, "-c", "from stagesurv import paths; print(paths.SNAKEFILE)"]
+    assert subprocess.check_output(where, text=True, **installed).startswith(str(site))
+
+    stagesurv("init", "my registry", **installed)
+    assert "simulate:" not in (tmp_path / "my registry" / "config.yaml").read_text()
+    assert "No problems found" in stagesurv("check", "my registry/config.yaml", **installed).stdout
+    assert "already exists" in stagesurv("init", "my registry", succeeds=False, **installed).stderr
+    stagesurv("run", "config.yaml", **installed)
+    assert contents(new.results / "tables") == original.tables()

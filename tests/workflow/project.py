@@ -52,7 +52,7 @@ class Project:
         )
 
     def run(self, *options, **how):
-        """Run, and count the jobs that ran by (analysis, rule). Single imputations are in `made`."""
+        """Count the jobs that run, by (analysis, rule). Single imputations go in `made`."""
         before = receipts(self.results)
         self.done = stagesurv("run", self.config, "--cores", 2, *options, **how)
         new = [path for path, when in receipts(self.results).items() if before.get(path) != when]

@@ -94,7 +94,10 @@ registry:
   columns: {{sex: sex, age: age, diagnosis_date: dx, follow_up: surv_mm, status: status}}
   units: {{follow_up: months}}
   status: {{dead: ["Dead: cancer", "Dead: other"], alive: [Alive, Lost to follow-up]}}
-life_table: {{path: {DATA / "popmort.dta"}, columns: {{age: _age, year: _year, rate: rate}}, by: [sex]}}
+life_table:
+  path: {DATA / "popmort.dta"}
+  columns: {{age: _age, year: _year, rate: rate}}
+  by: [sex]
 analyses:
   colon: {{by: [sex], standards: [none, icss1], standardisation: individual_weights}}
 """)

@@ -1,7 +1,9 @@
 """What a step can do while it runs: read what it needs, and write into its own folder."""
 
 import io
+import re
 import sys
+import time
 import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -88,13 +90,13 @@ def read_frame(path: Path) -> pd.DataFrame:
 def running(order: Order) -> Iterator[Job]:
     """Run a step: its output goes to its log, and it gets a receipt only if it ends well."""
     run, task = order.run, order.task
-    job, log = Job(run, task), io.StringIO()
+    job, log, start = Job(run, task), io.StringIO(), time.monotonic()
     stdout, sys.stdout = sys.stdout, log
     try:
         print(f"{task.rule} {task.analysis} {task.part}")
         yield job
         job.finish()
-        print(f"wrote {len(set(job.made))} files")
+        print(f"took {time.monotonic() - start:.2f} s{_peak_memory()}")
     except Exception as error:
         print(traceback.format_exc())
         print(FAILED + describe_failure(error))
@@ -104,3 +106,11 @@ def running(order: Order) -> Iterator[Job]:
         # With a full disk, the step's own error is the one to show.
         with suppress(OSError):
             store.write_atomically(run.work / task.log, log.getvalue().encode(), run.private_mode)
+
+
+def _peak_memory() -> str:
+    """Linux only: getrusage would count the memory of the process that started this one."""
+    with suppress(OSError):
+        if peak := re.search(r"VmHWM:\s*(\d+) kB", Path("/proc/self/status").read_text()):
+            return f", peak memory {int(peak[1]) // 1000} MB"
+    return ""

@@ -29,7 +29,7 @@ class CauseCheck:
         self.known = self.dead & patients["cause"].notna().to_numpy()
 
     def remove_known(self, share: float) -> pd.DataFrame:
-        """On the deaths of known cause and as large a share of the living, hide `share` of causes."""
+        """Keep the deaths of known cause and as large a part of the living; hide some causes."""
         # The subset is the same for every share, so that all have one truth.
         rng = self._streams("subset")()
         living = np.flatnonzero(~self.dead)

@@ -1,0 +1,123 @@
+# The work of peers.py, done by relsurv, mice and rstpm2 on both cores.
+# Rscript peers.R FOLDER PART reads FOLDER's two files and writes FOLDER/PART.csv.
+arguments <- commandArgs(trailingOnly = TRUE)
+setwd(arguments[1])
+part <- arguments[2]
+suppressMessages({
+  library(parallel)
+  library(splines)
+  library(relsurv)
+  library(mice)
+})
+has_rstpm2 <- suppressMessages(suppressWarnings(require(rstpm2)))
+RNGkind("L'Ecuyer-CMRG")
+set.seed(1)
+
+YEAR <- 365.241
+TIMES <- c(1, 5, 10)
+STAGES <- c("Localised", "Regional", "Distant")
+M <- 30
+
+on_both_cores <- function(items, work) {
+  parts <- mclapply(items, work, mc.cores = 2)
+  for (result in parts) if (inherits(result, "try-error")) stop(result)
+  do.call(rbind, parts)
+}
+
+cases <- read.csv("cases.csv")
+rates <- read.csv("life_table.csv")
+patients <- with(cases, {
+  diagnosed <- as.Date(diagnosis_date)
+  data.frame(
+    diagnosed,
+    year = as.integer(format(diagnosed, "%Y")),
+    age_days = as.numeric(diagnosed - as.Date(birth_date)),
+    days = as.numeric(as.Date(exit_date) - diagnosed),
+    dead = as.integer(status == "Dead"),
+    sex = match(sex, c("Male", "Female")),
+    stage = factor(stage, STAGES)
+  )
+})
+patients$age <- patients$age_days / YEAR
+by_sex <- lapply(c("Male", "Female"), function(sex) {
+  unclass(xtabs(rate ~ age + year, rates[rates$sex == sex, ]))
+})
+life_table <- transrate(exp(-by_sex[[1]]), exp(-by_sex[[2]]), yearlim = range(rates$year))
+
+pohar_perme <- function(own, stage) {
+  own$dead <- own$dead * (own$days <= 10 * YEAR)
+  own$days <- pmin(own$days, 3653)
+  fit <- rs.surv(
+    Surv(days, dead) ~ 1, data = own, ratetable = life_table, method = "pohar-perme",
+    rmap = list(age = age_days, sex = sex, year = diagnosed)
+  )
+  at <- summary(fit, times = TIMES * YEAR)
+  data.frame(estimator = "pohar_perme", stage, time = TIMES, estimate = at$surv, se = at$std.err)
+}
+
+# The predictors of stagesurv's default model.
+impute <- function() {
+  log_time <- log(patients$days / YEAR)
+  terms <- model.matrix(
+    ~ ns(age, 4) + sex + year + dead + ns(log_time, 4) + dead:log_time + age:log_time + age:dead,
+    patients
+  )
+  frame <- data.frame(stage = patients$stage, scale(terms[, -1]))
+  complete(mice(frame, m = 1, maxit = 1, printFlag = FALSE))$stage
+}
+
+flexible <- function(own, stage, window_start = as.Date("1900-01-01")) {
+  own$entry <- pmax(as.numeric(window_start - 1 - own$diagnosed), 0) / YEAR
+  own$exit <- pmin(own$days / YEAR, 10)
+  own$dead <- own$dead * (own$days / YEAR <= 10)
+  own <- own[own$exit > own$entry, ]
+  row <- pmin(floor(own$age + own$exit), max(rates$age)) - min(rates$age) + 1
+  column <- as.integer(format(own$diagnosed + own$exit * YEAR, "%Y")) - min(rates$year) + 1
+  own$rate <- ifelse(own$sex == 1, by_sex[[1]][cbind(row, column)], by_sex[[2]][cbind(row, column)])
+  limits <- quantile(own$age, c(0.02, 0.98), type = 2)
+  winsorised <- function(age) pmin(pmax(age, limits[1]), limits[2])
+  main <- ns(winsorised(own$age), 4)
+  varying <- ns(winsorised(own$age), 2)
+  with_splines <- function(frame) {
+    age <- winsorised(frame$age)
+    cbind(frame, a = unclass(predict(main, age)), b = unclass(predict(varying, age)))
+  }
+  own <- with_splines(own)
+  fit <- stpm2(
+    Surv(entry, exit, dead) ~ sex + a.1 + a.2 + a.3 + a.4, data = own, df = 5,
+    tvc = list(sex = 2, b.1 = 2, b.2 = 2), bhazard = own$rate
+  )
+  standard <- with_splines(patients[patients$year == 2017, ])
+  do.call(rbind, lapply(TIMES, function(time) {
+    at <- predict(fit, newdata = transform(standard, exit = time), type = "meansurv", se.fit = TRUE)
+    se <- (at$upper - at$lower) / (2 * qnorm(0.975))
+    data.frame(estimator = "flexible_parametric", stage, time, estimate = at$Estimate, se)
+  }))
+}
+
+whole_job <- function() {
+  each <- on_both_cores(seq_len(M), function(number) {
+    stage <- impute()
+    do.call(rbind, lapply(STAGES, function(level) {
+      own <- patients[stage == level, ]
+      rbind(pohar_perme(own, level), if (has_rstpm2) flexible(own, level))
+    }))
+  })
+  do.call(rbind, by(each, each[c("estimator", "stage", "time")], function(cell) {
+    pooled <- pool.scalar(cell$estimate, cell$se^2)
+    transform(cell[1, ], estimate = pooled$qbar, se = sqrt(pooled$t))
+  }))
+}
+
+seconds <- system.time(rows <- switch(part,
+  pohar_perme = pohar_perme(patients, "all"),
+  imputations = on_both_cores(seq_len(M), function(number) {
+    shares <- prop.table(table(impute()[is.na(patients$stage)]))
+    data.frame(stage = names(shares), share = as.vector(shares))
+  }),
+  flexible = on_both_cores(STAGES, function(level) {
+    flexible(patients[which(patients$stage == level), ], level, as.Date("2015-01-01"))
+  }),
+  whole_job = whole_job()
+))[["elapsed"]]
+write.csv(cbind(rows, seconds), paste0(part, ".csv"), row.names = FALSE)

@@ -31,6 +31,7 @@ requirements:
 	$(PYTHON) -m venv .venv
 	$(INSTALL) --requirement envs/requirements.txt
 	$(INSTALL) --no-deps --editable .
+	$(BIN)/python -m compileall -q workflow/stagesurv
 	@touch $@
 
 .venv/installed-dev: .venv/installed envs/requirements-dev.txt

@@ -1,4 +1,4 @@
-"""`make benchmark`, or `make benchmark PARTS="peers scale"`. Run it on an otherwise idle machine."""
+"""`make benchmark`, or `make benchmark PARTS="peers scale"`, on an otherwise idle machine."""
 
 import os
 import platform

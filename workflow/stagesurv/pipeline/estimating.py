@@ -15,7 +15,7 @@ from stagesurv.estimation.analysis import Filled
 from stagesurv.estimation.estimator import Curve, Estimator, Shared
 from stagesurv.estimation.estimators import find_estimator
 from stagesurv.estimation.settings import make_analysis
-from stagesurv.imputation.imputer import Imputation
+from stagesurv.imputation.imputation import Imputation
 from stagesurv.pipeline.job import Job, read_frame, read_table
 from stagesurv.studies.overrides import apply_override
 

@@ -4,7 +4,7 @@ import math
 
 import pandas as pd
 
-LEAST_IMPUTATIONS = 20
+from stagesurv.imputation.specification import LEAST_IMPUTATIONS
 
 
 def missing_information(estimates: pd.DataFrame) -> pd.DataFrame:

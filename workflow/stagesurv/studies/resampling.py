@@ -17,6 +17,7 @@ from stagesurv.columns import EVERYONE
 from stagesurv.configuration.schema import conform, load_schema
 from stagesurv.errors import InputError, problems_at
 from stagesurv.estimation.checks import check_estimation
+from stagesurv.imputation.outcomes import outcome_terms
 from stagesurv.imputation.specification import specify
 from stagesurv.pooling.curves import DataSets, pool_curve
 from stagesurv.randomness import random_stream
@@ -40,6 +41,8 @@ def design_study(
     variable = validation["variable"]
     levels_of(patients, variable, f"{where}.variable")
     imputation = analysis.get("imputation") or conform({}, load_schema("imputation"))
+    for outcome in validation["outcomes"]:
+        outcome_terms(outcome, "validation.outcomes")
     with problems_at(f"{where}: "):
         main = specify(imputation, patients, [variable], [variable], list(life_table.by))
     # A cause is missing for the living by its nature; it does not make a record incomplete.

@@ -1,0 +1,69 @@
+"""Conditions on variables, as data. A missing value leaves a test undecided, not false."""
+
+import operator
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from stagesurv.arrays import Mask, Values
+from stagesurv.cohort.selection import match_level
+from stagesurv.configuration.schema import BOOLEANS
+from stagesurv.errors import InputError
+from stagesurv.imputation.values import Columns, is_missing, levels_of, require
+
+# A variable with its accepted `values` (codes or numbers), or with `bounds`.
+Test = dict[str, Any]
+BOUNDS = {"from": operator.ge, "to": operator.le, "above": operator.gt, "below": operator.lt}
+
+
+def resolve_tests(asked: Mapping[str, Any], patients: pd.DataFrame, where: str) -> list[Test]:
+    tests: list[Test] = []
+    for variable, wanted in asked.items():
+        require(patients, variable, where)
+        levels, place = levels_of(patients, variable), f"{where}.{variable}"
+        if isinstance(wanted, dict):
+            if levels is not None:
+                raise InputError(f"{place}: has levels, so list them in place of bounds.")
+            tests.append({"variable": variable, "bounds": wanted})
+            continue
+        values = [
+            _number(value, place)
+            if levels is None
+            else levels.index(match_level({}, variable, levels, value, place))
+            for value in (wanted if isinstance(wanted, list) else [wanted])
+        ]
+        tests.append({"variable": variable, "values": values})
+    return tests
+
+
+def evaluate(
+    tests: list[Test], columns: Columns, size: int, *, any_of: bool = False
+) -> tuple[Mask, Mask]:
+    """Where the tests surely hold together, and where they surely do not."""
+    passed = np.zeros((len(tests), size), dtype=bool)
+    failed = passed.copy()
+    for row, test in enumerate(tests):
+        values = columns[test["variable"]]
+        passed[row] = _passes(test, values)
+        failed[row] = ~passed[row] & ~is_missing(values)
+    if any_of:
+        return passed.any(axis=0), failed.all(axis=0)
+    return passed.all(axis=0), failed.any(axis=0)
+
+
+def _passes(test: Test, values: Values) -> Mask:
+    if "values" in test:
+        return np.logical_or.reduce([values == value for value in test["values"]])
+    return np.logical_and.reduce([BOUNDS[k](values, bound) for k, bound in test["bounds"].items()])
+
+
+def _number(value: Any, where: str) -> float:
+    try:
+        return float(BOOLEANS.get(str(value).casefold(), value))
+    except ValueError:
+        raise InputError(
+            f"{where}: is a number, but {value!r} is not. Give a number, or bounds such as "
+            "{from: 1, below: 5}."
+        ) from None

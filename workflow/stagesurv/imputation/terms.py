@@ -1,0 +1,50 @@
+"""A predictor is a term: the product of one or more factors, each made from one variable."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+
+from stagesurv.errors import InputError
+from stagesurv.imputation.values import levels_of, require
+
+# `variable`, and either `df` (a spline; 1 is a straight line) or `categorical`.
+Factor = dict[str, Any]
+Term = list[Factor]
+MOST_LEVELS = 200
+
+
+def spline(variable: str, df: int = 1) -> Factor:
+    return {"variable": variable, "df": df}
+
+
+def make_factor(asked: str | Mapping[str, Any], patients: pd.DataFrame, where: str) -> Factor:
+    asked = {"variable": asked} if isinstance(asked, str) else asked
+    variable = asked["variable"]
+    require(patients, variable, where)
+    if levels_of(patients, variable) is None and not asked.get("categorical"):
+        return spline(variable, asked.get("df", 1))
+    if "df" in asked:
+        raise InputError(f"{where}: {variable!r} is categorical, so it has no spline. Remove df.")
+    if (levels := patients[variable].nunique()) > MOST_LEVELS:
+        raise InputError(
+            f"{where}: {variable!r} has {levels:,} levels, and a predictor may have {MOST_LEVELS}. "
+            "Group them, or declare it with `type: number`."
+        )
+    return {"variable": variable, "categorical": True}
+
+
+def make_term(asked: str | Mapping[str, Any], patients: pd.DataFrame, where: str) -> Term:
+    factors = asked.get("interaction", [asked]) if isinstance(asked, Mapping) else [asked]
+    return [make_factor(factor, patients, where) for factor in factors]
+
+
+def variables_of(term: Term) -> list[str]:
+    return [factor["variable"] for factor in term]
+
+
+def term_name(term: Term) -> str:
+    return " × ".join(
+        f"{f['variable']} (spline, {f['df']} df)" if f.get("df", 1) > 1 else f["variable"]
+        for f in term
+    )

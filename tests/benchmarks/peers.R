@@ -58,8 +58,10 @@ pohar_perme <- function(own, stage) {
 # The predictors of stagesurv's default model.
 impute <- function() {
   log_time <- log(patients$days / YEAR)
+  knots <- quantile(log_time[patients$dead == 1], 0:5 / 5)
+  time <- ns(log_time, knots = knots[2:5], Boundary.knots = knots[c(1, 6)])
   terms <- model.matrix(
-    ~ ns(age, 4) + sex + year + dead + ns(log_time, 4) + dead:log_time + age:log_time + age:dead,
+    ~ ns(age, 3) + sex + year + dead + time + dead:log_time + age:log_time + age:dead,
     patients
   )
   frame <- data.frame(stage = patients$stage, scale(terms[, -1]))

@@ -4,7 +4,6 @@ A ratio is printed only after the answers have been found to agree. The first th
 work alone, with the data in memory; the whole job is timed from outside, start-up included.
 """
 
-import shutil
 import statistics
 import subprocess
 import sys
@@ -14,31 +13,23 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from stagesurv.cohort.selection import select_patients
-from stagesurv.imputation.imputer import Imputer, fit
-from stagesurv.imputation.specification import specify
 
 import stagesurv
+from stagesurv.cohort.selection import select_patients
 from stagesurv.cohort.window import select_window
 from stagesurv.configuration.schema import conform, load_schema
+from stagesurv.imputation.imputer import Imputer, fit
+from stagesurv.imputation.specification import specify
 from stagesurv.pipeline.preparation import read_inputs
 from stagesurv.pipeline.run import open_run
 from stagesurv.randomness import random_stream
-from tests.benchmarks.whole_job import ANALYSIS, timed_run, write_colon, write_config
+from tests.benchmarks.whole_job import ANALYSIS, r_has, timed_run, write_colon, write_config
 from tests.workflow.commands import table
 
 PATIENTS = int(sys.argv[1]) if sys.argv[1:] else 100_000
 M = ANALYSIS["imputation"]["m"]
 REPEATS = 5
 TOLERANCE = 0.002
-
-
-def r_has(*packages):
-    check = "; ".join(f"library({package})" for package in packages)
-    return (
-        shutil.which("Rscript")
-        and not subprocess.run(["Rscript", "-e", check], capture_output=True).returncode
-    )
 
 
 def in_r(folder, part):

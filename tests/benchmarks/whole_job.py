@@ -1,6 +1,8 @@
 """The job that the benchmarks time: simulated colon cancers, from file to report, with m = 30."""
 
 import re
+import shutil
+import subprocess
 import time
 
 import pandas as pd
@@ -18,6 +20,14 @@ ANALYSIS = {
     "estimators": {"pohar_perme": {}, "flexible_parametric": {}},
     "imputation": {"m": 30},
 }
+
+
+def r_has(*packages):
+    check = "; ".join(f"library({package})" for package in packages)
+    return (
+        shutil.which("Rscript")
+        and not subprocess.run(["Rscript", "-e", check], capture_output=True).returncode
+    )
 
 
 def write_colon(folder, patients):

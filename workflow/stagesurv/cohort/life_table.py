@@ -72,8 +72,8 @@ class LifeTable:
         lacking = [
             f"The life table has no rates for {_describe(self.by, levels)}, which "
             f"{np.count_nonzero(combination == number):,} patients have. It has "
-            f"{listed(', '.join(s) for s in self.strata)}. Add those rates, use the same codes in "
-            "both files, or leave these patients out with `select`."
+            f"{listed(', '.join(s) for s in self.strata)}. Add those rates, match the codes with "
+            "life_table.recode, or leave these patients out with `select`."
             for number, levels in enumerate(wanted)
             if levels not in index
         ]

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from stagesurv.arrays import Mask, Values
-from stagesurv.cohort.selection import match_level
 from stagesurv.configuration.schema import BOOLEANS
 from stagesurv.errors import InputError
 from stagesurv.imputation.values import Columns, is_missing, levels_of, require
+from stagesurv.reading.codes import match_level
 
 # A variable with its accepted `values` (codes or numbers), or with `bounds`.
 Test = dict[str, Any]
@@ -31,7 +31,7 @@ def resolve_tests(asked: Mapping[str, Any], patients: pd.DataFrame, where: str) 
         values = [
             _number(value, place)
             if levels is None
-            else levels.index(match_level({}, variable, levels, value, place))
+            else levels.index(match_level(levels, value, place))
             for value in (wanted if isinstance(wanted, list) else [wanted])
         ]
         tests.append({"variable": variable, "values": values})

@@ -12,11 +12,11 @@ import pandas as pd
 
 from stagesurv.arrays import Integers
 from stagesurv.cohort.follow_up import values_of
-from stagesurv.cohort.selection import match_level
 from stagesurv.columns import PATIENT_COLUMNS, WORKING_COLUMNS
 from stagesurv.errors import InputError
 from stagesurv.imputation.conditions import evaluate, resolve_tests
 from stagesurv.imputation.values import Columns, levels_of, require
+from stagesurv.reading.codes import match_level
 
 # Its `levels`, its `rules`, and the variables that those read, `inputs`.
 Derived = dict[str, Any]
@@ -42,7 +42,7 @@ def resolve_derived(name: str, asked: Mapping[str, Any], patients: pd.DataFrame)
     rules, inputs = [], []
     for rule, own in zip(asked["rules"], given, strict=True):
         tests = resolve_tests(rule.get("all", rule.get("any", {})), patients, where)
-        codes = [levels.index(match_level({}, name, levels, level, where)) for level in own]
+        codes = [levels.index(match_level(levels, level, where)) for level in own]
         rules.append(
             {"tests": tests, "any": "any" in rule, "copy": rule.get("copy"), "codes": codes}
         )

@@ -212,9 +212,9 @@ class _Diagnostics:
                 gaps = counts.index[counts["all"] & (counts["size"] >= LEAST_FOR_WARNING)]
                 if len(gaps):
                     message = (
-                        f"{name} is missing for every patient with {what} {', '.join(map(str, gaps))}. "
-                        f"So {what} cannot be a free predictor: those patients are imputed on the "
-                        "assumption that the others' pattern carries over to them."
+                        f"{name} is missing for every patient with {what} "
+                        f"{', '.join(map(str, gaps))}. So {what} cannot be a free predictor: those "
+                        "patients are imputed as if the others' pattern carried over to them."
                     )
                     yield {"variable": name, "message": message}
 

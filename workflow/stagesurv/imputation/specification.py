@@ -55,7 +55,7 @@ class _Specifier:
         self.derived = {n: resolve_derived(n, d, patients) for n, d in settings["derived"].items()}
         asked = settings.get("variables", self._sources(used))
         self.options: dict[str, Settings] = (
-            asked if isinstance(asked, dict) else dict.fromkeys(asked, {})
+            asked if isinstance(asked, dict) else {name: {} for name in asked}
         )
         for name in [*self.options, *settings["visit_order"]]:
             require(

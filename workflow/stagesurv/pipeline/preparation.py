@@ -11,7 +11,7 @@ import pandas as pd
 
 from stagesurv.cohort.life_table import LifeTable
 from stagesurv.cohort.registry import Ingested, ingest
-from stagesurv.cohort.selection import match_level, select_patients
+from stagesurv.cohort.selection import select_patients
 from stagesurv.cohort.window import select_window
 from stagesurv.errors import InputError, Problems, problems_at, suggest
 from stagesurv.estimation.checks import categorical_variables, check_estimation
@@ -22,6 +22,7 @@ from stagesurv.pipeline.content import digest_of, in_canonical_order
 from stagesurv.pipeline.expansion import Period, file_safe_names, periods_of
 from stagesurv.pipeline.run import Run, input_digests
 from stagesurv.randomness import random_stream
+from stagesurv.reading.codes import match_level
 from stagesurv.studies.levels import levels_of
 from stagesurv.studies.populations import simulate_population
 from stagesurv.studies.removal import remove_by_year
@@ -91,8 +92,10 @@ class _Preparer:
         where = f"analyses.{entry}"
         periods = list(periods_of(settings, where))
         before = len(self.prepared.manifest["analyses"])
-        for name, level, select in self._selections(entry, settings, where):
-            selected = select_patients(self.ingested.cases, self.ingested.summary, select, where)
+        cases, summary = self.ingested.cases, self.ingested.summary
+        for name, level in self._levels(entry, settings, where):
+            exactly = None if level is None else {settings["for_each"]["variable"]: level}
+            selected = select_patients(cases, summary, settings["select"], where, exactly)
             patients, adjusted = in_canonical_order(selected.patients), list(selected.adjusted)
             if "remove" in settings and len(patients):
                 rng = random_stream(self.config["seed"], name, "remove")
@@ -101,8 +104,7 @@ class _Preparer:
             if "imputation" in settings:
                 with problems_at(f"{where}."):
                     patients = add_derived(patients, settings["imputation"])
-            # Those not selected change with other sites' records, so they are not kept here.
-            excluded = selected.excluded[1:]
+            excluded = selected.excluded
             facts = {
                 "entry": entry,
                 "level": level,
@@ -112,7 +114,7 @@ class _Preparer:
                 "adjusted": adjusted,
             }
             for period in periods:
-                self._add(name, settings | {"select": select}, period, patients, facts, where)
+                self._add(name, settings, period, patients, facts, where)
         if len(self.prepared.manifest["analyses"]) == before:
             raise InputError(f"{where}: has no patients with follow-up. Check `select` and dates.")
 
@@ -137,25 +139,25 @@ class _Preparer:
             )
         return studies
 
-    def _selections(
+    def _levels(
         self, entry: str, settings: Mapping[str, Any], where: str
-    ) -> Iterator[tuple[str, str | None, Any]]:
+    ) -> Iterator[tuple[str, str | None]]:
         for_each, select = settings.get("for_each", {}), settings["select"]
         if "variable" not in for_each:
-            yield entry, None, select
+            yield entry, None
             return
         variable, summary = for_each["variable"], self.ingested.summary
         patients = select_patients(self.ingested.cases, summary, select, where).patients
         known = levels_of(patients, variable, f"{where}.for_each")
         counts = patients[variable].value_counts()
         asked = [
-            match_level(summary, variable, known, value, f"{where}.for_each.levels")
+            self._level(patients, variable, value, f"{where}.for_each.levels")
             for value in for_each.get("levels", [])
         ]
         if unknown := int(patients[variable].isna().sum()):
             self._skip(f"{entry}: {variable} is missing", unknown)
         for level, safe in file_safe_names(asked or [v for v in known if counts[v]]).items():
-            yield f"{entry}_{safe}", level, select | {variable: [level]}
+            yield f"{entry}_{safe}", level
 
     def _skip(self, what: str, patients: int) -> None:
         self.prepared.manifest["skipped"].append({"what": what, "patients": patients})
@@ -222,7 +224,7 @@ class _Preparer:
         if variable not in categorical_variables(patients):
             return value
         levels = list(patients[variable].cat.categories)
-        return match_level(self.ingested.summary, variable, levels, value, where)
+        return match_level(levels, value, where, self.ingested.summary["aliases"].get(variable))
 
     def _claim(self, name: str, where: str) -> None:
         # Some file systems do not tell upper from lower case, and tables/<name> is a folder too.

@@ -8,7 +8,7 @@ from stagesurv import __version__, paths
 from stagesurv.pipeline.store import key_of
 
 COMPUTING = ("numpy", "pandas", "pyarrow", "scipy")
-READING = ("charset-normalizer", "pyreadstat", "python-calamine")
+READING = ("pyreadstat", "python-calamine")
 REPORTING = ("jinja2", "matplotlib", "typst", "xlsxwriter")
 
 

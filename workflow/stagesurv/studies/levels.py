@@ -1,10 +1,7 @@
-"""The variables and levels that a study's settings name."""
-
-from typing import Any
+"""The levels of a variable that a study's settings name."""
 
 import pandas as pd
 
-from stagesurv.cohort.selection import match_level
 from stagesurv.errors import InputError, suggest
 from stagesurv.estimation.checks import categorical_variables
 
@@ -15,7 +12,3 @@ def levels_of(patients: pd.DataFrame, variable: str, where: str) -> list[str]:
             f"{where}: no variable {variable!r} has levels. {suggest(variable, choices)}"
         )
     return list(patients[variable].cat.categories)
-
-
-def find_level(levels: list[str], value: Any, where: str) -> str:
-    return match_level({}, "", levels, value, where)

@@ -15,7 +15,8 @@ import pandas as pd
 
 from stagesurv.arrays import Floats, Mask
 from stagesurv.errors import InputError
-from stagesurv.studies.levels import find_level, levels_of
+from stagesurv.reading.codes import match_level
+from stagesurv.studies.levels import levels_of
 
 Mechanism = dict[str, Any]
 TERMS = ("intercept", "time", "dead", "age", "age_squared")
@@ -59,7 +60,7 @@ def resolve_mechanism(
     mechanism |= {term: asked[term] for term in TERMS if term in asked}
     for name, terms in asked.get("levels", {}).items():
         known = _years(patients) if name == YEAR else levels_of(patients, name, where)
-        mechanism["levels"][name] = {find_level(known, k, where): v for k, v in terms.items()}
+        mechanism["levels"][name] = {match_level(known, k, where): v for k, v in terms.items()}
     if share:
         mechanism["intercept"] += _shift_to(share, _log_odds(population, mechanism))
     return mechanism | {"share_missing": float(probability_missing(population, mechanism).mean())}

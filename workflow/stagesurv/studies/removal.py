@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from stagesurv.errors import InputError
-from stagesurv.studies.levels import find_level, levels_of
+from stagesurv.reading.codes import match_level
+from stagesurv.studies.levels import levels_of
 
 
 def remove_by_year(
@@ -29,7 +30,7 @@ def remove_by_year(
         covered.update(years)
         share = np.interp(year, [years[0], years[-1]], [span["share"][0], span["share"][-1]])
         for level, extra in span["by_level"].items():
-            share += extra * (column == find_level(levels, level, where)).to_numpy()
+            share += extra * (column == match_level(levels, level, where)).to_numpy()
         probability = np.where((year >= years[0]) & (year <= years[-1]), share, probability)
     removed = (rng.random(len(patients)) < probability) & column.notna().to_numpy()
     count = {

@@ -14,7 +14,8 @@ from stagesurv.cohort.standards import standard_name
 from stagesurv.columns import EVERYONE
 from stagesurv.errors import InputError, listed, suggest
 from stagesurv.estimation.estimators import find_estimator
-from stagesurv.studies.levels import find_level, levels_of
+from stagesurv.reading.codes import match_level
+from stagesurv.studies.levels import levels_of
 
 Settings = Mapping[str, Any]
 PRE_WINDOW_YEARS = 3
@@ -83,7 +84,7 @@ def _historical(
                 f"{where}: cannot tell which of {listed(levels)} is {end}. Give `{end}` here, or "
                 f"list the levels in order under registry.variables.{variable}."
             )
-        assumed[f"all_{end}"] = find_level(levels, own.get(end, levels[position]), where)
+        assumed[f"all_{end}"] = match_level(levels, own.get(end, levels[position]), where)
     return [
         {
             "name": f"{condition}_{'with' if before == pre_window else 'without'}_pre_window",
@@ -103,7 +104,7 @@ def _historical(
 def _shifted(own: Settings, patients: pd.DataFrame, where: str) -> tuple[str, list[dict[str, Any]]]:
     variable = own["variable"]
     known = levels_of(patients, variable, where)
-    levels = list(dict.fromkeys(find_level(known, value, where) for value in own["levels"]))
+    levels = list(dict.fromkeys(match_level(known, value, where) for value in own["levels"]))
     if len(levels) == len(known):
         raise InputError(f"{where}: shifting every level alike changes nothing. Leave one out.")
     series = "_".join([variable, *levels])
@@ -136,7 +137,7 @@ def _conclusion(
     for variable, value in stated["group"].items():
         if variable not in group:
             raise InputError(f"{where}: {variable!r} is not in `by`. {suggest(variable, group)}")
-        group[variable] = find_level(levels_of(patients, variable, where), value, where)
+        group[variable] = match_level(levels_of(patients, variable, where), value, where)
     if stated["group"] and EVERYONE in group.values() and not settings["margins"]:
         raise InputError(f"{where}: give a level for each of {listed(group)}, or set `margins`.")
     own_standard = [standard_name(entry) for entry in settings["standards"]]

@@ -16,7 +16,7 @@ from stagesurv.imputation.posterior import Posterior
 
 @dataclass(frozen=True)
 class Regression:
-    """Designs have one row per column and one column per patient. Levels are 0, 1, ... `y.max()`."""
+    """A design has a row per predictor and a column per patient. Levels are 0, 1, 2, ..."""
 
     recorded: Floats
     y: Values

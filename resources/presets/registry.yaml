@@ -1,0 +1,74 @@
+# Keys of `registry` for well-known exports. A list holds the names that a column has in different
+# editions. Variables, rules and the cause are used only if the file has their column.
+seer:
+  columns:
+    patient: Patient ID
+    sequence: Sequence number
+    sex: Sex
+    age:
+      - Age recode with single ages and 90+
+      - Age recode with single ages and 85+
+      - Age recode with single ages and 100+
+      - Age at diagnosis
+    diagnosis_date: {year: Year of diagnosis}
+    follow_up: Survival months
+    status: [Vital status recode (study cutoff used), Vital status recode]
+  units: {age: years, follow_up: completed_months}
+  unknown: {age: [Unknown, 999], follow_up: [Unknown, 9999, Blank(s)]}
+  status: {dead: [Dead], alive: [Alive]}
+  cause:
+    column: SEER cause-specific death classification
+    cancer: [Dead (attributable to this cancer dx)]
+    other: [Alive or dead of other cause]
+    missing: [Dead (missing/unknown COD), N/A not seq 0-59, N/A not first tumor]
+  variables:
+    stage:
+      column:
+        - Combined Summary Stage (2004+)
+        - Combined Summary Stage with Expanded Regional Codes (2004+)
+        - SEER Combined Summary Stage 2000 (2004-2017)
+        - Summary stage 2000 (1998-2017)
+        - Summary stage 2000 (1998+)
+        - Derived Summary Stage 2018 (2018+)
+        - SEER historic stage A (1973-2015)
+        - Summary stage
+      levels: [Localized, Regional, Distant]
+      recode:
+        Localized: [Localized only]
+        Regional:
+          - Regional by direct extension only
+          - Regional lymph nodes involved only
+          - Regional by both direct extension and lymph node involvement
+          - Regional, NOS
+        Distant: [Distant site(s)/node(s) involved]
+      missing:
+        - Unknown/unstaged
+        - Unknown/unstaged/unspecified/DCO
+        - Unstaged
+        - Blank(s)
+      exclude: [In situ]
+    topography: {column: [Primary Site - labeled, Primary Site], icd_letter: C}
+  rules:
+    death_certificate_only: {column: Type of Reporting Source, values: [Death certificate only]}
+    autopsy: {column: Type of Reporting Source, values: [Autopsy only]}
+
+nordcan:
+  columns:
+    id: tum
+    patient: pat
+    sequence: tum_sequence
+    sex: sex
+    birth_date: date_of_birth
+    diagnosis_date: date_of_incidence
+    exit_date: end_of_followup
+    status: vit_sta
+  status: {dead: [2], alive: [1, 3], unknown: [9]}
+  variables:
+    sex: {labels: {1: Male, 2: Female, 3: Other}}
+    topo: {icd_letter: C}
+    morpho: {}
+    beh: {}
+    region: {}
+  rules:
+    death_certificate_only: {column: bod, values: [0]}
+    autopsy: {column: autopsy, values: [1]}

@@ -1,0 +1,58 @@
+import numpy as np
+import pandas as pd
+
+from stagesurv.cohort.window import select_window
+from stagesurv.configuration.loading import load_config
+from stagesurv.configuration.schema import conform, load_schema
+from stagesurv.imputation.derived import add_derived
+from stagesurv.imputation.imputer import Imputer, fit
+from stagesurv.imputation.specification import specify
+from tests.cohorts import YEAR
+from tests.shared_data import ROOT
+
+PROSTATE = ROOT / "config" / "examples" / "prostate.yaml"
+
+
+def as_patients(cases):
+    """A simulator's cases as the window step leaves them."""
+    patients = cases.assign(
+        age=(cases.diagnosis_date - cases.birth_date).dt.days / YEAR,
+        follow_up=(cases.exit_date - cases.diagnosis_date).dt.days / YEAR,
+        dead=cases.status == "Dead",
+        diagnosis_year=cases.diagnosis_date.dt.year,
+        cause=cases.cause.cat.rename_categories(str.lower),
+    )
+    if "stage" in cases and "Unknown" in cases.stage.cat.categories:
+        patients["stage"] = cases.stage.cat.remove_categories("Unknown")
+    return select_window(patients.drop(columns=["id", "birth_date", "exit_date", "status"]), None)
+
+
+def made_up(rng, n, **columns):
+    dates = pd.Timestamp("2000-01-01") + pd.to_timedelta(rng.integers(0, 3650, n), unit="D")
+    frame = pd.DataFrame(
+        {
+            "age": rng.uniform(40, 90, n),
+            "sex": pd.Categorical(rng.choice(["F", "M"], n)),
+            "diagnosis_date": dates,
+            "diagnosis_year": dates.year,
+            "follow_up": rng.integers(1, 3000, n) / YEAR,
+            "dead": rng.random(n) < 0.5,
+        }
+    )
+    return select_window(frame.assign(**columns), None)
+
+
+def prostate_settings():
+    return load_config(PROSTATE)["analyses"]["prostate"]["imputation"]
+
+
+def prepared(patients, used, by=(), **asked):
+    """The patients with their derived variables, the specification, and an imputer."""
+    settings = conform(asked, load_schema("imputation"))
+    patients = add_derived(patients, settings)
+    specification = specify(settings, patients, [*by, *used], by, ["sex"])
+    return patients, specification, Imputer(patients, specification, fit(patients, specification))
+
+
+def draws(imputer, patients, m, shifts=None):
+    return [imputer.draw(np.random.default_rng(i), shifts).filled(patients) for i in range(m)]

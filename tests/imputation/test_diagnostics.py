@@ -1,0 +1,86 @@
+import itertools
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+from stagesurv.imputation.diagnostics import diagnose, r_hat
+from stagesurv.imputation.missingness_tests import compare_groups, little_test
+from stagesurv.studies.populations import simulate_population
+from tests.imputation.helpers import as_patients, prepared, prostate_settings
+
+
+@pytest.fixture(scope="module")
+def diagnosed():
+    patients = as_patients(simulate_population("prostate").cases)
+    patients, specification, imputer = prepared(
+        patients, ["cause"], **prostate_settings() | {"iterations": 4}
+    )
+    chains = [imputer.draw(np.random.default_rng(i)) for i in range(3)]
+    traces = pd.concat([chain.trace().assign(imputation=i) for i, chain in enumerate(chains)])
+    # One chain that is stuck apart from the others.
+    traces.loc[(traces.variable == "psa") & (traces.imputation == 0), "mean"] += 50
+    return patients, diagnose(patients, specification, chains, traces, np.random.default_rng(0))
+
+
+def test_counts_add_up(diagnosed):
+    patients, tables = diagnosed
+    missing = tables["missing"].set_index("variable")
+    assert missing.patients["cause"] == patients.dead.sum()
+    assert missing.patients["pT"] == (patients.treatment == "Surgery").sum()
+    assert tables["patterns"].patients.sum() == len(patients)
+    baseline = tables["baseline"].query("variable == 'cause'").groupby("characteristic")
+    assert set(baseline.missing.sum()) == {missing.missing["cause"]}
+    assert set(baseline.observed.sum()) == {patients.cause.notna().sum()}
+    shares = tables["distributions"].groupby("variable")[["observed_share", "imputed_share"]].sum()
+    np.testing.assert_allclose(shares, 1)
+
+
+def test_warnings(diagnosed):
+    messages = " ".join(diagnosed[1]["warnings"].message)
+    assert "The chains for psa have not mixed" in messages
+    assert "cause is missing for every patient with year of death 2011, 2012, 2013" in messages
+
+
+def test_dixon_finds_what_missingness_depends_on(diagnosed):
+    dixon = diagnosed[1]["dixon"].set_index(["variable", "characteristic"])
+    assert dixon.test["cN", "age"] == "Mann-Whitney"
+    assert dixon.p_value["cN", "age"] < 0.001
+    assert dixon.test["cause", "cM"] == "Fisher's exact"
+    assert diagnosed[1]["little"].p_value[0] < 0.001
+
+
+def test_r_hat():
+    assert r_hat(np.array([[9, 9, 1, 3], [0, 0, 5, 7.0]])) == pytest.approx((1 / 2 + 8 / 2) ** 0.5)
+    assert r_hat(np.random.default_rng(0).normal(size=(20, 200))) == pytest.approx(1, abs=0.01)
+
+
+def test_the_simulated_fisher_test_matches_full_enumeration():
+    one, other = [7, 1, 2], [2, 5, 4]
+    law = stats.multivariate_hypergeom(np.add(one, other), sum(one))
+    chances = law.pmf([row for row in itertools.product(range(11), repeat=3) if sum(row) == 10])
+    exact = chances[chances <= law.pmf(one) * (1 + 1e-9)].sum()
+    groups = [np.repeat(np.arange(3), counts) for counts in (one, other)]
+    assert compare_groups(*groups, np.random.default_rng(0))[1] == pytest.approx(exact, abs=0.008)
+
+
+def test_littles_test_with_one_incomplete_variable_is_the_closed_form():
+    """Then it compares only the means of the complete variable."""
+    rng = np.random.default_rng(1)
+    data = rng.multivariate_normal([0, 0], [[1, 0.5], [0.5, 1]], 200)
+    lacking = data[:, 0] + rng.normal(size=200) > 0.7
+    data[lacking, 1] = np.nan
+    found = little_test(data)
+    assert found["df"] == 1
+    assert found["chi2"] == pytest.approx(
+        200 * np.corrcoef(data[:, 0], lacking)[0, 1] ** 2, rel=1e-5
+    )
+
+
+def test_littles_test_holds_its_level():
+    rng, p = np.random.default_rng(2), []
+    for _ in range(100):
+        data = rng.normal(size=(300, 4)) + rng.normal(size=(300, 1))
+        p.append(little_test(np.where(rng.random(data.shape) < 0.15, np.nan, data))["p_value"])
+    assert stats.kstest(p, "uniform").pvalue > 0.01

@@ -1,0 +1,100 @@
+"""A registry's rules on who is analysed. Each row is excluded for one reason at most."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from stagesurv.arrays import Floats, Mask
+from stagesurv.cohort.follow_up import values_of
+from stagesurv.cohort.invalid_records import find_invalid
+from stagesurv.cohort.window import tidy_times
+from stagesurv.columns import DAYS_PER_YEAR
+from stagesurv.errors import InputError, suggest
+from stagesurv.reading.cases import Cases
+
+NO_FOLLOW_UP = "no follow-up time"
+
+
+@dataclass
+class Verdicts:
+    # By reason, in the order in which the rules apply.
+    excluded: dict[str, Mask]
+    changed: dict[str, Mask]
+    set_aside: pd.DataFrame
+
+
+def apply_rules(cases: Cases) -> Verdicts:
+    """Also cuts or lengthens follow-up in `cases.frame`, where a rule says so."""
+    frame, rules = cases.frame, cases.settings["rules"]
+    excluded: dict[str, Mask] = {}
+    changed, gone = cases.marks("changed"), np.zeros(len(frame), dtype=bool)
+
+    def exclude(reason: str, rows: Mask) -> None:
+        excluded[reason] = rows & ~gone
+        gone[rows] = True
+
+    for reason, rows in cases.marks("excluded").items():
+        exclude(reason, rows)
+    invalid, set_aside = find_invalid(cases, gone)
+    for reason, rows in invalid.items():
+        exclude(f"set aside: {reason}", rows)
+    if "first_tumour" in rules:
+        exclude("not the patient's first such tumour", _later_tumours(cases, ~gone))
+    if limits := rules.get("age"):
+        words = " ".join(f"{side} {limits[side]:g}" for side in ("from", "to") if side in limits)
+        exclude(f"outside the ages {words}", ~within(completed_years(frame["age"]), limits))
+    if end := rules.get("end_of_follow_up"):
+        days = (
+            np.datetime64(end, "D") - frame["diagnosis_date"].to_numpy("M8[D]")
+        ) / np.timedelta64(1, "D")
+        exclude("diagnosed after the end of follow-up", days < 0)
+        cut = tidy_times(frame["follow_up"]) > tidy_times(days / DAYS_PER_YEAR)
+        changed[f"follow-up cut at {end}"] = cut
+        frame["follow_up"] = np.where(cut, days / DAYS_PER_YEAR, frame["follow_up"])
+        frame["dead"] &= ~cut
+        if "cause" in frame:
+            frame["cause"] = frame["cause"].mask(cut)
+    none = tidy_times(frame["follow_up"]) == 0
+    if rules.get("no_follow_up") == "half_day":
+        changed[f"{NO_FOLLOW_UP}, given half a day"] = none
+        frame["follow_up"] = np.where(none, 0.5 / DAYS_PER_YEAR, frame["follow_up"])
+    else:
+        exclude(NO_FOLLOW_UP, none)
+    return Verdicts(excluded, changed, set_aside)
+
+
+def completed_years(age: pd.Series) -> Floats:
+    return np.floor(age.to_numpy())
+
+
+def within(values: Floats, limits: Mapping[str, Any]) -> Mask:
+    return (values >= limits.get("from", -np.inf)) & (values <= limits.get("to", np.inf))
+
+
+def _later_tumours(cases: Cases, kept: Mask) -> Mask:
+    """By date of diagnosis, then by sequence number, then by content; never by row order."""
+    frame, per = cases.frame, cases.settings["rules"]["first_tumour"]["per"]
+    patient = cases.identifier("patient") or cases.identifier("id")
+    if patient is None:
+        raise InputError("registry.rules.first_tumour: needs registry.columns.patient. Add it.")
+    for name in set(per) - set(frame):
+        raise InputError(
+            f"registry.rules.first_tumour.per: no variable {name!r}. {suggest(name, frame)}"
+        )
+    keys = pd.DataFrame(
+        {k: values_of(frame[name]) for k, name in enumerate(per)} | {"patient": patient[0]}
+    )
+    keys = keys[kept & (patient[0] >= 0)]
+    rows = keys.index[keys.duplicated(keep=False)].to_numpy()
+    order = [values_of(frame[name])[rows] for name in sorted(frame) if name != "diagnosis_date"]
+    if sequence := cases.identifier("sequence"):
+        # SEER*Stat writes "2nd of 2 or more primaries".
+        numbers = sequence[1].str.extract(r"(\d{1,9})")[0].astype(float).fillna(0).to_numpy()
+        order.append(numbers[sequence[0][rows]])
+    ranked = rows[np.lexsort([*order, frame["diagnosis_date"].to_numpy()[rows]])]
+    later = np.zeros(len(frame), dtype=bool)
+    later[ranked] = keys.loc[ranked].duplicated().to_numpy()
+    return later

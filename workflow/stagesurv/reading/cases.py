@@ -1,0 +1,186 @@
+"""The case files, as one table."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+from pandas.api.types import union_categoricals
+
+from stagesurv.arrays import Integers, Mask
+from stagesurv.columns import PATIENT_COLUMNS, WORKING_COLUMNS
+from stagesurv.configuration.inputs import find_files
+from stagesurv.errors import InputError, Problems, suggest
+from stagesurv.reading.formats import read_table
+from stagesurv.reading.levels import Aliases, banded, one_spelling_each
+from stagesurv.reading.limits import check_shape
+from stagesurv.reading.presets import with_preset
+from stagesurv.reading.records import Records, read_records, wanted_columns
+from stagesurv.reading.table import Request
+
+NEEDED_ROLES = (
+    ("sex",),
+    ("age", "birth_date"),
+    ("diagnosis_date",),
+    ("exit_date", "follow_up"),
+    ("status",),
+)
+
+
+@dataclass
+class Cases:
+    """Every row that was read, in the files' order."""
+
+    settings: dict[str, Any]
+    files: list[Records]
+    # The patient columns and the variables.
+    frame: pd.DataFrame
+    aliases: dict[str, Aliases]
+    notes: list[str]
+
+    def marks(self, kind: str) -> dict[str, Mask]:
+        """The files' `excluded` or `changed` rows, by reason."""
+        each: list[dict[str, Mask]] = [getattr(own.findings, kind) for own in self.files]
+        sizes = [len(own.frame) for own in self.files]
+        return {
+            reason: np.concatenate(
+                [own.get(reason, np.zeros(n, bool)) for own, n in zip(each, sizes, strict=True)]
+            )
+            for reason in dict.fromkeys(reason for own in each for reason in own)
+        }
+
+    def identifier(self, role: str) -> tuple[Integers, pd.Series] | None:
+        """Each row's place among the distinct identifiers, or -1 for a blank; and those."""
+        if not all(role in own.identifiers for own in self.files):
+            return None
+        columns = [own.identifiers[role] for own in self.files]
+        text = pa.array(pd.concat([column.text for column in columns], ignore_index=True))
+        text = (
+            pc.replace_substring_regex(text, r"\.0$", "")
+            if pc.any(pc.ends_with(text, ".0")).as_py()
+            else text
+        )
+        encoded = pc.dictionary_encode(
+            pa.chunked_array(text)
+            if isinstance(text, pa.ChunkedArray)
+            else pa.chunked_array([text])
+        ).combine_chunks()
+        starts = np.cumsum([0, *(len(column.text) for column in columns)])
+        indices = encoded.indices.to_numpy()
+        codes = [
+            np.where(c.blank, -1, indices[c.codes + start])
+            for c, start in zip(columns, starts, strict=False)
+        ]
+        return np.concatenate(codes), pd.Series(pd.arrays.ArrowStringArray(encoded.dictionary))
+
+
+def read_cases(given: Mapping[str, Any], life_table_by: Sequence[str], base: Path) -> Cases:
+    settings, optional = with_preset(given, "registry")
+    variables = {name: {} for name in ("sex", *life_table_by)} | settings["variables"]
+    settings["variables"] = {
+        n: own | {"in_life_table": n in life_table_by} for n, own in variables.items()
+    }
+    optional -= {f"variables.{name}" for name in life_table_by}
+    Problems(_setting_problems(settings)).raise_any()
+
+    problems, files = Problems(), []
+    request = Request(wanted_columns(settings), "registry", settings)
+    for path in find_files(settings["path"], base, "registry.path"):
+        with problems.collected():
+            files.append(read_records(read_table(path, request), request, optional))
+            check_shape("registry.path", sum(len(own.frame) for own in files), 0)
+    problems.raise_any()
+    cases = Cases(
+        settings, files, _joined(files), {}, [note for own in files for note in own.notes]
+    )
+    _finish_variables(cases)
+    return cases
+
+
+def _setting_problems(settings: Mapping[str, Any]) -> Iterator[str]:
+    for roles in NEEDED_ROLES:
+        given = [role for role in roles if role in settings["columns"]]
+        if len(given) != 1:
+            which = (
+                f"{' and '.join(given)} are both given. Keep one"
+                if given
+                else f"{' or '.join(roles)} is missing. Add it"
+            )
+            yield f"registry.columns: {which}."
+    for key in ("dead", "alive"):
+        if key not in settings["status"]:
+            yield f"registry.status: the key {key!r} is missing. List the codes that mean it."
+    for name, own in settings["variables"].items():
+        key = f"registry.variables.{name}"
+        if name != "sex" and name in (*PATIENT_COLUMNS, *WORKING_COLUMNS, "row", "diagnosed"):
+            yield f"{key}: that name is taken. Choose another, as in my_{name}: {{column: {name}}}."
+        is_number = own.get("type") == "number" or "bands" in own
+        if is_number and (stray := {"levels", "recode", "labels", "other"} & set(own)):
+            yield f"{key}: a number has no {sorted(stray)[0]}. Remove that key."
+        if is_number and own["in_life_table"]:
+            yield f"{key}: the life table is by it, so it needs levels. Use recode."
+
+
+def _joined(files: list[Records]) -> pd.DataFrame:
+    columns: dict[str, Any] = {}
+    for name in dict.fromkeys(name for own in files for name in own.frame):
+        if lacking := [own.name for own in files if name not in own.frame]:
+            raise InputError(
+                f"{lacking[0]}: has no column for {name}, as the other files have. Add it."
+            )
+        parts = [own.frame[name] for own in files]
+        is_categorical = isinstance(parts[0].dtype, pd.CategoricalDtype)
+        columns[name] = (
+            union_categoricals([_as_text(p) for p in parts])
+            if is_categorical
+            else np.concatenate(parts)
+        )
+    days = columns.pop("diagnosed")
+    dates = np.where(
+        np.isnan(days), np.iinfo(np.int64).min, np.nan_to_num(days).astype(np.int64)
+    ).astype("M8[D]")
+    years = np.where(np.isnan(days), -1, dates.astype("M8[Y]").astype(np.int64) + 1970)
+    del columns["row"]
+    columns |= {"diagnosis_date": dates.astype("M8[s]"), "diagnosis_year": years.astype(np.int32)}
+    return pd.DataFrame(columns, copy=False)
+
+
+def _as_text(column: pd.Series) -> pd.Series:
+    """An empty set of levels has no type of its own, and could not be joined to others."""
+    return column.cat.rename_categories(column.cat.categories.astype(object))
+
+
+def _finish_variables(cases: Cases) -> None:
+    """Settle the levels that came from the data, and cut numbers into bands."""
+    frame = cases.frame
+    for name, own in cases.settings["variables"].items():
+        if "bands" in own or name not in frame or own.get("type") == "number":
+            continue
+        spelt: dict[str, str] = {}
+        if "levels" in own:
+            frame[name] = frame[name].cat.as_ordered() if own.get("ordinal") else frame[name]
+        else:
+            frame[name], spelt = one_spelling_each(frame[name].array)
+            if len(set(spelt.values())) < len(spelt):
+                cases.notes.append(
+                    f"Values of {name} that differ only in case or leading zeros were taken as one."
+                )
+        aliases = cases.aliases[name] = {}
+        for level, spellings in (
+            pair for file in cases.files for pair in file.aliases[name].items()
+        ):
+            level = spelt.get(level, level)
+            aliases[level] = sorted({*aliases.get(level, []), *spellings} - {level})
+    numbers = frame.select_dtypes("number")
+    for name, own in cases.settings["variables"].items():
+        if "bands" in own:
+            source = own.get("from", name)
+            if source not in numbers:
+                raise InputError(
+                    f"registry.variables.{name}.from: {source!r} is no number. {suggest(source, numbers)}"
+                )
+            frame[name] = banded(numbers[source], sorted(own["bands"]))

@@ -1,0 +1,134 @@
+"""A file's columns as text, each distinct value held once, whatever format it came in."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from stagesurv.arrays import Integers, Mask, Values
+from stagesurv.errors import InputError, suggest
+from stagesurv.reading.codes import fold, tidy
+from stagesurv.reading.limits import MOST_CODES
+
+SPACES = " \t\r\n\xa0\u202f\u200b\ufeff"
+
+
+@dataclass(frozen=True)
+class Request:
+    """What a format needs to know to read a file."""
+
+    # Column names as the config has them; None for all columns.
+    wanted: Sequence[str] | None
+    # The config's key for the file, and what stands under it.
+    key: str
+    settings: Mapping[str, Any]
+
+    def wants(self, names: Sequence[str]) -> list[int]:
+        folded = None if self.wanted is None else set(map(fold, self.wanted))
+        return [
+            k for k, name in enumerate(names) if name and (folded is None or fold(name) in folded)
+        ]
+
+
+@dataclass(frozen=True)
+class Column:
+    name: str
+    # Each row's place in `text`, where a blank is "".
+    codes: Integers
+    text: pd.Series
+    # Labels by folded code.
+    labels: Mapping[str, str] = field(default_factory=dict)
+    # Stored as numbers or dates, so spelt our way and not the user's.
+    is_typed: bool = False
+
+    @classmethod
+    def of(cls, name: str, values: pa.Array | pa.ChunkedArray) -> "Column":
+        if pa.types.is_dictionary(values.type):
+            values = values.cast(values.type.value_type)
+        if pa.types.is_timestamp(values.type):
+            values = pc.local_timestamp(values).cast(pa.date32(), safe=False)
+        elif pa.types.is_null(values.type):
+            values = values.cast(pa.string())
+        encoded = pc.dictionary_encode(values, null_encoding="encode")
+        encoded = encoded.combine_chunks() if isinstance(encoded, pa.ChunkedArray) else encoded
+        distinct = encoded.dictionary
+        if pa.types.is_floating(distinct.type):
+            distinct = pc.if_else(pc.is_nan(distinct), None, distinct)
+        text = pc.utf8_trim(distinct.cast(pa.string()).fill_null(""), SPACES)
+        is_text = pa.types.is_string(values.type) or pa.types.is_large_string(values.type)
+        series = pd.Series(pd.arrays.ArrowStringArray(text))
+        return cls(name, encoded.indices.to_numpy(), series, is_typed=not is_text)
+
+    @cached_property
+    def blank(self) -> Mask:
+        return self.by_row((self.text == "").to_numpy(bool))
+
+    def by_row(self, by_value: Values) -> Values:
+        return by_value[self.codes]
+
+    def blanked(self, rows: Mask) -> "Column":
+        if not rows.any():
+            return self
+        text = self.text.copy()
+        text.iloc[np.unique(self.codes[rows])] = ""
+        return replace(self, text=text)
+
+    def spellings(self, place: str) -> list[tuple[str, ...]]:
+        """Each distinct value's label, if it has one, and then its code."""
+        if len(self.text) > MOST_CODES:
+            raise InputError(
+                f"{place}: has over {MOST_CODES:,} different values, too many for codes. If it "
+                "holds numbers, declare it with `type: number`."
+            )
+        codes = map(tidy, self.text)
+        return [(tidy(self.labels[fold(c)]), c) if fold(c) in self.labels else (c,) for c in codes]
+
+
+@dataclass(frozen=True)
+class Table:
+    name: str
+    header: list[str]
+    columns: list[Column]
+    # Each row's number as the user sees it.
+    rows: Integers
+    notes: list[str] = field(default_factory=list)
+    delimiter: str = ""
+
+    def find(self, name: str) -> Column | None:
+        found = [column for column in self.columns if column.name == name]
+        found = found or [column for column in self.columns if fold(column.name) == fold(name)]
+        if len(found) > 1:
+            raise InputError(f"{self.name}: two columns are named {name!r}. Rename one.")
+        return found[0] if found else None
+
+    def column(self, names: str | Sequence[str], key: str) -> Column:
+        """The first of these names that the file has."""
+        names = [names] if isinstance(names, str) else names
+        for name in names:
+            if column := self.find(name):
+                return column
+        raise InputError(
+            f"{self.name}: has no column {names[0]!r}, which {key} names. "
+            f"{suggest(names[0], filter(None, self.header))}"
+        )
+
+    def place(self, column: Column, rows: Mask | None = None) -> str:
+        """The file and column, and the first of these rows."""
+        place = f"{self.name}, column {column.name!r}"
+        if rows is None:
+            return place
+        more = f" and {count - 1:,} more" if (count := np.count_nonzero(rows)) > 1 else ""
+        return f"{place}, row {self.rows[np.argmax(rows)]}{more}"
+
+    def without_empty_rows(self) -> "Table":
+        empty = np.logical_and.reduce([column.blank for column in self.columns])
+        if not self.columns or not empty.any():
+            return self
+        columns = [replace(column, codes=column.codes[~empty]) for column in self.columns]
+        note = f"{self.name}: {empty.sum():,} rows with nothing in the columns used were skipped."
+        return replace(self, columns=columns, rows=self.rows[~empty], notes=[*self.notes, note])

@@ -22,7 +22,7 @@ SEXES = {
 
 
 def checked_rates(raw: RawLifeTable) -> tuple[pd.DataFrame, list[str]]:
-    """Rates by single age and year, and notes; an error if the values cannot be what is declared."""
+    """Rates by single age and year, and notes. Values that cannot be as declared are an error."""
     settings, by = raw.settings, raw.settings["by"]
     rates = yearly_rates(
         raw.frame, raw.kind, settings.get("per", 1), settings.get("time_unit", "years")
@@ -30,7 +30,7 @@ def checked_rates(raw: RawLifeTable) -> tuple[pd.DataFrame, list[str]]:
     frame, notes = single_years(raw.frame, rates, by), list(raw.notes)
     years = _typical_years_at_65(frame)
     if not USUAL[0] <= years <= USUAL[1]:
-        implied = f"As {raw.kind}, its values give a life expectancy at 65 of {min(years, 999):.1f} years."
+        implied = f"As {raw.kind}, its values give a life expectancy at 65 of {years:.1f} years."
         likelier = next(_likelier_readings(raw), None)
         if likelier or years < IMPOSSIBLE:
             cure = (
@@ -42,7 +42,8 @@ def checked_rates(raw: RawLifeTable) -> tuple[pd.DataFrame, list[str]]:
         notes.append(f"The life table is unlike a human population's. {implied}")
     if len(holes := frame[frame["rate"].isna()]):
         raise InputError(
-            f"{holes['file'].iloc[0]}, row {holes['row'].iloc[0]}: has no usable {raw.kind} for age "
+            f"{holes['file'].iloc[0]}, row {holes['row'].iloc[0]}: has no usable {raw.kind} for "
+            "age "
             f"{holes['age'].iloc[0]}. Fill it in."
         )
     if not np.isfinite(rates).all():
@@ -55,7 +56,7 @@ def checked_rates(raw: RawLifeTable) -> tuple[pd.DataFrame, list[str]]:
 def in_case_terms(
     rates: pd.DataFrame, aliases: Mapping[str, Aliases], recode: Mapping[str, Mapping[str, Any]]
 ) -> pd.DataFrame:
-    """Each level of the cases gets the rows that have its label, or failing that one of its codes."""
+    """Each level of the cases gets the rows with its label, or failing that with its codes."""
     for name in [name for name in rates if name not in ("age", "year", "rate")]:
         stated = {fold(level): set(map(fold, own)) for level, own in recode.get(name, {}).items()}
         codes, values = pd.factorize(rates[name])

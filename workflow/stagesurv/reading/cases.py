@@ -181,6 +181,7 @@ def _finish_variables(cases: Cases) -> None:
             source = own.get("from", name)
             if source not in numbers:
                 raise InputError(
-                    f"registry.variables.{name}.from: {source!r} is no number. {suggest(source, numbers)}"
+                    f"registry.variables.{name}.from: {source!r} is no number. "
+                    f"{suggest(source, numbers)}"
                 )
             frame[name] = banded(numbers[source], sorted(own["bands"]))

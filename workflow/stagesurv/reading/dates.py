@@ -177,7 +177,8 @@ def _span(
         if "two_digit_years_until" not in settings:
             refuse(
                 short,
-                f"has a two-digit year. Set {KEY}.two_digit_years_until to the latest year that can occur.",
+                f"has a two-digit year. Set {KEY}.two_digit_years_until to the latest year that "
+                "can occur.",
             )
         latest = settings.get("two_digit_years_until", 0)
         year = np.where(short, latest - (latest - year) % 100, year)
@@ -187,7 +188,8 @@ def _span(
     if column.by_row(number).sum() > column.by_row(~np.isnan(span.first)).sum():
         refuse(
             number,
-            f"is a number, not a date. If it counts days, set {KEY}.day_numbers to {', '.join(DAY_ZERO)}.",
+            f"is a number, not a date. If it counts days, set {KEY}.day_numbers to "
+            f"{', '.join(DAY_ZERO)}.",
         )
     packed = column.text.str.fullmatch(r"\d{6,8}").to_numpy(bool) & np.isnan(span.first)
     if "order" not in settings and column.by_row(packed).mean() > 0.2:

@@ -1,6 +1,7 @@
 """A column of codes as a variable's levels."""
 
 from collections.abc import Mapping, Sequence
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -145,7 +146,7 @@ def banded(values: pd.Series, starts: Sequence[float]) -> pd.Categorical:
         else f"{low:g}"
         if high == low + 1
         else f"{low:g}-{high - 1:g}"
-        for low, high in zip(starts, starts[1:], strict=False)
+        for low, high in pairwise(starts)
     ]
     codes = np.where(values.isna(), -1, np.searchsorted(starts, values, side="right"))
     return pd.Categorical.from_codes(codes, [f"<{starts[0]:g}", *inner, f"{starts[-1]:g}+"])

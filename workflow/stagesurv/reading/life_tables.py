@@ -64,7 +64,8 @@ def read_life_table(given: Mapping[str, Any], base: Path) -> RawLifeTable:
     twice = frame.duplicated([*by, "age", "year"]) & (frame["year"] >= 0)
     if twice.any():
         raise InputError(
-            f"{frame['file'][twice].iloc[0]}, row {frame['row'][twice].iloc[0]}: repeats an age and "
+            f"{frame['file'][twice].iloc[0]}, row {frame['row'][twice].iloc[0]}: repeats an age "
+            "and "
             "year. Add the variable that tells such rows apart to life_table.by, or remove them."
         )
     return RawLifeTable(settings, kind, _with_band_widths(frame), places[0], notes)
@@ -142,7 +143,8 @@ def _rows(
         if wrong.any():
             shown = column.text.iloc[column.codes[wrong.argmax()]]
             raise InputError(
-                f"{table.place(column, wrong)}: {shown!r} cannot be a {kind}{'' if kind == 'rate' else ' probability'}. "
+                f"{table.place(column, wrong)}: {shown!r} cannot be a "
+                f"{kind}{'' if kind == 'rate' else ' probability'}. "
                 "Correct it; or say what the column holds with life_table.columns (rate, survival "
                 "or death) and life_table.per."
             )

@@ -34,6 +34,7 @@ class _Times:
         self.roles = {
             role: own for role, own in self.settings["columns"].items() if role in DATES | NUMBERS
         }
+        self.numbers = [role for role in NUMBERS if role in self.roles]
         self.columns: dict[str, Column] = {}
         self.parts: dict[str, dict[str, Column]] = {}
         problems = Problems()
@@ -49,7 +50,7 @@ class _Times:
 
     def read(self) -> dict[str, Floats]:
         problems, years, spans = Problems(), {}, {}
-        for role in NUMBERS.keys() & self.roles:
+        for role in self.numbers:
             with problems.collected():
                 years[role] = self._years(role)
         with problems.collected():
@@ -149,7 +150,7 @@ class _Times:
 
     def _check_units(self, years: dict[str, Floats], diagnosed: Floats) -> None:
         """A wrong unit makes every number wrong, yet each row may look possible."""
-        for role in NUMBERS.keys() & self.roles:
+        for role in self.numbers:
             values = years[role][~np.isnan(years[role])]
             stated = self.settings.get("units", {}).get(role)
             if not len(values):
@@ -169,7 +170,8 @@ class _Times:
                 problem = f"is never over {values.max():.1f} years"
             if problem:
                 raise InputError(
-                    f"{self.table.place(self.columns[role])}: read in {stated or DEFAULT_UNITS[role]}, "
+                    f"{self.table.place(self.columns[role])}: read in "
+                    f"{stated or DEFAULT_UNITS[role]}, "
                     f"the {NUMBERS[role]} {problem}. Set registry.units.{role} to its unit: days, "
                     "months, completed_months or years."
                 )

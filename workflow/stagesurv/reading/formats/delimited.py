@@ -86,7 +86,9 @@ def _quickly(
         table = arrow_csv.read_csv(
             pa.BufferReader(pa.py_buffer(body)),
             arrow_csv.ReadOptions(column_names=keys, block_size=1 << 22),
-            arrow_csv.ParseOptions(delimiter, newlines_in_values=True, ignore_empty_lines=False),
+            arrow_csv.ParseOptions(
+                delimiter=delimiter, newlines_in_values=True, ignore_empty_lines=False
+            ),
             arrow_csv.ConvertOptions(
                 column_types=dict.fromkeys(keys, pa.string()),
                 include_columns=[keys[k] for k in wanted or [0]],

@@ -1,0 +1,79 @@
+import numpy as np
+import pytest
+
+import stagesurv
+from stagesurv.cohort.registry import ingest
+from stagesurv.cohort.selection import select_patients
+from stagesurv.configuration.schema import conform, load_schema
+from stagesurv.studies.populations import simulate_population
+
+ROLES = ("id", "sex", "birth_date", "diagnosis_date", "exit_date", "status")
+REGISTRY = {
+    "path": "cases.csv",
+    "columns": {role: role for role in ROLES},
+    "status": {"dead": ["Dead"], "alive": ["Alive"]},
+    "variables": {
+        "stage": {"levels": ["Localised", "Regional", "Distant"], "missing": ["Unknown"]}
+    },
+}
+LIFE_TABLE = {"path": "rates.csv", "columns": {"age": "age", "year": "year", "rate": "rate"}}
+
+
+@pytest.fixture(scope="session")
+def simulated():
+    return simulate_population("registry", 600)
+
+
+class Folder:
+    """One simulated cohort as clean files, which a test then replaces."""
+
+    def __init__(self, path, simulated):
+        self.path = path
+        self.cases = simulated.cases.query("exit_date > diagnosis_date").reset_index(drop=True)
+        self.rates = simulated.life_table.copy()
+        self.days = (self.cases.exit_date - self.cases.diagnosis_date).dt.days
+        self.age_days = (self.cases.diagnosis_date - self.cases.birth_date).dt.days
+        self.write(self.cases)
+        self.rates.to_csv(path / "rates.csv", index=False)
+        self.clean = self.estimates()
+
+    def write(self, cases, name="cases.csv", **options):
+        cases.to_csv(self.path / name, index=False, **options)
+
+    def ingest(self, life_table=None, columns=None, registry=REGISTRY, **keys):
+        """`columns` changes roles, and None drops one."""
+        registry = registry | keys
+        if columns:
+            roles = registry.get("columns", {}) | columns
+            registry["columns"] = {role: name for role, name in roles.items() if name}
+        table = LIFE_TABLE | (life_table or {})
+        table = {key: value for key, value in table.items() if value is not None}
+        checked = (
+            conform(registry, load_schema("registry")),
+            conform(table, load_schema("life_table")),
+        )
+        return ingest(*checked, self.path)
+
+    def selected(self, select=None, **keys):
+        ingested = self.ingest(**keys)
+        selected = select_patients(ingested.cases, ingested.summary, select or {}, "analysis")
+        if not select:
+            assert (
+                len(selected.patients) + sum(e["patients"] for e in selected.excluded)
+                == ingested.summary["rows"]
+            )
+        return selected
+
+    def estimates(self, **keys):
+        ingested = self.ingest(**keys)
+        patients = select_patients(ingested.cases, ingested.summary, {}, "").patients
+        rows = stagesurv.pohar_perme(patients, ingested.life_table, by="stage", times=[1, 3])
+        return rows[["estimate", "se", "n"]].to_numpy()
+
+    def assert_same(self, tolerance=1e-12, **keys):
+        np.testing.assert_allclose(self.estimates(**keys), self.clean, atol=tolerance, rtol=0)
+
+
+@pytest.fixture
+def folder(tmp_path, simulated):
+    return Folder(tmp_path, simulated)

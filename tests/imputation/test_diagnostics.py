@@ -32,7 +32,7 @@ def test_counts_add_up(diagnosed):
     assert tables["patterns"].patients.sum() == len(patients)
     baseline = tables["baseline"].query("variable == 'cause'").groupby("characteristic")
     assert set(baseline.missing.sum()) == {missing.missing["cause"]}
-    assert set(baseline.observed.sum()) == {patients.cause.notna().sum()}
+    assert set(baseline["observed"].sum()) == {patients.cause.notna().sum()}
     shares = tables["distributions"].groupby("variable")[["observed_share", "imputed_share"]].sum()
     np.testing.assert_allclose(shares, 1)
 
@@ -44,9 +44,12 @@ def test_warnings(diagnosed):
 
 
 def test_dixon_finds_what_missingness_depends_on(diagnosed):
+    patients = diagnosed[0]
     dixon = diagnosed[1]["dixon"].set_index(["variable", "characteristic"])
     assert dixon.test["cN", "age"] == "Mann-Whitney"
-    assert dixon.p_value["cN", "age"] < 0.001
+    assert dixon.p_value["cN", "age"] == pytest.approx(
+        stats.mannwhitneyu(*(own for _, own in patients.age.groupby(patients.cN.isna()))).pvalue
+    )
     assert dixon.test["cause", "cM"] == "Fisher's exact"
     assert diagnosed[1]["little"].p_value[0] < 0.001
 

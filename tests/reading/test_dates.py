@@ -68,7 +68,7 @@ def test_split_dates(folder):
 )
 def test_partial_dates_take_the_midpoint_of_what_is_possible(folder, diagnosed, left, filled, days):
     folder.write(folder.cases.head(1).assign(diagnosis_date=diagnosed, exit_date=left))
-    with pytest.raises(InputError, match="registry.dates.partial"):
+    with pytest.raises(InputError, match=r"registry.dates.partial"):
         folder.ingest()
     patient = folder.ingest(dates={"partial": "midpoint"}).cases.iloc[0]
     assert (patient.diagnosis_date, round(patient.follow_up * YEAR)) == (pd.Timestamp(filled), days)

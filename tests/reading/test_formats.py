@@ -129,7 +129,7 @@ def test_two_sheets_of_data_must_be_settled(folder):
     with pd.ExcelWriter(folder.path / "cases.xlsx") as book:
         folder.cases.head().to_excel(book, sheet_name="Old")
         folder.cases.to_excel(book, sheet_name="New")
-    with pytest.raises(InputError, match="registry.sheet"):
+    with pytest.raises(InputError, match=r"registry.sheet"):
         folder.ingest(path="cases.xlsx")
     folder.assert_same(path="cases.xlsx", sheet="New")
 

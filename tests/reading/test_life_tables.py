@@ -30,7 +30,7 @@ def test_each_kind_of_value_and_its_being_taken_for_a_plain_rate(folder, kind, v
 
 def test_rates_taken_for_probabilities_are_refused(folder):
     write(folder, folder.rates.assign(rate=folder.rates.rate.clip(upper=0.9)))
-    with pytest.raises(InputError, match="columns.rate in place of survival"):
+    with pytest.raises(InputError, match=r"columns.rate in place of survival"):
         folder.ingest(life_table={"columns": AXES | {"survival": "rate"}})
     write(folder, folder.rates.assign(rate=folder.rates.rate * 1000))
     with pytest.raises(InputError, match=r"row \d+.*cannot be a death probability"):
@@ -56,7 +56,7 @@ def test_popmort_and_nordcan_with_numbers_for_sex(folder):
     rates["prob"] = rates.prob.map("{:.10f}".format).str.lstrip("0")
     write(folder, rates[["year", "sex", "age", "prob"]], sep=";")
     folder.assert_same(1e-8, life_table={"preset": "nordcan"} | coded)
-    with pytest.raises(InputError, match="no rates for sex = 'Female'.*life_table.recode"):
+    with pytest.raises(InputError, match=r"no rates for sex = 'Female'.*life_table.recode"):
         folder.estimates(life_table={"preset": "nordcan", "columns": None})
     swapped = {
         "preset": "nordcan",
@@ -130,7 +130,7 @@ def test_a_table_by_region_and_deprivation(folder):
     folder.write(
         folder.cases.assign(region=np.where(odd, "b", "a"), dep=np.where(odd, "1.0", "02"))
     )
-    with pytest.raises(InputError, match="repeats an age and year.*life_table.by"):
+    with pytest.raises(InputError, match=r"repeats an age and year.*life_table.by"):
         folder.ingest()
     folder.assert_same(
         life_table={

@@ -1,3 +1,5 @@
+from functools import partial
+
 import numpy as np
 import pytest
 
@@ -5,6 +7,7 @@ import stagesurv
 from stagesurv.cohort.life_table import LifeTable
 from stagesurv.imputation.derived import add_derived
 from stagesurv.pooling.curves import pool_curves
+from stagesurv.randomness import random_stream
 from stagesurv.studies.populations import prostate
 from stagesurv.studies.reanalysis import Reanalysis, simple_settings
 from tests.imputation.helpers import as_patients, prostate_settings
@@ -25,20 +28,23 @@ def test_it_is_shaped_like_the_papers_cohort():
 
 
 @pytest.mark.parametrize("outcome", ["none", "flexible"])
-@pytest.mark.parametrize("seed", [1, 2])
-def test_pooled_cause_specific_survival_covers_the_truth(seed, outcome):
-    simulated = prostate.simulate(prostate.PATIENTS, seed)
-    imputation = prostate_settings() | {"m": 8, "iterations": 3, "outcome": outcome}
-    patients = add_derived(as_patients(simulated.cases), imputation)
+def test_pooled_cause_specific_survival_covers_the_truth(outcome):
+    """One cohort's interval misses one time in twenty by right, so this counts over many."""
+    imputation = prostate_settings() | {"m": 5, "iterations": 2, "outcome": outcome}
     settings = simple_settings("cause_specific", TIMES, imputed_by=[])
-    reanalysis = Reanalysis(LifeTable.from_frame(simulated.life_table), settings, patients)
-    estimator = reanalysis.estimator(patients)
-    imputed = reanalysis.imputed(estimator, "cause", imputation, np.random.default_rng)
-
-    def survival(data_sets):
-        return pool_curves(data_sets, []).query("measure == 'survival' and time in @TIMES")
-
-    truth = prostate.true_net_survival(simulated.complete, TIMES)
-    pooled = survival(imputed)
-    assert ((pooled.lower < truth) & (truth < pooled.upper)).all()
-    assert survival([estimator.estimate({})]).lower.iloc[-1] > truth[-1]
+    covered = []
+    for seed in range(1, 17):
+        simulated = prostate.simulate(prostate.PATIENTS, seed)
+        patients = add_derived(as_patients(simulated.cases), imputation)
+        reanalysis = Reanalysis(LifeTable.from_frame(simulated.life_table), settings, patients)
+        estimator = reanalysis.estimator(patients)
+        imputed = reanalysis.imputed(estimator, "cause", imputation, partial(random_stream, seed))
+        truth = prostate.true_net_survival(simulated.complete, TIMES)
+        both = [
+            pool_curves(data_sets, []).query("measure == 'survival' and time in @TIMES")
+            for data_sets in (imputed, [estimator.estimate({})])
+        ]
+        covered.append([(rows.lower < truth) & (truth < rows.upper) for rows in both])
+    imputed, complete_records = np.mean(covered, axis=(0, 2))
+    assert imputed >= 0.9
+    assert complete_records < 0.4

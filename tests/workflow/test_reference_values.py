@@ -29,6 +29,7 @@ def results(made_once):
 def compare(rows, column, expected, tolerance, relative_se, **keys):
     for key, value in keys.items():
         rows = rows[rows[key] == value]
+    rows = rows[rows[column].astype(str).isin(expected.group)]
     found = rows.assign(group=rows[column].astype(str))
     both = expected.merge(found, on=["group", "time"], suffixes=("_expected", ""), validate="1:1")
     assert len(both) == len(expected)
@@ -52,14 +53,8 @@ def test_colon_imputed(results):
 
 def test_colon_age_standardised(results):
     expected = reference("colon_pohar_perme_icss1").replace({"group": SEXES})
-    compare(
-        table(results("colon"), "colon_by_sex"),
-        "sex",
-        expected,
-        0.002,
-        0.02,
-        estimator="pohar_perme",
-    )
+    rows = table(results("colon"), "colon_by_sex")
+    compare(rows, "sex", expected, 0.002, 0.02, estimator="pohar_perme", standard="icss1")
 
 
 def test_colon_cause_specific(results):

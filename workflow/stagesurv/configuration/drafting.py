@@ -189,7 +189,7 @@ class _Registry:
                 {"column": source.name, "cancer": cancer, "other": other, "missing": missing},
             )
         elif cause:
-            yield f"  # cause: {_flow({'column': cause.name, 'cancer': ['C18-C20']})}   # for cause_specific"
+            yield f"  # cause: {_flow({'column': cause.name, 'cancer': ['C18-C20']})}"
 
     def _variables(self) -> Lines:
         yield "  variables:   # further columns; a blank is always missing"

@@ -66,6 +66,7 @@ SAVED = {
     "old mac lines": lambda text: text.replace("\n", "\r").encode(),
     "title rows": lambda text: ('sep=,\n"Cases, by sex"\n,,\n\n' + text).encode(),
     "empty rows": lambda text: (text.replace("\n", "\n\n,,,,,,,,,,\n  \n", 3) + "\n\n").encode(),
+    "spaces in headers": lambda text: text.replace("_date", " Date").encode(),
     "upper case": lambda text: text.upper().encode(),
     "stray spaces": lambda text: text.replace(",", "\xa0 , ").encode(),
     "quoted": lambda text: "\n".join(f'"{r}"'.replace(",", '", "') for r in text.split()).encode(),
@@ -85,6 +86,15 @@ def test_the_configs_own_words_choose_the_code_page(folder):
     folder.write(folder.cases.assign(stage=stage), encoding="cp1250")
     levels = ["Localised", "Regional", "Oddaljen razširjen č"]
     folder.assert_same(variables={"stage": {"levels": levels, "missing": "Unknown"}})
+
+
+def test_one_stray_byte_does_not_garble_the_rest(folder):
+    path = folder.path / "cases.csv"
+    path.write_bytes(
+        path.read_text().replace("Colon", "Côlon").encode().replace(b"Lung", b"L\xfcng", 1)
+    )
+    with pytest.raises(InputError, match=r"line \d+: is not UTF-8"):
+        folder.ingest()
 
 
 def test_semicolons_and_decimal_commas(folder):

@@ -29,9 +29,11 @@ class Request:
     settings: Mapping[str, Any]
 
     def wants(self, names: Sequence[str]) -> list[int]:
-        folded = None if self.wanted is None else set(map(fold, self.wanted))
+        folded = None if self.wanted is None else set(map(_fold_name, self.wanted))
         return [
-            k for k, name in enumerate(names) if name and (folded is None or fold(name) in folded)
+            k
+            for k, name in enumerate(names)
+            if name and (folded is None or _fold_name(name) in folded)
         ]
 
 
@@ -101,7 +103,9 @@ class Table:
 
     def find(self, name: str) -> Column | None:
         found = [column for column in self.columns if column.name == name]
-        found = found or [column for column in self.columns if fold(column.name) == fold(name)]
+        found = found or [
+            column for column in self.columns if _fold_name(column.name) == _fold_name(name)
+        ]
         if len(found) > 1:
             raise InputError(f"{self.name}: two columns are named {name!r}. Rename one.")
         return found[0] if found else None
@@ -132,3 +136,7 @@ class Table:
         columns = [replace(column, codes=column.codes[~empty]) for column in self.columns]
         note = f"{self.name}: {empty.sum():,} rows with nothing in the columns used were skipped."
         return replace(self, columns=columns, rows=self.rows[~empty], notes=[*self.notes, note])
+
+
+def _fold_name(name: str) -> str:
+    return fold(name).replace(" ", "_")

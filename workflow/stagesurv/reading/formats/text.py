@@ -28,6 +28,7 @@ def read_text(path: Path, request: Request) -> tuple[bytes, list[str]]:
     data, notes = _unpacked(path), []
     encoding = request.settings.get("encoding") or _marked_encoding(data)
     if encoding is None and not _is_utf8(data):
+        _refuse_mixed_encodings(path, data, request)
         encoding = _code_page(data, request)
         notes.append(
             f"{path.name}: is not UTF-8 and was read as {encoding}. If accents look wrong, set "
@@ -79,6 +80,18 @@ def _is_utf8(data: bytes) -> bool:
     except pa.ArrowInvalid:
         return False
     return True
+
+
+def _refuse_mixed_encodings(path: Path, data: bytes, request: Request) -> None:
+    """Mostly UTF-8: read as a code page, every accent would be garbled."""
+    text = data.decode(errors="replace")
+    broken = text.count("\ufffd")
+    if len(text) - len(text.encode("ascii", errors="ignore")) > 2 * broken:
+        line = text.count("\n", 0, text.index("\ufffd")) + 1
+        raise InputError(
+            f"{path.name}, line {line}: is not UTF-8, though most of the file is. Correct that "
+            f"line, or set {request.key}.encoding."
+        )
 
 
 def _code_page(data: bytes, request: Request) -> str:

@@ -1,4 +1,4 @@
-"""Whole runs whose answers are known: the simulator's truth, the scenarios, the resampling study."""
+"""Whole runs with known answers: the simulated truth, the scenarios, the resampling study."""
 
 import numpy as np
 import pandas as pd

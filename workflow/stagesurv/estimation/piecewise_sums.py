@@ -105,7 +105,7 @@ class YearlyGrid:
         place = np.arange(len(piece)) + np.repeat(first - (np.cumsum(covered) - covered), covered)
         x = self._x[slots[place] % self.slots]
         weights = np.exp(stretches.middle[piece] + stretches.rate[piece] * x)
-        return np.bincount(place, weights, len(slots))
+        return np.asarray(np.bincount(place, weights, len(slots)), dtype=float)
 
 
 def _exponential_series(stretches: Stretches) -> Iterator[Term]:

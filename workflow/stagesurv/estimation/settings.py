@@ -29,13 +29,11 @@ def curve_times(horizon: float) -> Floats:
     return np.append(grid[grid < horizon], horizon)
 
 
-def make_analysis(
-    cohort: Cohort, settings: Settings, diagnosed: pd.DataFrame, *, curves: bool = True
-) -> Analysis:
+def make_analysis(cohort: Cohort, settings: Settings, diagnosed: pd.DataFrame) -> Analysis:
     """`diagnosed` are all the analysis's patients, in the window or not, for internal standards."""
     given = [c["given"] for c in settings["conditional"]]
     times = [*settings["times"], *given, *(c["given"] + c["more"] for c in settings["conditional"])]
-    grid = curve_times(horizon_of(settings)) if curves else []
+    grid = curve_times(horizon_of(settings))
     return Analysis(
         cohort,
         times=np.unique(tidy_times([*times, *grid])),

@@ -58,7 +58,7 @@ class Timeline:
     def _tally(self, rows: Integers, position: Integers, values: Floats) -> Floats:
         size = len(self.times)
         cell = self.band[rows] * size + position[rows]
-        return np.bincount(cell, values, self.bands * size).reshape(self.bands, size)
+        return np.asarray(np.bincount(cell, values, self.bands * size), float).reshape(-1, size)
 
     def _add_ends(self, total: Floats, rows: Integers, at_entry: Floats, at_exit: Floats) -> None:
         died = self.cohort.died[rows]

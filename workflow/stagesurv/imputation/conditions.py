@@ -49,8 +49,8 @@ def evaluate(
         passed[row] = _passes(test, values)
         failed[row] = ~passed[row] & ~is_missing(values)
     if any_of:
-        return passed.any(axis=0), failed.all(axis=0)
-    return passed.all(axis=0), failed.any(axis=0)
+        return np.logical_or.reduce(passed), np.logical_and.reduce(failed)
+    return np.logical_and.reduce(passed), np.logical_or.reduce(failed)
 
 
 def _passes(test: Test, values: Values) -> Mask:

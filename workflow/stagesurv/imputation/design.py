@@ -102,11 +102,9 @@ class Design:
             return _with_unknown(name, Coding([], lambda v: np.empty((0, len(v)))), missing)
         knots = np.array([known.min(), known.max()])
         if factor["df"] > 1:
-            deaths = (
-                known[self.recorded["dead"][~missing] > 0] if "knots_at_deaths" in factor else []
-            )
-            enough = len(deaths) > 0 and np.ptp(deaths) > 0
-            knots = centile_knots(np.asarray(deaths) if enough else known, factor["df"])
+            deaths = known[self.recorded["dead"][~missing] > 0]
+            at_deaths = "knots_at_deaths" in factor and len(deaths) > 0 and np.ptp(deaths) > 0
+            knots = centile_knots(deaths if at_deaths else known, factor["df"])
         basis = spline_basis(known, knots)
         mean = basis.mean(axis=0)
         basis -= mean

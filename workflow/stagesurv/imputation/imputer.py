@@ -88,7 +88,8 @@ class Imputer:
             self._fill(columns, name, rows, rng.choice(donors, len(rows)))
 
         starts: dict[Any, Floats] = {}
-        steps, notes = [], []
+        steps = []
+        notes: list[str] = []
         for iteration in range(1, self.specification["iterations"] + 1):
             # A stream for each visit keeps a shifted chain in step with the unshifted one.
             for name, own in zip(variables, rng.spawn(len(variables)), strict=True):

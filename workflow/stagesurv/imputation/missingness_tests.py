@@ -46,7 +46,7 @@ def little_test(data: Floats) -> dict[str, float] | None:
     data = _independent(data)
     pattern = pd.DataFrame(np.isnan(data)).groupby(list(range(data.shape[1]))).indices
     # EM needs no more of a pattern than its count, sums and cross products.
-    moments = []
+    moments: list[tuple[Integers, Floats]] = []
     for rows in pattern.values():
         seen = np.flatnonzero(~np.isnan(data[rows[0]]))
         own = np.column_stack([np.ones(len(rows)), data[np.ix_(rows, seen)]])

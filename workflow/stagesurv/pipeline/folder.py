@@ -39,7 +39,7 @@ def claim(run: Run) -> None:
 
 def check_folder(run: Run) -> None:
     results = run.results
-    for name in [*run.inputs, run.config_path]:
+    for name in [*run.inputs, str(run.config_path)]:
         if any((run.base / name).resolve().is_relative_to(results / own) for own in OURS):
             raise InputError(f"{name}: lies where results are written. Move it, or use --results.")
     if (results / MARKER).exists():

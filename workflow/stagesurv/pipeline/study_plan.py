@@ -9,7 +9,7 @@ def study_tasks(run: Run, manifest: Manifest) -> list[Task]:
     """Neither the number of samples nor the other mechanisms and forms key a sample's work."""
     validation = run.config["validation"]
     needs: dict[str, list[Task]] = {}
-    series = []
+    series: list[dict[str, str]] = []
     for name, study in manifest["studies"].items():
         plan = AnalysisPlan(run, manifest, name)
         data = {"cohort": [plan.cohort], "window": [plan.window], "life_table": [plan.life_table]}

@@ -76,7 +76,7 @@ def pool(
             df=df,
             fmi=np.where(between == 0, 0.0, lost + (1 - lost) * 2 / (df + 3)),
             mc_error=np.sqrt(between / m) / slope,
-            off_scale=off_scale,
+            off_scale=np.asarray(off_scale),
         )
 
 

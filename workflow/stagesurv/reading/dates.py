@@ -83,8 +83,8 @@ def span_of(year: Floats, month: Floats, day: Floats) -> Span:
     first, after = start(np.nan_to_num(month, nan=1) - 1), start(np.nan_to_num(month, nan=12))
     whole = ~np.isnan(month) & ~np.isnan(day)
     valid &= ~whole | ((day >= 1) & (day <= after - first))
-    ends = (np.where(whole, first + day - 1, end) for end in (first, after - 1))
-    return Span(*(np.where(valid, end, np.nan) for end in ends))
+    first, last = (np.where(whole, first + day - 1, end) for end in (first, after - 1))
+    return Span(np.where(valid, first, np.nan), np.where(valid, last, np.nan))
 
 
 def month_number(word: str) -> int | None:

@@ -97,7 +97,10 @@ def _worst(cells: pd.DataFrame, title: str, *, by_scale: bool) -> Table:
         rows.append(Row([cell, *(Cell(text, True) for text in texts)]))
     columns = ["Analysis", "Largest bias (points)", "Least coverage (%)", "Greatest coverage (%)"]
     error = cells.loc[cells["method"] == "imputed", "coverage_mc_error"].median()
-    caption = f"Over all levels and times. Coverage has a Monte Carlo error of about {100 * error:.1f} points."
+    caption = (
+        "Over all levels and times. Coverage has a Monte Carlo error of about "
+        f"{100 * error:.1f} points."
+    )
     return Table(f"Summary: {title}", columns, rows, caption)
 
 

@@ -37,7 +37,7 @@ def resolve_mechanism(
     where: str,
 ) -> Mechanism:
     """Every coefficient as a number, with the share of the complete records expected to go."""
-    asked = {"name": given, "like": given} if isinstance(given, str) else given
+    asked: Mapping[str, Any] = {"name": given, "like": given} if isinstance(given, str) else given
     population = patients[complete]
     age = population["age"]
     mechanism: Mechanism = {"name": asked["name"], **dict.fromkeys(TERMS, 0.0), "levels": {}}

@@ -3,6 +3,7 @@
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -13,7 +14,7 @@ from stagesurv.reading.limits import check_shape, check_size
 from stagesurv.reading.table import Column, Request, Table
 
 ERRORS = (pyreadstat.ReadstatError, pyreadstat.PyreadstatError, OverflowError, pa.ArrowException)
-READERS = {
+READERS: dict[str, Any] = {
     ".dta": pyreadstat.read_dta,
     ".sas7bdat": pyreadstat.read_sas7bdat,
     ".xpt": pyreadstat.read_xport,

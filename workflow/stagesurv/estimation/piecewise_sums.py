@@ -14,11 +14,12 @@ import numpy as np
 from stagesurv.arrays import Floats, Integers, Mask
 
 # The series of exp(rate * x) is cut where its next term is this small beside the first.
-NEGLIGIBLE = 1e-14
+NEGLIGIBLE = 1e-12
 # Above this rate the series is long and its terms cancel, so the piece is evaluated directly.
 HIGHEST_SERIES_RATE = 2.0
 # A sum this small beside its year's largest has lost digits to what was taken back.
 CANCELLED = 1e-4
+BUCKETS_PER_TIME = 2
 
 Term = tuple[Integers, Integers, Floats]
 
@@ -33,7 +34,9 @@ class Stretches:
     rate: Floats
 
     def where(self, keep: Mask) -> "Stretches":
-        rows = np.flatnonzero(keep)
+        return self.take(np.flatnonzero(keep))
+
+    def take(self, rows: Integers) -> "Stretches":
         return Stretches(self.start[rows], self.stop[rows], self.middle[rows], self.rate[rows])
 
 
@@ -54,6 +57,19 @@ class YearlyGrid:
         self._years = list(pairwise(self.year_start + np.arange(years + 1)))
         self._x = np.zeros(self.slots)
         self._x[self._slot_of_time] = times - year - 0.5
+        self._per_year = BUCKETS_PER_TIME * len(times) / times[-1]
+        filled = np.bincount((times * self._per_year).astype(np.intp))
+        self._before_bucket = np.cumsum(filled) - filled
+        self._padded = np.append(times, np.inf)
+
+    def count_until(self, moments: Floats) -> Integers:
+        """How many of the times are at or before each moment: a quicker np.searchsorted."""
+        buckets = (moments * self._per_year).astype(np.intp)
+        count = self._before_bucket.take(buckets, mode="clip")
+        count += self._padded[count] <= moments
+        crowded = self._padded[count] <= moments
+        count[crowded] = np.searchsorted(self.times, moments[crowded], side="right")
+        return count
 
     def slot(self, position: Integers, year: Integers, band: Integers) -> Integers:
         return position + (year + band * self.slots)
@@ -102,10 +118,15 @@ class YearlyGrid:
         some = np.flatnonzero(covered)
         first, covered = first[some], covered[some]
         piece = np.repeat(some, covered)
-        place = np.arange(len(piece)) + np.repeat(first - (np.cumsum(covered) - covered), covered)
+        place = runs(first, covered)
         x = self._x[slots[place] % self.slots]
         weights = np.exp(stretches.middle[piece] + stretches.rate[piece] * x)
         return np.asarray(np.bincount(place, weights, len(slots)), dtype=float)
+
+
+def runs(first: Integers, length: Integers) -> Integers:
+    """first[0], first[0] + 1, ... for length[0] numbers, then the same from first[1], and so on."""
+    return np.arange(length.sum()) + np.repeat(first - (np.cumsum(length) - length), length)
 
 
 def _exponential_series(stretches: Stretches) -> Iterator[Term]:

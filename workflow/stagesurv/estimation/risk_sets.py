@@ -44,7 +44,10 @@ class Tallies:
         # Every standard's age groups are unions of these bands, so one pass serves them all.
         cuts = np.unique([cut for standard in analysis.standards for cut in standard.cuts])
         self.band_starts = np.concatenate([[0.0], cuts])
-        self.timeline = Timeline(analysis.cohort, analysis.times, cuts)
+        unplaced = np.zeros(len(analysis.cohort.exit), dtype=bool)
+        for variable in analysis.by:
+            unplaced |= analysis.values(variable, {}) < 0
+        self.timeline = Timeline(analysis.cohort, analysis.times, cuts, unplaced)
         self.requested = np.searchsorted(self.timeline.times, analysis.times)
         self._recorded: dict[tuple[Quantity, Labels], Floats] = {}
 
@@ -145,7 +148,8 @@ def ratio(numerator: Floats, denominator: Floats, otherwise: float = 0.0) -> Flo
 
 
 def _weigh(bands: Floats, weights: Floats) -> Floats:
-    total = np.zeros(bands.shape[1:])
-    for band in np.flatnonzero(weights):
+    first, *others = [*np.flatnonzero(weights)] or [0]
+    total = weights[first] * bands[first]
+    for band in others:
         total += weights[band] * bands[band]
     return total

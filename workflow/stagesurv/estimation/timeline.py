@@ -1,13 +1,15 @@
 """A cohort laid along one grid of times: who enters, stays, leaves and dies at each."""
 
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
 
 from stagesurv.arrays import Floats, Integers, Mask
 from stagesurv.cohort.follow_up import Cohort
-from stagesurv.cohort.life_table import Pieces
-from stagesurv.estimation.piecewise_sums import Stretches, YearlyGrid
+from stagesurv.estimation.piecewise_sums import Stretches, YearlyGrid, runs
 
 # What each patient adds at time t: 1, the expected cumulative hazard since diagnosis, or its
 # exponential, which is Pohar Perme's weight.
@@ -17,11 +19,38 @@ STAYING, ENTERING, CENSORED, DYING, DYING_SQUARED = range(5)
 PATIENTS_PER_PASS = 8192
 
 
-class Timeline:
-    """The grid has every entry, exit and requested time, so no risk set changes between two."""
+@dataclass(frozen=True)
+class Paths:
+    """Some patients' expected cumulative hazard: at entry, at exit, and in stretches between."""
 
-    def __init__(self, cohort: Cohort, requested: Floats, age_cuts: Floats) -> None:
-        self.cohort = cohort
+    rows: Integers
+    at_entry: Floats
+    at_exit: Floats
+    stretches: Stretches
+    # Each stretch's patient, as a place in `rows`.
+    owner: Integers
+
+    def take(self, places: Integers) -> "Paths":
+        stretches, first, counts = self._by_patient
+        own = stretches.take(runs(first[places], counts[places]))
+        owner = np.repeat(np.arange(len(places)), counts[places])
+        return Paths(self.rows[places], self.at_entry[places], self.at_exit[places], own, owner)
+
+    @cached_property
+    def _by_patient(self) -> tuple[Stretches, Integers, Integers]:
+        counts = np.bincount(self.owner, minlength=len(self.rows))
+        in_order = self.stretches.take(np.argsort(self.owner, kind="stable"))
+        return in_order, np.cumsum(counts) - counts, counts
+
+
+class Timeline:
+    """The grid has every entry, exit and requested time, so no risk set changes between two.
+
+    Patients who `recur` join one group after another, so their paths are worked out only once.
+    """
+
+    def __init__(self, cohort: Cohort, requested: Floats, age_cuts: Floats, recur: Mask) -> None:
+        self.cohort, self._recurs = cohort, recur & cohort.followed
         self.band = np.searchsorted(age_cuts, cohort.age, side="right")
         self.bands = len(age_cuts) + 1
         followed = cohort.followed
@@ -29,8 +58,8 @@ class Timeline:
             np.concatenate([[0.0], requested, cohort.entry[followed], cohort.exit[followed]])
         )
         self._grid = YearlyGrid(self.times, self.bands)
-        self._entry = np.searchsorted(self.times, cohort.entry)
-        self._exit = np.searchsorted(self.times, cohort.exit)
+        self._entry = self._grid.count_until(cohort.entry) - 1
+        self._exit = self._grid.count_until(cohort.exit) - 1
 
     def sums(self, quantity: Quantity, rows: Integers) -> Floats:
         """Sums by age band, by STAYING ... DYING_SQUARED, and by time. They add over patients.
@@ -44,10 +73,8 @@ class Timeline:
             leaving = total[:, CENSORED] + total[:, DYING]
             total[:, STAYING] = np.cumsum(total[:, ENTERING] - leaving, axis=1) - total[:, ENTERING]
             return total
-        # Each pass also walks the grid, so a long grid calls for long passes.
-        step = max(PATIENTS_PER_PASS, len(self.times) // 4)
-        for start in range(0, len(rows), step):
-            self._add_expected(total, quantity, rows[start : start + step])
+        for paths in self._paths_of(rows):
+            self._add_expected(total, quantity, paths)
         return total
 
     def deaths(self, rows: Integers, counted: Mask) -> Floats:
@@ -68,7 +95,35 @@ class Timeline:
         total[:, DYING] += self._tally(dead, self._exit, at_death)
         total[:, DYING_SQUARED] += self._tally(dead, self._exit, at_death * at_death)
 
-    def _add_expected(self, total: Floats, quantity: Quantity, rows: Integers) -> None:
+    def _add_expected(self, total: Floats, quantity: Quantity, paths: Paths) -> None:
+        if quantity == "hazard":
+            total[:, STAYING] += self._grid.sum_hazards(paths.stretches)
+            self._add_ends(total, paths.rows, paths.at_entry, paths.at_exit)
+        else:
+            total[:, STAYING] += self._grid.sum_weights(paths.stretches)
+            self._add_ends(total, paths.rows, np.exp(paths.at_entry), np.exp(paths.at_exit))
+
+    def _passes(self, rows: Integers, longer: int = 1) -> Iterator[Integers]:
+        # Each pass also walks the grid, so a long grid calls for long passes.
+        step = max(longer * PATIENTS_PER_PASS, len(self.times) // 4)
+        return (rows[start : start + step] for start in range(0, len(rows), step))
+
+    def _paths_of(self, rows: Integers) -> Iterator[Paths]:
+        if not len(rows) or not self._recurs[rows].all():
+            yield from map(self._paths, self._passes(rows))
+            return
+        wanted = np.zeros(len(self._recurs), dtype=bool)
+        wanted[rows] = True
+        for paths in self._recurring_paths:
+            if len(own := np.flatnonzero(wanted[paths.rows])):
+                yield paths.take(own)
+
+    @cached_property
+    def _recurring_paths(self) -> list[Paths]:
+        """In passes long enough that one group's share of each is worth a walk of the grid."""
+        return [self._paths(rows) for rows in self._passes(np.flatnonzero(self._recurs), 4)]
+
+    def _paths(self, rows: Integers) -> Paths:
         entry, exit_ = self.cohort.entry[rows], self.cohort.exit[rows]
         pieces = self.cohort.pieces(rows, exit_)
         first = np.flatnonzero(pieces.year == 0)
@@ -78,23 +133,16 @@ class Timeline:
         gained = pieces.rate[:, entered] * (bounds[1:] - bounds[:-1])
         at_entry = pieces.hazard[0, entered] + gained.sum(axis=0)
 
-        stretches = self._stretches(pieces, rows)
-        if quantity == "hazard":
-            total[:, STAYING] += self._grid.sum_hazards(stretches)
-            self._add_ends(total, rows, at_entry, at_exit)
-        else:
-            total[:, STAYING] += self._grid.sum_weights(stretches)
-            self._add_ends(total, rows, np.exp(at_entry), np.exp(at_exit))
-
-    def _stretches(self, pieces: Pieces, rows: Integers) -> Stretches:
-        """The pieces, each over the grid's times at which its patient is staying."""
+        # Each piece covers the grid's times at which its patient is staying.
         position = np.empty(pieces.bounds.shape, dtype=np.intp)
         position[0] = self._grid.year_start[pieces.year]
-        position[1:3] = np.searchsorted(self.times, pieces.bounds[1:3], side="right")
+        position[1:3] = self._grid.count_until(pieces.bounds[1:3])
         position[3] = self._grid.year_start[pieces.year + 1]
         np.maximum(position, (self._entry[rows] + 1)[pieces.patient], out=position)
         np.minimum(position, self._exit[rows][pieces.patient], out=position)
         slot = self._grid.slot(position, pieces.year, self.band[rows][pieces.patient])
         middle = pieces.hazard[:3] + pieces.rate * (pieces.year + 0.5 - pieces.bounds[:3])
         every = Stretches(slot[:3].ravel(), slot[1:].ravel(), middle.ravel(), pieces.rate.ravel())
-        return every.where(every.stop > every.start)
+        covers = every.stop > every.start
+        owner = np.tile(pieces.patient, 3)[covers]
+        return Paths(rows, at_entry, at_exit, every.where(covers), owner)

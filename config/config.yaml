@@ -33,9 +33,18 @@ analyses:
     times: [1, 5, 10]             # years
     standards: [icss1, none]
     standardisation: individual_weights   # or weighted_mean, which needs more patients
+    conditional: [{given: 1, more: 5}]    # five more years, for those alive after one
     estimators:
       pohar_perme: {}
-    imputation: {m: 20}           # stage is imputed; complete records are shown beside it
+      flexible_parametric: {}
+    imputation:                   # stage is imputed; complete records are shown beside it
+      m: 20                       # by default, the percentage of incomplete records
+      auxiliary: [grade]
+  trend:
+    title: All stages
+    for_each: {variable: site, window: {from: 2012, to: 2017, years: 2}}
+    times: [1, 5]
+    standards: [icss1]
 
 report:
   title: Cancer survival in a simulated registry

@@ -8,7 +8,7 @@ from scipy import stats
 from stagesurv.imputation.diagnostics import diagnose, r_hat
 from stagesurv.imputation.missingness_tests import compare_groups, little_test
 from stagesurv.studies.populations import simulate_population
-from tests.imputation.helpers import as_patients, prepared, prostate_settings
+from tests.imputation.helpers import as_patients, made_up, prepared, prostate_settings
 
 
 @pytest.fixture(scope="module")
@@ -87,3 +87,14 @@ def test_littles_test_holds_its_level():
         data = rng.normal(size=(300, 4)) + rng.normal(size=(300, 1))
         p.append(little_test(np.where(rng.random(data.shape) < 0.15, np.nan, data))["p_value"])
     assert stats.kstest(p, "uniform").pvalue > 0.01
+
+
+def test_a_group_in_which_stage_is_never_recorded_is_warned_of():
+    rng = np.random.default_rng(0)
+    patients = made_up(rng, 400, region=pd.Categorical(rng.choice(["North", "South"], 400)))
+    never = (patients.sex == "F") & (patients.region == "South")
+    patients["stage"] = pd.Series(rng.choice(["I", "II"], 400), dtype="category").mask(never)
+    patients, specification, imputer = prepared(patients, [], ["sex", "region", "stage"])
+    drawn = imputer.draw(rng)
+    [message] = diagnose(patients, specification, [drawn], drawn.trace(), rng)["warnings"].message
+    assert "every patient with sex and region F and South" in message

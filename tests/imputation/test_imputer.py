@@ -141,6 +141,11 @@ def test_a_second_by_variable_and_the_cause_join_the_outcome():
     assert specification["variables"] == ["stage"]
 
 
+def test_naming_a_default_predictor_again_changes_nothing():
+    plain, again = (prepared(staged(), ["stage"], auxiliary=own)[1] for own in ([], ["age", "sex"]))
+    assert again["predictors"] == plain["predictors"]
+
+
 def test_methods_default_by_type():
     rng, patients = np.random.default_rng(1), staged()
     patients = patients.assign(

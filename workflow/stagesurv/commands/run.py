@@ -23,6 +23,15 @@ ENGINE_LINES_SHOWN = 15
 def execute(run: Run, engine: Callable[[Path], bool], *, show_engine: bool = False) -> int:
     """`engine` runs the workflow for a frozen run, and says whether it ended well."""
     folder.claim(run)
+    # Whatever else is made from here on, such as Snakemake's own files, is as private as the work.
+    os.umask(0o777 & ~store.folder_mode(run.private_mode))
+    try:
+        return _execute(run, engine, show_engine)
+    finally:
+        os.umask(run.umask)
+
+
+def _execute(run: Run, engine: Callable[[Path], bool], show_engine: bool) -> int:
     schedule = Schedule(run)
     _prepare(schedule)
     due = schedule.reopen_tasks()
@@ -68,22 +77,17 @@ def _prepare(schedule: Schedule) -> None:
 def _run_engine(
     run: Run, due: list[Task], engine: Callable[[], bool], show_engine: bool
 ) -> tuple[bool, str]:
-    # Snakemake's own files, such as its copies of the scripts, get the work folder's privacy.
-    os.umask(0o777 & ~store.folder_mode(run.private_mode))
     folder.remove([run.work / ".snakemake" / "incomplete"])
-    try:
-        if show_engine:
-            return engine(), ""
-        with tempfile.TemporaryFile() as said:
-            with captured_output(said) as terminal, showing_progress(run, due, terminal):
-                try:
-                    succeeded = engine()
-                except SystemExit as stopped:
-                    succeeded = not stopped.code
-            said.seek(0)
-            return succeeded, said.read().decode(errors="replace")
-    finally:
-        os.umask(run.umask)
+    if show_engine:
+        return engine(), ""
+    with tempfile.TemporaryFile() as said:
+        with captured_output(said) as terminal, showing_progress(run, due, terminal):
+            try:
+                succeeded = engine()
+            except SystemExit as stopped:
+                succeeded = not stopped.code
+        said.seek(0)
+        return succeeded, said.read().decode(errors="replace")
 
 
 def _print_failures(run: Run, unfinished: list[Task], said: str) -> None:

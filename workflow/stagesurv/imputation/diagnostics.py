@@ -31,6 +31,7 @@ from stagesurv.imputation.values import is_missing, levels_of, usable_variables
 from stagesurv.splines import centiles
 
 HIGHEST_R_HAT = 1.1
+LEAST_ITERATIONS = 4
 # With fewer patients than this in a year or group, all of them lacking a value may be chance.
 LEAST_FOR_WARNING = 5
 MISSING = "missing"
@@ -63,6 +64,9 @@ def diagnose(
         for row in convergence
         if row["r_hat"] > HIGHEST_R_HAT
     ]
+    if specification["chained"] and specification["iterations"] < LEAST_ITERATIONS:
+        message = "The chains are too short to judge whether they have mixed. Raise imputation.iterations."
+        unsettled.append({"variable": specification["variables"][0], "message": message})
     tables: dict[str, Iterable[Row]] = {
         "missing": own.missing(),
         "patterns": own.patterns(),
@@ -91,7 +95,7 @@ def r_hat(chains: Floats) -> float:
 
 class _Diagnostics:
     def __init__(self, patients: pd.DataFrame, specification: Mapping[str, Any]) -> None:
-        self.patients, self.models = patients, specification["models"]
+        self.patients, self.models, self.by = patients, specification["models"], specification["by"]
         self.columns = {name: values_of(patients[name]) for name in usable_variables(patients)}
         self.applies = {
             name: evaluate(model["where"], self.columns, len(patients))[0]
@@ -206,6 +210,16 @@ class _Diagnostics:
             for other in (v for term in model["terms"] for v in variables_of(term)):
                 if other in self.columns and levels_of(self.patients, other) is not None:
                     groupings[other] = self.patients[other]
+            if others := [other for other in self.by if other != name]:
+                together = self.patients.groupby(others, observed=True).ngroup()
+                names = (
+                    self.patients[others]
+                    .groupby(together)
+                    .first()
+                    .astype(str)
+                    .agg(" and ".join, axis=1)
+                )
+                groupings[" and ".join(others)] = together.map(names)
             lacking = pd.Series(self.lacking[name])[self.applies[name]]
             for what, group in groupings.items():
                 counts = lacking.groupby(group, observed=True).agg(["all", "size"])

@@ -95,6 +95,7 @@ class _Specifier:
             "incomplete": incomplete,
             "models": models,
             "derived": self.derived,
+            "by": list(self.by),
             "predictors": {
                 name: list(map(term_name, own["terms"])) for name, own in models.items()
             },
@@ -190,11 +191,13 @@ class _Specifier:
             rows, limits = self._applies(name)[0], settings["pick_predictors"]
             others = [*pick_predictors(name, candidates, self.columns, rows, limits), *self.by]
             return terms(others, "imputation.pick_predictors") + auxiliary
-        # Age and sex are there for any model's sake; naming them again must change nothing.
         others = ["sex", "diagnosis_year", *self.life_table_by, *self.used, *imputed]
-        named = {factor["variable"] for term in auxiliary if len(term) == 1 for factor in term}
         defaults = [[spline("age", AGE_DF)], *terms((v for v in others if v != "age"), where)]
-        return [term for term in defaults if term[0]["variable"] not in named] + auxiliary
+        # An auxiliary predictor with a form of its own replaces a default; a bare name does not.
+        reformed = {one.get("variable") for one in settings["auxiliary"] if isinstance(one, dict)}
+        defaults = [term for term in defaults if term[0]["variable"] not in reformed]
+        kept = {term[0]["variable"] for term in defaults}
+        return defaults + [t for t in auxiliary if len(t) > 1 or t[0]["variable"] not in kept]
 
     def _outcome(self, name: str, where: str) -> list[Term]:
         form = self.options[name].get("outcome", self.settings["outcome"])
@@ -209,7 +212,7 @@ class _Specifier:
             for other in self.by
             if name not in self._sources([other])
             and 1 < self.patients[other].nunique() <= MOST_INTERACTING_LEVELS
-            for term in terms
+            for term in [[], *terms]
             if other not in variables_of(term)
         ]
         if "cause" in self.used:

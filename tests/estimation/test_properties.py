@@ -129,3 +129,22 @@ def test_filling_in_a_variable_equals_having_it_recorded(name, data):
         close(one.estimate, other.estimate)
         close(one.variance, other.variance)
         assert (one.n, one.deaths) == (other.n, other.deaths)
+
+
+def test_in_a_period_analysis_the_two_ways_of_standardising_agree():
+    """The old die soon, so late entrants are young. Their ages must not set the weights."""
+    rng = np.random.default_rng(0)
+    patients = random_patients(rng, 60_000, tie_days=1).assign(dead=True)
+    days = 1 + rng.exponential(np.where(patients.age > 75, 300, 3000)).astype(int)
+    settings = {
+        "window": {"start": "2007-01-01", "end": "2007-12-31"},
+        "standards": "icss1",
+        "times": 0.5,
+    }
+    mean, weighted = (
+        stagesurv.observed(
+            patients.assign(follow_up=days / 365.241), standardisation=way, **settings
+        ).iloc[0]
+        for way in ("weighted_mean", "individual_weights")
+    )
+    assert weighted.estimate == pytest.approx(mean.estimate, abs=mean.se)

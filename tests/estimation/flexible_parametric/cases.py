@@ -1,5 +1,6 @@
 """Patients for the flexible model's tests, and a short way to an estimator."""
 
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -55,7 +56,11 @@ def make_estimator(patients, options=None, life_table=None, curves=False, **sett
     table = LifeTable.from_frame(registry()[2] if life_table is None else life_table)
     in_window = select_window(patients, settings.get("window"))
     cohort = merge_life_table(in_window, table, horizon_of(settings))
-    analysis = make_analysis(cohort, settings, patients, curves=curves)
+    analysis = make_analysis(cohort, settings, patients)
+    if not curves:
+        conditional = [own["given"] + own["more"] for own in settings["conditional"]]
+        listed = np.unique([*settings["times"], *analysis.given, *conditional]).astype(float)
+        analysis = replace(analysis, times=listed)
     return FlexibleParametric(analysis, checked[NAME])
 
 

@@ -124,6 +124,8 @@ def test_margins_are_the_means_of_each_patients_own_curve(standard):
     patients, times = literal.patients, estimator.analysis.times
     if standard == "diagnosed_in_2017":
         patients = site("Colon", 12_000).query("diagnosis_year == 2017")
+    if standard == "none":
+        patients = patients.query("risk_entry == 0")
     if standard == "profile_man":
         patients = patients[:1].assign(age=71.3, sex="Male")
     own = patients["age"].to_numpy()[:, None], (patients["sex"] == "Male").to_numpy()[:, None]
@@ -151,7 +153,7 @@ def test_crude_probabilities_and_life_expectancy_are_the_literal_integrals(stand
     table, patients = estimator.analysis.cohort.life_table, literal.patients
     if standard == "profile_man":
         # All that still tells them apart is the date of diagnosis.
-        patients = patients.assign(age=71.3, sex="Male")
+        patients = patients.query("risk_entry == 0").assign(age=71.3, sex="Male")
     else:
         patients = patients.query("diagnosis_year == 2017")
     stratum = table.stratum_of(patients)[:, None]

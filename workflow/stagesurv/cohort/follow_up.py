@@ -53,6 +53,14 @@ class Cohort:
     def expected_rate(self) -> Floats:
         return self.patients["expected_rate"].to_numpy()
 
+    def from_diagnosis(self, rows: Integers) -> Integers:
+        """Those followed from diagnosis, or all if none is.
+
+        They are whom a period estimate is about. Late entrants are survivors, and so younger.
+        """
+        new = rows[self.entry[rows] == 0]
+        return new if len(new) else rows
+
     def pieces(self, rows: Integers, end: Floats) -> Pieces:
         """These patients' paths through the life table, from diagnosis to `end`."""
         return self.life_table.split(

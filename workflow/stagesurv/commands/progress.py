@@ -11,7 +11,7 @@ from stagesurv.commands.steps import step_name
 from stagesurv.pipeline.run import Run
 from stagesurv.pipeline.tasks import Task
 
-SECONDS_BETWEEN_LOOKS = 0.3
+SECONDS_BETWEEN_LOOKS = 0.5
 
 
 @contextmanager
@@ -35,11 +35,11 @@ def captured_output(file: IO[bytes]) -> Iterator[TextIO]:
 @contextmanager
 def showing_progress(run: Run, due: list[Task], terminal: TextIO) -> Iterator[None]:
     """Watches for receipts, so it works the same wherever the jobs run."""
-    waiting, ended = list(due), threading.Event()
+    waiting, ended = {task: run.work / task.receipt for task in due}, threading.Event()
 
     def look() -> None:
-        for task in [task for task in waiting if (run.work / task.receipt).exists()]:
-            waiting.remove(task)
+        for task in [task for task, receipt in waiting.items() if receipt.exists()]:
+            del waiting[task]
             count = f"[{len(due) - len(waiting):>{len(str(len(due)))}}/{len(due)}]"
             owner = f"{task.analysis}: " if task.analysis else ""
             batch = f" {task.part}" if task.batch else ""

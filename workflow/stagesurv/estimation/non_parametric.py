@@ -72,11 +72,20 @@ class NonParametric(Estimator):
         at_risk = everyone.counts.at_risk[everyone.requested]
         deaths = np.cumsum(everyone.counts.dying)
         age = analysis.cohort.age[group.rows]
+        weighed = (
+            analysis.cohort.age[analysis.cohort.from_diagnosis(group.rows)]
+            if analysis.individual_weights
+            else age
+        )
         for asked in analysis.standards:
             standard = analysis.standard_for(asked, group.labels)
-            counts = standard.counts(age)
+            counts = standard.counts(weighed)
             remarks = [remark, *self._standard_remarks(asked, standard, counts)]
-            smallest = counts[np.asarray(standard.weights) > 0].min() if asked.cuts else np.nan
+            smallest = (
+                standard.counts(age)[np.asarray(standard.weights) > 0].min()
+                if asked.cuts
+                else np.nan
+            )
             for given in (0.0, *(analysis.given if self.survival_measure else ())):
                 answer = self._standardised(sums, standard, counts, given, filled)
                 later = analysis.times > given

@@ -65,7 +65,7 @@ def diagnose(
         if row["r_hat"] > HIGHEST_R_HAT
     ]
     if specification["chained"] and specification["iterations"] < LEAST_ITERATIONS:
-        message = "The chains are too short to judge whether they have mixed. Raise imputation.iterations."
+        message = "The chains are too short to judge their mixing. Raise imputation.iterations."
         unsettled.append({"variable": specification["variables"][0], "message": message})
     tables: dict[str, Iterable[Row]] = {
         "missing": own.missing(),

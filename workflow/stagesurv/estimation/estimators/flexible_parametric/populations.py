@@ -71,7 +71,10 @@ class GroupPopulations:
         self.records, self.analysis = records, records.analysis
         self.labels, self.design = labels, design
         self.cohort_patients = {**patients, "calendar_time": self.analysis.cohort.calendar_time}
-        self.own = {name: values[rows] for name, values in self.cohort_patients.items()}
+        self.own, self.new = (
+            {name: values[some] for name, values in self.cohort_patients.items()}
+            for some in (rows, self.analysis.cohort.from_diagnosis(rows))
+        )
 
     def __iter__(self) -> Iterator[Population]:
         yield from map(self._standard, self.analysis.standards)
@@ -80,7 +83,7 @@ class GroupPopulations:
     def _standard(self, asked: Standard) -> Population:
         age = self.own["age"]
         if not asked.cuts and asked.patients is None:
-            return _evenly(self.own)
+            return _evenly(self.new)
         standard = self.analysis.standard_for(asked, self.labels)
         counts, weighed = standard.counts(age), np.asarray(standard.weights) > 0
         empty = ", ".join(
@@ -151,7 +154,7 @@ class GroupPopulations:
 
     def _profile(self, written: Mapping[str, Any]) -> Population:
         """Covariates that a profile does not set keep the values of the group's own patients."""
-        patients, remarks = dict(self.own), []
+        patients, remarks = dict(self.new), []
         recorded, rows = self.records.patients({}), self.records.recorded[self.labels]
         for name, text in written.items():
             column, seen = self.analysis.cohort.patients[name], recorded[name][rows]
@@ -162,7 +165,7 @@ class GroupPopulations:
                 return nobody(f"{name} is not in this group's model")
             if not seen.min() <= value <= seen.max():
                 remarks.append(f"{name} = {text} lies outside this group's recorded values")
-            patients[name] = np.full(len(self.own["age"]), value)
+            patients[name] = np.full(len(self.new["age"]), value)
         return replace(_evenly(patients), remarks=remarks)
 
 

@@ -5,7 +5,7 @@ import pytest
 from scipy import optimize, special
 
 from stagesurv.imputation import posterior
-from stagesurv.imputation.methods import Regression, find_method
+from stagesurv.imputation.methods import Regression, find_method, multinomial
 from stagesurv.imputation.posterior import Posterior
 
 
@@ -37,6 +37,7 @@ def test_the_peak_and_curvature_are_the_literal_posteriors(name, levels, literal
     rng = np.random.default_rng(1)
     x = design(rng, 120)
     y = np.digitize(x[1] + x[2] + rng.logistic(size=120), np.linspace(-0.5, 1.5, levels - 1))
+    monkeypatch.setattr(multinomial, "_centred", lambda peak, x: peak)
     usual = find_method(name).fit(Regression(x, y, x), None)
     monkeypatch.setattr(posterior, "CLOSE_ENOUGH", 1e-12)
     exact = find_method(name).fit(Regression(x, y, x), None)
@@ -94,3 +95,14 @@ def test_matching_shares_out_tied_donors():
     rng, method = np.random.default_rng(5), find_method("pmm")
     regression = Regression(np.ones((1, 100)), np.arange(100.0), np.ones((1, 2000)))
     assert len(set(method.draw(regression, method.fit(regression, None), rng))) == 100
+
+
+def test_a_rare_level_is_drawn_as_often_as_it_was_seen():
+    """Normal draws around the peak would give it about a third more."""
+    rng = np.random.default_rng(6)
+    x = np.vstack([np.ones(600), rng.normal(size=(7, 600))])
+    y = rng.choice(3, 600, p=[0.5, 0.48, 0.02])
+    regression, method = Regression(x, y, x), find_method("multinomial")
+    fitted = method.fit(regression, None)
+    drawn = np.mean([method.draw(regression, fitted, rng)[2].sum() for _ in range(2000)])
+    assert drawn == pytest.approx((y == 2).sum(), rel=0.05)

@@ -36,7 +36,29 @@ def fit(regression: Regression, start: Floats | None) -> Posterior:
     if start is None:
         counts = np.bincount(y)
         start = np.outer(np.log(counts[1:] / counts[0]), np.arange(size) == 0).ravel()
-    return find_peak(objective, start)
+    return _centred(find_peak(objective, start), x)
+
+
+def _centred(peak: Posterior, x: Floats) -> Posterior:
+    """Move the normal approximation from the posterior's peak to its mean, to second order.
+
+    Where a level is rare the posterior is skewed, and draws around the peak would impute it too
+    often. After this step the drawn chances average to the fitted ones.
+    """
+    size = len(x)
+    coefficients = peak.mean.reshape(-1, size)
+    others = len(coefficients)
+    covariance = peak.root @ peak.root.T
+    excess = np.zeros_like(coefficients)
+    for first in range(0, x.shape[1], PATIENTS_PER_BLOCK):
+        block = x[:, first : first + PATIENTS_PER_BLOCK]
+        chances = _chances(coefficients @ block)[0][1:]
+        halves = (covariance.reshape(-1, size) @ block).reshape(others, size, others, -1)
+        # Each patient's covariance of the log-odds, and how far it lifts each log chance.
+        spread = np.einsum("jakn,an->jkn", halves, block)
+        lift = np.einsum("jjn->jn", spread) / 2 - np.einsum("jkn,kn->jn", spread, chances)
+        excess += (chances * (lift - (chances * lift).sum(axis=0))) @ block.T
+    return Posterior(peak.mean - covariance @ excess.ravel(), peak.root)
 
 
 def draw(regression: Regression, posterior: Posterior, rng: np.random.Generator) -> Floats:

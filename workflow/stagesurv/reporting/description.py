@@ -1,60 +1,57 @@
 """Counts that describe an analysis's patients. Nothing is withheld yet."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-AGE_CUTS = (45, 55, 65, 75)
-AGE_GROUPS = ("<45", "45-54", "55-64", "65-74", "75+")
-# The level of a missing value. A blank cell is always missing, so no true level is blank.
+from stagesurv.columns import EVERYONE
+from stagesurv.estimation.settings import horizon_of
+
+AGE_EDGES = (-np.inf, 45, 55, 65, 75, np.inf)
+AGE_GROUPS = ("Under 45", "45 to 54", "55 to 64", "65 to 74", "75 and over")
+# The level of a missing value. A blank is always missing, so no true level is blank.
 MISSING = ""
+Settings = Mapping[str, Any]
 
 
 def describe(
-    diagnosed: pd.DataFrame, in_window: pd.DataFrame, settings: Mapping[str, Any]
+    diagnosed: pd.DataFrame, in_window: pd.DataFrame, settings: Settings
 ) -> dict[str, pd.DataFrame]:
-    """`baseline` counts those analysed; `by_year` also counts those with no time in the window."""
+    """Three tables, in which a blank level stands for a missing value.
+
+    groups     patients and deaths in each combination of the `by` variables
+    baseline   each characteristic within each `group`, a level of the main variable
+    by_year    each variable by year, among all the `diagnosed` and those `in_window`
+
+    The first two count as the estimates do, within the window and up to the horizon.
+    """
     if period := settings.get("diagnosis_period"):
         diagnosed = diagnosed[diagnosed["diagnosis_date"].between(period["start"], period["end"])]
+    horizon, by = horizon_of(settings), settings["by"]
+    followed = in_window[in_window["risk_entry"] < horizon]
+    died = followed["risk_death"] & (followed["risk_exit"] <= horizon)
     variables = _described(in_window, settings)
-    columns = {
-        "age": pd.cut(
-            in_window["age"], [-np.inf, *AGE_CUTS, np.inf], right=False, labels=AGE_GROUPS
-        ),
-        **{name: in_window[name] for name in dict.fromkeys(["sex", *variables])},
-        "dead": in_window["dead"]
-        .astype(pd.CategoricalDtype([False, True]))
-        .cat.rename_categories(["Alive", "Dead"]),
+    return {
+        "groups": _groups(followed, died, by),
+        "baseline": _baseline(followed, died, variables, main_variable(by)),
+        "by_year": _by_year({"diagnosed": diagnosed, "in_window": in_window}, variables),
     }
-    if "cause" in in_window:
-        columns["cause"] = in_window["cause"][in_window["dead"]]
-    baseline = [
-        {"variable": name, "level": level, "patients": patients}
-        for name, values in columns.items()
-        for level, patients in _counts(values).items()
-    ]
-    by_year = [
-        {
-            "variable": name,
-            "population": population,
-            "year": int(year),
-            "level": level,
-            "patients": n,
-        }
-        for name in variables
-        for population, patients in (("diagnosed", diagnosed), ("in_window", in_window))
-        for year, values in _applicable(patients, name).groupby("diagnosis_year")[name]
-        for level, n in _counts(values).items()
-    ]
-    return {"baseline": pd.DataFrame(baseline), "by_year": pd.DataFrame(by_year)}
 
 
-def _described(patients: pd.DataFrame, settings: Mapping[str, Any]) -> list[str]:
-    asked = [*settings["by"], *settings.get("imputation", {}).get("variables", [])]
-    if "cause_specific" in settings["estimators"]:
-        asked.append("cause")
+def main_variable(by: Sequence[str]) -> str | None:
+    """The one whose levels share a panel and are told apart by colour."""
+    return next((name for name in by if is_stage(name)), by[-1] if by else None)
+
+
+def is_stage(variable: str) -> bool:
+    return "stage" in variable.casefold()
+
+
+def _described(patients: pd.DataFrame, settings: Settings) -> list[str]:
+    asked = ["sex", *settings["by"], *settings.get("imputation", {}).get("variables", [])]
+    asked += ["cause"] if "cause_specific" in settings["estimators"] else []
     return [
         name
         for name in dict.fromkeys(asked)
@@ -62,10 +59,42 @@ def _described(patients: pd.DataFrame, settings: Mapping[str, Any]) -> list[str]
     ]
 
 
-def _applicable(patients: pd.DataFrame, variable: str) -> pd.DataFrame:
-    return patients[patients["dead"]] if variable == "cause" else patients
+def _with_missing(values: pd.Series) -> pd.Series:
+    return values.cat.add_categories(MISSING).fillna(MISSING)
 
 
-def _counts(values: pd.Series) -> dict[str, int]:
-    counts = values.value_counts(sort=False)
-    return {str(level): int(n) for level, n in counts.items()} | {MISSING: int(values.isna().sum())}
+def _groups(patients: pd.DataFrame, died: pd.Series, by: Sequence[str]) -> pd.DataFrame:
+    if not by:
+        return pd.DataFrame({"n": [len(died)], "deaths": [int(died.sum())]})
+    grouped = died.groupby([_with_missing(patients[name]) for name in by], observed=True)
+    return grouped.agg(n="size", deaths="sum").reset_index().astype(dict.fromkeys(by, str))
+
+
+def _baseline(
+    patients: pd.DataFrame, died: pd.Series, variables: list[str], main: str | None
+) -> pd.DataFrame:
+    group = _with_missing(patients[main]) if main else pd.Series(EVERYONE, patients.index)
+    columns = {"age": pd.cut(patients["age"], AGE_EDGES, right=False, labels=AGE_GROUPS)}
+    columns |= {name: patients[name] for name in variables if name != main}
+    if "cause" in columns:
+        columns["cause"] = patients.loc[died, "cause"]
+    rows = [
+        (name, *levels, n)
+        for name, values in columns.items()
+        for levels, n in _crossed(_with_missing(values), group[values.index])
+    ]
+    return pd.DataFrame(rows, columns=["variable", "level", "group", "n"])
+
+
+def _by_year(populations: dict[str, pd.DataFrame], variables: list[str]) -> pd.DataFrame:
+    rows = []
+    for name in variables:
+        for population, patients in populations.items():
+            own = patients[patients["dead"]] if name == "cause" else patients
+            crossed = _crossed(own["diagnosis_year"], _with_missing(own[name]))
+            rows += [(name, population, *levels, n) for levels, n in crossed]
+    return pd.DataFrame(rows, columns=["variable", "population", "year", "level", "n"])
+
+
+def _crossed(one: pd.Series, other: pd.Series) -> Any:
+    return one.groupby([one, other], observed=True).size().items()

@@ -1,0 +1,112 @@
+"""Editions made in this process from a frame of patients: far quicker than a whole run."""
+
+import json
+
+import numpy as np
+import pandas as pd
+
+from stagesurv.cohort.follow_up import merge_life_table
+from stagesurv.cohort.life_table import LifeTable
+from stagesurv.cohort.window import select_window
+from stagesurv.columns import CAUSES, ESTIMATE_COLUMNS, KEY_COLUMNS
+from stagesurv.configuration.schema import conform, load_schema
+from stagesurv.estimation.checks import check_estimation
+from stagesurv.estimation.estimators import find_estimator
+from stagesurv.estimation.settings import horizon_of, is_reported, make_analysis
+from stagesurv.pooling.curves import pool_curves
+from stagesurv.reporting.chapter import write_chapter
+from stagesurv.reporting.description import describe
+from stagesurv.reporting.report import write_report
+from stagesurv.results import AnalysisResults
+from tests.cohorts import flat_life_table
+
+
+def made_up_patients(sizes, seed=1):
+    """`sizes` maps each stage, or None for missing, to its patients. Later stages fare worse."""
+    rng = np.random.default_rng(seed)
+    stage = [level for level, size in sizes.items() for _ in range(size)]
+    rate = np.repeat(np.linspace(0.05, 0.5, len(sizes)), list(sizes.values()))
+    death, end = rng.exponential(1 / rate), rng.uniform(3, 14, len(stage))
+    dates = pd.Timestamp("2001-01-01") + pd.to_timedelta(rng.integers(0, 2190, len(stage)), "D")
+    cause = np.where(death < end, rng.choice(CAUSES, len(stage), p=[0.8, 0.2]), None)
+    return pd.DataFrame(
+        {
+            "age": rng.normal(66, 12, len(stage)).clip(20, 95),
+            "sex": pd.Categorical(rng.choice(["Female", "Male"], len(stage))),
+            "stage": pd.Categorical(stage, [level for level in sizes if level is not None]),
+            "diagnosis_date": dates,
+            "diagnosis_year": dates.year,
+            "follow_up": np.minimum(death, end),
+            "dead": death < end,
+            "cause": pd.Categorical(cause, CAUSES),
+        }
+    )
+
+
+def analysed(name, patients, facts=None, **given):
+    """The complete records' results, as the pipeline would save them."""
+    settings = conform({"by": ["stage"]} | given, load_schema("analysis"))
+    settings["estimators"], _ = check_estimation(settings, patients, name)
+    in_window = select_window(patients, settings.get("window"))
+    table = LifeTable.from_frame(flat_life_table(0.02))
+    cohort = merge_life_table(in_window, table, horizon_of(settings))
+    analysis = make_analysis(cohort, settings, patients)
+    keys = {"missing_data": "complete_records", "scenario": "main"}
+    rows = pd.concat(
+        pool_curves(
+            [find_estimator(estimator)(analysis, options).estimate({})], settings["by"]
+        ).assign(estimator=estimator, **keys)
+        for estimator, options in settings["estimators"].items()
+    )[[*KEY_COLUMNS, *settings["by"], *ESTIMATE_COLUMNS]]
+    rows = rows[rows["term"] == ""].drop(columns="term").reset_index(drop=True)
+    tables = {"estimates": rows[is_reported(rows, settings)], "curves": rows[rows["time"].notna()]}
+    usual = {
+        **dict.fromkeys(["level", "period", "imputation"]),
+        **{key: [] for key in ("excluded", "adjusted", "scenarios")},
+        "entry": name,
+        "simulated": True,
+        "selected": len(patients),
+        "diagnosed": len(patients),
+        "in_window": len(in_window),
+        "horizon": horizon_of(settings),
+        "levels": {name: list(patients[name].cat.categories) for name in settings["by"]},
+    }
+    tables |= describe(patients, in_window, settings)
+    return AnalysisResults(name, settings, usual | cohort.facts() | (facts or {}), tables)
+
+
+def edition_of(analyses, **report):
+    config = {
+        "seed": 1,
+        "registry": {"path": ["/home/someone/private/cases.csv"]},
+        "life_table": {"path": ["../tables/life.csv"], "by": []},
+        "analyses": {own.name: own.settings for own in analyses},
+        "report": conform(report, load_schema("report")),
+    }
+    rows = sum(own.facts["selected"] for own in analyses)
+    return {
+        "analyses": [own.name for own in analyses],
+        "config": config,
+        "inputs": {"../private/cases.csv": "ab" * 32, "../tables/life.csv": "cd" * 32},
+        "packages": {"stagesurv": "1.0"},
+        "registry": {"rows": rows, "notes": [], "life_expectancy": []},
+        "skipped": [],
+        "simulated": True,
+    }
+
+
+def save_results(folder, analyses, **report):
+    """What `compare` reads."""
+    for own in analyses:
+        own.save(folder / "tables")
+    (folder / "edition.json").write_text(json.dumps(edition_of(analyses, **report)))
+    return folder
+
+
+def publish(folder, analyses, **report):
+    """Write folder/report, and return its document."""
+    edition = edition_of(analyses, **report)
+    chapters = [folder / "chapters" / own.name for own in analyses]
+    for own, chapter in zip(analyses, chapters, strict=True):
+        write_chapter(own, edition["config"]["report"], chapter)
+    return write_report(edition, analyses, chapters, folder, folder / "report")

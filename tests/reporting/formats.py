@@ -1,0 +1,91 @@
+"""Read the written files back, each with a parser of its own."""
+
+import re
+from html.parser import HTMLParser
+
+import openpyxl
+import pypdf
+
+# A number, or the word that stands in for one.
+VALUE = re.compile(r"−?\d[\d,]*(?:\.\d+)?|withheld")
+
+
+def values_in(text):
+    found = VALUE.findall(text)
+    return [v if v == "withheld" else float(v.replace(",", "").replace("−", "-")) for v in found]
+
+
+class Page(HTMLParser):
+    """`tables` holds each table's body as rows of texts, without the letters of footnotes."""
+
+    def __init__(self, path):
+        super().__init__()
+        self.tables, self.tags, self.open, self.text = [], set(), [], ""
+        self.feed(path.read_text(encoding="utf-8"))
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.add(tag)
+        if tag in ("tbody", "th", "td", "sup", "style"):
+            self.open.append(tag)
+        if tag == "table":
+            self.tables.append([])
+        elif tag == "tr" and "tbody" in self.open:
+            self.tables[-1].append([])
+        elif tag in ("th", "td") and "tbody" in self.open:
+            self.tables[-1][-1].append("")
+
+    def handle_endtag(self, tag):
+        if self.open[-1:] == [tag]:
+            self.open.pop()
+
+    def handle_data(self, data):
+        self.text += "" if "style" in self.open else data
+        if self.open[:1] == ["tbody"] and self.open[-1] in ("th", "td"):
+            self.tables[-1][-1][-1] += data
+
+
+def html_values(folder):
+    """For each table, the values of its rows, after the name of the row."""
+    return [
+        [values_in(" ".join(row[1:])) for row in rows if len(row) > 1]
+        for rows in Page(folder / "index.html").tables
+    ]
+
+
+def workbook_values(folder):
+    tables = {}
+    for sheet in openpyxl.load_workbook(folder / "report.xlsx").worksheets[1:]:
+        rows = iter(sheet.iter_rows(values_only=True))
+        for row in rows:
+            if title := re.match(r"Table (\d+)\. ", str(row[0])):
+                next(rows)
+                body = tables.setdefault(int(title[1]), [])
+            elif any(value is not None for value in row[1:]):
+                found = (values_in(v) if isinstance(v, str) else [v] for v in row[1:] if v is not None)
+                body.append([value for own in found for value in own])
+    return [tables[number] for number in sorted(tables)]
+
+
+def pdf_text(folder):
+    pages = pypdf.PdfReader(folder / "report.pdf").pages
+    return "\n".join(page.extract_text() for page in pages).replace("\u200b", "")
+
+
+def assert_formats_agree(folder):
+    """Return how many values were compared, and how many of them are withheld."""
+    tables = html_values(folder)
+    assert [list(filter(None, rows)) for rows in workbook_values(folder)] == [
+        list(filter(None, rows)) for rows in tables
+    ]
+    text = pdf_text(folder)
+    for number, rows in enumerate(tables, start=1):
+        start = re.search(rf"Table {number}\b", text).end()
+        end = re.search(rf"Table {number + 1}\b|\Z", text).start()
+        typeset, place = values_in(text[start:end]), 0
+        for row in filter(None, rows):
+            places = (k for k in range(place, len(typeset)) if typeset[k : k + len(row)] == row)
+            place = next(places, None)
+            assert place is not None, f"the PDF's table {number} lacks the row {row}"
+            place += len(row)
+    values = [value for rows in tables for row in rows for value in row]
+    return len(values), values.count("withheld")

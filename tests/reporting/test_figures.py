@@ -1,0 +1,95 @@
+"""Text is measured as Matplotlib renders it, apart from the layout's own measuring."""
+
+from itertools import combinations
+from xml.etree import ElementTree
+
+import numpy as np
+import pandas as pd
+import pytest
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.text import Text
+
+from stagesurv.reporting.figures.bars import Bars
+from stagesurv.reporting.figures.chart import NARROW, WIDE
+from stagesurv.reporting.figures.dots import Dots
+from stagesurv.reporting.figures.lines import Lines
+from stagesurv.reporting.figures.style import STAGE_COLOURS, look_of
+from stagesurv.reporting.figures.window import window_diagram
+
+LONG = "Régional, par extension directe et ganglions lymphatiques (Åland, Østfold, Łódź)"
+NAMES = {
+    "short": ["Localised", "Regional", "Distant"],
+    "ten long": [f"{k} {LONG}" for k in range(9)] + ["W" * 70],
+}
+# Machado, Oliveira and Fernandes (2009), on linear RGB.
+COLOUR_BLINDNESS = {
+    "protanopia": [[0.152, 1.053, -0.205], [0.115, 0.786, 0.099], [-0.004, -0.048, 1.052]],
+    "deuteranopia": [[0.367, 0.861, -0.228], [0.280, 0.673, 0.047], [-0.012, 0.043, 0.969]],
+}
+
+
+def tidy(names, panels, xs):
+    data = pd.MultiIndex.from_product([panels, names, xs], names=["panel", "series", "x"])
+    value = np.random.default_rng(1).uniform(2, 99, len(data))
+    return data.to_frame(index=False).assign(value=value, lower=value - 2, upper=value + 4)
+
+
+def chart_of(kind, names):
+    common = {
+        "looks": {name: look_of(k) for k, name in enumerate(names)},
+        "x_label": names[0],
+        "value_label": f"{names[1]} (%)",
+    }
+    periods = [f"{year}–{year + 4}" for year in range(1960, 2020, 5)]
+    match kind:
+        case "curves":
+            data = tidy(names, names[-3:], np.arange(11.0)).assign(at_risk="1,234,565")
+            return Lines(data=data, include=[0, 100], **common)
+        case "trend":
+            return Lines(data=tidy(names, names[-3:], periods), markers=True, **common)
+        case "traces":
+            data = tidy(names[:2], names, np.arange(1.0, 21))
+            return Lines(data=data, shared_scale=False, most_columns=4, **common)
+        case "dots":
+            data = tidy(names[:3], ["1 year", "5 years", "10 years", "0.25 years"], names)
+            return Dots(data=data, include=[0, 100], **common)
+        case "bars":
+            data = tidy(names, names[:2], list(map(str, range(1975, 2020))))
+            return Bars(data=data.assign(value=100 / len(names)), **common)
+    return window_diagram(2012, 2015, 2018)
+
+
+@pytest.mark.parametrize("width", [WIDE, NARROW])
+@pytest.mark.parametrize("names", NAMES)
+@pytest.mark.parametrize("kind", ["curves", "trend", "traces", "dots", "bars", "window"])
+def test_no_text_is_clipped_or_overlaps(kind, names, width):
+    figure = chart_of(kind, NAMES[names]).draw(width).figure()
+    figure.set_dpi(400)
+    renderer = FigureCanvasAgg(figure).get_renderer()
+    texts = [own for own in figure.artists if isinstance(own, Text) and own.get_text()]
+    boxes = [(own.get_text(), own.get_window_extent(renderer)) for own in texts]
+    assert len(boxes) > 8
+    clipped = [t for t, box in boxes if figure.bbox.count_contains(box.corners()) < 4]
+    assert clipped == []
+    assert [(a, b) for (a, one), (b, other) in combinations(boxes, 2) if one.overlaps(other)] == []
+
+
+def test_long_labels_are_shown_whole(tmp_path):
+    chart_of("curves", NAMES["ten long"]).save(tmp_path, "figure", "A title")
+    for ending in ("svg", "narrow.svg"):
+        texts = ElementTree.parse(tmp_path / f"figure.{ending}").findall(".//{*}text")
+        written = "".join("".join(own.text.split()) for own in texts if own.text)
+        assert all("".join(name.split()) in written for name in NAMES["ten long"])
+
+
+def test_each_of_ten_groups_has_a_look_of_its_own():
+    looks = [look_of(k, STAGE_COLOURS) for k in range(10)]
+    assert len({(own.colour, own.dashes) for own in looks}) == 10
+    assert len({own.marker for own in looks}) == 10
+
+
+@pytest.mark.parametrize("kind", COLOUR_BLINDNESS)
+def test_four_stages_stay_apart_for_colour_blind_readers(kind):
+    rgb = np.array([list(bytes.fromhex(colour[1:])) for colour in STAGE_COLOURS[:4]]) / 255
+    seen = np.clip(rgb**2.2 @ np.transpose(COLOUR_BLINDNESS[kind]), 0, 1) ** (1 / 2.2)
+    assert min(np.linalg.norm(one - other) for one, other in combinations(seen, 2)) > 0.2

@@ -1,0 +1,203 @@
+"""A document as plain data. Every format is written from it, so that none can disagree.
+
+All text is plain text, never markup, and numbers are already rounded.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, fields, is_dataclass
+from itertools import count, product
+from string import ascii_lowercase
+from typing import Any
+
+
+@dataclass
+class Cell:
+    text: str = ""
+    # Set to the right; a workbook stores it as a number if it is one.
+    is_number: bool = False
+    # Shown with the text: an interval's two limits, or a percentage.
+    interval: list[str] = field(default_factory=list)
+    share: str = ""
+    notes: list[str] = field(default_factory=list)
+    # The anchor of a section.
+    link: str = ""
+    # A count that the ledger has yet to release (see publication.ledger).
+    claim: dict[str, Any] | None = None
+
+    @property
+    def detail(self) -> str:
+        if self.interval:
+            is_signed = any(limit.startswith("−") for limit in self.interval)
+            return f"({(' to ' if is_signed else '–').join(self.interval)})"
+        return f"({self.share}%)" if self.share else ""
+
+
+@dataclass
+class Row:
+    """The first cell names the row. A row of one cell is a heading over those that follow."""
+
+    cells: list[Cell]
+    strong: bool = False
+
+
+@dataclass
+class Table:
+    title: str
+    columns: list[str]
+    rows: list[Row]
+    caption: str = ""
+    number: int = 0
+
+    @property
+    def footnotes(self) -> dict[str, str]:
+        """Each distinct note of a cell, and its letter."""
+        notes = dict.fromkeys(n for row in self.rows for cell in row.cells for n in cell.notes)
+        letters = ("".join(p) for size in count(1) for p in product(ascii_lowercase, repeat=size))
+        return dict(zip(notes, letters, strict=False))
+
+    @property
+    def column_cells(self) -> list[list[Cell]]:
+        rows = [row.cells for row in self.rows if len(row.cells) > 1]
+        return [[row[k] for row in rows] for k in range(len(self.columns))]
+
+    @property
+    def numeric_columns(self) -> list[bool]:
+        return [any(cell.is_number for cell in column) for column in self.column_cells]
+
+    @property
+    def detail_widths(self) -> list[int]:
+        """In characters, the room to leave beside each column's numbers so that they line up."""
+        return [max((len(cell.detail) for cell in own), default=0) for own in self.column_cells]
+
+
+@dataclass
+class Figure:
+    title: str
+    # From the document's folder, without .svg, .narrow.svg, .png or .csv.
+    path: str
+    # Width and height in points.
+    size: list[float]
+    narrow_size: list[float]
+    # For readers who cannot see it.
+    description: str
+    caption: str = ""
+    number: int = 0
+
+
+@dataclass
+class Paragraph:
+    text: str
+
+
+@dataclass
+class Bullets:
+    items: list[str]
+
+
+@dataclass
+class Notice:
+    """A warning that bears on the numbers beside it."""
+
+    text: str
+
+
+@dataclass
+class Listing:
+    title: str
+    text: str
+
+
+@dataclass
+class Links:
+    """Sections to go on to, by anchor."""
+
+    targets: dict[str, str]
+
+
+@dataclass
+class Section:
+    title: str
+    anchor: str
+    blocks: list["Block"]
+    # Names the run of sections that this one belongs to, and then this one within it.
+    group: str = ""
+    short_title: str = ""
+
+    @property
+    def sections(self) -> list["Section"]:
+        return [block for block in self.blocks if isinstance(block, Section)]
+
+
+Block = Section | Paragraph | Bullets | Notice | Listing | Links | Table | Figure
+KINDS = {kind.__name__: kind for kind in (Cell, Row, *Block.__args__)}
+
+
+@dataclass
+class Document:
+    title: str
+    sections: list[Section]
+    publisher: str = ""
+    subtitle: str = ""
+    # A file in the document's folder.
+    logo: str = ""
+    # Other files of the folder to offer, as name: path.
+    downloads: dict[str, str] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        for kind in (Table, Figure):
+            own = (block for block in walk(self.sections) if isinstance(block, kind))
+            for number, block in enumerate(own, start=1):
+                block.number = number  # type: ignore[attr-defined]
+
+
+def walk(blocks: Sequence[Block]) -> Iterator[Block]:
+    for block in blocks:
+        yield block
+        if isinstance(block, Section):
+            yield from walk(block.blocks)
+
+
+def cells_of(blocks: Sequence[Block]) -> Iterator[Cell]:
+    for block in walk(blocks):
+        if isinstance(block, Table):
+            yield from (cell for row in block.rows for cell in row.cells)
+
+
+def heading(text: str, link: str = "") -> Row:
+    return Row([Cell(text, link=link)])
+
+
+def text_row(*texts: str) -> Row:
+    return Row([Cell(text) for text in texts])
+
+
+def narrowed(table: Table, most: int, kept: int = 1) -> list[Table]:
+    """A wide table as several of at most `most` columns after the `kept` first ones."""
+    extra = len(table.columns) - kept
+    if extra <= most:
+        return [table]
+    size = -(-extra // -(-extra // most))
+    return [
+        Table(
+            table.title + (" (continued)" if start > kept else ""),
+            table.columns[:kept] + table.columns[start : start + size],
+            [Row(r.cells[:kept] + r.cells[start : start + size], r.strong) for r in table.rows],
+            table.caption,
+        )
+        for start in range(kept, len(table.columns), size)
+    ]
+
+
+def to_json(value: Any) -> Any:
+    if is_dataclass(value):
+        own = {f.name: to_json(getattr(value, f.name)) for f in fields(value)}
+        return {"kind": type(value).__name__, **own}
+    return [to_json(item) for item in value] if isinstance(value, list) else value
+
+
+def from_json(value: Any) -> Any:
+    if isinstance(value, list):
+        return [from_json(item) for item in value]
+    if isinstance(value, dict) and "kind" in value:
+        return KINDS[value["kind"]](**{k: from_json(v) for k, v in value.items() if k != "kind"})
+    return value

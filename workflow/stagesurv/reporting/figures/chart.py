@@ -1,0 +1,78 @@
+"""What all kinds of figure share: a tidy table to draw, and the files that they are saved as."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import pandas as pd
+
+from stagesurv.reporting.document import Figure
+from stagesurv.reporting.figures.canvas import Canvas
+from stagesurv.reporting.figures.style import Look
+from stagesurv.reporting.text import csv_number, joined, write_csv
+
+WIDE, NARROW = 476, 270
+VALUES = ("value", "lower", "upper")
+MOST_DESCRIBED = 8
+
+
+@dataclass(kw_only=True)
+class Chart(ABC):
+    """`data` has the columns series, x and value, and may have panel, lower, upper and note."""
+
+    data: pd.DataFrame
+    # Each series, in the order of the legend.
+    looks: Mapping[str, Look]
+    x_label: str
+    value_label: str
+    decimals: int = 1
+    # What to call `data`'s columns in the CSV file.
+    names: Mapping[str, str] = field(default_factory=dict)
+
+    @abstractmethod
+    def draw(self, width: float) -> Canvas: ...
+
+    @property
+    def panels(self) -> dict[str, pd.DataFrame]:
+        if "panel" not in self.data:
+            return {"": self.data}
+        return {str(name): own for name, own in self.data.groupby("panel", sort=False)}
+
+    @property
+    def shown_looks(self) -> dict[str, Look]:
+        drawn = set(self.data.loc[self.data["value"].notna(), "series"])
+        return {name: look for name, look in self.looks.items() if name in drawn}
+
+    @property
+    def values(self) -> pd.DataFrame:
+        return self.data[[name for name in VALUES if name in self.data]]
+
+    def save(self, folder: Path, path: str, title: str, caption: str = "") -> Figure:
+        """Write `path` under `folder` as .svg, .narrow.svg for phones, .png and .csv."""
+        (folder / path).parent.mkdir(parents=True, exist_ok=True)
+        wide, narrow = self.draw(WIDE), self.draw(NARROW)
+        contents = [*wide.render("svg", "png"), *narrow.render("svg")]
+        for ending, content in zip(("svg", "png", "narrow.svg"), contents, strict=True):
+            (folder / f"{path}.{ending}").write_bytes(content)
+        self._write_data(folder / f"{path}.csv")
+        sizes = ([own.width, round(float(own.height), 1)] for own in (wide, narrow))
+        return Figure(title, path, next(sizes), next(sizes), self._description(), caption)
+
+    def _description(self) -> str:
+        series = list(self.shown_looks)
+        of = f", for {joined(series)}" if 1 < len(series) <= MOST_DESCRIBED else ""
+        chart = f"Chart of {self.value_label} by {self.x_label}{of}"
+        return f"{chart}. The numbers are in the CSV file that is linked below it."
+
+    def _write_data(self, path: Path) -> None:
+        names = {"x": self.x_label, "value": self.value_label, **self.names}
+        columns = {
+            name: [csv_number(v, self.decimals if name in VALUES else None) for v in values]
+            if values.dtype.kind == "f"
+            else list(map(str, values))
+            for name, values in self.data.items()
+            if name != "panel" or (values != "").any()
+        }
+        header = [names.get(name, name) for name in columns]
+        write_csv(path, header, zip(*columns.values(), strict=True))

@@ -1,0 +1,74 @@
+"""The look that all figures share. Lengths are in points."""
+
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+
+import matplotlib
+from matplotlib.ft2font import FT2Font, LoadFlags
+
+FONT_FOLDER = Path(matplotlib.get_data_path()) / "fonts" / "ttf"
+FONT_SIZE, SMALL_SIZE, LINE_HEIGHT = 8.0, 7.0, 10.5
+INK, MUTED, GRID, AXIS = "#1d2733", "#566270", "#e4e8ec", "#9aa4af"
+# Okabe and Ito's colours, with Tol's wine, indigo and olive: all made for colour-blind readers.
+BLUE, ORANGE, WINE, GREEN, SKY = "#0072b2", "#e69f00", "#882255", "#009e73", "#56b4e9"
+VERMILION, INDIGO, PINK, OLIVE = "#d55e00", "#332288", "#cc79a7", "#999933"
+STAGE_COLOURS = (BLUE, ORANGE, WINE, GREEN, SKY, VERMILION, INDIGO, PINK, OLIVE)
+# In another order, so that a sex or a method is not taken for a stage.
+OTHER_COLOURS = (INDIGO, VERMILION, GREEN, SKY, PINK, OLIVE, BLUE, ORANGE, WINE)
+MARKERS = ("o", "s", "^", "v", "P", "X", "<", ">", "p", "h")
+SOLID, DASHED, DOTTED, DASH_DOT = (), (4.0, 2.0), (1.0, 1.6), (5.0, 1.6, 1.0, 1.6)
+DASHES = (SOLID, DASHED, DOTTED, DASH_DOT)
+# Beyond this many series, colour alone is too little to tell lines apart.
+TOLD_BY_COLOUR = 5
+
+
+@dataclass(frozen=True)
+class Look:
+    colour: str
+    dashes: tuple[float, ...] = SOLID
+    marker: str = "o"
+    band: bool = True
+    width: float = 1.5
+
+
+EVERYONE_LOOK = Look("#3d4650", DASHED, "D", width=1.1)
+MISSING_LOOK = Look("#c3cad2")
+WITHHELD_LOOK = Look("#f1f3f5")
+
+
+def look_of(position: int, colours: tuple[str, ...] = OTHER_COLOURS) -> Look:
+    return Look(
+        colours[position % len(colours)],
+        DASHES[position // TOLD_BY_COLOUR % len(DASHES)],
+        MARKERS[position % len(MARKERS)],
+    )
+
+
+def method_look(position: int, *, band: bool = False) -> Look:
+    """For curves that may lie on top of one another, where the dashes let each show."""
+    own = look_of(position)
+    return Look(own.colour, DASHES[position % len(DASHES)], own.marker, band, 1.3)
+
+
+def text_width(text: str, size: float = FONT_SIZE, *, bold: bool = False) -> float:
+    return size * sum(_advance(character, bold) for character in text)
+
+
+def has_glyphs(text: str) -> bool:
+    return all(_font(False).get_char_index(ord(character)) for character in set(text))
+
+
+@cache
+def _font(bold: bool) -> FT2Font:
+    font = FT2Font(str(FONT_FOLDER / f"DejaVuSans{'-Bold' if bold else ''}.ttf"))
+    font.set_size(100, 72)
+    return font
+
+
+@cache
+def _advance(character: str, bold: bool) -> float:
+    index = _font(bold).get_char_index(ord(character))
+    if not index:
+        return 1.2
+    return _font(bold).load_glyph(index, flags=LoadFlags.NO_HINTING).linearHoriAdvance / 65536 / 100

@@ -1,0 +1,1 @@
+"""One document, written as a web page, a PDF, a workbook or plain text."""

@@ -1,0 +1,1 @@
+"""What may be published: the rules, and their effect on estimates and on counts."""

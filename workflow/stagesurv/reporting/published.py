@@ -1,0 +1,236 @@
+"""One analysis as the report may show it. Sections take their estimates from here alone."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import pandas as pd
+
+from stagesurv.columns import EVERYONE, KEY_COLUMNS
+from stagesurv.reporting.description import is_stage, main_variable
+from stagesurv.reporting.document import Cell
+from stagesurv.reporting.figures.style import (
+    EVERYONE_LOOK,
+    OTHER_COLOURS,
+    SOLID,
+    STAGE_COLOURS,
+    Look,
+    look_of,
+)
+from stagesurv.reporting.publication.counts import DIED, Counts, conditions_of
+from stagesurv.reporting.publication.rules import Rules, withhold
+from stagesurv.reporting.text import capitalised, joined, number, plain, span
+from stagesurv.reporting.wording import (
+    ALL_PATIENTS,
+    MISSING_DATA,
+    Labels,
+    Measure,
+    dates,
+    estimator_title,
+    measure_of,
+    standard_title,
+)
+from stagesurv.results import ESTIMATES, AnalysisResults
+
+# One level, or EVERYONE, for each `by` variable.
+Group = tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Method:
+    """The keys of one set of estimates."""
+
+    estimator: str
+    measure: str
+    missing_data: str
+    scenario: str
+    standard: str
+
+    @property
+    def shown(self) -> Measure:
+        return measure_of(self.estimator, self.measure)
+
+
+class Published:
+    def __init__(
+        self, results: AnalysisResults, report: Mapping[str, Any], rules: Rules | None = None
+    ) -> None:
+        self.results, self.name = results, results.name
+        self.settings, self.facts = results.settings, results.facts
+        self.rules = rules or Rules.from_config(report.get("publication", {}))
+        self.labels = Labels(report.get("labels", {}))
+        self.by: list[str] = self.settings["by"]
+        self.main = main_variable(self.by)
+        self._tables: dict[str, dict[Method, pd.DataFrame]] = {}
+
+    def rows(self, method: Method, table: str = ESTIMATES) -> pd.DataFrame:
+        """From the estimates, curves or models, after the rules."""
+        return self.table(table).get(method, pd.DataFrame())
+
+    def table(self, name: str = ESTIMATES) -> dict[Method, pd.DataFrame]:
+        if name not in self._tables:
+            self._tables[name] = {}
+            rows = self.results.tables.get(name, pd.DataFrame())
+            if len(rows):
+                rows = rows[pd.Series(self.groups_of(rows), rows.index).isin(self.groups)]
+                grouped = withhold(rows, self.by, self.rules).groupby(list(KEY_COLUMNS), sort=False)
+                self._tables[name] = {Method(*keys): own for keys, own in grouped}
+        return self._tables[name]
+
+    @cached_property
+    def counts(self) -> Counts:
+        return Counts(self.results)
+
+    @property
+    def imputed_variables(self) -> list[str]:
+        return list((self.facts["imputation"] or {}).get("variables", []))
+
+    @cached_property
+    def methods(self) -> list[Method]:
+        """Of the main scenario. Where nothing was missing, the imputed rows say nothing new."""
+        kinds = ["imputed"] * bool(self.imputed_variables) + ["complete_records"]
+        found = [m for m in self.table() if m.scenario == "main" and m.missing_data in kinds]
+        order = list(dict.fromkeys(replace(m, missing_data="") for m in found))
+        return sorted(
+            found,
+            key=lambda m: (order.index(replace(m, missing_data="")), kinds.index(m.missing_data)),
+        )
+
+    @cached_property
+    def lead(self) -> Method | None:
+        """The headline: the first estimator of net survival, with the first standard."""
+        timed = [m for m in self.methods if self.rows(m)["time"].notna().any()]
+        return next((m for m in timed if m.measure == "net_survival"), timed[0] if timed else None)
+
+    def like_lead(self, method: Method) -> bool:
+        assert self.lead
+        return (method.missing_data, method.standard) == (
+            self.lead.missing_data,
+            self.lead.standard,
+        )
+
+    def describe(self, method: Method, *, estimator: bool = True) -> str:
+        parts = [estimator_title(method.estimator)] * estimator + [standard_title(method.standard)]
+        parts += [MISSING_DATA[method.missing_data]] * bool(self.imputed_variables)
+        return capitalised("; ".join(parts))
+
+    @property
+    def intervals(self) -> str:
+        return f"{100 * self.settings['confidence_level']:g}% confidence intervals"
+
+    @cached_property
+    def groups(self) -> list[Group]:
+        """Those with patients, in the tables' order."""
+        rows = self.results.tables[ESTIMATES]
+        return list(dict.fromkeys([self.everyone, *self.groups_of(rows[rows["n"] > 0])]))
+
+    @property
+    def everyone(self) -> Group:
+        return (EVERYONE,) * len(self.by)
+
+    def groups_of(self, rows: pd.DataFrame) -> list[Group]:
+        return list(zip(*(rows[name] for name in self.by), strict=True)) or [()] * len(rows)
+
+    def group_name(self, group: Group, only: list[str] | None = None) -> str:
+        own = {v: level for v, level in zip(self.by, group, strict=True) if v in (only or self.by)}
+        if group == self.everyone:
+            return ALL_PATIENTS
+        names = [
+            f"any {self.labels.variable(v)}" if level == EVERYONE else self.labels.level(v, level)
+            for v, level in own.items()
+        ]
+        return ", ".join(names)
+
+    def series_name(self, group: Group) -> str:
+        level = group[self.by.index(self.main)] if self.main else EVERYONE
+        return ALL_PATIENTS if level == EVERYONE else self.labels.level(self.main or "", level)
+
+    def panel_name(self, group: Group) -> str:
+        others = [name for name in self.by if name != self.main]
+        return self.group_name(group, others) if others else ""
+
+    def level_looks(self, variable: str, levels: list[str]) -> dict[str, Look]:
+        colours = STAGE_COLOURS if is_stage(variable) else OTHER_COLOURS
+        return {self.labels.level(variable, v): look_of(k, colours) for k, v in enumerate(levels)}
+
+    @cached_property
+    def looks(self) -> dict[str, Look]:
+        """By a level's place among all the registry's, so that it is the same in every chapter."""
+        if not self.main:
+            return {ALL_PATIENTS: replace(EVERYONE_LOOK, dashes=SOLID, width=1.5)}
+        own = self.level_looks(self.main, self.facts["levels"][self.main])
+        return {ALL_PATIENTS: replace(EVERYONE_LOOK, band=False), **own}
+
+    def count_cell(self, group: Group, method: Method, column: str = "n") -> Cell:
+        """The group's patients or deaths; in imputed rows, their mean over the imputations."""
+        conditions = conditions_of(self.by, group) + [DIED] * (column == "deaths")
+        imputed = [v for v in self.imputed_variables if v in self.by]
+        if method.missing_data != "imputed" or group == self.everyone or not imputed:
+            return self.counts.cell(conditions)
+        means = self._mean_counts[method.estimator].get(group, {"n": 0.0, "deaths": 0.0})
+        mean, alive = means[column], means["n"] - means["deaths"]
+        if self.rules.is_small(mean) or (column == "deaths" and self.rules.is_small(alive)):
+            return self.rules.hidden_cell()
+        text = self.rules.rounded(mean) if self._rounds_means else number(mean)
+        return self.counts.cell(conditions, instead=text)
+
+    @property
+    def counts_caption(self) -> str:
+        if not set(self.imputed_variables) & set(self.by):
+            return ""
+        rounding = f", {self.rules.rounding_note}" if self._rounds_means else ""
+        return f"With imputation, a group's counts are means over the imputations{rounding}."
+
+    @cached_property
+    def _rounds_means(self) -> bool:
+        return self.counts.has_small_unknown(self.by, self.rules.hide_counts_below)
+
+    @cached_property
+    def _mean_counts(self) -> dict[str, dict[Group, dict[str, float]]]:
+        rows = self.results.tables[ESTIMATES]
+        rows = rows[(rows["missing_data"] == "imputed") & (rows["scenario"] == "main")]
+        rows = rows.drop_duplicates(["estimator", *self.by])
+        return {
+            str(name): dict(zip(self.groups_of(own), own.to_dict("records"), strict=True))
+            for name, own in rows.groupby("estimator")
+        }
+
+    @property
+    def entry_title(self) -> str:
+        own = self.settings.get("title") or capitalised(self.facts["entry"].replace("_", " "))
+        return plain(own)
+
+    @property
+    def level_title(self) -> str:
+        if self.facts["level"] is None:
+            return ""
+        return self.labels.level(self.settings["for_each"]["variable"], self.facts["level"])
+
+    @property
+    def subject(self) -> str:
+        """The title without the period."""
+        if self.level_title and "title" in self.settings:
+            return f"{self.level_title}: {self.entry_title}"
+        return self.level_title or self.entry_title
+
+    @property
+    def period_title(self) -> str:
+        return (self.facts["period"] or "").replace("-", "–")
+
+    @property
+    def title(self) -> str:
+        return ", ".join(filter(None, [self.subject, self.period_title]))
+
+    @property
+    def by_phrase(self) -> str:
+        return f" by {joined(map(self.labels.variable, self.by))}" if self.by else ""
+
+    @cached_property
+    def scope(self) -> str:
+        """Who is counted and when, to follow "patients"."""
+        by_year = self.results.tables["by_year"]
+        diagnosed = by_year.loc[by_year["population"] == "in_window", "year"]
+        text = f"diagnosed in {span(diagnosed.min(), diagnosed.max())}"
+        window = self.settings.get("window")
+        return f"{text} and followed during {dates(window)}" if window else text

@@ -1,0 +1,50 @@
+"""Warnings that bear on an analysis's numbers, to stand beside them."""
+
+from collections.abc import Iterator
+
+from stagesurv.reporting.description import MISSING
+from stagesurv.reporting.document import Notice
+from stagesurv.reporting.published import Published
+from stagesurv.reporting.text import joined
+
+
+def cautions(analysis: Published) -> list[Notice]:
+    checks = (_above_everyone, _left_out, _removed)
+    return [Notice(text) for check in checks for text in check(analysis)]
+
+
+def _above_everyone(analysis: Published) -> Iterator[str]:
+    groups = {
+        analysis.group_name(group): None
+        for method in analysis.methods
+        if method.measure == "net_survival" and analysis.like_lead(method)
+        for rows in [analysis.rows(method)]
+        for group in analysis.groups_of(rows[rows["estimate"] > 1])
+    }
+    if groups:
+        whom = f" ({'; '.join(groups)})" if analysis.by and len(groups) < 5 else ""
+        yield (
+            f"Net survival is above 100%{whom}. These patients died less often than the life table "
+            "expects, by chance or because they are healthier than the population. If they are, "
+            "all their net survival estimates are too high."
+        )
+
+
+def _left_out(analysis: Published) -> Iterator[str]:
+    groups = analysis.results.tables["groups"]
+    names = [
+        analysis.labels.variable(name)
+        for name in analysis.by
+        if name not in analysis.imputed_variables and (groups[name] == MISSING).any()
+    ]
+    if names:
+        yield (
+            f"Patients with no recorded {joined(names, 'or')} count only among all patients. "
+            "If their survival differs from the others', the groups' estimates are biased."
+        )
+
+
+def _removed(analysis: Published) -> Iterator[str]:
+    if removal := analysis.settings.get("remove"):
+        what = analysis.labels.variable(removal["variable"])
+        yield f"This is an experiment: some patients' recorded {what} was removed on purpose."

@@ -1,0 +1,6 @@
+def methods(edition, analyses):
+    return []
+
+
+def publication_rules(rules):
+    return []

@@ -1,0 +1,2 @@
+def registry(edition, analyses, ledger):
+    return []

@@ -112,9 +112,7 @@ def test_missing_causes_from_chains_to_checks(tmp_path):
     assert (checks.truth != checks.estimate).all()
     assert checks.truth.between(checks.lower, checks.upper).all()
     page = (results / "report" / "index.html").read_text()
-    assert "cause is missing for every patient with year of death 2011" in page.replace(
-        "Cause is", "cause is"
-    )
+    assert "cause is missing for every patient with year of death 2011" in page
 
 
 def test_a_small_resampling_study_and_then_more_samples(tmp_path):

@@ -53,6 +53,7 @@ class Estimator(ABC):
 
     # The name of the method in running text.
     title: ClassVar[str]
+    description: ClassVar[str] = ""
     needs_life_table: ClassVar[bool] = True
     # The measure that can be conditioned on survival and compared between groups, if any.
     survival_measure: ClassVar[str | None] = None
@@ -70,6 +71,11 @@ class Estimator(ABC):
     def check(cls, options: Options, patients: pd.DataFrame, by: Sequence[str]) -> list[str]:
         """Return the variables used besides `by`; raise InputError if the options cannot work."""
         return []
+
+    @classmethod
+    def in_words(cls, options: Options) -> str:
+        """A sentence or two for the report's methods."""
+        return cls.description or f"Estimates were also made by {cls.title}."
 
     def prepare(self) -> Shared:
         return {}

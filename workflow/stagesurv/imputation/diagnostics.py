@@ -226,7 +226,7 @@ class _Diagnostics:
                 gaps = counts.index[counts["all"] & (counts["size"] >= LEAST_FOR_WARNING)]
                 if len(gaps):
                     message = (
-                        f"{name} is missing for every patient with {what} "
+                        f"The {name} is missing for every patient with {what} "
                         f"{', '.join(map(str, gaps))}. So {what} cannot be a free predictor: those "
                         "patients are imputed as if the others' pattern carried over to them."
                     )

@@ -78,6 +78,10 @@ class Published:
                 self._tables[name] = {Method(*keys): own for keys, own in grouped}
         return self._tables[name]
 
+    def diagnostic(self, name: str) -> pd.DataFrame:
+        """A table of imputation.diagnostics, before any rule; empty if there is none."""
+        return self.results.tables.get(f"imputation_{name}", pd.DataFrame())
+
     @cached_property
     def counts(self) -> Counts:
         return Counts(self.results)

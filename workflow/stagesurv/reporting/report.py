@@ -104,7 +104,7 @@ def _parts(
         *(Paragraph(plain(text)) for text in introduction if text.strip()),
         *summary.opening(ledger, edition["simulated"]),
     ]
-    parts["quality"][:0] = registry(edition, analyses, ledger)
+    parts["quality"][:0] = registry(edition, analyses)
     parts["methods"] = [
         Section("Statistical methods", "statistics", methods(edition, analyses)),
         Section("Publication rules", "rules", publication_rules(rules)),

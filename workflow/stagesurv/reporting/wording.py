@@ -15,6 +15,7 @@ ALL_PATIENTS = "All patients"
 VARIABLES = {
     "age": "age at diagnosis",
     "cause": "cause of death",
+    "dead": "death",
     "diagnosis_year": "year of diagnosis",
     "follow_up": "follow-up time",
 }
@@ -40,6 +41,11 @@ class Labels:
         """As a heading. Names such as cT keep their case."""
         text = self.given.get(name, {}).get("title") or self.variable(name)
         return plain(text if text[1:2].isupper() else capitalised(text))
+
+    def term(self, name: str) -> str:
+        """A predictor of an imputation model, such as "age (spline, 3 df) × sex"."""
+        factors = (factor.partition(" (spline") for factor in name.split(" × "))
+        return " × ".join(self.variable(variable) + "".join(rest) for variable, *rest in factors)
 
     def level(self, variable: str, level: str) -> str:
         names = LEVELS.get(variable, {}) | self.given.get(variable, {}).get("levels", {})

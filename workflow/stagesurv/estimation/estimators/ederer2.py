@@ -15,6 +15,7 @@ from stagesurv.estimation.risk_sets import RiskSet, ratio
 
 class Ederer2(NonParametric):
     title = "Ederer II"
+    description = "Relative survival was estimated by the Ederer II method."
     survival_measure = "net_survival"
 
     def formula(self, risk: RiskSet, filled: Filled) -> Measures:

@@ -27,6 +27,9 @@ from stagesurv.estimation.risk_sets import GroupSums, Sums, Tallies, ratio
 
 class LogRank(Estimator):
     title = "Graffeo's log-rank test"
+    description = (
+        "Net survival was compared between groups by the log-rank test of Graffeo et al. (2016)."
+    )
 
     @classmethod
     def check(cls, options: Options, patients: pd.DataFrame, by: Sequence[str]) -> list[str]:

@@ -13,6 +13,7 @@ from stagesurv.estimation.risk_sets import RiskSet, ratio
 
 class Observed(NonParametric):
     title = "Kaplan-Meier, all causes"
+    description = "Overall survival was estimated by the Kaplan-Meier method."
     needs_life_table = False
     survival_measure = "survival"
 

@@ -16,6 +16,9 @@ from stagesurv.estimation.risk_sets import RiskSet, ratio
 
 class PoharPerme(NonParametric):
     title = "Pohar Perme"
+    description = (
+        "Net survival was estimated by the method of Pohar Perme et al. (2012), in continuous time."
+    )
     survival_measure = "net_survival"
 
     def formula(self, risk: RiskSet, filled: Filled) -> Measures:

@@ -142,5 +142,6 @@ def conditions_of(by: Sequence[str], levels: Sequence[str]) -> list[Condition]:
 
 def _selected(variable: str, chosen: Any) -> Condition:
     """A selection of one level is the same condition as that level of a `by` variable."""
+    chosen = [chosen] if isinstance(chosen, str) else chosen
     is_single = isinstance(chosen, list) and len(chosen) == 1
     return variable, str(chosen[0]) if is_single else json.dumps(chosen, sort_keys=True)

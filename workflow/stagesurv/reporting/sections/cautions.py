@@ -5,11 +5,11 @@ from collections.abc import Iterator
 from stagesurv.reporting.description import MISSING
 from stagesurv.reporting.document import Notice
 from stagesurv.reporting.published import Published
-from stagesurv.reporting.text import joined
+from stagesurv.reporting.text import joined, plain
 
 
 def cautions(analysis: Published) -> list[Notice]:
-    checks = (_above_everyone, _left_out, _removed)
+    checks = (_above_everyone, _left_out, _removed, _imputation)
     return [Notice(text) for check in checks for text in check(analysis)]
 
 
@@ -48,3 +48,7 @@ def _removed(analysis: Published) -> Iterator[str]:
     if removal := analysis.settings.get("remove"):
         what = analysis.labels.variable(removal["variable"])
         yield f"This is an experiment: some patients' recorded {what} was removed on purpose."
+
+
+def _imputation(analysis: Published) -> Iterator[str]:
+    yield from map(plain, analysis.diagnostic("warnings").get("message", []))

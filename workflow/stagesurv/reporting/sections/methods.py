@@ -1,6 +1,157 @@
-def methods(edition, analyses):
-    return []
+"""The methods in sentences that a paper could use, written from the config that ran."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+from stagesurv.cohort.standards import standard_name
+from stagesurv.columns import DAYS_PER_YEAR
+from stagesurv.estimation.estimators import find_estimator
+from stagesurv.reporting.document import Block, Bullets, Paragraph
+from stagesurv.reporting.publication.rules import Rules
+from stagesurv.reporting.published import Published
+from stagesurv.reporting.text import joined, number, plain, years
+from stagesurv.reporting.wording import dates, standard_title
+
+METHODS = {
+    "logistic": "logistic regression",
+    "multinomial": "multinomial logistic regression",
+    "ordinal": "proportional odds regression",
+    "pmm": "predictive mean matching",
+    "linear": "Bayesian linear regression",
+}
+SCALES = {
+    "auto": "on the complementary log-log scale, or on the log scale for net survival near 100%",
+    "identity": "without transformation",
+    "log": "on the log scale",
+    "cloglog": "on the log(−log S) scale",
+    "cloglog_complement": "on the log(−log(1 − S)) scale",
+}
+STANDARDISATIONS = {
+    "weighted_mean": "as the weighted mean of the age groups' estimates",
+    "individual_weights": "by weighting each patient (Rutherford et al. 2020)",
+}
 
 
-def publication_rules(rules):
-    return []
+def methods(edition: Mapping[str, Any], analyses: Sequence[Published]) -> list[Block]:
+    """One passage for each entry of the config. Where its analyses differ, it says so."""
+    entries: dict[str, list[Published]] = {}
+    for own in analyses:
+        entries.setdefault(own.facts["entry"], []).append(own)
+    paragraphs = [_common(edition, analyses)]
+    for own in entries.values():
+        lead = f"{own[0].entry_title}. " * (len(entries) > 1)
+        paragraphs += [
+            lead + " ".join(_design(own)),
+            " ".join(_imputation(own)),
+            " ".join(_sensitivity(own)),
+        ]
+    return [Paragraph(plain(text)) for text in paragraphs if text]
+
+
+def publication_rules(rules: Rules) -> list[Block]:
+    limits = [
+        (rules.least_patients, "rests on fewer than {} patients"),
+        (rules.min_deaths, "rests on fewer than {} deaths"),
+        (rules.min_at_risk, "has fewer than {} patients at risk at its time"),
+        (rules.min_per_age_group, "is standardised over an age group of fewer than {} patients"),
+        (round(100 * rules.max_standard_error, 6), "has a standard error above {:g} points"),
+    ]
+    broken = [text.format(limit) for limit, text in limits if limit]
+    items = [f"An estimate is withheld if it {joined(broken, 'or')}."] if broken else []
+    if rules.hides_counts:
+        items += [
+            f"Counts from 1 to {rules.hide_counts_below - 1} are withheld, and so are those from "
+            "which they could be worked out.",
+            f"Numbers at risk, and counts in the diagnostics, are {rules.rounding_note}.",
+        ]
+    if not items:
+        return [Paragraph("No publication rule was applied: small groups and counts are shown.")]
+    return [Bullets([*items, "Curves are given on a fixed grid, never at the times of deaths."])]
+
+
+def _common(edition: Mapping[str, Any], analyses: Sequence[Published]) -> str:
+    by = [
+        "age",
+        "calendar year",
+        *map(analyses[0].labels.variable, edition["config"]["life_table"]["by"]),
+    ]
+    reasons = dict.fromkeys(row["reason"] for own in analyses for row in own.facts["excluded"])
+    changes = dict.fromkeys(row["reason"] for own in analyses for row in own.facts["adjusted"])
+    sentences = [
+        "The data are simulated." * edition["simulated"],
+        f"Analyses were made with stagesurv {edition['packages']['stagesurv']}.",
+        f"Survival was measured from diagnosis, in years of {DAYS_PER_YEAR} days.",
+        f"Expected mortality came from a life table by {joined(by)}.",
+        f"Records were excluded for these reasons: {'; '.join(reasons)}." * bool(reasons),
+        f"Some were kept with changes: {'; '.join(changes)}." * bool(changes),
+    ]
+    return " ".join(filter(None, sentences))
+
+
+def _design(analyses: Sequence[Published]) -> Iterator[str]:
+    first = analyses[0]
+    settings, for_each = first.settings, first.settings.get("for_each", {})
+    each = (
+        f" for each {first.labels.variable(for_each['variable'])}" if "variable" in for_each else ""
+    )
+    windows, periods = (
+        list(dict.fromkeys(dates(own.settings[key]) for own in analyses if key in own.settings))
+        for key in ("window", "diagnosis_period")
+    )
+    approach = "a cohort analysis" + f" of patients diagnosed in {joined(periods)}" * bool(periods)
+    if windows:
+        approach = f"a period analysis, with late entry, of the follow-up during {joined(windows)}"
+    yield (
+        f"Estimates were made{each}{first.by_phrase} in {approach}, up to "
+        f"{years(first.facts['horizon'])} after diagnosis, with {first.intervals}."
+    )
+    for name, options in settings["estimators"].items():
+        yield find_estimator(name).in_words(options)
+    names = [name for name in map(standard_name, settings["standards"]) if name != "none"]
+    if names:
+        yield f"Estimates were {joined(map(standard_title, names))}."
+        if settings["estimators"].keys() - {"flexible_parametric", "log_rank"}:
+            yield f"Non-parametric ones were standardised {STANDARDISATIONS[settings['standardisation']]}."
+        if least := settings.get("merge_age_groups_below"):
+            yield f"Age groups of fewer than {least} patients were merged with a neighbour."
+
+
+def _imputation(analyses: Sequence[Published]) -> Iterator[str]:
+    imputing = [own for own in analyses if own.imputed_variables]
+    if not imputing:
+        return
+    labels, facts = imputing[0].labels, [own.facts["imputation"] for own in imputing]
+    counts = sorted({own["m"] for own in facts})
+    times = number(counts[0]) if len(counts) == 1 else f"{counts[0]} to {counts[-1]}"
+    iterations = max(own["iterations"] for own in facts)
+    chained = f" by chained equations with {iterations} iterations" * bool(iterations)
+    yield f"Missing values were assumed missing at random, and imputed {times} times{chained}."
+    yield from dict.fromkeys(
+        f"{labels.title(name)} was imputed by {METHODS.get(model['method'], model['method'])} from "
+        f"{joined(labels.term(term) for term in own['predictors'][name]) or 'no predictor'}."
+        for own in facts
+        for name, model in own["models"].items()
+    )
+    yield f"Estimates were combined by Rubin's rules, {SCALES[facts[0]['pooling']]}."
+
+
+def _sensitivity(analyses: Sequence[Published]) -> Iterator[str]:
+    first = next((own for own in analyses if own.imputed_variables), None)
+    if first is None:
+        return
+    asked, labels = first.settings["sensitivity"], first.labels
+    if historical := asked.get("historical_stage"):
+        what = labels.variable(historical["variable"])
+        yield (
+            f"Following Stannard et al. (2022), other assumptions were tried for missing {what} "
+            "among earlier diagnoses, with and without a pre-window."
+        )
+    for own in asked.get("not_at_random", []):
+        levels = joined(labels.level(own["variable"], str(level)) for level in own["levels"])
+        low, high = (number(pick(own["deltas"]), 1, signed=True) for pick in (min, max))
+        yield (
+            f"To allow for {labels.variable(own['variable'])} missing not at random, the log-odds "
+            f"of {levels} among the imputed were shifted by {low} to {high}."
+        )
+    if "cause_of_death" in asked:
+        yield "Following Morisot et al. (2015), known causes of death were hidden and imputed again."

@@ -58,7 +58,7 @@ def public_inputs(edition: Edition) -> dict[str, str]:
 
 def _without_folders(value: Any) -> Any:
     if isinstance(value, dict):
-        return {key: _without_folders(v) if key == "path" else v for key, v in value.items()}
+        return {key: _without_folders(path) for key, path in value.items()}
     if isinstance(value, list):
         return [_without_folders(item) for item in value]
     # This kind of path knows both separators.

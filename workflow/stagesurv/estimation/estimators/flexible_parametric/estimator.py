@@ -42,6 +42,7 @@ Answers = dict[Labels, tuple[GroupCurves, list[Curve]]]
 
 FAILED_IMPUTED = "the fit did not converge in every imputation"
 APART = "this group has a model of its own, as one model for all could not be fitted"
+TAILS = {"trend": "followed its last trend", "constant": "was held constant", "cure": "was zero"}
 LEFT_OUT = "patients with a missing covariate are left out"
 
 
@@ -55,6 +56,24 @@ class FlexibleParametric(Estimator):
     def check(cls, options: Options, patients: pd.DataFrame, by: Sequence[str]) -> list[str]:
         Problems(option_problems(options, patients, by)).raise_any()
         return [own.name for own in asked_covariates(options, patients)]
+
+    @classmethod
+    def in_words(cls, options: Options) -> str:
+        df = len(options["knots"]) + 1 if "knots" in options else options["df"]
+        varying = options["time_varying_df"]
+        effects = f"time-varying effects with {varying} df" if varying else "proportional hazards"
+        groups = "with the groups as covariates" if options["one_model"] else "fitted to each group"
+        text = (
+            f"A flexible parametric model of the excess hazard, {groups}, had a baseline spline "
+            f"with {df} df, the covariates {', '.join(options['covariates']) or 'none'}, and "
+            f"{effects}; where a group needed a simpler model, a note says so. Its predictions "
+            "were "
+            "averaged over patients, with standard errors by the delta method."
+        )
+        if any(measure.startswith("life_expectancy") for measure in options["measures"]):
+            tail = TAILS[options["extrapolation"]]
+            text += f" For life expectancy, the excess hazard after the last follow-up {tail}."
+        return text
 
     @cached_property
     def records(self) -> Records:

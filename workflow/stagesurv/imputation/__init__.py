@@ -1,1 +1,3 @@
 """Multiple imputation: models, chained equations, diagnostics."""
+
+LEAST_IMPUTATIONS = 20

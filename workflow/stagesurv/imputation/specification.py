@@ -14,6 +14,7 @@ import pandas as pd
 from stagesurv.arrays import Mask
 from stagesurv.cohort.follow_up import values_of
 from stagesurv.errors import InputError, Problems
+from stagesurv.imputation import LEAST_IMPUTATIONS
 from stagesurv.imputation.conditions import Test, evaluate, resolve_tests
 from stagesurv.imputation.derived import resolve_derived
 from stagesurv.imputation.methods import choose_method
@@ -23,7 +24,6 @@ from stagesurv.imputation.terms import Term, make_term, spline, term_name, varia
 from stagesurv.imputation.values import is_missing, require, usable_variables
 
 Settings = Mapping[str, Any]
-LEAST_IMPUTATIONS = 20
 AGE_DF = 3
 # A `by` variable with more levels than this does not get its own outcome terms.
 MOST_INTERACTING_LEVELS = 25

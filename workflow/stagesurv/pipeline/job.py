@@ -1,5 +1,7 @@
 """What a step can do while it runs: read what it needs, and write into its own folder."""
 
+import atexit
+import gc
 import io
 import re
 import sys
@@ -19,6 +21,9 @@ from stagesurv.pipeline import store
 from stagesurv.pipeline.failures import FAILED, describe_failure
 from stagesurv.pipeline.run import Run
 from stagesurv.pipeline.tasks import Order, Task
+
+# Collecting pandas' objects at exit would take a sixth of a short job's time.
+atexit.register(gc.freeze)
 
 
 @dataclass

@@ -4,7 +4,7 @@ import math
 
 import pandas as pd
 
-from stagesurv.imputation.specification import LEAST_IMPUTATIONS
+from stagesurv.imputation import LEAST_IMPUTATIONS
 
 
 def missing_information(estimates: pd.DataFrame) -> pd.DataFrame:

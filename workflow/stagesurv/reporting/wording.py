@@ -43,7 +43,7 @@ class Labels:
         return plain(text if text[1:2].isupper() else capitalised(text))
 
     def term(self, name: str) -> str:
-        """A predictor of an imputation model, such as "age (spline, 3 df) × sex"."""
+        """A predictor of an imputation model, which may be a spline or a product."""
         factors = (factor.partition(" (spline") for factor in name.split(" × "))
         return " × ".join(self.variable(variable) + "".join(rest) for variable, *rest in factors)
 

@@ -33,7 +33,10 @@ UNKNOWN_CAUSES = "patients who died of an unknown cause are left out, which hide
 
 class CauseSpecific(NonParametric):
     title = "Kaplan-Meier and Aalen-Johansen by cause"
-    description = "Cause-specific survival was estimated by the Kaplan-Meier method with other deaths censored, and each cause's cumulative incidence by the Aalen-Johansen method."
+    description = (
+        "Cause-specific survival was estimated by the Kaplan-Meier method with other deaths "
+        "censored, and each cause's cumulative incidence by the Aalen-Johansen method."
+    )
     needs_life_table = False
     survival_measure = "survival"
     other_measures = ("incidence_cancer", "incidence_other")

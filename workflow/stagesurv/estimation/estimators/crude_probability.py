@@ -17,7 +17,10 @@ from stagesurv.estimation.risk_sets import RiskSet, ratio
 
 class CrudeProbability(NonParametric):
     title = "crude probabilities of death"
-    description = "Crude probabilities of death from the cancer and from other causes were estimated from the life table (Cronin and Feuer 2000)."
+    description = (
+        "Crude probabilities of death from the cancer and from other causes were estimated from "
+        "the life table (Cronin and Feuer 2000)."
+    )
 
     def formula(self, risk: RiskSet, filled: Filled) -> Measures:
         other = np.cumsum(risk.kaplan_meier_before * risk.expected_hazard)

@@ -111,7 +111,8 @@ def _design(analyses: Sequence[Published]) -> Iterator[str]:
     if names:
         yield f"Estimates were {joined(map(standard_title, names))}."
         if settings["estimators"].keys() - {"flexible_parametric", "log_rank"}:
-            yield f"Non-parametric ones were standardised {STANDARDISATIONS[settings['standardisation']]}."
+            how = STANDARDISATIONS[settings["standardisation"]]
+            yield f"Non-parametric ones were standardised {how}."
         if least := settings.get("merge_age_groups_below"):
             yield f"Age groups of fewer than {least} patients were merged with a neighbour."
 
@@ -154,4 +155,4 @@ def _sensitivity(analyses: Sequence[Published]) -> Iterator[str]:
             f"of {levels} among the imputed were shifted by {low} to {high}."
         )
     if "cause_of_death" in asked:
-        yield "Following Morisot et al. (2015), known causes of death were hidden and imputed again."
+        yield "Following Morisot et al. (2015), known causes of death were hidden and imputed."

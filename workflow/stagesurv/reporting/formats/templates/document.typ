@@ -101,7 +101,13 @@
 #let block-of(own, depth) = {
   if own.kind == "Section" {
     [#heading(level: depth, own.title)#label(own.anchor)]
-    for inner in own.blocks { block-of(inner, depth + 1) }
+    // What opens a section stays with its first figure or table.
+    let first = own.blocks.position(inner => inner.kind in ("Figure", "Table"))
+    for (k, inner) in own.blocks.enumerate() {
+      let shown = block-of(inner, depth + 1)
+      let opens = first != none and k < first and first <= 3 and inner.kind in ("Paragraph", "Notice")
+      if opens { block(sticky: true, shown) } else { shown }
+    }
   } else if own.kind == "Table" { table-of(own) }
   else if own.kind == "Figure" { figure-of(own) }
   else if own.kind == "Paragraph" { par(own.text) }

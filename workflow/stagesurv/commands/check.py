@@ -1,11 +1,16 @@
 """`stagesurv check`: read and check everything, and say what a run would work with."""
 
+import tempfile
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 from stagesurv.commands.headline import aligned, printable
+from stagesurv.errors import problems_at
 from stagesurv.pipeline.preparation import prepare, read_inputs
 from stagesurv.pipeline.run import Run
+from stagesurv.reporting.comparison import Edition
+from stagesurv.reporting.logo import copy_logo
 
 MOST_SET_ASIDE_SHOWN = 10
 
@@ -13,6 +18,7 @@ MOST_SET_ASIDE_SHOWN = 10
 def check(run: Run) -> int:
     ingested = read_inputs(run)
     manifest = prepare(run.config, ingested).manifest
+    _check_report_files(run)
     print(f"Read {ingested.summary['rows']:,} rows.")
     for note in ingested.summary["notes"]:
         print(f"  {printable(note)}")
@@ -34,6 +40,16 @@ def check(run: Run) -> int:
         print(f"\nLeft out: {printable(skipped['what'])} ({skipped['patients']:,} patients).")
     print("\nNo problems found.")
     return 0
+
+
+def _check_report_files(run: Run) -> None:
+    report = run.config["report"]
+    if "logo" in report:
+        with tempfile.TemporaryDirectory() as folder:
+            copy_logo(run.base / report["logo"], Path(folder))
+    if "compare_with" in report:
+        with problems_at("report.compare_with: "):
+            Edition.load(run.base / report["compare_with"])
 
 
 def _years(value: float | None) -> str:

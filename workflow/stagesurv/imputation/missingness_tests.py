@@ -48,7 +48,7 @@ def little_test(data: Floats) -> dict[str, float] | None:
     # EM needs no more of a pattern than its count, sums and cross products.
     moments: list[tuple[Integers, Floats]] = []
     for rows in pattern.values():
-        seen = np.flatnonzero(~np.isnan(data[rows[0]]))
+        seen: Integers = np.flatnonzero(~np.isnan(data[rows[0]]))
         own = np.column_stack([np.ones(len(rows)), data[np.ix_(rows, seen)]])
         moments.append((seen, own.T @ own))
     df = sum(len(seen) for seen, _ in moments) - data.shape[1]

@@ -115,7 +115,7 @@ class _Preparer:
             }
             select = settings["select"] | {key: [value] for key, value in (exactly or {}).items()}
             for period in periods:
-                self._add(name, settings | {"select": select}, period, patients, facts, where)
+                self._add(name, {**settings, "select": select}, period, patients, facts, where)
         if len(self.prepared.manifest["analyses"]) == before:
             raise InputError(f"{where}: has no patients with follow-up. Check `select` and dates.")
 

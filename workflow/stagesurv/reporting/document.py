@@ -147,7 +147,7 @@ class Document:
         for kind in (Table, Figure):
             own = (block for block in walk(self.sections) if isinstance(block, kind))
             for number, block in enumerate(own, start=1):
-                block.number = number  # type: ignore[attr-defined]
+                block.number = number
 
 
 def walk(blocks: Sequence[Block]) -> Iterator[Block]:

@@ -164,7 +164,8 @@ class Gallery:
         self, chart: Chart, name: str, title: str, *remarks: str, most_panels: int = 6
     ) -> list[Figure]:
         """No figure if there is nothing to draw, and several if there are too many panels."""
-        panels, figures = list(chart.panels.values()), []
+        panels = list(chart.panels.values())
+        figures: list[Figure] = []
         for page, start in enumerate(range(0, len(panels), most_panels), start=1):
             data = pd.concat(panels[start : start + most_panels])
             if data["value"].notna().any():

@@ -63,8 +63,8 @@ def linear_scale(
     low, high = (finite.min(), finite.max()) if len(finite) else (0.0, 1.0)
     if high - low < 1e-9:
         low, high = low - 0.5, high + 0.5
-    marks = MaxNLocator(ticks, steps=[1, 2, 5, 10], integer=whole).tick_values(low, high)
-    marks, near = np.round(marks, 10), 0.6 * (marks[1] - marks[0])
+    exact = MaxNLocator(ticks, steps=[1, 2, 5, 10], integer=whole).tick_values(low, high)
+    marks, near = np.round(exact, 10), 0.6 * (exact[1] - exact[0])
     if outward:
         low = min(low, *marks[marks >= low - near])
         high = max(high, *marks[marks <= high + near])

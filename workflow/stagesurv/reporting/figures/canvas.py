@@ -72,7 +72,9 @@ class Canvas:
 
     def markers(self, x: Any, y: Any, look: Look, size: float = 4.6) -> None:
         style: dict[str, Any] = {"marker": look.marker, "markersize": size, "markeredgewidth": 0}
-        self.artists.append(Line2D(x, y, ls="none", color=look.colour, zorder=4, snap=False, **style))
+        self.artists.append(
+            Line2D(x, y, ls="none", color=look.colour, zorder=4, snap=False, **style)
+        )
 
     def polygon(self, x: Any, y: Any, colour: str, opacity: float = 1.0) -> None:
         style: dict[str, Any] = {"facecolor": colour, "alpha": opacity, "linewidth": 0, "zorder": 2}
@@ -110,7 +112,8 @@ class Canvas:
             return [_saved(figure, kind) for kind in formats]
 
     def figure(self) -> Figure:
-        figure = Figure((self.width / 72, self.height / 72), layout="none")
+        figure = Figure((self.width / 72, self.height / 72))
+        figure.set_layout_engine("none")
         points = Affine2D().scale(1, -1).translate(0, self.height).scale(1 / 72)
         transform = points + figure.dpi_scale_trans
         for artist in self.artists:

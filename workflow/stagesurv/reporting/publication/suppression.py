@@ -37,7 +37,7 @@ def releasable(
     rows, columns, signs = np.array(terms, dtype=int).reshape(-1, 3).T
     matrix = coo_matrix((signs, (rows, columns)), (len(sums), len(names)), dtype=float).tocsc()
     _, component = connected_components(abs(matrix).T @ abs(matrix))
-    secrets = [[k] for k in np.flatnonzero(size < least)]
+    secrets = [[int(k)] for k in np.flatnonzero(size < least)]
     for _, parts in sums:
         small = [index[part] for part in parts if 0 < values[part] < least]
         # Their sum is itself a small count, or else it shows that each of them is 1.

@@ -38,13 +38,10 @@ def methods(edition: Mapping[str, Any], analyses: Sequence[Published]) -> list[B
     for own in analyses:
         entries.setdefault(own.facts["entry"], []).append(own)
     paragraphs = [_common(edition, analyses)]
-    for own in entries.values():
-        lead = f"{own[0].entry_title}. " * (len(entries) > 1)
-        paragraphs += [
-            lead + " ".join(_design(own)),
-            " ".join(_imputation(own)),
-            " ".join(_sensitivity(own)),
-        ]
+    for entry in entries.values():
+        lead = f"{entry[0].entry_title}. " * (len(entries) > 1)
+        design, *others = (" ".join(part(entry)) for part in (_design, _imputation, _sensitivity))
+        paragraphs += [lead + design, *others]
     return [Paragraph(plain(text)) for text in paragraphs if text]
 
 

@@ -125,7 +125,8 @@ def _historical(
 
     text = (
         f"Long-term estimates rest on early diagnoses, whose {what} may be poorly recorded. Here "
-        f"early patients with no recorded {what} are treated in different ways. With the pre-window, "
+        f"early patients with no recorded {what} are treated in different ways. With the "
+        "pre-window, "
         f"early means diagnosed before {day(pre_window)}; without it, before "
         f"{day(window['start'])}. Later patients' missing values are always imputed."
     )
@@ -138,7 +139,7 @@ def _historical(
         "The four patients are made up, and a dot marks each one's diagnosis. Patient 2 is early "
         "only without the pre-window, patient 3 always is, and patient 4 is never counted",
     )
-    tabled = {}
+    tabled: dict[str, Method] = {}
     for has_pre_window, word in ((True, "with"), (False, "without")):
         curves = {
             condition(own): replace(method, scenario=own["name"])

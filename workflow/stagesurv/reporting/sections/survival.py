@@ -142,6 +142,10 @@ def _table(analysis: Published, methods: list[Method], *, counts: bool = False) 
         aside = standard_title(first.standard) if one_standard else "with other standards"
         is_other = first.estimator != analysis.lead.estimator
         aside = f", {estimator_title(first.estimator) if is_other else aside}"
+    elif any(
+        own.shown == first.shown and own.estimator != first.estimator for own in analysis.methods
+    ):
+        aside = f", {estimator_title(first.estimator)}" * (not counts)
     title = f"{first.shown.label}{analysis.by_phrase}{aside}: {analysis.title}"
     remarks = [f"{how}; with {analysis.intervals}", _versus(analysis, first)]
     if first.shown.start_time and times != [TIMELESS]:

@@ -31,7 +31,7 @@ def test_a_lone_value_stands_for_a_list(tmp_path):
 
 
 def test_anchors_share_settings(tmp_path):
-    text = "  first: &shared {by: [stage], times: [3]}\n  second: {<<: *shared, times: [4]}\n  survival:"
+    text = "  first: &a {by: [stage], times: [3]}\n  second: {<<: *a, times: [4]}\n  survival:"
     second = load(tmp_path, "  survival:", text)["analyses"]["second"]
     assert (second["by"], second["times"]) == (["stage"], [4])
 

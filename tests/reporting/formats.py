@@ -61,7 +61,9 @@ def workbook_values(folder):
                 next(rows)
                 body = tables.setdefault(int(title[1]), [])
             elif any(value is not None for value in row[1:]):
-                found = (values_in(v) if isinstance(v, str) else [v] for v in row[1:] if v is not None)
+                found = (
+                    values_in(v) if isinstance(v, str) else [v] for v in row[1:] if v is not None
+                )
                 body.append([value for own in found for value in own])
     return [tables[number] for number in sorted(tables)]
 

@@ -41,7 +41,9 @@ def rows_with(**columns):
     ],
 )
 def test_each_rule_withholds_just_past_its_limit(rule, column, values, reason):
-    kept, hidden = withhold(rows_with(**{column: values}), ["stage"], Rules(**rule)).to_dict("records")
+    kept, hidden = withhold(rows_with(**{column: values}), ["stage"], Rules(**rule)).to_dict(
+        "records"
+    )
     assert (kept["estimate"], kept["note"]) == (0.5, "")
     assert np.isnan([hidden[name] for name in ("estimate", "se", "lower", "upper")]).all()
     assert hidden["note"].startswith("withheld: ")
@@ -82,7 +84,10 @@ def test_a_percentage_for_the_standard_error_is_refused():
 def sparse(tmp_path_factory):
     """Two analyses of the same patients, so that each could give the other's counts away."""
     folder, patients = tmp_path_factory.mktemp("sparse"), made_up_patients(SIZES)
-    excluded = {"excluded": [{"reason": "no follow-up", "patients": 2}], "selected": len(patients) + 2}
+    excluded = {
+        "excluded": [{"reason": "no follow-up", "patients": 2}],
+        "selected": len(patients) + 2,
+    }
     analyses = [
         analysed("by_stage", patients, excluded),
         analysed("by_both", patients, excluded, by=["sex", "stage"], margins=True, times=[1, 5]),
@@ -91,7 +96,9 @@ def sparse(tmp_path_factory):
 
 
 def tables_of(document, title):
-    return [b for b in walk(document.sections) if isinstance(b, Table) and b.title.startswith(title)]
+    return [
+        b for b in walk(document.sections) if isinstance(b, Table) and b.title.startswith(title)
+    ]
 
 
 def test_the_formats_carry_the_same_numbers_and_suppressions(sparse):
@@ -133,7 +140,9 @@ def test_withheld_curves_are_neither_drawn_nor_in_any_data_file(sparse):
         assert hidden[["Net survival (%)", "lower", "upper"]].isna().all(axis=None)
         assert set(hidden["note"]) == {"withheld: fewer than 30 patients"}
         assert "fewer than 30 patients" in figure.caption
-        wine, blue = (c in (folder / f"{figure.path}.svg").read_text() for c in ("#882255", "#0072b2"))
+        wine, blue = (
+            c in (folder / f"{figure.path}.svg").read_text() for c in ("#882255", "#0072b2")
+        )
         assert (wine, blue) == (False, True)
     estimates = pd.read_csv(folder / "estimates.csv")
     assert estimates.loc[estimates["stage"] == "Distant", "estimate"].isna().all()

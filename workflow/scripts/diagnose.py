@@ -1,8 +1,8 @@
 from typing import TYPE_CHECKING
 
 import pandas as pd
-from stagesurv.imputation.diagnostics import diagnose
 
+from stagesurv.imputation.diagnostics import diagnose
 from stagesurv.pipeline.estimating import read_imputation
 from stagesurv.pipeline.job import running
 from stagesurv.randomness import random_stream

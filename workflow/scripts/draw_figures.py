@@ -1,9 +1,8 @@
 from typing import TYPE_CHECKING
 
-from stagesurv.reporting.chapter import write_chapter
-
 from stagesurv.pipeline.job import running
 from stagesurv.pipeline.publishing import new_folder
+from stagesurv.reporting.chapter import write_chapter
 from stagesurv.results import AnalysisResults
 
 if TYPE_CHECKING:

@@ -1,7 +1,6 @@
 from typing import TYPE_CHECKING
 
 from stagesurv.imputation.imputer import fit
-
 from stagesurv.pipeline.job import running
 
 if TYPE_CHECKING:

@@ -1,7 +1,6 @@
 from typing import TYPE_CHECKING
 
 from stagesurv.imputation.imputer import Imputer
-
 from stagesurv.pipeline.job import running
 from stagesurv.randomness import random_stream
 

@@ -1,10 +1,9 @@
 from typing import TYPE_CHECKING
 
-from stagesurv.reporting.validation import write_validation
-
 from stagesurv.pipeline.job import running
 from stagesurv.pipeline.publishing import new_folder, publish
 from stagesurv.pipeline.studying import study_performance
+from stagesurv.reporting.validation import write_validation
 
 if TYPE_CHECKING:
     from snakemake.iocontainers import snakemake

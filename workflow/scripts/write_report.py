@@ -1,9 +1,8 @@
 from typing import TYPE_CHECKING
 
-from stagesurv.reporting.report import write_report
-
 from stagesurv.pipeline.job import running
 from stagesurv.pipeline.publishing import new_folder, publish
+from stagesurv.reporting.report import write_report
 from stagesurv.results import AnalysisResults
 
 if TYPE_CHECKING:

@@ -133,7 +133,7 @@ def compared_curves(
 
 
 def scale_for(measure: Measure, values: pd.Series) -> list[float]:
-    """What the scale takes in: all of 0 to 100, unless survival stays so high that it would hide."""
+    """What the scale takes in: all of 0 to 100, unless survival stays too high to be seen so."""
     if measure.start == 100:
         return [100] if values.min() > 60 else [0, 100]
     return [0]

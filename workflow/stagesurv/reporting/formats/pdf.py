@@ -26,14 +26,14 @@ def write_pdf(document: Document, path: Path, paper: str = "a4") -> None:
         "sections": [_block(section) for section in document.sections],
     }
     text = json.dumps(content, ensure_ascii=False)
-    pdf = typst.Compiler(
+    pdf = typst.compile(  # type: ignore[misc]  # Its stubs want the root as bytes too.
         TEMPLATE.read_bytes(),
         root=str(path.parent),
         font_paths=[str(FONT_FOLDER)],
         # The machine's own fonts are only for scripts that the bundled ones lack.
         ignore_system_fonts=has_glyphs(text),
         sys_inputs={"document": text},
-    ).compile()
+    )
     path.write_bytes(pdf)
 
 

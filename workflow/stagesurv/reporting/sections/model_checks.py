@@ -1,10 +1,10 @@
 """A model over the Pohar Perme curve, and its coefficients."""
 
+import math
 from collections.abc import Iterator
 
 from stagesurv.reporting.document import Block, Cell, Row, Table, narrowed
 from stagesurv.reporting.exhibits import (
-    MOST_ESTIMATES,
     SINCE_DIAGNOSIS,
     Gallery,
     caption,
@@ -18,6 +18,7 @@ from stagesurv.reporting.published import Published
 from stagesurv.reporting.text import capitalised, plain
 from stagesurv.reporting.wording import MISSING_DATA, Measure, estimator_title
 
+MOST_GROUPS = 2
 FIT_STATISTICS = {"log_likelihood": "Log-likelihood", "aic": "AIC"}
 
 
@@ -67,10 +68,10 @@ def _coefficients(analysis: Published) -> Iterator[Table]:
         terms: dict[str, dict[tuple[str, ...], Cell]] = {}
         for method, rows in tables.items():
             statistic = FIT_STATISTICS.get(method.measure)
-            measure = Measure(method.measure, "", 1, 1 if statistic else 2)
             own = rows.to_dict("records") if method.estimator == estimator else []
             for group, record in zip(analysis.groups_of(rows), own, strict=False):
-                cell = estimate_cell(record, measure)
+                decimals = 1 if statistic else _decimals(record["se"])
+                cell = estimate_cell(record, Measure(method.measure, "", 1, decimals))
                 cell.interval = [] if statistic else cell.interval
                 # A model's notes are the same for each of its terms.
                 cell.notes = cell.notes if statistic or not cell.interval else []
@@ -87,4 +88,9 @@ def _coefficients(analysis: Published) -> Iterator[Table]:
                 "The log-likelihood and AIC are means over the imputations" * (kind == "imputed"),
             ),
         )
-        yield from narrowed(table, MOST_ESTIMATES)
+        yield from narrowed(table, MOST_GROUPS)
+
+
+def _decimals(se: float) -> int:
+    """Enough to show the error's first digit: a spline's cubed terms have tiny coefficients."""
+    return min(max(2, -math.floor(math.log10(se))), 7) if 0 < se < math.inf else 2

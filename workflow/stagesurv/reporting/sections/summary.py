@@ -10,7 +10,6 @@ from stagesurv.reporting.description import MISSING, is_stage
 from stagesurv.reporting.document import (
     Block,
     Bullets,
-    Cell,
     Notice,
     Paragraph,
     Row,

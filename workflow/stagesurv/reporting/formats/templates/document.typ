@@ -46,7 +46,7 @@
     // The same room in every row, so that the digits above and below line up.
     box({
       value
-      box(width: 3pt + room * 3.6pt, align(left, box({
+      box(width: 7pt + room * 3.6pt, align(left, box({
         if detail != "" { h(2.5pt); text(size: 8.5pt, fill: muted, detail) }
         if letters != "" { mark(letters) }
       })))
@@ -62,7 +62,7 @@
     let detail = own.details.at(k, default: 0)
     if detail > 0 { detail + letters } else { 0 }
   })
-  let gap = if width + room.sum() / 6 <= 9 { 24pt } else if width + room.sum() / 6 <= 13 { 12pt } else { 4pt }
+  let gap = if width <= 5 and width + room.sum() / 6 <= 9 { 24pt } else if width + room.sum() / 6 <= 13 { 12pt } else { 4pt }
   let has-numbers = own.numeric.contains(true)
   let body = {
     title-of("Table", own)
@@ -72,7 +72,7 @@
       columns: own.numeric.enumerate().map(((k, numeric)) =>
         if numeric { auto } else if k == 0 and not has-numbers { 0.6fr } else { 1fr }),
       align: (x, y) => if own.numeric.at(x) { right } else { left } + if y == 0 { bottom } else { top },
-      inset: (x, y) => (left: if own.numeric.at(x) { gap } else { 4pt }, right: 3pt, y: 3.6pt),
+      inset: (x, y) => (left: if own.numeric.at(x) { gap } else if x > 0 { 10pt } else { 4pt }, right: 3pt, y: 3.6pt),
       stroke: (x, y) => (bottom: if y == 0 { 0.8pt + deep } else { 0.4pt + rule }),
       table.header(..own.columns.enumerate().map(((k, name)) => {
         let name = text(size: 9pt, weight: "bold", fill: muted, name)

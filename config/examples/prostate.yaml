@@ -81,3 +81,7 @@ analyses:
 
 report:
   title: Prostate cancer survival with missing causes of death (simulated)
+  labels:
+    psa: {title: PSA at diagnosis}
+    psa_after: {title: PSA after treatment}
+    damico: {title: d'Amico group}

@@ -26,7 +26,13 @@ def test_an_estimate_outside_the_chosen_scale_is_noted():
     rows = pooled("net_survival", [[1.02, 0.5], [0.98, 0.6]], "cloglog")
     assert rows.scale.tolist() == ["identity", "cloglog"]
     assert rows.estimate[0] == pytest.approx(1)
-    assert "outside the cloglog scale" in rows.note[0]
+    assert "at the end of the cloglog scale" in rows.note[0]
+
+
+@pytest.mark.parametrize("scale", ["cloglog", "cloglog_complement"])
+def test_net_survival_just_under_one_keeps_a_sensible_interval(scale):
+    row = pooled("net_survival", [[0.9995], [0.9995]], scale).iloc[0]
+    assert (row.lower, row.upper) == pytest.approx((0.9799, 1.0191), abs=1e-4)
 
 
 def test_an_imputation_without_an_estimate_is_named():

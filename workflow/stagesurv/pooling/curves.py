@@ -23,7 +23,8 @@ def pool_curve(versions: Sequence[Curve], scale: str, level: float) -> tuple[Poo
     estimates = np.array([curve.estimate for curve in versions])
     variances = np.array([curve.variance for curve in versions])
     choice = choose_scale(versions[0].measure, scale, estimates, variances)
-    pooled = pool(1 - estimates if choice.complement else estimates, variances, choice.scale, level)
+    values = 1 - estimates if choice.complement else estimates
+    pooled = pool(values, variances, choice.scale, level, unfit=choice.unfit)
     if choice.complement:
         pooled = replace(
             pooled, estimate=1 - pooled.estimate, lower=1 - pooled.upper, upper=1 - pooled.lower
@@ -107,6 +108,6 @@ def _notes(versions: Sequence[Curve], pooled: Pooled, scale: str) -> list[str]:
         elif absent[time] and not parts:
             parts.append("the estimate could not be computed")
         elif pooled.off_scale[time] and pooled.se[time] > 0:
-            parts.append(f"outside the {scale} scale, so the identity scale was used")
+            parts.append(f"at the end of the {scale} scale, so the identity scale was used")
         notes.append("; ".join(parts))
     return notes

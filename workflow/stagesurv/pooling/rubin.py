@@ -37,16 +37,19 @@ def pool(
     scale: str = "identity",
     confidence_level: float = 0.95,
     complete_df: float = np.inf,
+    *,
+    unfit: Mask | bool = False,
 ) -> Pooled:
     """Pool along the first axis. One data set gives its own interval on that scale.
 
-    A missing estimate in any imputation leaves the pooled one missing.
+    A missing estimate in any imputation leaves the pooled one missing. The identity scale is used
+    where an estimate lies outside the scale, and wherever `unfit` says so.
     """
     if scale not in SCALES:
         raise InputError(f"{scale!r} is no pooling scale. {suggest(scale, SCALES)}")
     q, u = np.asarray(estimates, dtype=float), np.asarray(variances, dtype=float)
     chosen, m = SCALES[scale], len(q)
-    off_scale = ((q <= chosen.low) | (q >= chosen.high)).any(axis=0)
+    off_scale = ((q <= chosen.low) | (q >= chosen.high)).any(axis=0) | unfit
     agreed = (q == q[0]).all(axis=0)
 
     # Both branches of each `where` are computed, also outside the scale.

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stagesurv.arrays import Floats
+from stagesurv.arrays import Floats, Mask
 
 
 @dataclass(frozen=True)
@@ -50,6 +50,8 @@ class Choice:
     complement: bool = False
     # The range that the measure cannot leave; intervals are cut to it, estimates never are.
     limits: tuple[float, float] = (-np.inf, np.inf)
+    # Times at which the scale would give a meaningless interval, so the identity scale is used.
+    unfit: Mask | bool = False
 
 
 def choose_scale(measure: str, asked: str, estimates: Floats, variances: Floats) -> Choice:
@@ -57,8 +59,10 @@ def choose_scale(measure: str, asked: str, estimates: Floats, variances: Floats)
     kind = measure.partition("_given_")[0]
     margin = NEAR * np.sqrt(variances)
     if kind == "net_survival":
-        automatic = "log" if (estimates + margin >= 1).any() else "cloglog"
-        return Choice(automatic if asked == "auto" else asked, limits=(0.0, np.inf))
+        # Net survival can pass 1, so a scale that ends there cannot describe it near there.
+        near_one = np.logical_or.reduce(estimates + margin >= 1)
+        scale = asked if asked != "auto" else "log" if near_one.any() else "cloglog"
+        return Choice(scale, limits=(0.0, np.inf), unfit=near_one & (SCALES[scale].high == 1))
     if kind == "survival" or kind.startswith("incidence_"):
         scale = "cloglog" if asked == "auto" else asked
         return Choice(scale, complement=kind != "survival", limits=(0.0, 1.0))

@@ -82,7 +82,10 @@ def _patterns(analysis: Published) -> Iterator[Table]:
         return
     patterns, rules = analysis.diagnostic("patterns"), analysis.rules
     shown = patterns[~rules.is_small(patterns["patients"])].head(MOST_PATTERNS)
-    counts = [(own.pattern or "Nothing", own.patients) for own in shown.itertuples()]
+    counts = [
+        (", ".join(map(analysis.labels.title, own.pattern.split(", "))) or "Nothing", own.patients)
+        for own in shown.itertuples()
+    ]
     total = patterns["patients"].sum()
     if rest := total - shown["patients"].sum():
         counts.append(("Any other pattern", rest))

@@ -88,6 +88,17 @@ def test_plain_snakemake_and_its_own_report(new, original):
     )
 
 
+def test_plain_snakemake_names_bad_input_without_a_traceback(new):
+    new.edit_file("cases.csv", lambda cases: cases.replace("Regional", "In situ"))
+    command = [sys.executable, "-m", "snakemake", "--snakefile", paths.SNAKEFILE, "--cores", "1"]
+    done = subprocess.run(
+        [*command, "--configfile", new.config], cwd=new.folder, capture_output=True, text=True
+    )
+    assert done.returncode
+    assert "'In situ' is not listed" in done.stderr
+    assert "Traceback" not in done.stderr
+
+
 def test_the_wheel_works_in_any_folder(tmp_path, new, original):
     build = [
         sys.executable,

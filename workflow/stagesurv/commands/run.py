@@ -60,15 +60,15 @@ def _prepare(schedule: Schedule) -> None:
     import pyarrow
 
     from stagesurv.pipeline.ingesting import form_cohorts, ingest_files
-    from stagesurv.pipeline.job import running
+    from stagesurv.pipeline.job import logged
 
     ingested = None
     if schedule.ingest in due:
         print("Reading the files ...")
-        with running(Order(schedule.run, schedule.ingest)) as job:
+        with logged(Order(schedule.run, schedule.ingest)) as job:
             ingested = ingest_files(job)
     print("Checking the analyses ...")
-    with running(Order(schedule.run, schedule.checkpoint)) as job:
+    with logged(Order(schedule.run, schedule.checkpoint)) as job:
         form_cohorts(job, ingested)
     del ingested
     pyarrow.default_memory_pool().release_unused()

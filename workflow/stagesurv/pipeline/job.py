@@ -93,6 +93,16 @@ def read_frame(path: Path) -> pd.DataFrame:
 
 @contextmanager
 def running(order: Order) -> Iterator[Job]:
+    """As `logged`, for a job's own process: a failure ends it with its cause, not a traceback."""
+    try:
+        with logged(order) as job:
+            yield job
+    except Exception as error:
+        sys.exit(f"Error: {describe_failure(error)}")
+
+
+@contextmanager
+def logged(order: Order) -> Iterator[Job]:
     """Run a step: its output goes to its log, and it gets a receipt only if it ends well."""
     run, task = order.run, order.task
     job, log, start = Job(run, task), io.StringIO(), time.monotonic()

@@ -33,7 +33,7 @@ def test_pooled_cause_specific_survival_covers_the_truth(outcome):
     imputation = prostate_settings() | {"m": 5, "iterations": 2, "outcome": outcome}
     settings = simple_settings("cause_specific", TIMES, imputed_by=[])
     covered = []
-    for seed in range(1, 17):
+    for seed in range(1, 41):
         simulated = prostate.simulate(prostate.PATIENTS, seed)
         patients = add_derived(as_patients(simulated.cases), imputation)
         reanalysis = Reanalysis(LifeTable.from_frame(simulated.life_table), settings, patients)

@@ -120,7 +120,7 @@ def test_a_small_resampling_study_and_then_more_samples(tmp_path):
     config["validation"] = {
         "samples": 20,
         "samples_per_job": 50,
-        "patients": 2000,
+        "patients": 5000,
         "m": 8,
         "times": [1, 3],
     }

@@ -15,7 +15,7 @@ def find_invalid(cases: Cases, excluded: Mask) -> tuple[dict[str, Mask], pd.Data
     """The invalid rows by reason, and their list. A row that a rule excludes need not be valid."""
     starts = np.cumsum([0, *(len(file.frame) for file in cases.files)])
     found: dict[str, Mask] = {}
-    problems, listed = [], [pd.DataFrame({"file": "", "row": 0, "reason": ""}, index=[])]
+    problems, listed = [], [pd.DataFrame({"file": [""], "row": [0], "reason": [""]}).iloc[:0]]
     taken = excluded.copy()
     repeated = _repeated(cases)
     for file, start, end in zip(cases.files, starts, starts[1:], strict=False):
@@ -38,7 +38,11 @@ def find_invalid(cases: Cases, excluded: Mask) -> tuple[dict[str, Mask], pd.Data
             )
             listed.append(
                 pd.DataFrame(
-                    {"file": file.name, "row": table.rows[rows], "reason": rejection.reason}
+                    {
+                        "file": file.name,
+                        "row": table.rows[rows].astype(int),
+                        "reason": rejection.reason,
+                    }
                 )
             )
     if problems and cases.settings["rules"].get("invalid_records") != "set_aside":

@@ -39,6 +39,7 @@ def _execute(run: Run, engine: Callable[[Path], bool], show_engine: bool) -> int
         frozen = run.work / "runs" / f"{store.key_of(run.frozen().decode())}.json"
         store.write_atomically(frozen, run.frozen(), run.private_mode)
         succeeded, said = _run_engine(run, due, lambda: engine(frozen), show_engine)
+        folder.set_privacy(run, run.work / ".snakemake")
         unfinished = [task for task in schedule.tasks if not (run.work / task.receipt).exists()]
         if not succeeded or (unfinished and not show_engine):
             _print_failures(run, unfinished, said)

@@ -5,7 +5,9 @@ import fcntl
 import os
 import shutil
 import socket
+import stat
 from collections.abc import Collection, Iterable
+from contextlib import suppress
 from pathlib import Path, PurePosixPath
 
 from stagesurv.errors import InputError
@@ -32,7 +34,9 @@ def claim(run: Run) -> None:
     marker = store.json_bytes({"format": FORMAT})
     store.write_atomically(run.results / MARKER, marker, 0o666 & ~run.umask)
     run.work.mkdir(mode=0o700, exist_ok=True)
-    _set_privacy(run)
+    if run.work.stat().st_mode & 0o777 != store.folder_mode(run.private_mode):
+        set_privacy(run, run.results / SET_ASIDE)
+        set_privacy(run, run.work)
     for folder in (run.results, run.results / "tables"):
         remove(folder.glob(f"{store.UNFINISHED}*"))
 
@@ -99,6 +103,18 @@ def unneeded(run: Run, tasks: Iterable[Task]) -> list[Path]:
     return sorted(path for path in inside if path not in kept and path not in above)
 
 
+def set_privacy(run: Run, top: Path) -> None:
+    # `top` comes last: it is what tells a later run that this was finished.
+    for path in [*top.rglob("*"), top]:
+        # Snakemake may still be tidying up, and a group member's files are not ours to change.
+        with suppress(OSError):
+            mode = path.lstat().st_mode
+            if stat.S_ISDIR(mode):
+                path.chmod(store.folder_mode(run.private_mode) | mode & stat.S_ISGID)
+            elif stat.S_ISREG(mode):
+                path.chmod(run.private_mode)
+
+
 def remove(paths: Iterable[Path]) -> None:
     for path in list(paths):
         if path.is_dir() and not path.is_symlink():
@@ -123,14 +139,3 @@ def _lock(results: Path) -> None:
     _held[results] = handle
     os.ftruncate(handle, 0)
     os.write(handle, f"process {os.getpid()} on {socket.gethostname()}".encode())
-
-
-def _set_privacy(run: Run) -> None:
-    wanted = store.folder_mode(run.private_mode)
-    if run.work.stat().st_mode & 0o777 == wanted:
-        return
-    # The work folder itself comes last, so that a run killed here does this again.
-    for path in [*run.work.rglob("*"), run.results / SET_ASIDE, run.work]:
-        if path.exists() and not path.is_symlink():
-            inherited = path.stat().st_mode & 0o2000
-            path.chmod(wanted | inherited if path.is_dir() else run.private_mode)

@@ -110,7 +110,7 @@ def _by_level_and_time(cells: pd.DataFrame, title: str, scale: str) -> Table:
     for name, own in cells.groupby("name", sort=False):
         rows.append(heading(str(name)))
         for cell in own.to_dict("records"):
-            label = Cell(f"{cell['level']}, year {cell['time']:g}")
+            label = Cell(f"{cell['level']}, year\xa0{cell['time']:g}")
             label.notes += [f"{cell['failed']} samples gave no estimate."] * bool(cell["failed"])
             truth = Cell(number(100 * cell["truth"], 2), True)
             rows.append(Row([label, truth, *(_with_error(cell, column) for column in COLUMNS)]))

@@ -78,6 +78,8 @@ def test_an_analysis_that_cannot_run_is_named(tmp_path, entries, message):
 
 @pytest.mark.parametrize("asked", [resources.megabytes, resources.minutes])
 def test_resources_grow_with_the_data_and_on_retry(asked):
-    small, large = (Task("estimate", "a", "", patients=n) for n in (10_000, 5_000_000))
-    assert asked(large, 1) > 3 * asked(small, 1)
+    small, large = (
+        Task("estimate", "a", "", batch=range(1, 11), patients=n) for n in (10_000, 5_000_000)
+    )
+    assert asked(large, 1) > 2 * asked(small, 1)
     assert asked(small, 3) == 4 * asked(small, 1)

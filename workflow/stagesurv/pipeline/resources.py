@@ -1,35 +1,38 @@
-"""The memory and time that each job asks a cluster for."""
+"""The memory and time that each job asks a cluster for.
+
+That is about twice the memory and ten times the time in docs/performance.md, as nodes and models
+differ. Each retry doubles both.
+"""
 
 import math
 
 from stagesurv.pipeline.tasks import Task
 
-# For each rule: megabytes and minutes per million patients, on top of the base. They are about
-# twice the memory and several times the time in docs/performance.md; nodes differ.
 BASE_MEGABYTES, BASE_MINUTES = 800, 10
-PER_MILLION = {
-    "fit_imputation": (2500, 5),
-    "impute": (1500, 5),
-    "estimate_records": (2500, 10),
-    "estimate": (2500, 20),
-    "pool": (2500, 20),
-    "diagnose": (2000, 10),
-    "check_causes": (2500, 120),
-}
-OTHERS = (1000, 2)
+MEGABYTES_PER_MILLION = 1200
+# For one pass over a million patients: one fit, or one imputation's estimates.
+MINUTES_PER_MILLION = 0.3
 
 
 def megabytes(task: Task, attempt: int) -> int:
-    return math.ceil(BASE_MEGABYTES + _per_million(task)[0] * task.patients / 1e6) * 2 ** (
-        attempt - 1
-    )
+    needed = BASE_MEGABYTES + MEGABYTES_PER_MILLION * task.patients / 1e6
+    return math.ceil(needed) * 2 ** (attempt - 1)
 
 
 def minutes(task: Task, attempt: int) -> int:
-    return math.ceil(BASE_MINUTES + _per_million(task)[1] * task.patients / 1e6) * 2 ** (
-        attempt - 1
-    )
+    needed = BASE_MINUTES + MINUTES_PER_MILLION * _patients_passed(task) / 1e6
+    return math.ceil(needed) * 2 ** (attempt - 1)
 
 
-def _per_million(task: Task) -> tuple[int, int]:
-    return PER_MILLION.get(task.rule, OTHERS)
+def _patients_passed(task: Task) -> int:
+    settings, numbers = task.settings, len(task.batch or [1])
+    if task.rule == "replicate":
+        return numbers * settings["study"]["imputation"]["m"] * settings["study"]["patients"]
+    passes = 1
+    if task.rule == "impute":
+        own = settings["specification"]
+        passes = max(own["iterations"] * len(own["variables"]), 1)
+    elif task.rule == "check_causes":
+        # Only the subset has other incomplete variables, and so needs chains.
+        passes = settings["m"] * (1 if task.batch else 10 * settings["imputation"]["iterations"])
+    return numbers * passes * task.patients

@@ -88,7 +88,7 @@ def _patient_table(patients: pd.DataFrame, by: list[str]) -> pd.DataFrame:
         ("age", age.between(0, 125), "an age in years"),
         ("follow_up", (follow_up > 1e-9) & (follow_up < 125), "a time in years, above zero"),
         ("diagnosis_date", dates.notna(), "a date"),
-        ("dead", table["dead"].isin([0, 1]), "True or False"),
+        ("dead", (table["dead"].eq(0) | table["dead"].eq(1)).fillna(False), "True or False"),
     ]
     if "cause" in table:
         known = table["cause"].isin(CAUSES) | table["cause"].isna()

@@ -147,9 +147,14 @@ class LifeTable:
 
 def decimal_year(dates: pd.Series | Values) -> Floats:
     """The year plus the days since 1 January, in years of DAYS_PER_YEAR."""
-    days = np.asarray(dates).astype("datetime64[D]")
-    years = days.astype("datetime64[Y]")
-    return 1970 + years.astype(np.int64) + (days - years).astype(np.int64) / DAYS_PER_YEAR
+    days = np.asarray(dates).astype("datetime64[D]").astype(np.int64)
+    if not len(days):
+        return np.empty(0)
+    # Calendar arithmetic is slow, so it is done once for each day in the range.
+    each = np.arange(days.min(), days.max() + 1).astype("datetime64[D]")
+    years = each.astype("datetime64[Y]")
+    decimal = 1970 + years.astype(np.int64) + (each - years).astype(np.int64) / DAYS_PER_YEAR
+    return decimal[days - days.min()]
 
 
 def _combinations(frame: pd.DataFrame, by: Sequence[str]) -> tuple[Integers, list[tuple[str, ...]]]:

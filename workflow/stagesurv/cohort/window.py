@@ -38,4 +38,6 @@ def select_window(
         exit_ = np.minimum(years_until(np.datetime64(window["end"], "D")), follow_up)
     died = patients["dead"].to_numpy(bool) & (exit_ == follow_up)
     placed = patients.assign(risk_entry=entry, risk_exit=exit_, risk_death=died)
-    return placed[exit_ > entry].reset_index(drop=True)
+    kept = placed if (exit_ > entry).all() else placed[exit_ > entry]
+    kept.index = pd.RangeIndex(len(kept))
+    return kept

@@ -86,9 +86,12 @@ class YearlyGrid:
         total = self._polynomial(_exponential_series(gentle))
         doubtful = np.zeros(total.shape, dtype=bool)
         for start, stop in self._years:
-            year = total[:, start:stop]
-            doubtful[:, start:stop] = year < CANCELLED * year.max(axis=1, keepdims=True)
-        total[doubtful] = self._directly(gentle, doubtful)
+            # A year's last slot is the spare one.
+            year = total[:, start : stop - 1]
+            largest = year.max(axis=1, keepdims=True, initial=0.0)
+            doubtful[:, start : stop - 1] = year < CANCELLED * largest
+        if doubtful.any():
+            total[doubtful] = self._directly(gentle, doubtful)
         if steep.any():
             everywhere = np.ones(total.shape, dtype=bool)
             total += self._directly(stretches.where(steep), everywhere).reshape(total.shape)
@@ -101,7 +104,9 @@ class YearlyGrid:
         for starts, stops, coefficient in terms:
             if len(coefficient) == 0:
                 break
-            change = np.bincount(starts, coefficient, size) - np.bincount(stops, coefficient, size)
+            change = np.zeros(size)
+            np.add.at(change, starts, coefficient)
+            np.subtract.at(change, stops, coefficient)
             change = change.reshape(total.shape)
             for start, stop in self._years:
                 np.add.accumulate(change[:, start:stop], axis=1, out=change[:, start:stop])

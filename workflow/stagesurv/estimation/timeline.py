@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Literal
 
 import numpy as np
+import pandas as pd
 
 from stagesurv.arrays import Floats, Integers, Mask
 from stagesurv.cohort.follow_up import Cohort
@@ -54,9 +55,8 @@ class Timeline:
         self.band = np.searchsorted(age_cuts, cohort.age, side="right")
         self.bands = len(age_cuts) + 1
         followed = cohort.followed
-        self.times = np.unique(
-            np.concatenate([[0.0], requested, cohort.entry[followed], cohort.exit[followed]])
-        )
+        ends = [pd.unique(own[followed]) for own in (cohort.entry, cohort.exit)]
+        self.times = np.unique(np.concatenate([[0.0], requested, *ends]))
         self._grid = YearlyGrid(self.times, self.bands)
         self._entry = self._grid.count_until(cohort.entry) - 1
         self._exit = self._grid.count_until(cohort.exit) - 1

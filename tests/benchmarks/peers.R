@@ -68,7 +68,7 @@ impute <- function() {
   complete(mice(frame, m = 1, maxit = 1, printFlag = FALSE))$stage
 }
 
-flexible <- function(own, stage, window_start = as.Date("1900-01-01")) {
+flexible <- function(own, stage, window_start = as.Date("1900-01-01"), penalty = 1) {
   own$entry <- pmax(as.numeric(window_start - 1 - own$diagnosed), 0) / YEAR
   own$exit <- pmin(own$days / YEAR, 10)
   own$dead <- own$dead * (own$days / YEAR <= 10)
@@ -87,7 +87,8 @@ flexible <- function(own, stage, window_start = as.Date("1900-01-01")) {
   own <- with_splines(own)
   fit <- stpm2(
     Surv(entry, exit, dead) ~ sex + a.1 + a.2 + a.3 + a.4, data = own, df = 5,
-    tvc = list(sex = 2, b.1 = 2, b.2 = 2), bhazard = own$rate
+    tvc = list(sex = 2, b.1 = 2, b.2 = 2), bhazard = own$rate,
+    control = list(kappa.init = penalty)
   )
   standard <- with_splines(patients[patients$year == 2017, ])
   do.call(rbind, lapply(TIMES, function(time) {
@@ -102,7 +103,9 @@ whole_job <- function() {
     stage <- impute()
     do.call(rbind, lapply(STAGES, function(level) {
       own <- patients[stage == level, ]
-      rbind(pohar_perme(own, level), if (has_rstpm2) flexible(own, level))
+      # With its default penalty on negative hazards, stpm2 stalls short of the likelihood's peak
+      # for localised stage in about a third of these data sets.
+      rbind(pohar_perme(own, level), if (has_rstpm2) flexible(own, level, penalty = 500))
     }))
   })
   do.call(rbind, by(each, each[c("estimator", "stage", "time")], function(cell) {

@@ -2,6 +2,7 @@
 
 A ratio is printed only after the answers have been found to agree. The first three rows time the
 work alone, with the data in memory; the whole job is timed from outside, start-up included.
+Arguments choose among ROWS.
 """
 
 import statistics
@@ -15,18 +16,26 @@ import numpy as np
 import pandas as pd
 
 import stagesurv
+from stagesurv.cohort.follow_up import merge_life_table
+from stagesurv.cohort.life_table import LifeTable
 from stagesurv.cohort.selection import select_patients
 from stagesurv.cohort.window import select_window
 from stagesurv.configuration.schema import conform, load_schema
+from stagesurv.estimation.analysis import Analysis
+from stagesurv.estimation.checks import check_estimation
+from stagesurv.estimation.estimators import find_estimator
+from stagesurv.estimation.settings import make_analysis
 from stagesurv.imputation.imputer import Imputer, fit
 from stagesurv.imputation.specification import specify
 from stagesurv.pipeline.preparation import read_inputs
 from stagesurv.pipeline.run import open_run
+from stagesurv.pooling.curves import pool_curves
 from stagesurv.randomness import random_stream
 from tests.benchmarks.whole_job import ANALYSIS, r_has, timed_run, write_colon, write_config
 from tests.workflow.commands import table
 
-PATIENTS = int(sys.argv[1]) if sys.argv[1:] else 100_000
+PATIENTS = 100_000
+MODEL = "flexible_parametric"
 M = ANALYSIS["imputation"]["m"]
 REPEATS = 5
 TOLERANCE = 0.002
@@ -37,7 +46,7 @@ def in_r(folder, part):
     start = time.perf_counter()
     subprocess.run(["Rscript", Path(__file__).with_suffix(".R"), folder, part], check=True)
     wall = time.perf_counter() - start
-    rows = pd.read_csv(folder / f"{part}.csv")
+    rows = pd.read_csv(folder / f"{part}.csv", dtype={"time": float})
     return rows, rows.seconds[0], wall
 
 
@@ -55,7 +64,7 @@ def agreement(ours, theirs):
     keys = [key for key in ("estimator", "stage", "time") if key in ours]
     both = theirs.merge(ours[ours.measure == "net_survival"], on=keys, validate="1:1")
     gap = (both.estimate_x - both.estimate_y).abs().max(skipna=False)
-    assert len(both) == len(theirs) and gap <= TOLERANCE, both
+    assert len(both) == len(theirs) and gap <= TOLERANCE, both[[*keys, "estimate_x", "estimate_y"]]
     return f"within {gap:.5f}"
 
 
@@ -73,7 +82,7 @@ def impute(patients):
     return [imputer.draw(random_stream(1, number)).filled(in_window) for number in range(M)]
 
 
-def compare_imputations(folder, patients):
+def compare_imputations(folder, patients, life_table):
     filled, seconds = timed(lambda: impute(patients))
     missing = patients.stage.isna().to_numpy()
     ours = np.array([np.bincount(f["stage"][missing]) / missing.sum() for f in filled])
@@ -84,32 +93,36 @@ def compare_imputations(folder, patients):
     show(f"{M} imputations of stage", seconds, peer_seconds, f"shares within {gap.max():.4f}")
 
 
-def main(folder):
-    has_rstpm2 = r_has("rstpm2")
-    if not has_rstpm2:
-        print("rstpm2 is not installed: its row is left out, and R's whole job lacks the model.")
-    write_colon(folder, PATIENTS)
-    write_config(folder, ANALYSIS)
-    ingested = read_inputs(open_run(folder / "config.yaml", folder / "results"))
-    patients = select_patients(ingested.cases, ingested.summary, {}, "").patients
-    print("| work | R | stagesurv | times faster | agreement |\n| --- | --- | --- | --- | --- |")
+class StagesAlone(Analysis):
+    """Without the model for everyone, which R does not fit."""
 
-    ours, seconds = timed(lambda: stagesurv.pohar_perme(patients, ingested.life_table))
+    def groups(self, filled):
+        return super().groups(filled)[1:]
+
+
+def stage_models(patients, life_table):
+    asked = {"by": "stage", "standards": [{"diagnosed_in": 2017}], "estimators": {MODEL: {}}}
+    settings = conform(asked, load_schema("analysis"))
+    options, _ = check_estimation(settings, patients, "")
+    in_window = select_window(patients, {"start": "2015-01-01", "end": "2017-12-31"})
+    cohort = merge_life_table(in_window, LifeTable.from_frame(life_table), 10)
+    analysis = StagesAlone(**vars(make_analysis(cohort, settings, patients)))
+    return pool_curves([find_estimator(MODEL)(analysis, options[MODEL]).estimate({})], ["stage"])
+
+
+def compare_curve(folder, patients, life_table):
+    ours, seconds = timed(lambda: stagesurv.pohar_perme(patients, life_table))
     theirs, peer_seconds, _ = in_r(folder, "pohar_perme")
     show("one Pohar Perme curve", seconds, peer_seconds, agreement(ours, theirs))
 
-    compare_imputations(folder, patients)
 
-    if has_rstpm2:
-        # The row for everyone is a fourth model, which R does not fit.
-        period = {"window": {"start": "2015-01-01", "end": "2017-12-31"}, "by": "stage"}
-        period["standards"] = [{"diagnosed_in": 2017}]
-        ours, seconds = timed(
-            lambda: stagesurv.flexible_parametric(patients, ingested.life_table, **period)
-        )
-        theirs, peer_seconds, _ = in_r(folder, "flexible")
-        show("three stage models and their margins", seconds, peer_seconds, agreement(ours, theirs))
+def compare_models(folder, patients, life_table):
+    ours, seconds = timed(lambda: stage_models(patients, life_table))
+    theirs, peer_seconds, _ = in_r(folder, "flexible")
+    show("three stage models and their margins", seconds, peer_seconds, agreement(ours, theirs))
 
+
+def compare_whole_job(folder, patients, life_table):
     seconds = timed_run(folder)
     ours = table(folder / "results", "survival").query("missing_data == 'imputed'")
     ours = ours[(ours.standard == "none") == (ours.estimator == "pohar_perme")]
@@ -118,7 +131,24 @@ def main(folder):
     print(f"\nA rerun with nothing to do: {timed(lambda: timed_run(folder))[1]:.2f} s")
 
 
+ROWS = {
+    "curve": compare_curve,
+    "imputations": compare_imputations,
+    "models": compare_models,
+    "whole_job": compare_whole_job,
+}
+
 if not r_has("relsurv", "mice"):
     sys.exit("Needs R with relsurv and mice. On Debian: apt-get install r-cran-relsurv r-cran-mice")
+if not r_has("rstpm2"):
+    print("rstpm2 is not installed: its row is left out, and R's whole job lacks the model.")
+    del ROWS["models"]
 with tempfile.TemporaryDirectory() as name:
-    main(Path(name))
+    folder = Path(name)
+    write_colon(folder, PATIENTS)
+    write_config(folder, ANALYSIS)
+    ingested = read_inputs(open_run(folder / "config.yaml", folder / "results"))
+    patients = select_patients(ingested.cases, ingested.summary, {}, "").patients
+    print("| work | R | stagesurv | times faster | agreement |\n| --- | --- | --- | --- | --- |")
+    for row in (row for row in ROWS if row in (sys.argv[1:] or ROWS)):
+        ROWS[row](folder, patients, ingested.life_table)

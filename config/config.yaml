@@ -42,7 +42,7 @@ analyses:
       auxiliary: [grade]
   trend:
     title: All stages
-    for_each: {variable: site, window: {from: 2012, to: 2017, years: 3}}
+    for_each: {variable: site, window: {from: 2009, to: 2017, years: 3}}
     times: [1, 5]
     standards: [icss1]
 

@@ -25,7 +25,7 @@ def describe(
     baseline   each characteristic within each `group`, a level of the main variable
     by_year    each variable by year, among all the `diagnosed` and those `in_window`
 
-    The first two count as the estimates do, within the window and up to the horizon.
+    All but the `diagnosed` count as the estimates do, within the window and up to the horizon.
     """
     if period := settings.get("diagnosis_period"):
         diagnosed = diagnosed[diagnosed["diagnosis_date"].between(period["start"], period["end"])]
@@ -36,7 +36,7 @@ def describe(
     return {
         "groups": _groups(followed, died, by),
         "baseline": _baseline(followed, died, variables, main_variable(by)),
-        "by_year": _by_year({"diagnosed": diagnosed, "in_window": in_window}, variables),
+        "by_year": _by_year({"diagnosed": diagnosed, "in_window": followed}, variables),
     }
 
 

@@ -98,13 +98,15 @@
   if own.caption != "" { small(own.caption) }
 })
 
-#let block-of(own, depth) = {
+#let block-of(own, depth, listed: true) = {
   if own.kind == "Section" {
-    [#heading(level: depth, own.title)#label(own.anchor)]
+    [#heading(level: depth, outlined: listed, bookmarked: true, own.title)#label(own.anchor)]
     // What opens a section stays with its first figure or table.
     let first = own.blocks.position(inner => inner.kind in ("Figure", "Table"))
     for (k, inner) in own.blocks.enumerate() {
-      let shown = block-of(inner, depth + 1)
+      // An analysis is listed once, under Results; from there it links to its other sections.
+      let linked = inner.kind == "Section" and inner.blocks.any(part => part.kind == "Links")
+      let shown = block-of(inner, depth + 1, listed: own.anchor == "results" or not linked)
       let opens = first != none and k < first and first <= 3 and inner.kind in ("Paragraph", "Notice")
       if opens { block(sticky: true, shown) } else { shown }
     }

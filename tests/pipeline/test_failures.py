@@ -1,0 +1,21 @@
+import errno
+import os
+import shutil
+
+import pytest
+
+from stagesurv.pipeline.failures import describe_failure
+
+
+@pytest.mark.parametrize(
+    "code, cure", [(errno.ENOSPC, "Free some space"), (errno.EACCES, "permissions")]
+)
+def test_a_failed_copy_of_a_folder_gets_its_own_cure(tmp_path, code, cure):
+    def refuse(source, target):
+        raise OSError(code, os.strerror(code))
+
+    (tmp_path / "from").mkdir()
+    (tmp_path / "from" / "figure.svg").touch()
+    with pytest.raises(shutil.Error) as raised:
+        shutil.copytree(tmp_path / "from", tmp_path / "to", copy_function=refuse)
+    assert cure in describe_failure(raised.value)

@@ -85,7 +85,8 @@ class LifeTable:
 
     def rate_at(self, stratum: Integers, age: Floats, calendar_time: Floats) -> Floats:
         """The rate at an attained age and decimal year; the last age and year carry on."""
-        return self._lookup(stratum, age.astype(np.intp), calendar_time.astype(np.intp))
+        row = self._row(stratum, calendar_time.astype(np.intp))
+        return self.rates.take(row + self._column(age.astype(np.intp)))
 
     def split(self, stratum: Integers, age: Floats, calendar_time: Floats, end: Floats) -> Pieces:
         """Cut the time from diagnosis to `end` at birthdays, new years and whole years."""
@@ -94,7 +95,8 @@ class LifeTable:
         patient = np.repeat(np.arange(len(end)), years)
         year = np.arange(len(patient)) - first[patient]
 
-        birthday, new_year = 1 - age % 1, 1 - calendar_time % 1
+        whole_age, first_year = age.astype(np.intp), calendar_time.astype(np.intp)
+        birthday, new_year = 1 - (age - whole_age), 1 - (calendar_time - first_year)
         bounds = np.empty((4, len(patient)))
         bounds[0] = year
         bounds[1] = year + np.minimum(birthday, new_year)[patient]
@@ -102,33 +104,31 @@ class LifeTable:
         bounds[3] = year + 1
         np.minimum(bounds, end[patient], out=bounds)
 
-        own_stratum = stratum[patient]
-        own_age = age.astype(np.intp)[patient] + year
-        own_year = calendar_time.astype(np.intp)[patient] + year
-        birthday_first = (birthday < new_year)[patient]
-        rate = np.stack(
-            [
-                self._lookup(own_stratum, own_age, own_year),
-                self._lookup(own_stratum, own_age + birthday_first, own_year + ~birthday_first),
-                self._lookup(own_stratum, own_age + 1, own_year + 1),
-            ]
-        )
+        own_stratum, own_year = stratum[patient], first_year[patient] + year
+        own_age = whole_age[patient] + year
+        row, next_row = self._row(own_stratum, own_year), self._row(own_stratum, own_year + 1)
+        column, next_column = self._column(own_age), self._column(own_age + 1)
+        between = np.where((birthday < new_year)[patient], row + next_column, next_row + column)
+        rate = self.rates.take(np.stack([row + column, between, next_row + next_column]))
         gained = rate * (bounds[1:] - bounds[:-1])
         whole_year = gained[0] + gained[1] + gained[2]
         # Summed year by year, so that one patient's rounding never reaches another.
         hazard = np.zeros_like(bounds)
-        rows, left = first, years
-        while len(rows := rows[left > 1] + 1):
-            left = left[left > 1] - 1
-            hazard[0, rows] = hazard[0, rows - 1] + whole_year[rows - 1]
+        at_start, longest_first = hazard[0], first[np.argsort(-years)]
+        for k, going_on in enumerate(len(end) - np.cumsum(np.bincount(years))[1:-1]):
+            rows = longest_first[:going_on] + k
+            at_start[rows + 1] = at_start[rows] + whole_year[rows]
         for k in range(3):
             hazard[k + 1] = hazard[k] + gained[k]
         return Pieces(patient, year, bounds, rate, hazard)
 
-    def _lookup(self, stratum: Integers, age: Integers, year: Integers) -> Floats:
+    def _row(self, stratum: Integers, year: Integers) -> Integers:
+        """Where that year's rates begin in the flattened table."""
         _, years, ages = self.rates.shape
-        row = stratum * years + np.minimum(year - self.first_year, years - 1)
-        return self.rates.ravel()[row * ages + np.minimum(age - self.first_age, ages - 1)]
+        return (stratum * years + np.minimum(year - self.first_year, years - 1)) * ages
+
+    def _column(self, age: Integers) -> Integers:
+        return np.minimum(age, self.last_age) - self.first_age
 
     def _check_start(self, stratum: Integers, patients: pd.DataFrame) -> None:
         age, year = patients["age"].to_numpy(float), patients["diagnosis_year"].to_numpy(float)

@@ -129,9 +129,9 @@ class Timeline:
         first = np.flatnonzero(pieces.year == 0)
         at_exit = pieces.hazard[3, first + np.ceil(exit_).astype(np.intp) - 1]
         entered = first + entry.astype(np.intp)
-        bounds = np.minimum(pieces.bounds[:, entered], entry)
-        gained = pieces.rate[:, entered] * (bounds[1:] - bounds[:-1])
-        at_entry = pieces.hazard[0, entered] + gained.sum(axis=0)
+        bounds = np.minimum(pieces.bounds.take(entered, axis=1), entry)
+        gained = pieces.rate.take(entered, axis=1) * (bounds[1:] - bounds[:-1])
+        at_entry = pieces.hazard[0][entered] + gained.sum(axis=0)
 
         # Each piece covers the grid's times at which its patient is staying.
         position = np.empty(pieces.bounds.shape, dtype=np.intp)
@@ -143,6 +143,6 @@ class Timeline:
         slot = self._grid.slot(position, pieces.year, self.band[rows][pieces.patient])
         middle = pieces.hazard[:3] + pieces.rate * (pieces.year + 0.5 - pieces.bounds[:3])
         every = Stretches(slot[:3].ravel(), slot[1:].ravel(), middle.ravel(), pieces.rate.ravel())
-        covers = every.stop > every.start
+        covers = np.flatnonzero(every.stop > every.start)
         owner = np.tile(pieces.patient, 3)[covers]
-        return Paths(rows, at_entry, at_exit, every.where(covers), owner)
+        return Paths(rows, at_entry, at_exit, every.take(covers), owner)

@@ -47,7 +47,6 @@ validation:
   samples: 1000
   patients: 5000
   mechanisms: [{name: half_missing, like: falcaro_b, share_missing: 0.5}]
-  outcomes: [flexible]
 
 report:
   title: Colon cancer survival

@@ -88,9 +88,13 @@ def draw_frame(canvas: Canvas, x: Scale, y: Scale, *, y_labels: bool = True) -> 
 def draw_x_axis(canvas: Canvas, x: Scale, at: float) -> float:
     marks = [(place, at, place, at + 2.5) for place in x(list(x.ticks))]
     canvas.segments([(x.start, at, x.end, at), *marks], AXIS_LOOK)
-    for value, label in x.ticks.items():
-        canvas.text(x(value), at + 9, label, "center", MUTED, SMALL_SIZE)
+    draw_tick_labels(canvas, x, at + 9)
     return at + 14
+
+
+def draw_tick_labels(canvas: Canvas, x: Scale, at: float) -> None:
+    for value, label in x.ticks.items():
+        canvas.text(x(value), at, label, "center", MUTED, SMALL_SIZE)
 
 
 def draw_titles(

@@ -11,6 +11,7 @@ from stagesurv.reporting.figures.axes import (
     Scale,
     balanced,
     draw_label,
+    draw_tick_labels,
     draw_titles,
     draw_x_axis,
     linear_scale,
@@ -24,6 +25,8 @@ from stagesurv.reporting.text import number
 STRIPE = "#f4f6f9"
 # Up to this many dots in a panel get a line each, with the value written beside them.
 MOST_LABELLED = 32
+# Panels taller than this, in points, have their scale above them too.
+TALL = 400
 
 
 @dataclass(kw_only=True)
@@ -66,6 +69,8 @@ class Dots(Chart):
         for start in range(0, len(order), columns):
             names = order[start : start + columns]
             top = draw_titles(canvas, top, names, lefts, length) - 3
+            is_tall = heights.sum() > TALL
+            top += LINE_HEIGHT * is_tall
             edges = top + np.append(0, np.cumsum(heights))
             middles = dict(zip(rows, (edges[:-1] + edges[1:]) / 2, strict=True))
             for k, (name, lines) in enumerate(rows.items()):
@@ -78,6 +83,8 @@ class Dots(Chart):
                 if self.reference is not None:
                     canvas.line(x([self.reference] * 2), [top, edges[-1]], REFERENCE_LOOK)
                 below = draw_x_axis(canvas, x, edges[-1])
+                if is_tall:
+                    draw_tick_labels(canvas, x, top - LINE_HEIGHT / 2)
                 for series, own in (
                     panels[name].dropna(subset="value").groupby("series", sort=False)
                 ):

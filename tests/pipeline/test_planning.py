@@ -63,6 +63,16 @@ def test_sites_and_diagnosis_periods_share_out_the_patients(tmp_path):
             {"a": {"window": {"start": "1990-01-01", "end": "1990-12-31"}}},
             "has no patients with follow-up",
         ),
+        (
+            {
+                "a": {
+                    "select": {"diagnosis_year": {"to": 2008}},
+                    "window": {"start": "2015-01-01", "end": "2017-12-31"},
+                    "times": [5],
+                }
+            },
+            "has no patients with follow-up",
+        ),
         ({"a": {"window": {"start": "2015-01-01", "end": "2014-12-31"}}}, "Swap them"),
         ({"a": {"by": "stage", "sensitivity": {"historical_stage": {}}}}, "needs imputation"),
         (

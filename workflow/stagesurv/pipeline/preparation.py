@@ -117,7 +117,9 @@ class _Preparer:
             for period in periods:
                 self._add(name, {**settings, "select": select}, period, patients, facts, where)
         if len(self.prepared.manifest["analyses"]) == before:
-            raise InputError(f"{where}: has no patients with follow-up. Check `select` and dates.")
+            raise InputError(
+                f"{where}: has no patients with follow-up. Check `select`, the dates and `times`."
+            )
 
     def studies(self, validation: Mapping[str, Any]) -> dict[str, Any]:
         """By default every analysis that is by the variable is studied."""
@@ -179,7 +181,8 @@ class _Preparer:
             settings[period.kind] = dates
         in_window = _in_window(patients, settings)
         window = settings.get("window")
-        if in_window.empty and not (window and window["start"] > window["end"]):
+        is_followed = (in_window["risk_entry"] < horizon_of(settings)).any()
+        if not is_followed and not (window and window["start"] > window["end"]):
             self._skip(f"{name}: no patient has follow-up", len(patients))
             return
         self._claim(name, where)

@@ -235,7 +235,6 @@ class Published:
         """Who is counted and when, to follow "patients"."""
         by_year = self.results.tables["by_year"]
         diagnosed = by_year.loc[by_year["population"] == "in_window", "year"]
-        diagnosed = diagnosed if len(diagnosed) else by_year["year"]
         text = f"diagnosed in {span(diagnosed.min(), diagnosed.max())}"
         window = self.settings.get("window")
         return f"{text} and followed during {dates(window)}" if window else text

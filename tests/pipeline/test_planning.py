@@ -93,3 +93,8 @@ def test_resources_grow_with_the_data_and_on_retry(asked):
     )
     assert asked(large, 1) > 2 * asked(small, 1)
     assert asked(small, 3) == 4 * asked(small, 1)
+
+
+def test_resources_are_those_that_the_manual_gives():
+    task = Task("estimate", "a", "", batch=range(1, 11), patients=5_000_000)
+    assert (resources.megabytes(task, 1), resources.minutes(task, 1)) == (6800, 25)

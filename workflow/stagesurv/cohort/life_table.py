@@ -95,8 +95,8 @@ class LifeTable:
         patient = np.repeat(np.arange(len(end)), years)
         year = np.arange(len(patient)) - first[patient]
 
-        whole_age, first_year = age.astype(np.intp), calendar_time.astype(np.intp)
-        birthday, new_year = 1 - (age - whole_age), 1 - (calendar_time - first_year)
+        whole_age, diagnosis_year = age.astype(np.intp), calendar_time.astype(np.intp)
+        birthday, new_year = 1 - (age - whole_age), 1 - (calendar_time - diagnosis_year)
         bounds = np.empty((4, len(patient)))
         bounds[0] = year
         bounds[1] = year + np.minimum(birthday, new_year)[patient]
@@ -104,7 +104,7 @@ class LifeTable:
         bounds[3] = year + 1
         np.minimum(bounds, end[patient], out=bounds)
 
-        own_stratum, own_year = stratum[patient], first_year[patient] + year
+        own_stratum, own_year = stratum[patient], diagnosis_year[patient] + year
         own_age = whole_age[patient] + year
         row, next_row = self._row(own_stratum, own_year), self._row(own_stratum, own_year + 1)
         column, next_column = self._column(own_age), self._column(own_age + 1)

@@ -10,13 +10,18 @@ include: "workflow/rules/common.smk"
 rule all:
     default_target: True
     input:
-        every_receipt,
+        lambda wildcards: TARGETS[TARGET](),
 
 
-include: "workflow/rules/ingestion.smk"
+# `stagesurv run --dry-run` looks past these two: it knows what they would give.
+if TARGET != "preview":
+
+    include: "workflow/rules/ingestion.smk"
+
+
 include: "workflow/rules/cohort.smk"
 include: "workflow/rules/imputation.smk"
 include: "workflow/rules/estimation.smk"
 include: "workflow/rules/pooling.smk"
-include: "workflow/rules/studies.smk"
 include: "workflow/rules/reporting.smk"
+include: "workflow/rules/studies.smk"

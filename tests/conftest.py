@@ -1,10 +1,12 @@
 import os
+import shutil
 
 import pytest
 from filelock import FileLock
 
 from stagesurv import paths
 from tests.workflow.commands import stagesurv
+from tests.workflow.project import Project
 
 # Tests run side by side; threads within each would only slow them.
 for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
@@ -35,3 +37,21 @@ def demonstration(made_once):
     return made_once(
         "demonstration", lambda to: stagesurv("run", paths.DEMONSTRATION, "--results", to)
     )
+
+
+@pytest.fixture
+def new(tmp_path):
+    """A project that has never been run."""
+    return Project(tmp_path).create()
+
+
+@pytest.fixture(scope="session")
+def original(made_once):
+    """A finished project. Tests must not change it."""
+    return Project(made_once("project", lambda folder: Project(folder).create().run()))
+
+
+@pytest.fixture
+def finished(original, tmp_path):
+    """A copy of it, with new time stamps: they must not matter."""
+    return Project(shutil.copytree(original.folder, tmp_path / "copy", copy_function=shutil.copy))

@@ -2,8 +2,9 @@ import re
 
 import pytest
 
-from stagesurv.configuration.schema import load_schema
 from stagesurv.estimation.estimators import estimator_names, find_estimator
+from stagesurv.settings.config import Config
+from stagesurv.settings.schema import schema_of
 from tests.shared_data import ROOT
 
 PAGES = [ROOT / "README.md", ROOT / "config" / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -21,8 +22,8 @@ def keys_of(schema):
 def test_every_config_key_is_explained():
     code = " ".join(re.findall(r"`([^`]+)`", (ROOT / "config" / "README.md").read_text()))
     schemas = [
-        load_schema("config"),
-        *(find_estimator(n).options_schema for n in estimator_names()),
+        schema_of(Config),
+        *(schema_of(find_estimator(n).options_type) for n in estimator_names()),
     ]
     keys = {key for schema in schemas for key in keys_of(schema)} | set(estimator_names())
     assert not keys - set(re.findall(r"\w+", code))

@@ -5,7 +5,7 @@ import platform
 import subprocess
 import sys
 
-PARTS = ("peers", "chained_equations", "ingestion", "scale", "whole_registry")
+PARTS = ("peers", "chained_equations", "ingestion", "scale", "first_release")
 
 asked = sys.argv[1:] or PARTS
 if unknown := set(asked) - set(PARTS):

@@ -9,10 +9,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import yaml
+from stagesurv.pipeline.preparation import write_simulated
 
 from stagesurv import pool
-from stagesurv.configuration.yaml_text import read_yaml
-from stagesurv.pipeline.preparation import write_simulated
+from stagesurv.settings.yaml_text import read_yaml
 from tests.benchmarks.whole_job import job_costs, r_has, timed_run
 from tests.imputation.helpers import PROSTATE
 from tests.workflow.commands import stagesurv, table

@@ -20,17 +20,17 @@ from stagesurv.cohort.follow_up import merge_life_table
 from stagesurv.cohort.life_table import LifeTable
 from stagesurv.cohort.selection import select_patients
 from stagesurv.cohort.window import select_window
-from stagesurv.configuration.schema import conform, load_schema
-from stagesurv.estimation.analysis import Analysis
-from stagesurv.estimation.checks import check_estimation
+from stagesurv.estimation.analysis import Analysis, make_analysis
 from stagesurv.estimation.estimators import find_estimator
-from stagesurv.estimation.settings import make_analysis
 from stagesurv.imputation.imputer import Imputer, fit
-from stagesurv.imputation.specification import specify
-from stagesurv.pipeline.preparation import read_inputs
+from stagesurv.imputation.specifying import specify
+from stagesurv.pipeline.ingesting import read_inputs
 from stagesurv.pipeline.run import open_run
 from stagesurv.pooling.curves import pool_curves
 from stagesurv.randomness import random_stream
+from stagesurv.settings.analyses import AnalysisSettings, Period
+from stagesurv.settings.imputation import ImputationSettings
+from stagesurv.settings.schema import parse
 from tests.benchmarks.whole_job import ANALYSIS, r_has, timed_run, write_colon, write_config
 from tests.workflow.commands import table
 
@@ -76,7 +76,7 @@ def show(work, ours, theirs, agreed):
 
 def impute(patients):
     in_window = select_window(patients, None)
-    settings = conform({"m": M}, load_schema("imputation"))
+    settings = ImputationSettings(m=M)
     specification = specify(settings, in_window, ["stage"], ["stage"], ["sex"])
     imputer = Imputer(in_window, specification, fit(in_window, specification))
     return [imputer.draw(random_stream(1, number)).filled(in_window) for number in range(M)]
@@ -102,12 +102,12 @@ class StagesAlone(Analysis):
 
 def stage_models(patients, life_table):
     asked = {"by": "stage", "standards": [{"diagnosed_in": 2017}], "estimators": {MODEL: {}}}
-    settings = conform(asked, load_schema("analysis"))
-    options, _ = check_estimation(settings, patients, "")
-    in_window = select_window(patients, {"start": "2015-01-01", "end": "2017-12-31"})
+    settings = parse(AnalysisSettings, asked)
+    in_window = select_window(patients, Period(start="2015-01-01", end="2017-12-31"))
     cohort = merge_life_table(in_window, LifeTable.from_frame(life_table), 10)
     analysis = StagesAlone(**vars(make_analysis(cohort, settings, patients)))
-    return pool_curves([find_estimator(MODEL)(analysis, options[MODEL]).estimate({})], ["stage"])
+    method = find_estimator(MODEL)
+    return pool_curves([method(analysis, method.options_type()).estimate({})], ["stage"])
 
 
 def compare_curve(folder, patients, life_table):
@@ -147,7 +147,7 @@ with tempfile.TemporaryDirectory() as name:
     folder = Path(name)
     write_colon(folder, PATIENTS)
     write_config(folder, ANALYSIS)
-    ingested = read_inputs(open_run(folder / "config.yaml", folder / "results"))
+    ingested = read_inputs(open_run([folder / "config.yaml"], folder / "results").sources, folder)
     patients = select_patients(ingested.cases, ingested.summary, {}, "").patients
     print("| work | R | stagesurv | times faster | agreement |\n| --- | --- | --- | --- | --- |")
     for row in (row for row in ROWS if row in (sys.argv[1:] or ROWS)):

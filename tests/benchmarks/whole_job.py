@@ -9,7 +9,7 @@ import pandas as pd
 import yaml
 
 from stagesurv import paths
-from stagesurv.configuration.yaml_text import read_yaml
+from stagesurv.settings.yaml_text import read_yaml
 from stagesurv.studies.populations import simulate_population
 from tests.workflow.commands import stagesurv
 
@@ -59,7 +59,7 @@ def job_costs(folder):
     rows = []
     for log in (folder / "results" / "work").rglob("*.log"):
         if cost := re.search(r"took ([\d.]+) s, peak memory (\d+) MB", log.read_text()):
-            rows.append((log.parts[-3], float(cost[1]), int(cost[2])))
+            rows.append((log.name.split(".")[0], float(cost[1]), int(cost[2])))
     jobs = pd.DataFrame(rows, columns=["rule", "seconds", "megabytes"]).groupby("rule")
     return jobs.agg(
         jobs=("seconds", "size"),

@@ -6,6 +6,7 @@ from stagesurv.cohort.follow_up import merge_life_table
 from stagesurv.cohort.life_table import LifeTable
 from stagesurv.cohort.window import select_window
 from stagesurv.errors import InputError
+from stagesurv.settings.analyses import Period
 from tests.cohorts import YEAR, patients_of, random_patients
 
 RATES = pd.DataFrame(
@@ -66,7 +67,7 @@ def test_neighbouring_windows_share_out_deaths_and_time_exactly(seed):
     patients = random_patients(np.random.default_rng(seed), 3000, tie_days=1)
 
     def totals(start, end):
-        own = select_window(patients, {"start": start, "end": end})
+        own = select_window(patients, Period(start=start, end=end))
         return np.array([own.risk_death.sum(), (own.risk_exit - own.risk_entry).sum()])
 
     parts = totals("2003-01-01", "2005-06-30") + totals("2005-07-01", "2007-12-31")
@@ -76,5 +77,5 @@ def test_neighbouring_windows_share_out_deaths_and_time_exactly(seed):
 def test_the_windows_first_and_last_days_are_in_it():
     days = np.array([9, 10, 19, 20]) / YEAR
     patients = patients_of(days, True, diagnosed=pd.Timestamp("2000-01-01"))
-    own = select_window(patients, {"start": "2000-01-11", "end": "2000-01-20"})
+    own = select_window(patients, Period(start="2000-01-11", end="2000-01-20"))
     assert own.risk_death.tolist() == [True, True, False]

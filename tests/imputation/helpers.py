@@ -2,11 +2,12 @@ import numpy as np
 import pandas as pd
 
 from stagesurv.cohort.window import select_window
-from stagesurv.configuration.loading import load_config
-from stagesurv.configuration.schema import conform, load_schema
 from stagesurv.imputation.derived import add_derived
 from stagesurv.imputation.imputer import Imputer, fit
-from stagesurv.imputation.specification import specify
+from stagesurv.imputation.specifying import specify
+from stagesurv.settings.config import load_config
+from stagesurv.settings.imputation import ImputationSettings
+from stagesurv.settings.schema import parse
 from tests.cohorts import YEAR
 from tests.shared_data import ROOT
 
@@ -43,12 +44,12 @@ def made_up(rng, n, **columns):
 
 
 def prostate_settings():
-    return load_config(PROSTATE)["analyses"]["prostate"]["imputation"]
+    return load_config(PROSTATE).written["analyses"]["prostate"]["imputation"]
 
 
 def prepared(patients, used, by=(), **asked):
     """The patients with their derived variables, the specification, and an imputer."""
-    settings = conform(asked, load_schema("imputation"))
+    settings = parse(ImputationSettings, asked)
     patients = add_derived(patients, settings)
     specification = specify(settings, patients, [*by, *used], by, ["sex"])
     return patients, specification, Imputer(patients, specification, fit(patients, specification))

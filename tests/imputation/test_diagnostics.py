@@ -18,10 +18,9 @@ def diagnosed():
         patients, ["cause"], **prostate_settings() | {"iterations": 4}
     )
     chains = [imputer.draw(np.random.default_rng(i)) for i in range(3)]
-    traces = pd.concat([chain.trace().assign(imputation=i) for i, chain in enumerate(chains)])
     # One chain that is stuck apart from the others.
-    traces.loc[(traces.variable == "psa") & (traces.imputation == 0), "mean"] += 50
-    return patients, diagnose(patients, specification, chains, traces, np.random.default_rng(0))
+    chains[0].steps[:] = [(v, i, mean + 50 * (v == "psa"), s) for v, i, mean, s in chains[0].steps]
+    return patients, diagnose(patients, specification, chains, np.random.default_rng(0))[0]
 
 
 def test_counts_add_up(diagnosed):
@@ -96,5 +95,5 @@ def test_a_group_in_which_stage_is_never_recorded_is_warned_of():
     patients["stage"] = pd.Series(rng.choice(["I", "II"], 400), dtype="category").mask(never)
     patients, specification, imputer = prepared(patients, [], ["sex", "region", "stage"])
     drawn = imputer.draw(rng)
-    [message] = diagnose(patients, specification, [drawn], drawn.trace(), rng)["warnings"].message
+    [message] = diagnose(patients, specification, [drawn], rng)[0]["warnings"].message
     assert "every patient with sex and region F and South" in message

@@ -5,8 +5,8 @@ from lifelines import NelsonAalenFitter
 
 from stagesurv import pool
 from stagesurv.errors import InputError
-from stagesurv.imputation.imputation import Imputation
 from stagesurv.imputation.outcomes import nelson_aalen
+from stagesurv.pipeline.parquet import Batches, imputation_part, parquet_bytes
 from stagesurv.studies.populations import simulate_population
 from tests.imputation.helpers import as_patients, draws, made_up, prepared, prostate_settings
 
@@ -41,12 +41,14 @@ def test_nelson_aalen_terms():
 
 
 @pytest.mark.parametrize("outcome", ["flexible", "nelson_aalen", "keogh_morris", "none"])
-def test_only_missing_cells_are_filled_and_stored(outcome):
+def test_only_missing_cells_are_filled_and_stored(outcome, tmp_path):
     patients, specification, imputer = prepared(staged(), [], ["stage"], outcome=outcome)
-    assert not specification["chained"]
+    assert not specification.chained
     imputation = imputer.draw(np.random.default_rng(1))
-    assert len(imputation.cells()) == patients.stage.isna().sum()
-    filled = Imputation.from_cells(imputation.cells()).filled(patients)["stage"]
+    assert len(imputation.values["stage"][0]) == patients.stage.isna().sum()
+    (tmp_path / "file").write_bytes(parquet_bytes([imputation_part("a", 1, imputation)]))
+    [stored] = Batches([tmp_path / "file"]).imputations("a", [1])
+    filled = stored.filled(patients)["stage"]
     recorded = patients.stage.cat.codes.to_numpy()
     assert (filled >= 0).all()
     assert (filled == recorded)[recorded >= 0].all()
@@ -73,7 +75,7 @@ def test_imputation_is_proper():
 @pytest.mark.parametrize(("missing", "m"), [(0.05, 20), (0.43, None)])
 def test_m_is_the_percentage_incomplete_and_at_least_twenty(missing, m):
     patients, specification, _ = prepared(staged(missing=missing), ["stage"])
-    assert specification["m"] == (m or np.ceil(100 * patients.stage.isna().mean()))
+    assert specification.m == (m or np.ceil(100 * patients.stage.isna().mean()))
 
 
 def test_a_shift_multiplies_the_odds_among_the_imputed():
@@ -108,7 +110,7 @@ def test_chosen_predictors_and_an_unknown_category():
         auxiliary=["grade"],
         outcome="none",
     )
-    assert specification["predictors"] == {
+    assert specification.predictors == {
         "stage": ["age (spline, 2 df)", "diagnosis_year", "sex × age", "grade"]
     }
     assert any("missing grade is a category" in note for note in imputer.model["notes"])
@@ -137,8 +139,8 @@ def test_a_second_by_variable_and_the_cause_join_the_outcome():
         np.where(patients.dead, np.resize(["cancer", "other"], 600), None)
     )
     _, specification, _ = prepared(patients, ["cause"], ["sex", "stage"])
-    assert {"sex × dead", "cause", "cause × log time"} <= set(specification["predictors"]["stage"])
-    assert specification["variables"] == ["stage"]
+    assert {"sex × dead", "cause", "cause × log time"} <= set(specification.predictors["stage"])
+    assert specification.variables == ["stage"]
 
 
 def test_naming_a_default_predictor_again_changes_nothing():
@@ -156,7 +158,7 @@ def test_methods_default_by_type():
         .mask(rng.random(600) < 0.2),
     )
     patients, specification, imputer = prepared(patients, ["stage", "size", "grade", "smoker"])
-    methods = [model["method"] for model in specification["models"].values()]
+    methods = [model.method for model in specification.models.values()]
     assert methods == ["multinomial", "pmm", "ordinal", "logistic"]
     assert set(draws(imputer, patients, 1)[0]["size"]) <= set(patients["size"])
 
@@ -172,12 +174,12 @@ def test_predictors_picked_by_correlation_and_usable_cases():
     _, specification, _ = prepared(
         patients, ["stage"], outcome="none", pick_predictors={"min_usable": 0.4}
     )
-    assert specification["predictors"]["stage"] == ["age", "tells_missing"]
+    assert specification.predictors["stage"] == ["age", "tells_missing"]
 
 
 def test_chains_keep_conditions_and_derived_variables(prostate):
     patients, specification, imputer = prostate
-    assert specification["variables"] == prostate_settings()["visit_order"]
+    assert specification.variables == prostate_settings()["visit_order"]
     filled = draws(imputer, patients, 1)[0]
     surgery = filled["treatment"] == 0
     assert ((filled["pT"] >= 0) == surgery).all()
@@ -201,8 +203,8 @@ def test_a_chain_does_not_depend_on_earlier_ones(prostate):
 
 def test_a_variable_is_not_predicted_from_what_follows_from_it(prostate):
     _, specification, _ = prostate
-    assert "damico" not in specification["predictors"]["cN"]
-    assert any(note.startswith("damico does not predict cN") for note in specification["notes"])
+    assert "damico" not in specification.predictors["cN"]
+    assert any(note.startswith("damico does not predict cN") for note in specification.notes)
 
 
 @pytest.mark.parametrize("seed", range(12))

@@ -4,7 +4,10 @@ import pytest
 import stagesurv
 from stagesurv.cohort.registry import ingest
 from stagesurv.cohort.selection import select_patients
-from stagesurv.configuration.schema import conform, load_schema
+from stagesurv.settings.analyses import AnalysisSettings
+from stagesurv.settings.life_table import LifeTableSettings
+from stagesurv.settings.registry import Registry
+from stagesurv.settings.schema import parse
 from stagesurv.studies.populations import simulate_population
 
 ROLES = ("id", "sex", "birth_date", "diagnosis_date", "exit_date", "status")
@@ -49,18 +52,19 @@ class Folder:
         table = LIFE_TABLE | (life_table or {})
         table = {key: value for key, value in table.items() if value is not None}
         checked = (
-            conform(registry, load_schema("registry")),
-            conform(table, load_schema("life_table")),
+            parse(Registry, registry),
+            parse(LifeTableSettings, table),
         )
         return ingest(*checked, self.path)
 
     def selected(self, select=None, **keys):
         ingested = self.ingest(**keys)
-        selected = select_patients(ingested.cases, ingested.summary, select or {}, "analysis")
+        chosen = parse(AnalysisSettings, {"select": select or {}}).select
+        selected = select_patients(ingested.cases, ingested.summary, chosen, "analysis")
         if not select:
             assert (
                 len(selected.patients) + sum(e["patients"] for e in selected.excluded)
-                == ingested.summary["rows"]
+                == ingested.summary.rows
             )
         return selected
 

@@ -40,7 +40,7 @@ def test_rates_taken_for_probabilities_are_refused(folder):
 def test_life_expectancy_is_that_of_a_literal_sum(folder):
     own = folder.rates.query("sex == 'Male' and year == year.max()").rate.to_numpy()
     steps = np.repeat(np.append(own, [own[-1]] * 40), 100) / 100
-    male = folder.ingest().summary["life_expectancy"][1]
+    male = folder.ingest().summary.life_expectancy[1]
     for key, age in (("at_birth", 0), ("at_65", 65)):
         left = steps[100 * age :]
         assert male[key] == pytest.approx(np.exp(left / 2 - np.cumsum(left)).sum() / 100, abs=0.006)
@@ -63,7 +63,7 @@ def test_popmort_and_nordcan_with_numbers_for_sex(folder):
         "columns": None,
         "recode": {"sex": {"Male": "2", "Female": "1"}},
     }
-    assert "men outlive women" in folder.ingest(life_table=swapped).summary["notes"][-1]
+    assert "men outlive women" in folder.ingest(life_table=swapped).summary.notes[-1]
 
 
 def hmd(folder, name, rows, top):

@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 import yaml
 
-from stagesurv.configuration.drafting import draft_config
-from stagesurv.pipeline.preparation import prepare, read_inputs
+from stagesurv.commands.drafting import draft_config
+from stagesurv.pipeline.looking_ahead import current_plan
 from stagesurv.pipeline.run import open_run
 from tests.shared_data import DATA, needs_shared
 
@@ -101,8 +101,8 @@ def test_the_nordcan_call_for_data(folder):
 def drafted(folder, cases, rates):
     text = draft_config([cases], [rates], folder)
     (folder / "draft.yaml").write_text(text, encoding="utf-8")
-    run = open_run(folder / "draft.yaml", folder / "results")
-    return text, prepare(run.config, read_inputs(run)).manifest["analyses"]
+    run = open_run([folder / "draft.yaml"], folder / "results")
+    return text, current_plan(run).analyses
 
 
 def test_a_draft_of_clear_files_runs(folder):
@@ -124,7 +124,7 @@ def test_a_draft_knows_a_seer_listing(folder, listing):
     folder.write(listing, "seer.txt", sep="\t")
     text, analyses = drafted(folder.path, folder.path / "seer.txt", folder.path / "rates.csv")
     assert "preset: seer" in text
-    assert analyses["survival"]["imputation"]["variables"] == ["stage"]
+    assert analyses["survival"].imputation.variables == ["stage"]
 
 
 def test_a_draft_marks_its_doubts(folder):
@@ -150,4 +150,4 @@ def test_a_draft_marks_its_doubts(folder):
 )
 def test_drafts_of_the_public_data_run(tmp_path, cases, rates, patients):
     _, analyses = drafted(tmp_path, DATA / cases, DATA / rates)
-    assert sum(about["facts"]["in_window"] for about in analyses.values()) == patients
+    assert sum(about.facts["in_window"] for about in analyses.values()) == patients

@@ -1,23 +1,20 @@
 """Editions made in this process from a frame of patients: far quicker than a whole run."""
 
 import json
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from stagesurv.cohort.follow_up import merge_life_table
+from stagesurv.analysis.in_memory import analyse
+from stagesurv.analysis.planning import plan_analysis
 from stagesurv.cohort.life_table import LifeTable
-from stagesurv.cohort.window import select_window
-from stagesurv.columns import CAUSES, ESTIMATE_COLUMNS, KEY_COLUMNS
-from stagesurv.configuration.schema import conform, load_schema
-from stagesurv.estimation.checks import check_estimation
-from stagesurv.estimation.estimators import find_estimator
-from stagesurv.estimation.settings import horizon_of, is_reported, make_analysis
-from stagesurv.pooling.curves import pool_curves
+from stagesurv.columns import CAUSES
 from stagesurv.reporting.chapter import write_chapter
-from stagesurv.reporting.description import describe
 from stagesurv.reporting.report import write_report
-from stagesurv.results import AnalysisResults
+from stagesurv.settings.analyses import AnalysisSettings
+from stagesurv.settings.report import ReportSettings
+from stagesurv.settings.schema import conform, parse, schema_of
 from tests.cohorts import flat_life_table
 
 
@@ -45,34 +42,11 @@ def made_up_patients(sizes, seed=1):
 
 def analysed(name, patients, facts=None, **given):
     """The complete records' results, as the pipeline would save them."""
-    settings = conform({"by": ["stage"]} | given, load_schema("analysis"))
-    settings["estimators"], _ = check_estimation(settings, patients, name)
-    in_window = select_window(patients, settings.get("window"))
+    settings = parse(AnalysisSettings, {"by": ["stage"]} | given)
     table = LifeTable.from_frame(flat_life_table(0.02))
-    cohort = merge_life_table(in_window, table, horizon_of(settings))
-    analysis = make_analysis(cohort, settings, patients)
-    keys = {"missing_data": "complete_records", "scenario": "main"}
-    rows = pd.concat(
-        pool_curves(
-            [find_estimator(estimator)(analysis, options).estimate({})], settings["by"]
-        ).assign(estimator=estimator, **keys)
-        for estimator, options in settings["estimators"].items()
-    )[[*KEY_COLUMNS, *settings["by"], *ESTIMATE_COLUMNS]]
-    rows = rows[rows["term"] == ""].drop(columns="term").reset_index(drop=True)
-    tables = {"estimates": rows[is_reported(rows, settings)], "curves": rows[rows["time"].notna()]}
-    usual = {
-        **dict.fromkeys(["level", "period", "imputation"]),
-        **{key: [] for key in ("excluded", "adjusted", "scenarios")},
-        "entry": name,
-        "simulated": True,
-        "selected": len(patients),
-        "diagnosed": len(patients),
-        "in_window": len(in_window),
-        "horizon": horizon_of(settings),
-        "levels": {name: list(patients[name].cat.categories) for name in settings["by"]},
-    }
-    tables |= describe(patients, in_window, settings)
-    return AnalysisResults(name, settings, usual | cohort.facts() | (facts or {}), tables)
+    plan = plan_analysis(name, settings, patients, table, name)
+    results = analyse(plan, patients, table, seed=1)
+    return replace(results, facts=results.facts | {"simulated": True} | (facts or {}))
 
 
 def edition_of(analyses, **report):
@@ -81,7 +55,7 @@ def edition_of(analyses, **report):
         "registry": {"path": ["/home/someone/private/cases.csv"]},
         "life_table": {"path": ["../tables/life.csv"], "by": []},
         "analyses": {own.name: own.settings for own in analyses},
-        "report": conform(report, load_schema("report")),
+        "report": conform(report, schema_of(ReportSettings)),
     }
     rows = sum(own.facts["selected"] for own in analyses)
     return {
@@ -108,5 +82,5 @@ def publish(folder, analyses, **report):
     edition = edition_of(analyses, **report)
     chapters = [folder / "chapters" / own.name for own in analyses]
     for own, chapter in zip(analyses, chapters, strict=True):
-        write_chapter(own, edition["config"]["report"], chapter)
+        write_chapter([own], parse(ReportSettings, report), chapter)
     return write_report(edition, analyses, chapters, folder, folder / "report")

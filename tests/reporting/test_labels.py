@@ -11,6 +11,7 @@ from matplotlib import image
 from stagesurv.errors import InputError
 from stagesurv.reporting.logo import copy_logo
 from stagesurv.reporting.wording import Labels, measure_of
+from stagesurv.settings.report import Label
 from tests.reporting.editions import analysed, made_up_patients, publish
 from tests.reporting.formats import Page, assert_formats_agree, pdf_text
 
@@ -77,7 +78,7 @@ def test_the_formats_agree_with_ten_groups(odd):
 
 
 def test_two_levels_with_one_label_stay_apart():
-    labels = Labels({"stage": {"levels": {"1": "Early", "2": "Early", "3": "Late"}}})
+    labels = Labels({"stage": Label(levels={"1": "Early", "2": "Early", "3": "Late"})})
     names = [labels.level("stage", level) for level in ("1", "2", "3", "Late")]
     assert names == ["Early (1)", "Early (2)", "Late", "Late (Late)"]
 

@@ -4,10 +4,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from stagesurv.configuration.schema import conform, load_schema
 from stagesurv.errors import InputError
 from stagesurv.reporting.document import Figure, Table, walk
 from stagesurv.reporting.publication.rules import Rules, withhold
+from stagesurv.settings.report import Publication, ReportSettings
+from stagesurv.settings.schema import parse
 from tests.reporting.editions import analysed, made_up_patients, publish
 from tests.reporting.formats import Page, assert_formats_agree
 
@@ -69,15 +70,15 @@ def test_a_difference_does_not_give_away_a_withheld_reference():
 
 
 def test_a_rule_of_ones_own_overrides_the_preset():
-    assert Rules.from_config({"preset": "nordcan", "min_at_risk": 0}) == Rules(
+    assert Rules.from_config(Publication(preset="nordcan", min_at_risk=0)) == Rules(
         min_patients=30, min_per_age_group=3, hide_counts_below=5
     )
-    assert Rules.from_config({"preset": "none"}) == Rules()
+    assert Rules.from_config(Publication(preset="none")) == Rules()
 
 
 def test_a_percentage_for_the_standard_error_is_refused():
     with pytest.raises(InputError, match=r"such as 0\.05"):
-        conform({"publication": {"max_standard_error": "5"}}, load_schema("report"))
+        parse(ReportSettings, {"publication": {"max_standard_error": "5"}})
 
 
 @pytest.fixture(scope="module")

@@ -2,13 +2,17 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from stagesurv.analysis.plan import Override, Scenario, SensitivityPlan
+from stagesurv.analysis.sensitivity.overrides import apply_override
+from stagesurv.analysis.sensitivity.removal import remove_by_year
+from stagesurv.analysis.sensitivity.tipping import tipping_points
 from stagesurv.errors import InputError
+from stagesurv.settings.schema import parse
+from stagesurv.settings.sensitivity import Conclusion, Removal
+from stagesurv.settings.validation import Validation
 from stagesurv.studies.mechanisms import probability_missing, resolve_mechanism
-from stagesurv.studies.overrides import apply_override
 from stagesurv.studies.performance import summarise_samples
 from stagesurv.studies.populations import simulate_population
-from stagesurv.studies.removal import remove_by_year
-from stagesurv.studies.tipping import tipping_points
 from tests.imputation.helpers import as_patients
 
 
@@ -19,6 +23,7 @@ def men():
 
 
 def resolved(given, patients):
+    [given] = parse(Validation, {"mechanisms": given}).mechanisms
     return resolve_mechanism(given, patients, "stage", patients.stage.notna().to_numpy(), "study")
 
 
@@ -31,7 +36,7 @@ def test_falcaros_scenarios(men, name, intercept, share):
     log_odds += 0.2 * (men.deprivation == "4") + 0.3 * (men.deprivation == "5")
     mechanism = resolved(name, men)
     np.testing.assert_allclose(probability_missing(men, mechanism), 1 / (1 + np.exp(-log_odds)))
-    assert mechanism["share_missing"] == pytest.approx(share, abs=0.02)
+    assert mechanism.share_missing == pytest.approx(share, abs=0.02)
 
 
 def test_a_target_share(men):
@@ -50,12 +55,10 @@ def test_the_fitted_mechanism_recovers_the_registrys_own(men):
     )
     hidden = np.random.default_rng(0).random(len(men)) < probability_missing(men, own)
     fitted = resolved("fitted", men.assign(stage=men.stage.mask(hidden)))
-    years = fitted["levels"]["diagnosis_year"]
-    assert (fitted["time"], fitted["dead"], fitted["age"]) == pytest.approx(
-        (-0.2, 0.5, 0), abs=0.06
-    )
+    years = fitted.levels["diagnosis_year"]
+    assert (fitted.time, fitted.dead, fitted.age) == pytest.approx((-0.2, 0.5, 0), abs=0.06)
     assert years["1996"] - years["2000"] == pytest.approx(1, abs=0.15)
-    assert fitted["share_missing"] == pytest.approx(hidden.mean())
+    assert fitted.share_missing == pytest.approx(hidden.mean())
     with pytest.raises(InputError, match="nothing to fit"):
         resolved("fitted", men)
 
@@ -72,7 +75,7 @@ def test_stannards_removal():
         {"from": 2012, "to": 2016, "share": [0.2], "by_level": {}},
     ]
     removed, count = remove_by_year(
-        patients, {"variable": "stage", "years": years}, np.random.default_rng(0), ""
+        patients, parse(Removal, {"years": years}), np.random.default_rng(0), ""
     )
     shares = (
         removed.stage.isna()
@@ -91,7 +94,7 @@ def test_an_override_touches_only_earlier_unknown_stage(level, code):
     patients = pd.DataFrame(
         {"diagnosis_date": dates, "stage": pd.Categorical([None, "B", None], [*"ABC"])}
     )
-    override = {"variable": "stage", "before": "2012-01-01", "level": level}
+    override = Override(variable="stage", before="2012-01-01", level=level)
     assert apply_override({"stage": np.ones(3, int)}, patients, override)["stage"].tolist() == [
         code,
         1,
@@ -105,13 +108,12 @@ def test_the_tipping_point_is_interpolated():
     rows = pd.DataFrame(
         {"scenario": names, "estimate": estimates, "lower": estimates - 0.02, "stage": "I"}
     )
-    stated = keys | {"series": "s", "group": {"stage": "I"}, "above": 0.8}
-    sensitivity = {
-        "scenarios": [
-            {"name": n, "series": "s", "delta": d} for n, d in (("down", -1), ("up", 1), ("far", 3))
-        ],
-        "conclusions": [stated | {"judge_by": "interval"}, stated | {"judge_by": "estimate"}],
-    }
+    stated = Conclusion(**keys, group={"stage": "I"}, above=0.8)
+    deltas = {"down": -1, "up": 1, "far": 3}
+    sensitivity = SensitivityPlan(
+        scenarios=[Scenario(name=name, series="s", delta=delta) for name, delta in deltas.items()],
+        conclusions=[("s", stated), ("s", stated.but(judge_by="estimate"))],
+    )
     found = tipping_points(rows.assign(missing_data="imputed", **keys), sensitivity)
     assert found.holds.tolist() == ["yes", "yes"]
     assert found.tips_above.tolist() == pytest.approx([1.5, 2])

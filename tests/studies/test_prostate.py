@@ -1,15 +1,15 @@
-from functools import partial
-
 import numpy as np
 import pytest
 
 import stagesurv
+from stagesurv.analysis.reanalysis import Reanalysis
 from stagesurv.cohort.life_table import LifeTable
 from stagesurv.imputation.derived import add_derived
 from stagesurv.pooling.curves import pool_curves
-from stagesurv.randomness import random_stream
+from stagesurv.settings.analyses import AnalysisSettings
+from stagesurv.settings.imputation import ImputationSettings
+from stagesurv.settings.schema import parse
 from stagesurv.studies.populations import prostate
-from stagesurv.studies.reanalysis import Reanalysis, simple_settings
 from tests.imputation.helpers import as_patients, prostate_settings
 
 TIMES = [3, 5, 8]
@@ -30,15 +30,17 @@ def test_it_is_shaped_like_the_papers_cohort():
 @pytest.mark.parametrize("outcome", ["none", "flexible"])
 def test_pooled_cause_specific_survival_covers_the_truth(outcome):
     """One cohort's interval misses one time in twenty by right, so this counts over many."""
-    imputation = prostate_settings() | {"m": 5, "iterations": 2, "outcome": outcome}
-    settings = simple_settings("cause_specific", TIMES, imputed_by=[])
+    imputation = parse(ImputationSettings, prostate_settings()).but(
+        m=5, iterations=2, outcome=outcome
+    )
+    settings = AnalysisSettings(times=tuple(TIMES), estimators={"cause_specific": {}})
     covered = []
     for seed in range(1, 41):
         simulated = prostate.simulate(prostate.PATIENTS, seed)
         patients = add_derived(as_patients(simulated.cases), imputation)
         reanalysis = Reanalysis(LifeTable.from_frame(simulated.life_table), settings, patients)
         estimator = reanalysis.estimator(patients)
-        imputed = reanalysis.imputed(estimator, "cause", imputation, partial(random_stream, seed))
+        imputed = reanalysis.imputed(estimator, "cause", imputation, (seed,))
         truth = prostate.true_net_survival(simulated.complete, TIMES)
         both = [
             pool_curves(data_sets, []).query("measure == 'survival' and time in @TIMES")

@@ -1,10 +1,13 @@
 """Run the command line as a user does, and see which jobs it ran."""
 
-import re
+import os
+import shutil
 import subprocess
 import sys
 
 import pandas as pd
+
+from stagesurv import paths
 
 COMMAND = [sys.executable, "-m", "stagesurv"]
 
@@ -18,6 +21,16 @@ def stagesurv(*arguments, succeeds=True, **options):
     return done
 
 
+def snakemake(*options, cwd, succeeds=True, snakefile=paths.SNAKEFILE):
+    """Plain Snakemake, in the environment that STAGESURV_PLAIN_PYTHON names, if any."""
+    python = os.environ.get("STAGESURV_PLAIN_PYTHON", sys.executable)
+    command = [python, "-m", "snakemake", "--snakefile", snakefile, "--cores", 2, *options]
+    done = subprocess.run(list(map(str, command)), cwd=cwd, capture_output=True, text=True)
+    assert (done.returncode == 0) == succeeds, done.stdout + done.stderr
+    assert "Traceback" not in done.stderr, done.stderr
+    return done.stdout + done.stderr
+
+
 def table(results, name):
     return pd.read_csv(results / "tables" / f"{name}.csv", keep_default_na=False, na_values=[""])
 
@@ -26,8 +39,24 @@ def contents(folder):
     return {str(p.relative_to(folder)): p.read_bytes() for p in folder.rglob("*") if p.is_file()}
 
 
-def receipts(results):
-    """When each job, and each single imputation, was last made."""
-    work = results / "work"
-    found = (p for p in work.rglob("*.json") if re.fullmatch(r"done|\d+(-\d+)?", p.stem))
-    return {p.relative_to(work): p.stat().st_mtime_ns for p in found}
+def logs(results):
+    """When each job last ended."""
+    folder = results / "work" / "logs"
+    return {path.relative_to(folder): path.stat().st_mtime_ns for path in folder.rglob("*.log")}
+
+
+def with_edited_source(folder, name, old, new):
+    """The environment of a copy of the checkout in which one module differs."""
+    checkout = folder / "edited"
+    for part in ("workflow", "resources"):
+        shutil.copytree(paths.ROOT / part, checkout / part, dirs_exist_ok=True)
+    shutil.copy(paths.SNAKEFILE, checkout)
+    module = checkout / "workflow" / "stagesurv" / name
+    assert old in module.read_text()
+    module.write_text(module.read_text().replace(old, new))
+    return {"PYTHONPATH": str(checkout / "workflow")}
+
+
+def with_failing_imputation(folder, environment=os.environ):
+    failing = ("imputer.draw(random_stream(*stream, number), shifts)", "number / 0")
+    return environment | with_edited_source(folder, "analysis/imputing.py", *failing)

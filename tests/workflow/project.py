@@ -7,9 +7,9 @@ import pandas as pd
 import yaml
 
 from stagesurv import paths
-from stagesurv.configuration.yaml_text import read_yaml
+from stagesurv.settings.yaml_text import read_yaml
 from stagesurv.studies.populations import simulate_population
-from tests.workflow.commands import contents, receipts, stagesurv
+from tests.workflow.commands import contents, logs, snakemake, stagesurv
 
 
 class Project:
@@ -52,16 +52,25 @@ class Project:
         )
 
     def run(self, *options, **how):
-        """Count the jobs that run, by (analysis, rule). Single imputations go in `made`."""
-        before = receipts(self.results)
-        self.done = stagesurv("run", self.config, "--cores", 2, *options, **how)
-        new = [path for path, when in receipts(self.results).items() if before.get(path) != when]
-        self.made = sorted((p.parts[-3], int(p.stem)) for p in new if p.stem.isdigit())
-        return Counter(
-            (path.parts[1] if path.parts[0] == "analyses" else "", path.parts[-3])
-            for path in new
-            if not path.stem.isdigit() and path.parts[0] not in ("cohort", "life_table")
-        )
+        """Count the jobs that run, by (unit, rule). Their batches go in `made`."""
+        with self._watching() as ran:
+            self.done = stagesurv("run", self.config, "--cores", 2, *options, **how)
+        return ran
+
+    def snakemake(self, *options, **how):
+        """As `run`, by plain Snakemake."""
+        with self._watching() as ran:
+            self.said = snakemake(*options, "--configfile", "config.yaml", cwd=self.folder, **how)
+        return ran
+
+    @contextmanager
+    def _watching(self):
+        before, ran = logs(self.results), Counter()
+        yield ran
+        new = [path for path, when in logs(self.results).items() if before.get(path) != when]
+        jobs = [(path.parent.name, *path.stem.split(".")) for path in new]
+        self.made = sorted((job[1], job[-1]) for job in jobs if job[-1][0].isdigit())
+        ran.update(job[:2] for job in jobs)
 
     def dry_run(self):
         return stagesurv("run", self.config, "--dry-run").stdout

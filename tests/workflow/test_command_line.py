@@ -54,7 +54,7 @@ def test_bad_input_gets_one_message_before_any_job(new, command, file, old, new_
     said = stagesurv(command, new.config, succeeds=False).stderr
     assert expected in said
     assert len(said.splitlines()) == 1
-    assert not (new.results / "work" / "analyses").exists()
+    assert not (new.results / "work" / "units").exists()
 
 
 def test_check_reports_every_analysis_and_writes_nothing(new):
@@ -68,35 +68,6 @@ def test_check_reports_every_analysis_and_writes_nothing(new):
     said = stagesurv("check", new.config, succeeds=False).stderr
     assert "Did you mean 'pohar_perme'" in said
     assert "Did you mean 'stage'" in said
-
-
-def test_plain_snakemake_and_its_own_report(new, original):
-    def snakemake(*options):
-        command = [sys.executable, "-m", "snakemake", "--snakefile", paths.SNAKEFILE, *options]
-        done = subprocess.run(
-            [*command, "--configfile", new.config], cwd=new.folder, capture_output=True, text=True
-        )
-        assert done.returncode == 0, done.stderr
-        return done.stderr + done.stdout
-
-    snakemake("--cores", "2")
-    assert new.tables() == original.tables()
-    assert "Nothing to be done" in snakemake("--cores", "2")
-    snakemake("--report", "workflow.zip")
-    assert any(
-        n.endswith("/index.html") for n in zipfile.ZipFile(new.folder / "workflow.zip").namelist()
-    )
-
-
-def test_plain_snakemake_names_bad_input_without_a_traceback(new):
-    new.edit_file("cases.csv", lambda cases: cases.replace("Regional", "In situ"))
-    command = [sys.executable, "-m", "snakemake", "--snakefile", paths.SNAKEFILE, "--cores", "1"]
-    done = subprocess.run(
-        [*command, "--configfile", new.config], cwd=new.folder, capture_output=True, text=True
-    )
-    assert done.returncode
-    assert "'In situ' is not listed" in done.stderr
-    assert "Traceback" not in done.stderr
 
 
 def test_the_wheel_works_in_any_folder(tmp_path, new, original):

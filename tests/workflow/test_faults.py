@@ -3,6 +3,7 @@
 import json
 import os
 import resource
+import shutil
 import signal
 import subprocess
 import time
@@ -10,7 +11,7 @@ from contextlib import contextmanager, suppress
 
 import pytest
 
-from tests.workflow.commands import COMMAND, contents, stagesurv
+from tests.workflow.commands import COMMAND, contents, stagesurv, with_failing_imputation
 
 
 @contextmanager
@@ -41,8 +42,8 @@ def wait_for(process, folder, pattern, known=()):
 
 def test_killed_again_and_again(new, original):
     for moment in (
-        "work/ingest/*/*.parquet",
-        "work/analyses/colon/impute/*/1.parquet",
+        "work/cases.parquet",
+        "work/units/colon/imputations/main/*.parquet",
         "tables/*.csv",
     ):
         with started(new) as process:
@@ -54,7 +55,7 @@ def test_killed_again_and_again(new, original):
 
 def test_only_the_command_is_killed_and_its_jobs_run_on(new, original):
     with started(new) as process:
-        wait_for(process, new.results, "work/analyses/colon/fit_imputation/*/done.json")
+        wait_for(process, new.results, "work/units/colon/merged.parquet")
         process.kill()
         process.wait()
         new.run()
@@ -65,7 +66,7 @@ def test_the_last_report_stays_whole_until_the_new_one_is(finished, original):
     with finished.editing_config() as config:
         config["report"]["title"] = "Second edition"
     with started(finished) as process:
-        wait_for(process, finished.results, "work/write_report/*/.unfinished-*")
+        wait_for(process, finished.results, "work/.unfinished-*/made")
     assert finished.report() == original.report()
     finished.run()
     assert b"Second edition" in finished.report()["index.html"]
@@ -82,40 +83,60 @@ def test_a_full_disk(new, original):
     assert new.tables() == original.tables()
 
 
-def test_damaged_files(finished, original):
-    def damage(pattern, change):
-        path = sorted(finished.results.glob(pattern))[0]
-        path.write_bytes(change(path.read_bytes()))
+def flipped(content):
+    middle = len(content) // 2
+    return content[:middle] + bytes([content[middle] ^ 1]) + content[middle + 1 :]
 
-    damage(
-        "work/analyses/colon/estimate/*/2.parquet",
-        lambda b: b[:900] + bytes([b[900] ^ 1]) + b[901:],
-    )
-    damage("work/cohort/*/patients.parquet", lambda b: b[: len(b) // 2])
-    damage("work/analyses/colon/impute/*/3-4.json", lambda b: b"{}")
-    damage("work/form_cohorts/*/manifest.json", lambda b: b"")
-    damage("tables/lung.csv", lambda b: b.replace(b"0.", b"1."))
-    damage("stagesurv.json", lambda b: b"\0")
+
+def damage(project, name, change=flipped):
+    path = project.results / name
+    path.write_bytes(change(path.read_bytes()))
+
+
+def test_damaged_files_are_remade(finished, original):
+    damage(finished, "work/units/colon/estimates/pohar_perme/main/3-4.parquet")
+    damage(finished, "work/cohorts/colon.parquet", lambda content: content[:900])
+    damage(finished, "work/plan.json", lambda content: b"")
+    damage(finished, "tables/lung.csv", lambda content: content.replace(b"0.", b"1."))
+    damage(finished, "stagesurv.json", lambda content: b"\0")
     (finished.results / "report" / "index.html").unlink()
     assert "missing or damaged" in finished.dry_run()
     finished.run()
-    assert finished.made == [("estimate", 2)]
     assert finished.tables() == original.tables()
     assert finished.report() == original.report()
 
 
-def test_one_failing_analysis_is_named_and_lets_the_other_finish(finished, original):
-    [blocked] = finished.results.glob("work/analyses/colon/impute/*/1.parquet")
-    blocked.unlink()
-    (blocked / "in the way").mkdir(parents=True)
+def test_plain_snakemake_names_a_damaged_file_and_then_remakes_it(finished, original):
+    damage(finished, "work/units/colon/imputations/main/3-4.parquet")
+    finished.snakemake(succeeds=False)
+    assert "main/3-4.parquet: is missing or damaged" in finished.said
+    finished.snakemake()
+    assert finished.tables() == original.tables()
+
+
+def test_one_failing_analysis_is_named_and_lets_the_other_finish(finished, original, tmp_path):
     with finished.editing_config() as config:
         config["analyses"]["lung"]["times"] = [2]
-    finished.run(succeeds=False)
-    assert "analysis 'colon' failed while imputing" in finished.done.stderr
-    assert "Is a directory" in finished.done.stderr
+    finished.run(succeeds=False, env=with_failing_imputation(tmp_path))
+    assert "analysis 'colon' failed while imputing: ZeroDivisionError" in finished.done.stderr
     assert finished.tables()["lung.csv"] != original.tables()["lung.csv"]
     assert "colon.csv" not in finished.tables()
     assert finished.report() == original.report()
+
+
+@pytest.mark.parametrize("loss", ["record", "restored", "work"])
+def test_a_folder_that_snakemake_has_no_record_of_is_not_taken_on_trust(finished, original, loss):
+    with finished.editing_config() as config:
+        config["seed"] = 99
+    if loss == "restored":
+        finished.run()
+        shutil.rmtree(finished.results)
+        shutil.copytree(original.results, finished.results)
+    else:
+        shutil.rmtree(finished.folder / (".snakemake" if loss == "record" else "results/work"))
+    finished.snakemake()
+    assert finished.tables()["colon.csv"] != original.tables()["colon.csv"]
+    assert not finished.run()
 
 
 def test_a_second_run_is_refused_on_the_same_folder_but_not_on_another(new, original):
@@ -124,6 +145,9 @@ def test_a_second_run_is_refused_on_the_same_folder_but_not_on_another(new, orig
         os.killpg(process.pid, signal.SIGSTOP)
         refused = stagesurv("run", new.config, succeeds=False)
         assert f"in use by another run (process {process.pid}" in refused.stderr
+        new.snakemake("--dry-run")
+        new.snakemake(succeeds=False)
+        assert "in use by another run" in new.said
         os.killpg(process.pid, signal.SIGCONT)
         other = new.folder / "other {results} $(x)"
         stagesurv("run", new.config, "--results", other, "--cores", 1)
@@ -133,7 +157,8 @@ def test_a_second_run_is_refused_on_the_same_folder_but_not_on_another(new, orig
 
 def test_working_files_are_private_and_inputs_untouched(original, new):
     work = original.results / "work"
-    assert not [p for p in [work, *work.rglob("*")] if p.stat().st_mode & 0o077]
+    ours = [path for path in [work, *work.rglob("*")] if path.name != ".snakemake_timestamp"]
+    assert not [path for path in ours if path.stat().st_mode & 0o077]
     assert (
         original.results / "report" / "index.html"
     ).stat().st_mode == original.config.stat().st_mode

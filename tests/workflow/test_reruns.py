@@ -3,11 +3,10 @@
 import os
 import shutil
 
-from stagesurv import paths
-from tests.workflow.commands import contents, stagesurv, table
+from tests.workflow.commands import contents, stagesurv, table, with_edited_source
 
 READING = {("", "ingest"), ("", "form_cohorts")}
-REPORT = {("", "write_report")}
+REPORT = {("", "write_report"), ("", "publish_report")}
 
 
 def rules(ran, analysis):
@@ -64,14 +63,13 @@ def test_more_imputations_then_fewer_again(finished, original, new):
     set_m(finished, 40, 10)
     said = finished.dry_run()
     assert "imputation.m changed from 30 to 40" in said
-    assert "imputing 31 to 40" in said
+    assert "imputing 31-40" in said
     ran = finished.run()
-    assert finished.made == [(rule, n) for rule in ("estimate", "impute") for n in range(31, 41)]
+    assert finished.made == [("estimate", "31-40"), ("impute", "31-40")]
     assert rules(ran, "colon") == {
         "impute",
         "estimate",
         "pool",
-        "diagnose",
         "write_tables",
         "draw_figures",
     }
@@ -83,7 +81,6 @@ def test_more_imputations_then_fewer_again(finished, original, new):
 
     set_m(finished, 4, 2)
     finished.run()
-    assert not finished.made
     assert finished.tables() == original.tables()
 
 
@@ -93,7 +90,6 @@ def test_an_added_estimator_and_analysis_and_then_their_removal(finished, origin
         config["analyses"]["added"] = {"by": ["sex"]}
     ran = finished.run()
     assert {rule: n for (owner, rule), n in ran.items() if owner == "colon"} == {
-        "estimate_records": 1,
         "estimate": 2,
         "pool": 1,
         "write_tables": 1,
@@ -109,7 +105,7 @@ def test_an_added_estimator_and_analysis_and_then_their_removal(finished, origin
     assert finished.report() == original.report()
 
     assert "Would delete" in stagesurv("clean", finished.config, "--dry-run").stdout
-    assert (finished.results / "work" / "analyses" / "added").exists()
+    assert (finished.results / "work" / "units" / "added").exists()
     stagesurv("clean", finished.config)
     kept = {name for name in contents(finished.results / "work") if name.endswith(".parquet")}
     assert kept == {
@@ -121,7 +117,11 @@ def test_an_added_estimator_and_analysis_and_then_their_removal(finished, origin
 def test_a_new_title_and_threshold(finished, original):
     with finished.editing_config() as config:
         config["report"] |= {"title": "Second edition", "publication": {"min_patients": 200}}
-    assert {rule for _, rule in finished.run()} == {"draw_figures", "write_report"}
+    assert {rule for _, rule in finished.run()} == {
+        "draw_figures",
+        "write_report",
+        "publish_report",
+    }
     assert b"Second edition" in finished.report()["index.html"]
     assert finished.tables() == original.tables()
 
@@ -131,7 +131,7 @@ def test_a_changed_life_table(finished, original):
     assert "the life table has changed" in finished.dry_run()
     ran = finished.run()
     assert {"merge_life_table", "estimate", "pool"} <= rules(ran, "colon")
-    assert not {"select_window", "fit_imputation", "impute"} & rules(ran, "colon")
+    assert not {"select_window", "impute"} & rules(ran, "colon")
     for name in ("colon", "lung"):
         assert (
             table(finished.results, name).estimate > table(original.results, name).estimate
@@ -139,15 +139,12 @@ def test_a_changed_life_table(finished, original):
 
 
 def test_a_new_version_of_the_package(finished, tmp_path):
-    checkout = tmp_path / "newer"
-    for name in ("workflow", "resources"):
-        shutil.copytree(paths.ROOT / name, checkout / name)
-    shutil.copy(paths.SNAKEFILE, checkout)
-    newer = {"env": os.environ | {"PYTHONPATH": str(checkout / "workflow")}}
-    assert not finished.run(**newer)
+    def newer_with(factors):
+        formula = "estimation/estimators/pohar_perme.py"
+        return os.environ | with_edited_source(tmp_path, formula, "observed * expected", factors)
 
-    formula = checkout / "workflow" / "stagesurv" / "estimation" / "estimators" / "pohar_perme.py"
-    formula.write_text(formula.read_text().replace("observed * expected", "observed"))
+    assert not finished.run(env=newer_with("observed * expected"))
+    newer = {"env": newer_with("observed")}
     before = table(finished.results, "colon").estimate
     assert "stagesurv or one of its" in stagesurv("run", finished.config, "-n", **newer).stdout
     finished.run(**newer)

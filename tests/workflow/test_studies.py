@@ -6,10 +6,10 @@ import pytest
 import yaml
 
 from stagesurv import paths
-from stagesurv.configuration.yaml_text import read_yaml
+from stagesurv.settings.yaml_text import read_yaml
 from stagesurv.studies.populations import registry
 from tests.shared_data import ROOT
-from tests.workflow.commands import receipts, stagesurv, table
+from tests.workflow.commands import logs, stagesurv, table
 
 EXAMPLES = ROOT / "config" / "examples"
 
@@ -95,7 +95,7 @@ def test_missing_causes_from_chains_to_checks(tmp_path):
     analysis["sensitivity"]["not_at_random"][0]["deltas"] = [2]
     run(tmp_path, config)
     results = tmp_path / "results"
-    assert sum(path.parts[-3] == "impute" and "-" in path.stem for path in receipts(results)) == 6
+    assert sum(path.name.startswith("impute.") for path in logs(results)) == 2
     rows = table(results, "prostate").query(
         "estimator == 'cause_specific' and age_group == 'all' and time == 5"
     )
@@ -119,7 +119,7 @@ def test_a_small_resampling_study_and_then_more_samples(tmp_path):
     config = read_yaml(EXAMPLES / "resampling.yaml")
     config["validation"] = {
         "samples": 20,
-        "samples_per_job": 50,
+        "samples_per_job": 20,
         "patients": 5000,
         "m": 8,
         "times": [1, 3],
@@ -130,13 +130,16 @@ def test_a_small_resampling_study_and_then_more_samples(tmp_path):
         "scales": ["auto", "identity"],
     }
     run(tmp_path, config, "validate")
-    first = receipts(tmp_path / "results")
+    first = logs(tmp_path / "results")
     config["validation"]["samples"] = 100
     said = run(tmp_path, config, "validate")
-    made = [
-        path for path, when in receipts(tmp_path / "results").items() if first.get(path) != when
+    made = [path for path, when in logs(tmp_path / "results").items() if first.get(path) != when]
+    assert sorted(path.suffixes[-2] for path in made if "replicate" in path.name) == [
+        ".21-40",
+        ".41-60",
+        ".61-80",
+        ".81-100",
     ]
-    assert sorted(int(path.stem) for path in made if path.stem.isdigit()) == list(range(21, 101))
     assert "Imputed, flexible" in said
 
     cells = pd.read_csv(tmp_path / "results" / "validation" / "coverage.csv").groupby(

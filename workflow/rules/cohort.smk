@@ -1,45 +1,59 @@
-SELECT_WINDOW = Step("select_window")
-MERGE_LIFE_TABLE = Step("merge_life_table")
+WINDOWS, MERGED = UNIT / "windows.parquet", UNIT / "merged.parquet"
+
+
+def periods(wildcards):
+    analyses = UNITS[wildcards.unit].analyses
+    return {own.name: (own.settings.window, own.settings.diagnosis_period) for own in analyses}
+
+
+def horizons(wildcards):
+    return {own.name: own.settings.horizon for own in UNITS[wildcards.unit].analyses}
+
+
+def windows_origin(wildcards):
+    return key_of(RUN.code["computing"], UNITS[wildcards.unit].cohort, periods(wildcards))
+
+
+def merged_origin(wildcards):
+    return key_of(windows_origin(wildcards), PLAN.life_table, horizons(wildcards))
 
 
 rule select_window:
-    """Keep the follow-up that lies in the period window."""
     input:
-        patients=SELECT_WINDOW.need("cohort", "patients.parquet"),
-        receipts=SELECT_WINDOW.needs,
+        cohorts,
     output:
-        patients=SELECT_WINDOW.folder / "patients.parquet",
-        receipt=SELECT_WINDOW.receipt,
+        WINDOWS,
     log:
-        SELECT_WINDOW.log,
-    localrule: True
-    threads: 1
+        LOGS / "{unit}" / "select_window.log",
+    group:
+        slurm_group
     resources:
-        mem_mb=SELECT_WINDOW.megabytes,
-        runtime=SELECT_WINDOW.minutes,
+        **requests(),
     params:
-        order=SELECT_WINDOW.job,
+        periods=periods,
+        made_from=windows_origin,
+    message:
+        "{wildcards.unit}: selecting the window"
     script:
         "../scripts/select_window.py"
 
 
 rule merge_life_table:
-    """Cut follow-up at the horizon and place each patient in the life table."""
     input:
-        patients=MERGE_LIFE_TABLE.need("window", "patients.parquet"),
-        rates=MERGE_LIFE_TABLE.need("life_table", "rates.parquet"),
-        receipts=MERGE_LIFE_TABLE.needs,
+        cohorts,
+        windows=WINDOWS,
     output:
-        patients=MERGE_LIFE_TABLE.folder / "patients.parquet",
-        receipt=MERGE_LIFE_TABLE.receipt,
+        MERGED,
     log:
-        MERGE_LIFE_TABLE.log,
-    localrule: True
-    threads: 1
+        LOGS / "{unit}" / "merge_life_table.log",
+    group:
+        slurm_group
     resources:
-        mem_mb=MERGE_LIFE_TABLE.megabytes,
-        runtime=MERGE_LIFE_TABLE.minutes,
+        **requests(),
     params:
-        order=MERGE_LIFE_TABLE.job,
+        horizons=horizons,
+        made_from=merged_origin,
+    message:
+        "{wildcards.unit}: merging the life table"
     script:
         "../scripts/merge_life_table.py"

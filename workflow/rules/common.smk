@@ -1,86 +1,101 @@
-# Looks up each job's inputs, settings and size in the plan (stagesurv.pipeline.plan).
+# The run, its plan, and what all rules share. A `unit` is one config entry's one site.
 #
-# A job's folder is named by a key made from all that its result depends on. So a file that exists is
-# never stale, and time stamps play no part.
+# A job runs again when its params change. They are the settings that its script reads, and
+# `made_from`: a digest of its code and of all that its inputs were made from.
 
 import os
+import re
+import shutil
 import sys
+from dataclasses import asdict
 from functools import cache
 from pathlib import Path
+from types import SimpleNamespace
 
-from stagesurv import paths
+from stagesurv.analysis.plan import MAIN
 from stagesurv.errors import InputError
-from stagesurv.pipeline import folder, resources
-from stagesurv.pipeline.run import Run, open_run
-from stagesurv.pipeline.schedule import Schedule
-from stagesurv.pipeline.tasks import WHOLE, Order
+from stagesurv.pipeline import history, looking_ahead, resources as sizes
+from stagesurv.pipeline.folder import FORMED, SET_ASIDE
+from stagesurv.pipeline.run import run_of_workflow
+from stagesurv.pipeline.store import key_of
+from stagesurv.settings.base import as_written
+from stagesurv.settings.validation import Validation
 
-# `stagesurv run` has already checked the config and made the folder ready.
-STANDS_ALONE = "frozen_run" not in config and workflow.is_main_process
 
-try:
-    if "frozen_run" in config:
-        RUN = Run.thaw(Path(config["frozen_run"]))
-    else:
-        CONFIG = Path([paths.DEMONSTRATION, *workflow.overwrite_configfiles][-1])
-        RUN = open_run(
-            CONFIG, Path(str(config.get("results", "results"))), config.get("target", "run")
-        )
-    SCHEDULE = Schedule(RUN)
-    if STANDS_ALONE:
-        folder.claim(RUN)
-        SCHEDULE.reopen_preparation()
-except InputError as error:
-    sys.exit(f"Error: {error}")
+def plainly(work, *arguments):
+    try:
+        return work(*arguments)
+    except InputError as error:
+        sys.exit(f"Error: {error}")
 
-WORK = Path(os.path.relpath(RUN.work))
-SLURM = {f"slurm_{key}": value for key, value in RUN.config["execution"]["slurm"].items()}
+
+TARGET = config.get("target", "run")
+if TARGET not in ("run", "validate", "cohorts", "preview"):
+    sys.exit(f"Error: there is no target {TARGET!r}. Choose run, validate or cohorts.")
+RUN = plainly(run_of_workflow, config, workflow.configfiles)
+PLAN = None if TARGET == "cohorts" else plainly(looking_ahead.current_plan, RUN)
+UNITS = PLAN.units if PLAN else {}
+FOLDER = RUN.folder
+config["folder"] = asdict(FOLDER)
+RESULTS, WORK = FOLDER.results, FOLDER.work
+UNIT, LOGS = WORK / "units" / "{unit}", WORK / "logs"
+ORIGIN = history.origin_of(FOLDER)
+FORMS_COHORTS = TARGET != "preview" and not looking_ahead.has_current_cohorts(RUN)
+TARGETS = {
+    "cohorts": lambda: FOLDER.cohorts / FORMED,
+    "run": lambda: every_product(),
+    "preview": lambda: every_product(),
+    "validate": lambda: RESULTS / "validation",
+}
 
 
 wildcard_constraints:
+    unit="[^/]+",
     analysis="[^/]+",
-    key="[0-9a-f]+",
-    part=rf"{WHOLE}|\d+-\d+",
+    estimator="[^/]+",
+    scenario="[^/]+",
+    batch=r"\d+-\d+",
 
 
-@cache
-def planned_receipts():
-    if STANDS_ALONE:
-        SCHEDULE.reopen_tasks()
-    return [WORK / task.receipt for task in SCHEDULE.tasks]
+onstart:
+    plainly(FOLDER.claim)
+    history.take_turn(FOLDER)
+    # Snakemake's copy of the last report, if a kill left it: it could not make the next one.
+    shutil.rmtree(Path(".snakemake/backups", *(RESULTS / "report").parts[RESULTS.is_absolute() :]), True)
+    if PLAN:
+        looking_ahead.adopt(RUN, PLAN)
 
 
-def every_receipt(wildcards):
-    if not SCHEDULE.is_known:
+def cohorts(wildcards):
+    """Every unit's jobs wait for the cohorts. After that, only those with new params are due."""
+    if FORMS_COHORTS:
         checkpoints.form_cohorts.get()
-    return [WORK / SCHEDULE.checkpoint.receipt, *planned_receipts()]
+    return FOLDER.cohorts / FORMED
 
 
-class Step:
-    """The paths and look-ups of one rule."""
+def of_unit(pattern, wildcards, **others):
+    return [Path(own) for own in expand(str(pattern), unit=wildcards.unit, **others)]
 
-    def __init__(self, name, folder=None, part=WHOLE):
-        self.name = name
-        self.folder = WORK / (folder or f"analyses/{{analysis}}/{name}/{{key}}")
-        self.receipt = self.folder / f"{part}.json"
-        self.log = self.folder / f"{part}.log"
 
-    def task(self, wildcards):
-        names = {"analysis": "", "key": "", "part": WHOLE} | dict(wildcards.items())
-        return SCHEDULE.find(self.name, **names)
+def slurm_group(wildcards):
+    """A small unit is one Slurm job. No group spans units, as a failure discards all its work."""
+    unit = UNITS[wildcards.unit]
+    effort = max(sizes.imputing_effort(unit), *unit.efforts.values())
+    return wildcards.unit if sizes.is_small(unit, effort) else None
 
-    def needs(self, wildcards):
-        needed = self.task(wildcards).needs.values()
-        return list({ancient(WORK / task.receipt): None for of in needed for task in of})
 
-    def need(self, name, file):
-        return lambda wildcards: ancient(WORK / self.task(wildcards).needs[name][0].folder / file)
+def requests(passes=lambda wildcards: 1, patients=None):
+    """A job's resources, from how many times it passes over its unit's patients."""
+    patients = patients or (lambda wildcards: sizes.patients_of(UNITS[wildcards.unit]))
+    slurm = as_written(RUN.config.execution.slurm)
+    return {f"slurm_{key}": value for key, value in slurm.items()} | {
+        "mem_mb": lambda wildcards, attempt: sizes.megabytes(patients(wildcards), attempt),
+        "runtime": lambda wildcards, attempt: sizes.minutes(
+            passes(wildcards) * patients(wildcards), attempt
+        ),
+    }
 
-    def job(self, wildcards):
-        return Order(RUN, self.task(wildcards))
 
-    def megabytes(self, wildcards, attempt):
-        return resources.megabytes(self.task(wildcards), attempt)
-
-    def minutes(self, wildcards, attempt):
-        return resources.minutes(self.task(wildcards), attempt)
+def batches_of(unit, effort):
+    size = RUN.config.execution.imputations_per_job or sizes.batch_size(unit, effort)
+    return sizes.batches(max(own.m for own in unit.analyses), size)

@@ -1,51 +1,76 @@
-ESTIMATE_RECORDS = Step("estimate_records")
-ESTIMATE = Step("estimate", part="{part}")
+RECORDS = UNIT / "estimates" / "{estimator}" / "records.parquet"
+ESTIMATES = UNIT / "estimates" / "{estimator}" / "{scenario}" / "{batch}.parquet"
+
+
+def estimation_settings(wildcards):
+    analyses = UNITS[wildcards.unit].analyses
+    return {own.name: own.settings.for_estimator(wildcards.estimator) for own in analyses}
+
+
+def records_file(wildcards, estimator):
+    """None for a small cohort with imputations: its first batch takes the complete records too."""
+    unit = UNITS[wildcards.unit]
+    if any(own.m for own in unit.analyses) and sizes.is_small(unit, unit.efforts[estimator]):
+        return []
+    return of_unit(RECORDS, wildcards, estimator=estimator)
+
+
+def estimate_files(wildcards, estimator, scenario):
+    unit = UNITS[wildcards.unit]
+    m = max(own.m for own in unit.analyses if scenario in (s.key for s in own.scenarios))
+    own = [b for b in batches_of(unit, unit.efforts[estimator]) if sizes.numbers_in(b, m)]
+    return of_unit(ESTIMATES, wildcards, estimator=estimator, scenario=scenario, batch=own)
+
+
+def imputations_to_estimate(wildcards):
+    scenario, _ = next(iter(parts_of(wildcards).values()))
+    return imputation_files(wildcards, scenario.imputations, sizes.numbers_in(wildcards.batch))
 
 
 rule estimate_records:
-    """Run one estimator on the complete records, and fix what the imputations share."""
     input:
-        patients=ESTIMATE_RECORDS.need("merged", "patients.parquet"),
-        rates=ESTIMATE_RECORDS.need("life_table", "rates.parquet"),
-        receipts=ESTIMATE_RECORDS.needs,
+        cohorts,
+        merged=MERGED,
     output:
-        curves=ESTIMATE_RECORDS.folder / "curves.parquet",
-        shared=ESTIMATE_RECORDS.folder / "shared.json",
-        receipt=ESTIMATE_RECORDS.receipt,
+        RECORDS,
     log:
-        ESTIMATE_RECORDS.log,
+        LOGS / "{unit}" / "estimate_records.{estimator}.log",
     group:
-        "models"
-    threads: 1
+        slurm_group
     resources:
-        **SLURM,
-        mem_mb=ESTIMATE_RECORDS.megabytes,
-        runtime=ESTIMATE_RECORDS.minutes,
+        **requests(lambda w: UNITS[w.unit].efforts[w.estimator]),
     params:
-        order=ESTIMATE_RECORDS.job,
+        settings=estimation_settings,
+        parts={},
+        takes_records=True,
+        made_from=merged_origin,
+    message:
+        "{wildcards.unit}: estimating {wildcards.estimator} on the complete records"
     script:
-        "../scripts/estimate_records.py"
+        "../scripts/estimate.py"
 
 
 rule estimate:
-    """Run one estimator on a batch of imputations. Each is cached as <number>.parquet."""
     input:
-        patients=ESTIMATE.need("merged", "patients.parquet"),
-        rates=ESTIMATE.need("life_table", "rates.parquet"),
-        shared=ESTIMATE.need("records", "shared.json"),
-        receipts=ESTIMATE.needs,
+        cohorts,
+        merged=MERGED,
+        records=lambda w: records_file(w, w.estimator),
+        imputations=imputations_to_estimate,
     output:
-        receipt=ESTIMATE.receipt,
+        ESTIMATES,
     log:
-        ESTIMATE.log,
+        LOGS / "{unit}" / "estimate.{estimator}.{scenario}.{batch}.log",
     group:
-        "imputations"
-    threads: 1
+        slurm_group
     resources:
-        **SLURM,
-        mem_mb=ESTIMATE.megabytes,
-        runtime=ESTIMATE.minutes,
+        **requests(lambda w: len(sizes.numbers_in(w.batch)) * UNITS[w.unit].efforts[w.estimator]),
     params:
-        order=ESTIMATE.job,
+        settings=estimation_settings,
+        parts=parts_of,
+        takes_records=lambda w: (w.scenario, sizes.numbers_in(w.batch)[0]) == (MAIN, 1)
+        and not records_file(w, w.estimator),
+        made_from=lambda w: key_of(merged_origin(w), specifications(w), RUN.config.seed),
+    message:
+        "{wildcards.unit}: estimating {wildcards.estimator} on imputations {wildcards.batch}"
     script:
         "../scripts/estimate.py"

@@ -1,72 +1,79 @@
-FIT_IMPUTATION = Step("fit_imputation")
-IMPUTE = Step("impute", part="{part}")
-DIAGNOSE = Step("diagnose")
+MODEL = UNIT / "imputation_model.json"
+IMPUTATIONS = UNIT / "imputations" / "{scenario}" / "{batch}.parquet"
+
+
+def specifications(wildcards):
+    analyses = UNITS[wildcards.unit].analyses
+    return {own.name: own.imputation.for_drawing() for own in analyses if own.m}
+
+
+def shared_model(wildcards):
+    """Only a large cohort's model is worth a job of its own, and chains have none."""
+    unit = UNITS[wildcards.unit]
+    effort = sizes.imputing_effort(unit)
+    is_fitted_apart = effort == sizes.DRAW and not sizes.is_small(unit, effort)
+    return of_unit(MODEL, wildcards) if is_fitted_apart else []
+
+
+def parts_of(wildcards):
+    """Each analysis that has a part in this job, with its scenario and its imputations' numbers."""
+    return {
+        own.name: (scenario, numbers)
+        for own in UNITS[wildcards.unit].analyses
+        for scenario in [next((s for s in own.scenarios if s.key == wildcards.scenario), None)]
+        if scenario and (numbers := sizes.numbers_in(wildcards.batch, own.m))
+    }
+
+
+def imputation_files(wildcards, scenario, numbers=None):
+    unit = UNITS[wildcards.unit]
+    m = max(own.m for own in unit.analyses if scenario in (s.key for s in own.scenarios))
+    wanted = set(numbers or range(1, m + 1))
+    batches = batches_of(unit, sizes.imputing_effort(unit))
+    own = [batch for batch in batches if wanted.intersection(sizes.numbers_in(batch, m))]
+    return of_unit(IMPUTATIONS, wildcards, scenario=scenario, batch=own)
 
 
 rule fit_imputation:
-    """Fit what all imputations share."""
     input:
-        patients=FIT_IMPUTATION.need("window", "patients.parquet"),
-        receipts=FIT_IMPUTATION.needs,
+        cohorts,
+        windows=WINDOWS,
     output:
-        model=FIT_IMPUTATION.folder / "model.json",
-        receipt=FIT_IMPUTATION.receipt,
+        MODEL,
     log:
-        FIT_IMPUTATION.log,
-    group:
-        "models"
-    threads: 1
+        LOGS / "{unit}" / "fit_imputation.log",
     resources:
-        **SLURM,
-        mem_mb=FIT_IMPUTATION.megabytes,
-        runtime=FIT_IMPUTATION.minutes,
+        **requests(lambda wildcards: sizes.FIT),
     params:
-        order=FIT_IMPUTATION.job,
+        specifications=specifications,
+        made_from=windows_origin,
+    message:
+        "{wildcards.unit}: fitting the imputation model"
     script:
         "../scripts/fit_imputation.py"
 
 
 rule impute:
-    """Draw a batch of imputations. Each is cached on its own, as <number>.parquet."""
     input:
-        patients=IMPUTE.need("window", "patients.parquet"),
-        model=IMPUTE.need("model", "model.json"),
-        receipts=IMPUTE.needs,
+        cohorts,
+        windows=WINDOWS,
+        model=shared_model,
     output:
-        receipt=IMPUTE.receipt,
+        IMPUTATIONS,
     log:
-        IMPUTE.log,
+        LOGS / "{unit}" / "impute.{scenario}.{batch}.log",
     group:
-        "imputations"
-    threads: 1
+        slurm_group
     resources:
-        **SLURM,
-        mem_mb=IMPUTE.megabytes,
-        runtime=IMPUTE.minutes,
+        **requests(
+            lambda w: len(sizes.numbers_in(w.batch)) * sizes.imputing_effort(UNITS[w.unit])
+        ),
     params:
-        order=IMPUTE.job,
+        specifications=specifications,
+        parts=lambda w: {name: (s.shifts, numbers) for name, (s, numbers) in parts_of(w).items()},
+        seed=RUN.config.seed,
+        made_from=windows_origin,
+    message:
+        "{wildcards.unit}: imputing {wildcards.batch}"
     script:
         "../scripts/impute.py"
-
-
-rule diagnose:
-    """Compare observed with imputed values, and check that the chains converged."""
-    input:
-        patients=DIAGNOSE.need("window", "patients.parquet"),
-        receipts=DIAGNOSE.needs,
-    output:
-        summary=DIAGNOSE.folder / "summary.json",
-        receipt=DIAGNOSE.receipt,
-    log:
-        DIAGNOSE.log,
-    group:
-        "diagnostics"
-    threads: 1
-    resources:
-        **SLURM,
-        mem_mb=DIAGNOSE.megabytes,
-        runtime=DIAGNOSE.minutes,
-    params:
-        order=DIAGNOSE.job,
-    script:
-        "../scripts/diagnose.py"

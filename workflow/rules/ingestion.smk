@@ -1,42 +1,45 @@
-INGEST = Step("ingest", SCHEDULE.ingest.folder)
-FORM_COHORTS = Step("form_cohorts", SCHEDULE.checkpoint.folder)
+KEEPS_INVALID = RUN.config.registry.rules.invalid_records == "set_aside"
 
 
 rule ingest:
-    """Read the case files and the life table into typed tables."""
+    input:
+        origin=ORIGIN,
+        # Their checksums are among the params, so their time stamps play no part.
+        files=lambda wildcards: [
+            ancient(os.path.relpath(Path(RUN.base, name))) for name in RUN.sources.digests
+        ],
     output:
-        cases=INGEST.folder / "cases.parquet",
-        life_table=INGEST.folder / "life_table.parquet",
-        receipt=INGEST.receipt,
+        cases=WORK / "cases.parquet",
+        life_table=WORK / "life_table.parquet",
+        **({"set_aside": RESULTS / SET_ASIDE} if KEEPS_INVALID else {}),
     log:
-        INGEST.log,
+        LOGS / "ingest.log",
     localrule: True
-    threads: 1
-    resources:
-        mem_mb=INGEST.megabytes,
-        runtime=INGEST.minutes,
     params:
-        order=INGEST.job,
+        sources=[RUN.sources],
+        base=os.path.relpath(RUN.base),
+    message:
+        "reading the files"
     script:
         "../scripts/ingest.py"
 
 
 checkpoint form_cohorts:
-    """Select and check each analysis's patients. Their content keys all later work."""
     input:
-        cases=FORM_COHORTS.need("ingest", "cases.parquet"),
-        receipts=FORM_COHORTS.needs,
+        origin=ORIGIN,
+        cases=rules.ingest.output.cases,
+        life_table=rules.ingest.output.life_table,
     output:
-        manifest=FORM_COHORTS.folder / "manifest.json",
-        receipt=FORM_COHORTS.receipt,
+        folder=directory(FOLDER.cohorts),
+        formed=FOLDER.cohorts / FORMED,
     log:
-        FORM_COHORTS.log,
+        LOGS / "form_cohorts.log",
     localrule: True
-    threads: 1
-    resources:
-        mem_mb=FORM_COHORTS.megabytes,
-        runtime=FORM_COHORTS.minutes,
     params:
-        order=FORM_COHORTS.job,
+        entries=RUN.selections,
+        seed=RUN.removal_seed,
+        made_from=RUN.cohorts_key,
+    message:
+        "forming the cohorts"
     script:
         "../scripts/form_cohorts.py"

@@ -1,23 +1,94 @@
-POOL = Step("pool")
+CHECKS = UNIT / "cause_checks" / "{check}" / "{batch}.parquet"
+POOLED = UNIT / "tables.zip"
+
+
+def cause_checks(wildcards):
+    return {
+        own.name: (own.for_cause_checks(), check, sizes.numbers_in(wildcards.batch, own.m))
+        for own in UNITS[wildcards.unit].analyses
+        for check in own.cause_checks
+        if check.key == wildcards.check and sizes.numbers_in(wildcards.batch, own.m)
+    }
+
+
+def check_files(wildcards):
+    files = {}
+    for own in UNITS[wildcards.unit].analyses:
+        for check in own.cause_checks:
+            m = max(other.m for other in UNITS[wildcards.unit].analyses)
+            batches = ["1-1"] if check.share else sizes.batches(m, sizes.LEAST_BATCH)
+            batches = [batch for batch in batches if sizes.numbers_in(batch, own.m)]
+            files |= dict.fromkeys(of_unit(CHECKS, wildcards, check=check.key, batch=batches))
+    return list(files)
+
+
+def series(wildcards):
+    """The files of each scenario's imputations, and of each estimator's curves."""
+    unit = UNITS[wildcards.unit]
+    scenarios = {own.key: own for analysis in unit.analyses for own in analysis.scenarios}
+    files = {
+        ("imputations", key): imputation_files(wildcards, key)
+        for key, own in scenarios.items()
+        if key == own.imputations
+    }
+    for estimator in unit.efforts:
+        files |= {(estimator, key): estimate_files(wildcards, estimator, key) for key in scenarios}
+        files[estimator, MAIN] = records_file(wildcards, estimator) + files.get((estimator, MAIN), [])
+    return {key: list(map(str, own)) for key, own in files.items()}
+
+
+def results_origin(wildcards):
+    unit = UNITS[wildcards.unit]
+    seed = RUN.config.seed * any(own.m for own in unit.analyses)
+    return key_of(merged_origin(wildcards), unit, seed)
+
+
+rule check_causes:
+    input:
+        cohorts,
+        merged=MERGED,
+        imputations=lambda w: imputation_files(w, MAIN, sizes.numbers_in(w.batch)),
+    output:
+        CHECKS,
+    log:
+        LOGS / "{unit}" / "check_causes.{check}.{batch}.log",
+    group:
+        slurm_group
+    resources:
+        **requests(
+            lambda w: max(own.m for own in UNITS[w.unit].analyses)
+            * max(sizes.imputing_effort(UNITS[w.unit]), len(sizes.numbers_in(w.batch)))
+        ),
+    params:
+        checks=cause_checks,
+        seed=RUN.config.seed,
+        made_from=merged_origin,
+    message:
+        "{wildcards.unit}: checking imputed causes of death"
+    script:
+        "../scripts/check_causes.py"
 
 
 rule pool:
-    """Pool one estimator over the imputations, for each scenario."""
     input:
-        records=POOL.need("records", "curves.parquet"),
-        receipts=POOL.needs,
+        cohorts,
+        merged=MERGED,
+        series=lambda w: [file for files in series(w).values() for file in files],
+        checks=check_files,
     output:
-        rows=POOL.folder / "rows.parquet",
-        tests=POOL.folder / "tests.parquet",
-        receipt=POOL.receipt,
+        POOLED,
     log:
-        POOL.log,
-    localrule: True
-    threads: 1
+        LOGS / "{unit}" / "pool.log",
     resources:
-        mem_mb=POOL.megabytes,
-        runtime=POOL.minutes,
+        **requests(lambda w: 1 + max(own.m for own in UNITS[w.unit].analyses)),
     params:
-        order=POOL.job,
+        analyses=lambda w: UNITS[w.unit].analyses,
+        series=series,
+        seed=lambda w: RUN.config.seed * any(own.m for own in UNITS[w.unit].analyses),
+        made_from=results_origin,
+    group:
+        slurm_group
+    message:
+        "{wildcards.unit}: pooling"
     script:
         "../scripts/pool.py"

@@ -1,65 +1,121 @@
-WRITE_TABLES = Step("write_tables")
-DRAW_FIGURES = Step("draw_figures")
-WRITE_REPORT = Step("write_report", "write_report/{key}")
+TABLES, REPORT, CHAPTER = RESULTS / "tables", RESULTS / "report", UNIT / "chapter.zip"
+REPORT_FILES = ("index.html", "report.pdf", "report.xlsx", "estimates.csv", "provenance.json")
 
 
-rule write_tables:
-    """Write results/tables for one analysis."""
-    input:
-        receipts=WRITE_TABLES.needs,
-    output:
-        receipt=WRITE_TABLES.receipt,
-    log:
-        WRITE_TABLES.log,
-    localrule: True
-    threads: 1
-    resources:
-        mem_mb=WRITE_TABLES.megabytes,
-        runtime=WRITE_TABLES.minutes,
-    params:
-        order=WRITE_TABLES.job,
-    script:
-        "../scripts/write_tables.py"
+def every_product():
+    tables = [TABLES / f"{name}{end}" for name in PLAN.analyses for end in (".csv", "")]
+    return [*tables, *rules.publish_report.output]
+
+
+def of_every_unit(pattern):
+    return lambda wildcards: expand(str(pattern), unit=UNITS)
+
+
+def edition(wildcards):
+    written = RUN.config.written
+    return {
+        "analyses": list(PLAN.analyses),
+        "config": {key: written[key] for key in written if key not in ("execution", "validation")},
+        "inputs": RUN.sources.digests,
+        "packages": RUN.packages,
+        "registry": PLAN.summary.for_edition(PLAN.doubts),
+        "skipped": as_written(PLAN.skipped),
+        "simulated": bool(RUN.config.simulate),
+    }
+
+
+# A rule's outputs are fixed in number, so there is one for each set of periods that units have.
+STEMS = {}
+for name, unit in UNITS.items():
+    ends = tuple(own.name.removeprefix(unit.stem) for own in unit.analyses)
+    STEMS.setdefault(ends, {})[unit.stem] = name
+
+for number, (ends, stems) in enumerate(sorted(STEMS.items()), start=1):
+
+    rule:
+        name:
+            "write_tables" + f"_{number}" * (number > 1)
+        input:
+            cohorts,
+            packed=lambda w, stems=stems: expand(str(POOLED), unit=stems[w.stem]),
+        output:
+            [TABLES / f"{{stem}}{end}.csv" for end in ends],
+            [directory(TABLES / f"{{stem}}{end}") for end in ends],
+        log:
+            LOGS / "{stem}" / f"write_tables{ends[-1]}.log",
+        wildcard_constraints:
+            stem="|".join(map(re.escape, stems)),
+        localrule: True
+        params:
+            made_from=lambda w, stems=stems: results_origin(SimpleNamespace(unit=stems[w.stem])),
+        message:
+            "{wildcards.stem}: writing the tables"
+        script:
+            "../scripts/write_tables.py"
 
 
 rule draw_figures:
-    """Apply the publication rules to one analysis, and draw its chapter."""
     input:
-        receipts=DRAW_FIGURES.needs,
+        cohorts,
+        tables=POOLED,
     output:
-        receipt=DRAW_FIGURES.receipt,
+        CHAPTER,
     log:
-        DRAW_FIGURES.log,
-    localrule: True
-    threads: 1
+        LOGS / "{unit}" / "draw_figures.log",
+    group:
+        slurm_group
     resources:
-        mem_mb=DRAW_FIGURES.megabytes,
-        runtime=DRAW_FIGURES.minutes,
+        **requests(patients=lambda wildcards: 0),
     params:
-        order=DRAW_FIGURES.job,
+        analyses=lambda w: [own.name for own in UNITS[w.unit].analyses],
+        report=[RUN.config.report.for_chapters()],
+        made_from=lambda w: key_of(results_origin(w), RUN.code["reporting"]),
+    message:
+        "{wildcards.unit}: drawing the figures"
     script:
         "../scripts/draw_figures.py"
 
 
+def report_origin(wildcards):
+    units = [results_origin(SimpleNamespace(unit=name)) for name in UNITS]
+    return key_of(units, edition(wildcards), RUN.report_files, RUN.code["reporting"])
+
+
 rule write_report:
-    """Write results/report. The old one stays until the new one is whole."""
     input:
-        receipts=WRITE_REPORT.needs,
+        cohorts,
+        tables=of_every_unit(POOLED),
+        chapters=of_every_unit(CHAPTER),
     output:
-        report=report(
-            directory(WRITE_REPORT.folder / "report"),
-            htmlindex="index.html",
-            category="Survival report",
-        ),
-        receipt=WRITE_REPORT.receipt,
+        packed=WORK / "report.zip",
     log:
-        WRITE_REPORT.log,
+        LOGS / "write_report.log",
     localrule: True
-    threads: 1
-    resources:
-        mem_mb=WRITE_REPORT.megabytes,
-        runtime=WRITE_REPORT.minutes,
     params:
-        order=WRITE_REPORT.job,
+        edition=edition,
+        base=os.path.relpath(RUN.base),
+        made_from=report_origin,
+    message:
+        "writing the report"
     script:
         "../scripts/write_report.py"
+
+
+# `update` keeps Snakemake from deleting the last report before the new one is whole.
+rule publish_report:
+    input:
+        cohorts,
+        packed=rules.write_report.output.packed,
+    output:
+        [report(update(REPORT / name), category="Survival report") for name in REPORT_FILES],
+        update(directory(REPORT / "figures")),
+        update(RESULTS / "edition.json"),
+    log:
+        LOGS / "publish_report.log",
+    localrule: True
+    params:
+        made_from=report_origin,
+    message:
+        "publishing the report"
+    script:
+        "../scripts/publish_report.py"

@@ -1,88 +1,101 @@
-CHECK_CAUSES = Step("check_causes", part="{part}")
-DEFINE_STUDY = Step("define_study")
-REPLICATE = Step("replicate", part="{part}")
-SUMMARISE_STUDY = Step("summarise_study", "summarise_study/{key}")
+STUDY = WORK / "studies" / "{analysis}"
+TRUTH = STUDY / "truth.parquet"
+SAMPLES = STUDY / "{mechanism}" / "{outcome}" / "{batch}.parquet"
 
 
-rule check_causes:
-    """Hide causes of death that are known, impute them, and compare."""
-    input:
-        patients=CHECK_CAUSES.need("window", "patients.parquet"),
-        receipts=CHECK_CAUSES.needs,
-    output:
-        receipt=CHECK_CAUSES.receipt,
-    log:
-        CHECK_CAUSES.log,
-    group:
-        "studies"
-    threads: 1
-    resources:
-        **SLURM,
-        mem_mb=CHECK_CAUSES.megabytes,
-        runtime=CHECK_CAUSES.minutes,
-    params:
-        order=CHECK_CAUSES.job,
-    script:
-        "../scripts/check_causes.py"
+@cache
+def studies():
+    return plainly(looking_ahead.current_studies, RUN, PLAN)
+
+
+def unit_studied(wildcards):
+    return SimpleNamespace(unit=studies()[wildcards.analysis].unit)
+
+
+def sampling(wildcards):
+    return [studies()[wildcards.analysis].sampling]
+
+
+def study_origin(wildcards):
+    return key_of(windows_origin(unit_studied(wildcards)), PLAN.life_table)
+
+
+def sample_files(wildcards):
+    asked = RUN.config.validation or Validation()
+    batches = sizes.batches(asked.samples, asked.samples_per_job)
+    return [
+        file
+        for name, own in studies().items()
+        for file in expand(
+            str(SAMPLES), analysis=name, mechanism=own.mechanisms, outcome=asked.outcomes, batch=batches
+        )
+    ]
 
 
 rule define_study:
-    """Estimate on all the complete records: the truth that the samples are judged by."""
     input:
-        patients=DEFINE_STUDY.need("window", "patients.parquet"),
-        receipts=DEFINE_STUDY.needs,
+        cohorts,
+        windows=lambda w: of_unit(WINDOWS, unit_studied(w)),
     output:
-        truth=DEFINE_STUDY.folder / "truth.parquet",
-        receipt=DEFINE_STUDY.receipt,
+        TRUTH,
     log:
-        DEFINE_STUDY.log,
+        LOGS / "{analysis}" / "define_study.log",
     localrule: True
-    threads: 1
-    resources:
-        mem_mb=DEFINE_STUDY.megabytes,
-        runtime=DEFINE_STUDY.minutes,
     params:
-        order=DEFINE_STUDY.job,
+        unit=lambda w: unit_studied(w).unit,
+        sampling=sampling,
+        made_from=study_origin,
+    message:
+        "{wildcards.analysis}: setting up the resampling study"
     script:
         "../scripts/define_study.py"
 
 
 rule replicate:
-    """Draw and analyse a batch of samples. Each is cached as <number>.parquet."""
     input:
-        patients=REPLICATE.need("window", "patients.parquet"),
-        receipts=REPLICATE.needs,
+        cohorts,
+        windows=lambda w: of_unit(WINDOWS, unit_studied(w)),
     output:
-        receipt=REPLICATE.receipt,
+        SAMPLES,
     log:
-        REPLICATE.log,
-    group:
-        "studies"
-    threads: 1
+        LOGS / "{analysis}" / "replicate.{mechanism}.{outcome}.{batch}.log",
+    wildcard_constraints:
+        mechanism="[^/]+",
+        outcome="[^/]+",
     resources:
-        **SLURM,
-        mem_mb=REPLICATE.megabytes,
-        runtime=REPLICATE.minutes,
+        **requests(
+            lambda w: len(sizes.numbers_in(w.batch)) * sampling(w)[0].imputation.m,
+            lambda w: max(sampling(w)[0].patients, studies()[w.analysis].population),
+        ),
     params:
-        order=REPLICATE.job,
+        unit=lambda w: unit_studied(w).unit,
+        sampling=sampling,
+        mechanism=lambda w: [studies()[w.analysis].mechanisms[w.mechanism]],
+        made_from=study_origin,
+    message:
+        "{wildcards.analysis}: analysing samples {wildcards.batch}"
     script:
         "../scripts/replicate.py"
 
 
 rule summarise_study:
-    """Write results/validation."""
     input:
-        receipts=SUMMARISE_STUDY.needs,
+        cohorts,
+        truths=lambda w: expand(str(TRUTH), analysis=studies()),
+        samples=sample_files,
     output:
-        receipt=SUMMARISE_STUDY.receipt,
+        directory(RESULTS / "validation"),
     log:
-        SUMMARISE_STUDY.log,
+        LOGS / "summarise_study.log",
     localrule: True
-    threads: 1
-    resources:
-        mem_mb=SUMMARISE_STUDY.megabytes,
-        runtime=SUMMARISE_STUDY.minutes,
     params:
-        order=SUMMARISE_STUDY.job,
+        studies=lambda w: studies(),
+        simulated=bool(RUN.config.simulate),
+        made_from=lambda w: key_of(
+            [study_origin(SimpleNamespace(analysis=name)) for name in studies()],
+            RUN.code["reporting"],
+        ),
+    message:
+        "summarising the resampling study"
     script:
         "../scripts/summarise_study.py"

@@ -1,20 +1,23 @@
 from typing import TYPE_CHECKING
 
-from stagesurv.cohort.life_table import LifeTable
-from stagesurv.pipeline.estimating import data_set
+from stagesurv.analysis.sensitivity.cause_checks import CauseCheck
 from stagesurv.pipeline.job import running
-from stagesurv.studies.cause_checks import CauseCheck
+from stagesurv.pipeline.parquet import (
+    Batches,
+    Stored,
+    frame_part,
+    parquet_bytes,
+    read_life_table,
+)
 
 if TYPE_CHECKING:
     from snakemake.iocontainers import snakemake
 
-with running(snakemake.params.order) as job:
-    patients = job.read("window", "patients")
-    check = CauseCheck(
-        patients, LifeTable.from_frame(job.read("life_table", "rates")), job.settings
-    )
-    if "share" in job.settings:
-        job.write("rows", check.remove_known(job.settings["share"]))
-    for number in job.numbers_to_make():
-        filled = data_set(job.folders("imputations")[0], number, patients)
-        job.write(str(number), check.reimpute(filled, number))
+with running(snakemake) as job:
+    merged, life_table = Stored(snakemake.input.merged), read_life_table(job.folder)
+    imputations, parts = Batches(snakemake.input.imputations), []
+    for name, (plan, check, numbers) in snakemake.params.checks.items():
+        own = CauseCheck(plan, merged.frame(name), life_table, snakemake.params.seed, check)
+        rows = own.rows(zip(numbers, imputations.imputations(name, numbers), strict=True))
+        parts.append(frame_part(rows, name))
+    job.write(snakemake.output[0], parquet_bytes(parts))

@@ -1,10 +1,21 @@
 from typing import TYPE_CHECKING
 
 from stagesurv.pipeline.job import running
-from stagesurv.pipeline.studying import load_resampling
+from stagesurv.pipeline.parquet import (
+    Stored,
+    frame_part,
+    parquet_bytes,
+    read_cohort,
+    read_life_table,
+)
+from stagesurv.studies.resampling import Resampling
 
 if TYPE_CHECKING:
     from snakemake.iocontainers import snakemake
 
-with running(snakemake.params.order) as job:
-    job.write("truth", load_resampling(job).truth())
+with running(snakemake) as job:
+    params, wildcards = snakemake.params, snakemake.wildcards
+    patients = Stored(snakemake.input.windows[0]).frame(wildcards.analysis)
+    diagnosed, life_table = read_cohort(job.folder, params.unit), read_life_table(job.folder)
+    study = Resampling(patients, diagnosed, life_table, params.sampling[0])
+    job.write(snakemake.output[0], parquet_bytes([frame_part(study.truth())]))

@@ -1,14 +1,15 @@
 from typing import TYPE_CHECKING
 
 from stagesurv.pipeline.job import running
-from stagesurv.pipeline.publishing import new_folder
+from stagesurv.pipeline.publishing import packed, scratch, unpack
 from stagesurv.reporting.chapter import write_chapter
 from stagesurv.results import AnalysisResults
 
 if TYPE_CHECKING:
     from snakemake.iocontainers import snakemake
 
-with running(snakemake.params.order) as job:
-    results = AnalysisResults.load(job.folders("tables")[0] / "tables", job.task.analysis)
-    with new_folder(job, "chapter") as folder:
-        write_chapter(results, job.settings["report"], folder)
+with running(snakemake) as job, scratch(job.folder.work) as folder:
+    tables = unpack(snakemake.input.tables, folder / "tables")
+    analyses = [AnalysisResults.load(tables, name) for name in snakemake.params.analyses]
+    write_chapter(analyses, snakemake.params.report[0], folder / "chapter")
+    job.write(snakemake.output[0], packed(folder / "chapter"))

@@ -1,19 +1,33 @@
+from collections.abc import Iterator
+from pathlib import Path
 from typing import TYPE_CHECKING
 
-from stagesurv.imputation.imputer import Imputer
+from stagesurv.analysis.imputing import impute
+from stagesurv.imputation.imputer import Fitted
 from stagesurv.pipeline.job import running
-from stagesurv.randomness import random_stream
+from stagesurv.pipeline.parquet import (
+    Part,
+    Stored,
+    imputation_part,
+    parquet_bytes,
+)
+from stagesurv.pipeline.store import read_record
 
 if TYPE_CHECKING:
     from snakemake.iocontainers import snakemake
 
-with running(snakemake.params.order) as job:
-    settings, patients = job.settings, job.read("window", "patients")
-    imputer = Imputer(patients, settings["specification"], job.read_json("model", "model"))
-    for number in job.numbers_to_make():
-        rng = random_stream(settings["seed"], settings["analysis"], number)
-        imputation = imputer.draw(rng, settings["shifts"])
-        job.write(str(number), imputation.cells())
-        if settings["specification"]["chained"]:
-            job.write(f"{number}-trace", imputation.trace().assign(imputation=number))
-        job.write_json(f"{number}-notes", list(imputation.notes))
+
+def imputations() -> Iterator[Part]:
+    windows, params = Stored(snakemake.input.windows), snakemake.params
+    models: dict[str, Fitted] = {}
+    for path in snakemake.input.model:
+        models = read_record(Path(path), dict[str, Fitted])
+    for name, (shifts, numbers) in params.parts.items():
+        own, stream = params.specifications[name], (params.seed, name)
+        drawn = impute(windows.frame(name), own, stream, numbers, shifts, models.get(name))
+        for number, imputation in zip(numbers, drawn, strict=True):
+            yield imputation_part(name, number, imputation)
+
+
+with running(snakemake) as job:
+    job.write(snakemake.output[0], parquet_bytes(imputations()))

@@ -1,10 +1,29 @@
+from pathlib import Path
 from typing import TYPE_CHECKING
 
-from stagesurv.pipeline.ingesting import ingest_files
+from stagesurv.pipeline import history
+from stagesurv.pipeline.folder import SET_ASIDE
+from stagesurv.pipeline.ingesting import read_inputs
 from stagesurv.pipeline.job import running
+from stagesurv.pipeline.parquet import (
+    frame_part,
+    parquet_bytes,
+)
+from stagesurv.settings.base import as_data
 
 if TYPE_CHECKING:
     from snakemake.iocontainers import snakemake
 
-with running(snakemake.params.order) as job:
-    ingest_files(job)
+with running(snakemake) as job:
+    # As a module, the workflow has no `onstart` to do this.
+    job.folder.make()
+    job.turn = history.take_turn(job.folder)
+
+    ingested = read_inputs(snakemake.params.sources[0], Path(snakemake.params.base))
+    cases = frame_part(ingested.cases, about=as_data(ingested.summary))
+    job.write(snakemake.output.cases, parquet_bytes([cases]))
+    job.write(snakemake.output.life_table, parquet_bytes([frame_part(ingested.life_table)]))
+    (job.folder.results / SET_ASIDE).unlink(missing_ok=True)
+    if path := snakemake.output.get("set_aside"):
+        job.write(path, ingested.set_aside.to_csv(index=False).encode())
+    print(f"read {ingested.summary.rows:,} rows")

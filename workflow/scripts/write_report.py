@@ -1,20 +1,22 @@
+import json
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from stagesurv.pipeline.job import running
-from stagesurv.pipeline.publishing import new_folder, publish
+from stagesurv.pipeline.publishing import packed, scratch, unpack
 from stagesurv.reporting.report import write_report
 from stagesurv.results import AnalysisResults
 
 if TYPE_CHECKING:
     from snakemake.iocontainers import snakemake
 
-with running(snakemake.params.order) as job:
-    edition = job.settings["edition"]
-    tables = zip(job.folders("tables"), edition["analyses"], strict=True)
-    analyses = [AnalysisResults.load(folder / "tables", name) for folder, name in tables]
-    chapters = [folder / "chapter" for folder in job.folders("chapters")]
-    with new_folder(job, "report") as folder:
-        write_report(edition, analyses, chapters, job.run.base, folder)
-    job.write_json("edition", edition)
-    for name in ("report", "edition.json"):
-        publish(job, job.folder / name, job.run.results / name)
+with running(snakemake) as job, scratch(job.folder.work) as folder:
+    edition, tables, made = snakemake.params.edition, folder / "tables", folder / "made"
+    for path in snakemake.input.tables:
+        unpack(path, tables, without="curves.csv")
+    analyses = [AnalysisResults.load(tables, name, ["curves"]) for name in edition["analyses"]]
+    chapters = [unpack(path, folder / str(k)) for k, path in enumerate(snakemake.input.chapters)]
+    write_report(edition, analyses, chapters, Path(snakemake.params.base), made / "report")
+    text = json.dumps(edition, indent=1, ensure_ascii=False) + "\n"
+    (made / "edition.json").write_text(text, encoding="utf-8")
+    job.write(snakemake.output.packed, packed(made))

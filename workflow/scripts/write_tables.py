@@ -1,15 +1,16 @@
+from pathlib import Path
 from typing import TYPE_CHECKING
 
+from stagesurv.pipeline.folder import remove
 from stagesurv.pipeline.job import running
-from stagesurv.pipeline.publishing import new_folder, publish
-from stagesurv.pipeline.tabulating import gather_results
+from stagesurv.pipeline.publishing import scratch, unpack
 
 if TYPE_CHECKING:
     from snakemake.iocontainers import snakemake
 
-with running(snakemake.params.order) as job:
-    results = gather_results(job)
-    with new_folder(job, "tables") as folder:
-        results.save(folder)
-    for name in (results.name, f"{results.name}.csv"):
-        publish(job, job.folder / "tables" / name, job.run.results / "tables" / name)
+with running(snakemake) as job, scratch(job.folder.work) as folder:
+    unpack(snakemake.input.packed[0], folder)
+    job.check_turn()
+    for target in map(Path, reversed(snakemake.output)):
+        remove([target])
+        (folder / target.name).rename(target)

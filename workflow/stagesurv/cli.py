@@ -1,20 +1,25 @@
-"""The command line, and the one place where the package calls Snakemake."""
+"""The command line."""
 
 import argparse
 import os
 import sys
+import tempfile
 from collections.abc import Sequence
+from contextlib import ExitStack, chdir
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from stagesurv import __version__, paths
 from stagesurv.errors import InputError
 from stagesurv.pipeline.failures import describe_failure
+from stagesurv.settings.merging import merged, read_merged
+from stagesurv.settings.yaml_text import read_yaml_text
 
 if TYPE_CHECKING:
     from stagesurv.pipeline.run import Run
 
 INTERRUPTED = 130
+LOOKING = ("--dag", "--rulegraph", "--filegraph", "--summary", "--list-rules", "--lint")
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -47,53 +52,80 @@ def _dispatch(arguments: argparse.Namespace) -> int:
 
         return compare(arguments.old, arguments.new)
 
+    return _with_config(arguments)
+
+
+def _with_config(arguments: argparse.Namespace) -> int:
+    from stagesurv.commands.engine import working_directory
     from stagesurv.pipeline.run import open_run
 
-    results = arguments.results or arguments.config.parent / "results"
-    run = open_run(
-        arguments.config, results, "validate" if arguments.command == "validate" else "run"
-    )
+    own, passed_on = _engine_parser().parse_known_args(arguments.snakemake)
+    files = [path.absolute() for path in (arguments.config, *own.configfiles)]
+    written = read_merged(files)
+    for key, value in map(_config_value, own.config):
+        written = merged(written, {key: value})
+    results = (arguments.results or arguments.config.parent / "results").absolute()
+    run = open_run(files, results, written)
     if arguments.command == "check":
         from stagesurv.commands.check import check
 
         return check(run)
-    if arguments.command == "clean":
-        from stagesurv.commands.clean import clean
+    directory, results = working_directory(results, arguments.config)
+    run, options = run.but(results=str(results)), [*_profile(arguments), *passed_on]
+    only_looks = arguments.dry_run or any(vars(own)[name] for name in ("dry_run", "graph"))
+    with ExitStack() as stack:
+        if not directory.exists() and (only_looks or arguments.command == "clean"):
+            directory = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+        directory.mkdir(parents=True, exist_ok=True)
+        stack.enter_context(chdir(directory))
+        return _in_directory(run, arguments, options, own)
 
-        return clean(run, arguments.dry_run)
-    if arguments.dry_run:
-        from stagesurv.commands.dry_run import dry_run
 
-        return dry_run(run)
-
+def _in_directory(
+    run: "Run", arguments: argparse.Namespace, options: list[str], own: argparse.Namespace
+) -> int:
+    from stagesurv.commands import clean, dry_run, engine
     from stagesurv.commands.run import execute
 
-    return execute(
-        run,
-        lambda frozen: _snakemake(run, frozen, arguments),
-        show_engine=bool(arguments.snakemake),
+    if arguments.command == "clean":
+        return clean.clean(run, arguments.dry_run)
+    if arguments.dry_run:
+        return dry_run.dry_run(run, arguments.command)
+    options = ["--cores", str(arguments.cores), "--local-cores", str(arguments.cores), *options]
+    if looks := ["--dry-run"] * own.dry_run + own.graph:
+        with tempfile.TemporaryDirectory() as folder:
+            frozen = engine.freeze(run, Path(folder, "run.json"))
+            outcome = engine.snakemake(frozen, arguments.command, [*options, *looks], shown=True)
+        return int(not outcome.succeeded)
+    return execute(run, arguments.command, options, shown=bool(arguments.snakemake))
+
+
+def _profile(arguments: argparse.Namespace) -> list[str]:
+    if not (name := getattr(arguments, "profile", None)):
+        return []
+    built_in = paths.PROFILES / name
+    own = built_in if built_in.is_dir() and built_in.parent == paths.PROFILES else Path(name)
+    return ["--profile", str(own.absolute()) if own.is_dir() else name]
+
+
+def _config_value(text: str) -> tuple[str, Any]:
+    key, equals, value = text.partition("=")
+    if not equals:
+        raise InputError(f"--config: {text!r} has no value. Write it as seed=99.")
+    return key, read_yaml_text(value, "--config")
+
+
+def _engine_parser() -> argparse.ArgumentParser:
+    """Those of Snakemake's options that change the config, or that ask for no job to be run."""
+    parser = argparse.ArgumentParser(add_help=False, allow_abbrev=False)
+    parser.add_argument("--config", "-C", nargs="*", default=[])
+    parser.add_argument(
+        "--configfile", "--configfiles", dest="configfiles", type=Path, nargs="+", default=[]
     )
-
-
-def _snakemake(run: "Run", frozen: Path, arguments: argparse.Namespace) -> bool:
-    """Run the workflow in this process, so that killing the command leaves no scheduler behind."""
-    from snakemake import cli
-
-    options = [
-        *("--snakefile", str(paths.SNAKEFILE), "--directory", str(run.work)),
-        *("--cores", str(arguments.cores), "--local-cores", str(arguments.cores)),
-        # Receipts and the folder's own lock do what Snakemake's markers and lock would.
-        *("--rerun-triggers", "mtime", "--ignore-incomplete", "--nolock"),
-        *("--keep-going", "--scheduler", "greedy", "--workflow-profile", "none"),
-    ]
-    if arguments.profile:
-        built_in = paths.PROFILES / arguments.profile
-        is_built_in = built_in.is_dir() and built_in.parent == paths.PROFILES
-        options += ["--profile", str(built_in) if is_built_in else arguments.profile]
-    parser, parsed = cli.parse_args([*options, *arguments.snakemake])
-    # Added to the user's own values: a second option on the line would replace them.
-    parsed.config = [*(parsed.config or []), f"frozen_run={frozen.relative_to(run.work)}"]
-    return bool(cli.args_to_api(parsed, parser))
+    parser.add_argument("-n", "--dry-run", "--dryrun", action="store_true")
+    for flag in LOOKING:
+        parser.add_argument(flag, dest="graph", action="append_const", const=flag, default=[])
+    return parser
 
 
 def _parser() -> argparse.ArgumentParser:

@@ -22,6 +22,8 @@ From the life table:
 """
 
 DAYS_PER_YEAR = 365.241
+# Times that differ only by the rounding of a unit conversion must tie. This is 0.3 ms.
+TIME_DECIMALS = 11
 CAUSES = ("cancer", "other")
 # The level that stands for everyone in a table of estimates.
 EVERYONE = "all"

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
 from difflib import get_close_matches
 
 MOST_LISTED = 12
@@ -18,6 +19,21 @@ class InputError(ValueError):
         if len(self.problems) == 1:
             return self.problems[0]
         return f"{len(self.problems)} problems:" + "".join(f"\n- {p}" for p in self.problems)
+
+
+@dataclass(frozen=True)
+class Doubt:
+    """Something in the input that may make a number wrong, though a run can go on.
+
+    `problem` and `cure` are published, so they hold no row number, no one patient's value and no
+    count. `detail` may, and is shown only on the terminal.
+    """
+
+    # A file and its column, or a key of the config.
+    place: str
+    problem: str
+    cure: str
+    detail: str = ""
 
 
 class Problems(list[str]):

@@ -1,22 +1,21 @@
 """The estimators as plain functions on data frames."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from stagesurv.cohort.follow_up import merge_life_table
+from stagesurv.analysis.combining import pooled
+from stagesurv.analysis.in_memory import work_out
+from stagesurv.analysis.planning import plan_analysis
 from stagesurv.cohort.life_table import LifeTable, level_text
-from stagesurv.cohort.window import select_window
 from stagesurv.columns import CAUSES
-from stagesurv.configuration.schema import conform, load_schema
 from stagesurv.errors import InputError, listed
-from stagesurv.estimation import ESTIMATION_KEYS
-from stagesurv.estimation.checks import check_estimation
+from stagesurv.estimation.curve_times import is_reported
 from stagesurv.estimation.estimators import find_estimator
-from stagesurv.estimation.settings import horizon_of, is_reported, make_analysis
-from stagesurv.pooling.curves import pool_curves, pool_tests
+from stagesurv.settings.analyses import ESTIMATION_KEYS, AnalysisSettings
+from stagesurv.settings.schema import parse
 
 ANALYSIS_ARGUMENTS = (*ESTIMATION_KEYS, "window", "confidence_level")
 # Estimators that need no life table still run through one.
@@ -40,23 +39,19 @@ def estimate(
     """
     method = find_estimator(estimator)
     own = {key: settings.pop(key) for key in ANALYSIS_ARGUMENTS if key in settings}
-    own = {key: _plain(value) for key, value in own.items() if value is not None}
-    analysis = conform(own | {"estimators": {estimator: settings}}, load_schema("analysis"))
+    own = {key: value for key, value in own.items() if value is not None}
+    analysis = parse(AnalysisSettings, own | {"estimators": {estimator: settings}})
     if life_table is None and method.needs_life_table:
         raise InputError(f"{estimator} needs a life table. Pass one as the second argument.")
     table = NO_MORTALITY if life_table is None else life_table
     if isinstance(table, pd.DataFrame):
         table = LifeTable.from_frame(table)
-    patients = _patient_table(patients, analysis["by"])
-    options, _ = check_estimation(analysis, patients, estimator)
-    in_window = select_window(patients, analysis.get("window"))
-    if in_window.empty:
-        raise InputError("No patient has follow-up in the window. Check its dates.")
-    cohort = merge_life_table(in_window, table, horizon_of(analysis))
-    answer = method(make_analysis(cohort, analysis, patients), options[estimator]).estimate({})
-    rows = pool_curves([answer], analysis["by"], "auto", analysis["confidence_level"])
+    patients = _patient_table(patients, analysis.by)
+    plan = plan_analysis(estimator, analysis, patients, table, estimator)
+    both = pooled(work_out(plan, patients, table, seed=0), estimator)
+    rows, tests = (own.drop(columns=["estimator", "missing_data", "scenario"]) for own in both)
     if rows.empty:
-        return pool_tests([answer])
+        return tests
     return rows if curves else rows[is_reported(rows, analysis)].reset_index(drop=True)
 
 
@@ -71,11 +66,7 @@ def as_function(estimator: str) -> Callable[..., pd.DataFrame]:
     return run
 
 
-def _plain(value: Any) -> Any:
-    return list(value) if isinstance(value, np.ndarray | pd.Series | range) else value
-
-
-def _patient_table(patients: pd.DataFrame, by: list[str]) -> pd.DataFrame:
+def _patient_table(patients: pd.DataFrame, by: Sequence[str]) -> pd.DataFrame:
     needed = ("age", "diagnosis_date", "follow_up", "dead")
     if absent := [name for name in needed if name not in patients]:
         raise InputError(f"The patients lack the columns {listed(absent)}. Add or rename them.")

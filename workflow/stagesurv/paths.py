@@ -7,6 +7,6 @@ ROOT = PACKAGE / "bundle" if (PACKAGE / "bundle").is_dir() else PACKAGE.parents[
 SNAKEFILE = ROOT / "Snakefile"
 DEMONSTRATION = ROOT / "config" / "config.yaml"
 RESOURCES = ROOT / "resources"
-SCHEMAS = ROOT / "workflow" / "schemas"
+RULES = ROOT / "workflow" / "rules"
 SCRIPTS = ROOT / "workflow" / "scripts"
 PROFILES = ROOT / "workflow" / "profiles"

@@ -8,11 +8,16 @@ tables/<analysis>/analysis.json the analysis's settings, facts and column types
 """
 
 import json
+from collections.abc import Collection
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+import msgspec
 import pandas as pd
+
+from stagesurv.settings.analyses import AnalysisSettings
 
 ESTIMATES = "estimates"
 # Enough for any use, and short of the last digits, which differ between processors.
@@ -28,6 +33,10 @@ class AnalysisResults:
     # A table with no rows is left out, except the estimates.
     tables: dict[str, pd.DataFrame]
 
+    @cached_property
+    def typed_settings(self) -> AnalysisSettings:
+        return msgspec.convert(self.settings, AnalysisSettings)
+
     def save(self, folder: Path) -> None:
         (folder / self.name).mkdir(parents=True)
         kinds = {}
@@ -40,7 +49,7 @@ class AnalysisResults:
         (folder / self.name / "analysis.json").write_text(text, encoding="utf-8")
 
     @classmethod
-    def load(cls, folder: Path, name: str) -> "AnalysisResults":
+    def load(cls, folder: Path, name: str, without: Collection[str] = ()) -> "AnalysisResults":
         """From a `tables` folder. Text stays text, so that levels such as 01 and NA survive."""
         about = json.loads((folder / name / "analysis.json").read_bytes())
         tables = {
@@ -52,6 +61,7 @@ class AnalysisResults:
                 float_precision="round_trip",
             )
             for table, kinds in about["tables"].items()
+            if table not in without
         }
         return cls(name, about["settings"], about["facts"], tables)
 

@@ -10,10 +10,12 @@ from stagesurv.cohort.follow_up import merge_life_table
 from stagesurv.cohort.life_table import LifeTable
 from stagesurv.cohort.window import select_window
 from stagesurv.columns import DAYS_PER_YEAR
-from stagesurv.configuration.schema import conform, load_schema
+from stagesurv.estimation.analysis import make_analysis
 from stagesurv.estimation.checks import check_estimation
 from stagesurv.estimation.estimators.flexible_parametric import FlexibleParametric
-from stagesurv.estimation.settings import horizon_of, make_analysis
+from stagesurv.estimation.estimators.flexible_parametric.options import ModelOptions
+from stagesurv.settings.analyses import AnalysisSettings
+from stagesurv.settings.schema import parse
 from stagesurv.studies.populations import simulate_population
 
 NAME = "flexible_parametric"
@@ -51,17 +53,17 @@ def site(name, patients=30_000, seed=1, complete=True):
 
 
 def make_estimator(patients, options=None, life_table=None, curves=False, **settings):
-    settings = conform(settings | {"estimators": {NAME: options or {}}}, load_schema("analysis"))
-    checked, _ = check_estimation(settings, patients, "test")
+    settings = parse(AnalysisSettings, settings | {"estimators": {NAME: options or {}}})
+    settings, _ = check_estimation(settings, patients, "test")
     table = LifeTable.from_frame(registry()[2] if life_table is None else life_table)
-    in_window = select_window(patients, settings.get("window"))
-    cohort = merge_life_table(in_window, table, horizon_of(settings))
+    in_window = select_window(patients, settings.window)
+    cohort = merge_life_table(in_window, table, settings.horizon)
     analysis = make_analysis(cohort, settings, patients)
     if not curves:
-        conditional = [own["given"] + own["more"] for own in settings["conditional"]]
-        listed = np.unique([*settings["times"], *analysis.given, *conditional]).astype(float)
+        conditional = [own.given + own.more for own in settings.conditional]
+        listed = np.unique([*settings.times, *analysis.given, *conditional]).astype(float)
         analysis = replace(analysis, times=listed)
-    return FlexibleParametric(analysis, checked[NAME])
+    return FlexibleParametric(analysis, parse(ModelOptions, settings.estimators[NAME]))
 
 
 def pick(curves, *labels, measure="net_survival", standard="none", term=None):

@@ -7,9 +7,3 @@ jobs: 50
 retries: 2
 # Seconds to wait for files on a shared file system.
 latency-wait: 60
-# How many short jobs share one Slurm job. For imputations, that is batches with their estimates.
-group-components:
-  models: 10
-  diagnostics: 10
-  imputations: 4
-  studies: 4

@@ -45,7 +45,7 @@ def find_invalid(cases: Cases, excluded: Mask) -> tuple[dict[str, Mask], pd.Data
                     }
                 )
             )
-    if problems and cases.settings["rules"].get("invalid_records") != "set_aside":
+    if problems and cases.settings.rules.invalid_records != "set_aside":
         raise InputError(*problems)
     return found, pd.concat(listed).sort_values(["file", "row"], ignore_index=True)
 
@@ -58,7 +58,7 @@ def _repeated(cases: Cases) -> dict[str, Mask]:
     present = {
         role: own[0] for role in ("patient", "id", "sequence") if (own := cases.identifier(role))
     }
-    if "first_tumour" in cases.settings["rules"] and "patient" not in present and "id" in present:
+    if cases.settings.rules.first_tumour and "patient" not in present and "id" in present:
         present["patient"] = present.pop("id")
     roles = [r for r in ("patient", "id") if r in present] if "id" in present else list(present)
     if "id" not in roles and len(roles) < 2:

@@ -12,6 +12,7 @@ from stagesurv.errors import InputError, problems_at
 from stagesurv.reading.codes import fold
 from stagesurv.reading.levels import Aliases
 from stagesurv.reading.life_tables import KINDS, RawLifeTable, single_years, yearly_rates
+from stagesurv.settings.sources import Recode
 
 # Years left at 65: what human populations have, and what none can have.
 USUAL, IMPOSSIBLE = (5.0, 35.0), 1.5
@@ -23,10 +24,8 @@ SEXES = {
 
 def checked_rates(raw: RawLifeTable) -> tuple[pd.DataFrame, list[str]]:
     """Rates by single age and year, and notes. Values that cannot be as declared are an error."""
-    settings, by = raw.settings, raw.settings["by"]
-    rates = yearly_rates(
-        raw.frame, raw.kind, settings.get("per", 1), settings.get("time_unit", "years")
-    )
+    settings, by = raw.settings, raw.settings.by
+    rates = yearly_rates(raw.frame, raw.kind, settings.per, settings.time_unit)
     frame, notes = single_years(raw.frame, rates, by), list(raw.notes)
     years = _typical_years_at_65(frame)
     if not USUAL[0] <= years <= USUAL[1]:
@@ -54,7 +53,7 @@ def checked_rates(raw: RawLifeTable) -> tuple[pd.DataFrame, list[str]]:
 
 
 def in_case_terms(
-    rates: pd.DataFrame, aliases: Mapping[str, Aliases], recode: Mapping[str, Mapping[str, Any]]
+    rates: pd.DataFrame, aliases: Mapping[str, Aliases], recode: Mapping[str, Recode]
 ) -> pd.DataFrame:
     """Each level of the cases gets the rows with its label, or failing that with its codes."""
     for name in [name for name in rates if name not in ("age", "year", "rate")]:
@@ -140,12 +139,10 @@ def _likelier_readings(raw: RawLifeTable) -> Iterator[str]:
     for kind, per, unit in [*readings[:3], (raw.kind, 1, "days"), *readings[3:]]:
         rates = yearly_rates(raw.frame, kind, per, unit)
         by_age = _by_age(raw.frame.assign(rate=np.where(np.isfinite(rates), rates, np.nan)))
-        yearly = _by_age(single_years(raw.frame, rates, raw.settings["by"]))
+        yearly = _by_age(single_years(raw.frame, rates, raw.settings.by))
         rises = by_age[len(by_age) // 2] > 1.5 * by_age[0] > 0
         if rises and USUAL[0] <= _years_left(yearly) <= USUAL[1]:
             keys = [f"life_table.columns.{kind} in place of {raw.kind}"] * (kind != raw.kind)
-            keys += [f"life_table.per to {per}"] * (per != raw.settings.get("per", 1))
-            keys += [f"life_table.time_unit to {unit}"] * (
-                unit != raw.settings.get("time_unit", "years")
-            )
+            keys += [f"life_table.per to {per}"] * (per != raw.settings.per)
+            keys += [f"life_table.time_unit to {unit}"] * (unit != raw.settings.time_unit)
             yield " and ".join(keys)

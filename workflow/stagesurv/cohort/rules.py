@@ -1,19 +1,20 @@
 """A registry's rules on who is analysed. Each row is excluded for one reason at most."""
 
-from collections.abc import Mapping
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from stagesurv.arrays import Floats, Mask
+from stagesurv.arrays import Mask
 from stagesurv.cohort.follow_up import values_of
 from stagesurv.cohort.invalid_records import find_invalid
+from stagesurv.cohort.selection import completed_years, within
 from stagesurv.cohort.window import tidy_times
 from stagesurv.columns import DAYS_PER_YEAR
 from stagesurv.errors import InputError, suggest
 from stagesurv.reading.cases import Cases
+from stagesurv.settings.base import as_written
 
 NO_FOLLOW_UP = "no follow-up time"
 
@@ -28,7 +29,7 @@ class Verdicts:
 
 def apply_rules(cases: Cases) -> Verdicts:
     """Also cuts or lengthens follow-up in `cases.frame`, where a rule says so."""
-    frame, rules = cases.frame, cases.settings["rules"]
+    frame, rules = cases.frame, cases.settings.rules
     excluded: dict[str, Mask] = {}
     changed, gone = cases.marks("changed"), np.zeros(len(frame), dtype=bool)
 
@@ -41,12 +42,15 @@ def apply_rules(cases: Cases) -> Verdicts:
     invalid, set_aside = find_invalid(cases, gone)
     for reason, rows in invalid.items():
         exclude(f"set aside: {reason}", rows)
-    if "first_tumour" in rules:
-        exclude("not the patient's first such tumour", _later_tumours(cases, ~gone))
-    if limits := rules.get("age"):
-        words = " ".join(f"{side} {limits[side]:g}" for side in ("from", "to") if side in limits)
+    if rules.first_tumour:
+        exclude(
+            "not the patient's first such tumour",
+            _later_tumours(cases, rules.first_tumour.per, ~gone),
+        )
+    if limits := rules.age:
+        words = " ".join(f"{side} {limit:g}" for side, limit in as_written(limits).items())
         exclude(f"outside the ages {words}", ~within(completed_years(frame["age"]), limits))
-    if end := rules.get("end_of_follow_up"):
+    if end := rules.end_of_follow_up:
         days = (
             np.datetime64(end, "D") - frame["diagnosis_date"].to_numpy("M8[D]")
         ) / np.timedelta64(1, "D")
@@ -58,7 +62,7 @@ def apply_rules(cases: Cases) -> Verdicts:
         if "cause" in frame:
             frame["cause"] = frame["cause"].mask(cut)
     none = tidy_times(frame["follow_up"]) == 0
-    if rules.get("no_follow_up") == "half_day":
+    if rules.no_follow_up == "half_day":
         changed[f"{NO_FOLLOW_UP}, given half a day"] = none
         frame["follow_up"] = np.where(none, 0.5 / DAYS_PER_YEAR, frame["follow_up"])
     else:
@@ -66,17 +70,9 @@ def apply_rules(cases: Cases) -> Verdicts:
     return Verdicts(excluded, changed, set_aside)
 
 
-def completed_years(age: pd.Series) -> Floats:
-    return np.floor(age.to_numpy())
-
-
-def within(values: Floats, limits: Mapping[str, Any]) -> Mask:
-    return (values >= limits.get("from", -np.inf)) & (values <= limits.get("to", np.inf))
-
-
-def _later_tumours(cases: Cases, kept: Mask) -> Mask:
+def _later_tumours(cases: Cases, per: Sequence[str], kept: Mask) -> Mask:
     """By date of diagnosis, then by sequence number, then by content; never by row order."""
-    frame, per = cases.frame, cases.settings["rules"]["first_tumour"]["per"]
+    frame = cases.frame
     patient = cases.identifier("patient") or cases.identifier("id")
     if patient is None:
         raise InputError("registry.rules.first_tumour: needs registry.columns.patient. Add it.")

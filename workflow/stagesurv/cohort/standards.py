@@ -1,10 +1,9 @@
 """Age standards: the published ones, the user's own, and a year's own patients."""
 
-from collections.abc import Mapping
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,6 +12,7 @@ import yaml
 from stagesurv.arrays import Floats, Integers
 from stagesurv.errors import InputError, suggest
 from stagesurv.paths import RESOURCES
+from stagesurv.settings.analyses import OwnStandard
 
 UNSTANDARDISED = "none"
 
@@ -72,13 +72,13 @@ def published_standards() -> dict[str, dict[str, list[float]]]:
     return yaml.safe_load((RESOURCES / "age_standards.yaml").read_text(encoding="utf-8"))
 
 
-def standard_name(entry: str | Mapping[str, Any]) -> str:
+def standard_name(entry: str | OwnStandard) -> str:
     if isinstance(entry, str):
         return entry
-    return f"diagnosed_in_{entry['diagnosed_in']}" if "diagnosed_in" in entry else entry["name"]
+    return entry.name or f"diagnosed_in_{entry.diagnosed_in}"
 
 
-def make_standard(entry: str | Mapping[str, Any], patients: pd.DataFrame) -> Standard:
+def make_standard(entry: str | OwnStandard, patients: pd.DataFrame) -> Standard:
     """One entry of `standards`. `patients` are all the analysis's, in the window or not."""
     if entry == UNSTANDARDISED:
         return Standard(UNSTANDARDISED)
@@ -88,15 +88,15 @@ def make_standard(entry: str | Mapping[str, Any], patients: pd.DataFrame) -> Sta
             choices = [UNSTANDARDISED, *published]
             raise InputError(f"{entry!r} is no known standard. {suggest(entry, choices)}")
         return _weighted(entry, **published[entry])
-    if "diagnosed_in" in entry:
-        cuts = entry.get("age_groups", published["icss1"]["age_groups"])
-        return _internal(entry["diagnosed_in"], cuts, patients)
-    if entry["name"] in (UNSTANDARDISED, *published):
-        raise InputError(f"{entry['name']!r} is a built-in standard. Give yours another name.")
-    return _weighted(entry["name"], entry["age_groups"], entry["weights"])
+    if entry.diagnosed_in is not None:
+        cuts = published["icss1"]["age_groups"] if entry.age_groups is None else entry.age_groups
+        return _internal(entry.diagnosed_in, cuts, patients)
+    if entry.name in (UNSTANDARDISED, *published):
+        raise InputError(f"{entry.name!r} is a built-in standard. Give yours another name.")
+    return _weighted(standard_name(entry), entry.age_groups or (), entry.weights or ())
 
 
-def _weighted(name: str, age_groups: list[float], weights: list[float]) -> Standard:
+def _weighted(name: str, age_groups: Sequence[float], weights: Sequence[float]) -> Standard:
     if any(low >= high for low, high in pairwise(age_groups)):
         raise InputError(f"The age_groups of standard {name!r} must rise. Sort them.")
     if len(weights) != len(age_groups) + 1 or sum(weights) <= 0:
@@ -107,7 +107,7 @@ def _weighted(name: str, age_groups: list[float], weights: list[float]) -> Stand
     return Standard(name, tuple(age_groups), tuple(w / sum(weights) for w in weights))
 
 
-def _internal(year: int, cuts: list[float], patients: pd.DataFrame) -> Standard:
+def _internal(year: int, cuts: Sequence[float], patients: pd.DataFrame) -> Standard:
     years = patients["diagnosis_year"]
     population = patients[years == year].reset_index(drop=True)
     if population.empty:
@@ -117,5 +117,5 @@ def _internal(year: int, cuts: list[float], patients: pd.DataFrame) -> Standard:
         )
     group = np.searchsorted(cuts, population["age"].to_numpy(), side="right")
     counts = np.bincount(group, minlength=len(cuts) + 1).tolist()
-    name = standard_name({"diagnosed_in": year})
+    name = standard_name(OwnStandard(diagnosed_in=year))
     return replace(_weighted(name, cuts, counts), patients=population)

@@ -1,16 +1,13 @@
 """The part of each patient's follow-up that an analysis uses."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from stagesurv.arrays import Floats
-from stagesurv.columns import DAYS_PER_YEAR
-
-# Times that differ only by the rounding of a unit conversion must tie. This is 0.3 ms.
-TIME_DECIMALS = 11
+from stagesurv.columns import DAYS_PER_YEAR, TIME_DECIMALS
+from stagesurv.settings.analyses import Period
 
 
 def tidy_times(years: Any) -> Floats:
@@ -19,13 +16,13 @@ def tidy_times(years: Any) -> Floats:
 
 def select_window(
     patients: pd.DataFrame,
-    window: Mapping[str, Any] | None,
-    diagnosis_period: Mapping[str, Any] | None = None,
+    window: Period | None,
+    diagnosis_period: Period | None = None,
 ) -> pd.DataFrame:
     """Add the risk interval, and keep the patients with follow-up in (start - 1 day, end]."""
     if diagnosis_period:
         dates = patients["diagnosis_date"]
-        patients = patients[dates.between(diagnosis_period["start"], diagnosis_period["end"])]
+        patients = patients[dates.between(diagnosis_period.start, diagnosis_period.end)]
     follow_up = tidy_times(patients["follow_up"])
     entry, exit_ = np.zeros(len(patients)), follow_up
     if window:
@@ -34,8 +31,8 @@ def select_window(
         def years_until(day: np.datetime64) -> Floats:
             return tidy_times((day - diagnosed).astype(np.int64) / DAYS_PER_YEAR)
 
-        entry = np.maximum(years_until(np.datetime64(window["start"], "D") - 1), 0.0)
-        exit_ = np.minimum(years_until(np.datetime64(window["end"], "D")), follow_up)
+        entry = np.maximum(years_until(np.datetime64(window.start, "D") - 1), 0.0)
+        exit_ = np.minimum(years_until(np.datetime64(window.end, "D")), follow_up)
     died = patients["dead"].to_numpy(bool) & (exit_ == follow_up)
     placed = patients.assign(risk_entry=entry, risk_exit=exit_, risk_death=died)
     kept = placed if (exit_ > entry).all() else placed[exit_ > entry]

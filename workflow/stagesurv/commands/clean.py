@@ -1,28 +1,32 @@
-"""`stagesurv clean`: delete the cached work that the config no longer needs."""
+"""`stagesurv clean`: delete the working files that the config no longer needs."""
 
 from pathlib import Path
 
-from stagesurv.commands.dry_run import look_ahead
-from stagesurv.pipeline import folder
-from stagesurv.pipeline.run import Run, open_run
-from stagesurv.pipeline.tasks import with_needs
+from stagesurv.commands.dry_run import steps_due
+from stagesurv.pipeline.folder import remove
+from stagesurv.pipeline.run import Run
+
+# What the work folder holds besides the rules' outputs.
+KEPT = ("plan.json", "run.json", "turn", "cohorts")
 
 
 def clean(run: Run, dry_run: bool) -> int:
-    if not run.work.is_dir():
-        print(f"There is no cached work in {run.results}.")
+    work = run.folder.work
+    if not work.is_dir():
+        print(f"There is no cached work in {run.folder.results.absolute()}.")
         return 0
     if not dry_run:
-        folder.claim(run)
-    schedule, _ = look_ahead(run)
-    needed = [schedule.checkpoint, *schedule.tasks]
-    if any(run.work.glob("analyses/*/replicate")):
-        study, _ = look_ahead(open_run(run.config_path, run.results, "validate"))
-        needed += [study.checkpoint, *study.tasks]
-    unneeded = folder.unneeded(run, with_needs(needed))
+        run.folder.claim()
+    targets = ["run", *["validate"] * (work / "studies").exists()]
+    steps = [step for target in targets for step in steps_due(run, target, ["--forceall"])]
+    kept = {Path(file) for step in steps for file in (*step.files, *step.logs)}
+    kept |= {work / name for name in KEPT}
+    above = {parent for path in kept for parent in path.parents if parent.is_relative_to(work)}
+    inside = (path for folder in above - kept if folder.is_dir() for path in folder.iterdir())
+    unneeded = [path for path in inside if path not in kept and path not in above]
     megabytes = sum(map(_bytes, unneeded)) / 1e6
     if not dry_run:
-        folder.remove(unneeded)
+        remove(unneeded)
     verb = "Would delete" if dry_run else "Deleted"
     print(f"{verb} {megabytes:.1f} MB of cached work that the config no longer needs.")
     return 0

@@ -1,63 +1,53 @@
-"""`--dry-run`: what a run would do and why. Nothing is written."""
+"""`--dry-run`: what a run would do and why. Nothing in the results folder is written."""
 
-from itertools import groupby
+import tempfile
+from collections.abc import Sequence
+from pathlib import Path
 
+from stagesurv.commands.changes import report_reasons, unit_reasons
+from stagesurv.commands.engine import Step, freeze, snakemake
 from stagesurv.commands.headline import printable
-from stagesurv.commands.steps import step_name
-from stagesurv.pipeline import folder, store
-from stagesurv.pipeline.changes import reasons
+from stagesurv.commands.run import altered_products
+from stagesurv.errors import InputError
+from stagesurv.pipeline import history, looking_ahead
+from stagesurv.pipeline.folder import FORMED
 from stagesurv.pipeline.run import Run
-from stagesurv.pipeline.schedule import Schedule
-from stagesurv.pipeline.tasks import Task
 
 
-def look_ahead(run: Run) -> tuple[Schedule, list[Task]]:
-    """The schedule, from data read in memory if need be, and the preparation that is due."""
-    folder.check_folder(run)
-    schedule = Schedule(run)
-    preparation = folder.due(run, [schedule.ingest, schedule.checkpoint])
-    if preparation:
-        from stagesurv.pipeline.preparation import prepare, read_inputs
-
-        schedule = Schedule(run, prepare(run.config, read_inputs(run)).manifest)
-    return schedule, preparation
+def steps_due(run: Run, target: str, options: Sequence[str] = ()) -> list[Step]:
+    with tempfile.TemporaryDirectory() as folder:
+        frozen = freeze(run, Path(folder, "run.json"))
+        outcome = snakemake(frozen, target, ["--dry-run", *options], quiet=True)
+    if not outcome.succeeded:
+        raise InputError(outcome.said.strip().rpartition("Error: ")[2])
+    return list(outcome.steps.values())
 
 
-def dry_run(run: Run) -> int:
-    schedule, preparation = look_ahead(run)
-    due = folder.due(run, schedule.tasks)
-    if not preparation and not due:
+def dry_run(run: Run, target: str) -> int:
+    plan, old = looking_ahead.current_plan(run), looking_ahead.kept_plan(run)
+    steps, first = steps_due(run, "cohorts"), []
+    is_known = (run.folder.cohorts / FORMED).exists() and history.is_trusted(run.folder)
+    if steps and is_known and target == "run":
+        first, target = steps, "preview"
+    steps = [*first, *steps_due(run, target)]
+    altered = altered_products(run, plan) if target != "validate" else []
+    if not steps and not altered:
         print("Nothing would run: everything is up to date.")
         return 0
-    if preparation:
-        print(f"First: {', then '.join(map(step_name, preparation))}.")
-    for analysis in [*schedule.manifest["analyses"], ""]:
-        own = [task for task in due if task.analysis == analysis]
-        if own:
-            why = printable("; ".join(reasons(schedule, analysis)))
-            print(f"{analysis or 'Last'}, because {why}:", *_steps(run, own), sep="\n  ")
-        elif analysis:
-            print(f"{analysis} is up to date.")
-    print(f"{len(preparation) + len(due)} jobs would run. Nothing was changed.")
+    if reading := [own.doing for own in steps if own.rule in ("ingest", "form_cohorts")]:
+        print(f"First: {', then '.join(reading)}.")
+    units = [*plan.units, *(own.unit for own in steps), ""]
+    for unit in sorted(dict.fromkeys(units), key=lambda name: not name):
+        own = [step.doing for step in steps if step.unit == unit and step.doing not in reading]
+        if not own:
+            print(f"{unit} is up to date.\n" * bool(unit), end="")
+            continue
+        why = ["no run has finished in this folder yet"]
+        if old:
+            is_unit = unit in plan.units
+            why = unit_reasons(run, old, plan, unit) if is_unit else report_reasons(run, old, plan)
+        print(f"{unit or 'Last'}, because {printable('; '.join(why))}:", *own, sep="\n  ")
+    if altered:
+        print("Some tables or files of the report are missing or damaged, and would be rewritten.")
+    print(f"{len(steps)} jobs would run. Nothing was changed.")
     return 0
-
-
-def _steps(run: Run, tasks: list[Task]) -> list[str]:
-    steps: dict[str, list[Task]] = {}
-    for task in tasks:
-        steps.setdefault(step_name(task), []).append(task)
-    lines = []
-    for step, own in steps.items():
-        numbers = {
-            number
-            for task in own
-            for number in task.batch or ()
-            if not store.is_whole(run.work / task.folder / f"{number}.json")
-        }
-        lines.append(f"{step} {_spans(sorted(numbers))}".strip())
-    return lines
-
-
-def _spans(numbers: list[int]) -> str:
-    runs = [[n for _, n in run] for _, run in groupby(enumerate(numbers), lambda p: p[1] - p[0])]
-    return ", ".join(str(run[0]) if len(run) == 1 else f"{run[0]} to {run[-1]}" for run in runs)

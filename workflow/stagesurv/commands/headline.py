@@ -3,35 +3,34 @@
 import csv
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
 
+from stagesurv.analysis.plan import Plan
 from stagesurv.columns import EVERYONE
 from stagesurv.pipeline.folder import SET_ASIDE
-from stagesurv.pipeline.schedule import Schedule
+from stagesurv.settings.analyses import AnalysisSettings
 
 MOST_ROWS, MOST_TIMES = 40, 5
 Row = Mapping[str, str]
 
 
-def print_ending(schedule: Schedule) -> None:
-    results, manifest = schedule.run.results, schedule.manifest
-    if schedule.run.target == "validate":
+def print_ending(results: Path, plan: Plan, target: str) -> None:
+    if target == "validate":
         print((results / "validation" / "summary.txt").read_text(encoding="utf-8"))
         print(f"Study: {results / 'validation' / 'index.html'}")
         return
     shown = 0
-    for number, (name, about) in enumerate(manifest["analyses"].items()):
+    for number, (name, about) in enumerate(plan.analyses.items()):
         if shown >= MOST_ROWS:
-            print(f"\n... and {len(manifest['analyses']) - number} more analyses.")
+            print(f"\n... and {len(plan.analyses) - number} more analyses.")
             break
-        lines = _headline(name, about["settings"], results / "tables" / f"{name}.csv")
+        lines = _headline(name, about.settings, results / "tables" / f"{name}.csv")
         print("", *lines[: MOST_ROWS + 2], *(["..."] if lines[MOST_ROWS + 2 :] else []), sep="\n")
         shown += len(lines)
     print()
-    for skipped in manifest["skipped"]:
-        print(f"Left out: {skipped['what']} ({skipped['patients']:,} patients).")
-    if manifest["set_aside"]:
-        print(f"Set aside: {manifest['set_aside']:,} rows, listed in {results / SET_ASIDE}")
+    for skipped in plan.skipped:
+        print(f"Left out: {printable(skipped.what)} ({skipped.patients:,} patients).")
+    if plan.summary.set_aside:
+        print(f"Set aside: {plan.summary.set_aside:,} rows, listed in {results / SET_ASIDE}")
     print(f"Tables: {results / 'tables'}")
     print(f"Report: {results / 'report' / 'index.html'}")
 
@@ -47,7 +46,7 @@ def printable(text: str) -> str:
     return "".join(character if character.isprintable() else " " for character in text)
 
 
-def _headline(name: str, settings: Mapping[str, Any], path: Path) -> list[str]:
+def _headline(name: str, settings: AnalysisSettings, path: Path) -> list[str]:
     with path.open(encoding="utf-8", newline="") as file:
         rows = [row for row in csv.DictReader(file) if row["scenario"] == "main" and row["time"]]
     if not rows:
@@ -59,7 +58,7 @@ def _headline(name: str, settings: Mapping[str, Any], path: Path) -> list[str]:
     groups: dict[str, list[Row]] = {}
     for row in rows:
         if wanted.items() <= row.items():
-            levels = [row[variable] for variable in settings["by"]]
+            levels = [row[variable] for variable in settings.by]
             label = EVERYONE if set(levels) <= {EVERYONE} else ", ".join(levels)
             groups.setdefault(label, []).append(row)
     times = [row["time"] for row in next(iter(groups.values()))[:MOST_TIMES]]
@@ -69,7 +68,7 @@ def _headline(name: str, settings: Mapping[str, Any], path: Path) -> list[str]:
             table.append([label, f"{patients:,.0f}", *map(_estimate, own[:MOST_TIMES])])
     method = [wanted["estimator"], wanted["missing_data"].replace("_", " ")]
     method += [f"standard {wanted['standard']}"] if wanted["standard"] != "none" else []
-    measure, level = wanted["measure"].replace("_", " "), settings["confidence_level"]
+    measure, level = wanted["measure"].replace("_", " "), settings.confidence_level
     title = f"{name}: {measure} in % ({100 * level:g}% interval); {', '.join(method)}"
     noted = any(cell.endswith("*") for row in table[1:] for cell in row[2:])
     return [printable(title), *aligned(table), *(["  * has a note in the table"] if noted else [])]

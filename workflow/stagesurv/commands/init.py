@@ -5,10 +5,10 @@ import shlex
 from pathlib import Path
 
 from stagesurv import paths
-from stagesurv.configuration.drafting import draft_config
-from stagesurv.configuration.loading import load_config
+from stagesurv.commands.drafting import draft_config
 from stagesurv.errors import InputError
-from stagesurv.pipeline.preparation import write_simulated
+from stagesurv.settings.config import load_config
+from stagesurv.studies.populations import write_simulated
 
 # The comment and the keys that make the demonstration simulate its own files.
 SIMULATE_BLOCK = re.compile(r"(?:^#.*\n)*^simulate:.*\n(?:^ .*\n)*\n?", re.MULTILINE)
@@ -29,7 +29,9 @@ def init(directory: Path, cases: list[Path] | None, life_table: list[Path] | Non
     else:
         text = SIMULATE_BLOCK.sub("", paths.DEMONSTRATION.read_text(encoding="utf-8"))
         directory.mkdir(parents=True, exist_ok=True)
-        write_simulated(load_config(paths.DEMONSTRATION)["simulate"], directory)
+        simulation = load_config(paths.DEMONSTRATION).simulate
+        assert simulation
+        write_simulated(simulation, directory)
         advice = "The case file and the life table are simulated. Next:"
     config.write_text(text, encoding="utf-8")
     print(f"Wrote {', '.join(map(str, written))}.\n{advice}")

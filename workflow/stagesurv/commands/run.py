@@ -1,115 +1,108 @@
 """`stagesurv run` and `stagesurv validate`: check the data, run what is due, say how it went."""
 
-import os
 import sys
-import tempfile
-from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Sequence
 from pathlib import Path
 
+from stagesurv.analysis.plan import Plan
+from stagesurv.commands.engine import Outcome, freeze, snakemake
 from stagesurv.commands.headline import print_ending
-from stagesurv.commands.progress import captured_output, showing_progress
-from stagesurv.commands.steps import step_name
-from stagesurv.pipeline import folder, store
-from stagesurv.pipeline.changes import remember
+from stagesurv.errors import InputError
+from stagesurv.pipeline import history, looking_ahead
 from stagesurv.pipeline.failures import FAILED
+from stagesurv.pipeline.folder import remove
+from stagesurv.pipeline.publishing import matches
 from stagesurv.pipeline.run import Run
-from stagesurv.pipeline.schedule import Schedule
-from stagesurv.pipeline.tasks import Order, Task
 
 ENGINE_LINES_SHOWN = 15
+# A job removes a damaged file that it finds, and the next attempt may find another.
+MOST_ATTEMPTS = 5
 
 
-def execute(run: Run, engine: Callable[[Path], bool], *, show_engine: bool = False) -> int:
-    """`engine` runs the workflow for a frozen run, and says whether it ended well."""
-    folder.claim(run)
-    # Whatever else is made from here on, such as Snakemake's own files, is as private as the work.
-    os.umask(0o777 & ~store.folder_mode(run.private_mode))
-    try:
-        return _execute(run, engine, show_engine)
-    finally:
-        os.umask(run.umask)
-
-
-def _execute(run: Run, engine: Callable[[Path], bool], show_engine: bool) -> int:
-    schedule = Schedule(run)
-    _prepare(schedule)
-    due = schedule.reopen_tasks()
-    if due or show_engine:
-        frozen = run.work / "runs" / f"{store.key_of(run.frozen().decode())}.json"
-        store.write_atomically(frozen, run.frozen(), run.private_mode)
-        succeeded, said = _run_engine(run, due, lambda: engine(frozen), show_engine)
-        folder.set_privacy(run, run.work / ".snakemake")
-        unfinished = [task for task in schedule.tasks if not (run.work / task.receipt).exists()]
-        if not succeeded or (unfinished and not show_engine):
-            _print_failures(run, unfinished, said)
-            return 1
-        if unfinished:
-            return 0
+def execute(run: Run, target: str, options: Sequence[str], *, shown: bool = False) -> int:
+    """With `shown`, Snakemake's own output is, and the user's options may stop it early."""
+    run.folder.claim()
+    frozen = freeze(run, run.folder.work / "run.json")
+    for _ in range(MOST_ATTEMPTS):
+        if not (looking_ahead.has_current_cohorts(run) and history.is_trusted(run.folder)):
+            # On their own, so that bad input is refused before any other job starts.
+            print("Reading the files ...")
+            outcome = snakemake(frozen, "cohorts", ["--cores", "1"], quiet=True)
+            if any(map(_is_damage, causes := _causes(outcome))):
+                continue
+            if causes:
+                raise InputError(causes[0][2])
+            if not outcome.succeeded:
+                return _failed(outcome, None)
+        plan = looking_ahead.current_plan(run)
+        looking_ahead.adopt(run, plan)
+        if target == "validate":
+            looking_ahead.current_studies(run, plan)
+        remove(altered_products(run, plan))
+        outcome = snakemake(frozen, target, options, shown=shown)
+        if outcome.succeeded or not any(map(_is_damage, _causes(outcome))):
+            break
     else:
+        return _failed(outcome, None)
+    if not outcome.succeeded:
+        return _failed(outcome, plan)
+    if not outcome.steps and not shown:
         print("Everything is up to date.")
-    remember(schedule)
-    print_ending(schedule)
+    last = "publish_report" if target == "run" else "summarise_study"
+    if not shown or last in {outcome.steps[job].rule for job in outcome.finished}:
+        print_ending(run.folder.results.absolute(), plan, target)
     return 0
 
 
-def _prepare(schedule: Schedule) -> None:
-    """The first two rules, run here so that bad input is refused before any job starts."""
-    due = schedule.reopen_preparation()
-    if not due:
-        return
-    import pyarrow
-
-    from stagesurv.pipeline.ingesting import form_cohorts, ingest_files
-    from stagesurv.pipeline.job import logged
-
-    ingested = None
-    if schedule.ingest in due:
-        print("Reading the files ...")
-        with logged(Order(schedule.run, schedule.ingest)) as job:
-            ingested = ingest_files(job)
-    print("Checking the analyses ...")
-    with logged(Order(schedule.run, schedule.checkpoint)) as job:
-        form_cohorts(job, ingested)
-    del ingested
-    pyarrow.default_memory_pool().release_unused()
-
-
-def _run_engine(
-    run: Run, due: list[Task], engine: Callable[[], bool], show_engine: bool
-) -> tuple[bool, str]:
-    folder.remove([run.work / ".snakemake" / "incomplete"])
-    if show_engine:
-        return engine(), ""
-    with tempfile.TemporaryFile() as said:
-        with captured_output(said) as terminal, showing_progress(run, due, terminal):
-            try:
-                succeeded = engine()
-            except SystemExit as stopped:
-                succeeded = not stopped.code
-        said.seek(0)
-        return succeeded, said.read().decode(errors="replace")
-
-
-def _print_failures(run: Run, unfinished: list[Task], said: str) -> None:
-    causes: dict[tuple[str, str, str], list[Task]] = defaultdict(list)
-    for task in unfinished:
-        log = run.work / task.log
-        text = log.read_text(errors="replace") if log.is_file() else ""
-        if FAILED in text:
-            causes[task.analysis, step_name(task), text.rpartition(FAILED)[2].strip()].append(task)
-    lines = [
-        f"Error: {f'analysis {analysis!r}' if analysis else 'the run'} failed while {step}: {cause}"
-        f"\n  Log: {run.work / tasks[0].log}"
-        for (analysis, step, cause), tasks in causes.items()
+def altered_products(run: Run, plan: Plan) -> list[Path]:
+    """A file of each product that is no longer as it was written. Without it, it is remade."""
+    results, work = run.folder.results, run.folder.work
+    altered = [
+        results / "tables" / f"{unit.analyses[0].name}.csv"
+        for name, unit in plan.units.items()
+        if not matches(work / "units" / name / "tables.zip", results / "tables")
     ]
-    if not causes and said:
+    if (work / "report.zip").exists() and not matches(work / "report.zip", results):
+        altered.append(work / "report.zip")
+    return [path for path in altered if path.exists()]
+
+
+def _causes(outcome: Outcome) -> list[tuple[str, str, str, Path]]:
+    """The unit, the step, the cause and the log of each job that failed by itself."""
+    found = {}
+    for job, step in outcome.steps.items():
+        log = Path(step.logs[0])
+        text = (
+            log.read_text(errors="replace") if job not in outcome.finished and log.is_file() else ""
+        )
+        if FAILED in text:
+            doing = step.doing.rstrip("0123456789- ")
+            found[step.unit, doing, text.rpartition(FAILED)[2].strip()] = log.absolute()
+    return [(*cause, log) for cause, log in found.items()]
+
+
+def _is_damage(cause: tuple[str, str, str, Path]) -> bool:
+    return "is missing or damaged" in cause[2]
+
+
+def _failed(outcome: Outcome, plan: Plan | None) -> int:
+    lines = [
+        f"Error: {f'analysis {unit!r}' if unit else 'the run'} failed while {doing}: {cause}"
+        f"\n  Log: {log}"
+        for unit, doing, cause, log in _causes(outcome)
+    ]
+    if not lines and outcome.said:
         # A job that was killed, or could not write, leaves no log of its own.
-        lines += ["Error: the workflow stopped. Snakemake's last words:", *_last_words(said)]
-    if names := list(dict.fromkeys(task.analysis for task in unfinished if task.analysis)):
+        lines += [
+            "Error: the workflow stopped. Snakemake's last words:",
+            *_last_words(outcome.said),
+        ]
+    unfinished = (step for job, step in outcome.steps.items() if job not in outcome.finished)
+    if plan and (names := list(dict.fromkeys(step.unit for step in unfinished if step.unit))):
         lines.append(f"Not finished: {', '.join(names)}.")
     lines.append("The report was not rewritten. The same command goes on from what is done.")
     print("\n".join(lines), file=sys.stderr)
+    return 1
 
 
 def _last_words(said: str) -> list[str]:

@@ -6,11 +6,17 @@ from functools import cached_property
 from itertools import product
 
 import numpy as np
+import pandas as pd
 
-from stagesurv.arrays import Floats, Integers, Values
+from stagesurv.arrays import Floats, Integers, Mask, Values
 from stagesurv.cohort.follow_up import Cohort, values_of
-from stagesurv.cohort.standards import UNSTANDARDISED, Standard
+from stagesurv.cohort.selection import within
+from stagesurv.cohort.standards import UNSTANDARDISED, Standard, make_standard
+from stagesurv.cohort.window import tidy_times
 from stagesurv.columns import EVERYONE
+from stagesurv.estimation.curve_times import curve_times
+from stagesurv.settings.analyses import AnalysisSettings
+from stagesurv.settings.base import Range
 
 # One data set: the whole column of each variable in which cells were filled. Empty for the
 # complete records. A cell may still be missing.
@@ -43,6 +49,20 @@ class Analysis:
     # Give differences from this level of each `by` variable named here.
     versus: Mapping[str, str] = field(default_factory=dict)
 
+    # Levels or a range that every group's patients have, for variables that are imputed.
+    within: Mapping[str, tuple[str, ...] | Range] = field(default_factory=dict)
+
+    def selected(self, filled: Filled) -> Mask:
+        """Those with follow-up who are `within` the selection in this data set."""
+        member = self.cohort.followed
+        for name, wanted in self.within.items():
+            values = self.values(name, filled)
+            if isinstance(wanted, Range):
+                member = member & within(values, wanted)
+            else:
+                member = member & np.isin(values, list(map(self.levels(name).index, wanted)))
+        return member
+
     def levels(self, variable: str) -> list[str]:
         return list(self.cohort.patients[variable].cat.categories)
 
@@ -52,9 +72,9 @@ class Analysis:
     def groups(self, filled: Filled) -> list[Group]:
         """Every group, empty or not, in one order for all data sets; everyone comes first."""
         codes = [self.values(variable, filled) for variable in self.by]
-        groups = []
+        groups, selected = [], self.selected(filled)
         for labels, wanted in self._group_codes.items():
-            member = self.cohort.followed
+            member = selected
             for own, code in zip(codes, wanted, strict=True):
                 if code is not None:
                     member = member & (own == code)
@@ -95,3 +115,19 @@ class Analysis:
             if self.margins or codes.count(None) in (0, len(codes)):
                 found[tuple(label for label, _ in combination)] = codes
         return found
+
+
+def make_analysis(cohort: Cohort, settings: AnalysisSettings, diagnosed: pd.DataFrame) -> Analysis:
+    """`diagnosed` are all the analysis's patients, in the window or not, for internal standards."""
+    return Analysis(
+        cohort,
+        times=curve_times(settings),
+        by=settings.by,
+        standards=tuple(make_standard(entry, diagnosed) for entry in settings.standards),
+        individual_weights=settings.standardisation == "individual_weights",
+        merge_age_groups_below=settings.merge_age_groups_below or 0,
+        margins=settings.margins,
+        within=settings.within or {},
+        given=tuple(np.unique(tidy_times([own.given for own in settings.conditional])).tolist()),
+        versus={name: str(level) for name, level in settings.differences.items()},
+    )

@@ -1,7 +1,7 @@
 """What every estimator provides, and the one shape in which it answers."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -10,8 +10,10 @@ import pandas as pd
 
 from stagesurv.arrays import Floats
 from stagesurv.estimation.analysis import Analysis, Filled, Labels
+from stagesurv.settings.base import Settings
 
-Options = Mapping[str, Any]
+# An instance of the estimator's `options_type`.
+Options = Any
 # Choices made once, on the complete records, that every imputation then uses. Plain JSON.
 Shared = dict[str, Any]
 
@@ -59,8 +61,10 @@ class Estimator(ABC):
     survival_measure: ClassVar[str | None] = None
     # Further measures that it always gives over time.
     other_measures: ClassVar[tuple[str, ...]] = ()
-    # JSON Schema of the estimator's options in the config, with defaults and descriptions.
-    options_schema: ClassVar[dict[str, Any]] = {"type": "object", "additionalProperties": False}
+    # Its options in the config; by default it has none.
+    options_type: ClassVar[type[Settings]] = Settings
+    # Its time for one data set beside Pohar Perme's, by which jobs are sized.
+    effort: ClassVar[int] = 1
 
     def __init__(self, analysis: Analysis, options: Options, shared: Shared | None = None) -> None:
         self.analysis = analysis

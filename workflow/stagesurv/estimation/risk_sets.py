@@ -45,8 +45,8 @@ class Tallies:
         cuts = np.unique([cut for standard in analysis.standards for cut in standard.cuts])
         self.band_starts = np.concatenate([[0.0], cuts])
         unplaced = np.zeros(len(analysis.cohort.exit), dtype=bool)
-        for variable in analysis.by:
-            unplaced |= analysis.values(variable, {}) < 0
+        for variable in (*analysis.by, *analysis.within):
+            unplaced |= analysis.cohort.patients[variable].isna().to_numpy()
         self.timeline = Timeline(analysis.cohort, analysis.times, cuts, unplaced)
         self.requested = np.searchsorted(self.timeline.times, analysis.times)
         self._recorded: dict[tuple[Quantity, Labels], Floats] = {}

@@ -1,38 +1,39 @@
 """Conditions on variables, as data. A missing value leaves a test undecided, not false."""
 
 import operator
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from stagesurv.arrays import Mask, Values
-from stagesurv.configuration.schema import BOOLEANS
 from stagesurv.errors import InputError
 from stagesurv.imputation.values import Columns, is_missing, levels_of, require
 from stagesurv.reading.codes import match_level
+from stagesurv.settings.base import as_written
+from stagesurv.settings.imputation import Bounds, Tests
+from stagesurv.settings.schema import BOOLEANS
 
 # A variable with its accepted `values` (codes or numbers), or with `bounds`.
 Test = dict[str, Any]
 BOUNDS = {"from": operator.ge, "to": operator.le, "above": operator.gt, "below": operator.lt}
 
 
-def resolve_tests(asked: Mapping[str, Any], patients: pd.DataFrame, where: str) -> list[Test]:
+def resolve_tests(asked: Tests, patients: pd.DataFrame, where: str) -> list[Test]:
     tests: list[Test] = []
     for variable, wanted in asked.items():
         require(patients, variable, where)
         levels, place = levels_of(patients, variable), f"{where}.{variable}"
-        if isinstance(wanted, dict):
+        if isinstance(wanted, Bounds):
             if levels is not None:
                 raise InputError(f"{place}: has levels, so list them in place of bounds.")
-            tests.append({"variable": variable, "bounds": wanted})
+            tests.append({"variable": variable, "bounds": as_written(wanted)})
             continue
         values = [
             _number(value, place)
             if levels is None
             else levels.index(match_level(levels, value, place))
-            for value in (wanted if isinstance(wanted, list) else [wanted])
+            for value in (wanted if isinstance(wanted, tuple) else [wanted])
         ]
         tests.append({"variable": variable, "values": values})
     return tests

@@ -4,7 +4,6 @@ The first rule that holds gives the level. If missing values leave an earlier ru
 level is missing, so imputation never changes a level that was known.
 """
 
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -17,13 +16,14 @@ from stagesurv.errors import InputError
 from stagesurv.imputation.conditions import evaluate, resolve_tests
 from stagesurv.imputation.values import Columns, levels_of, require
 from stagesurv.reading.codes import match_level
+from stagesurv.settings.imputation import DerivedVariable, DerivingRule, ImputationSettings
 
 # Its `levels`, its `rules`, and the variables that those read, `inputs`.
 Derived = dict[str, Any]
 
 
-def add_derived(patients: pd.DataFrame, settings: Mapping[str, Any]) -> pd.DataFrame:
-    for name, asked in settings["derived"].items():
+def add_derived(patients: pd.DataFrame, settings: ImputationSettings) -> pd.DataFrame:
+    for name, asked in settings.derived.items():
         if name in (*patients, *PATIENT_COLUMNS, *WORKING_COLUMNS):
             raise InputError(f"imputation.derived: the name {name!r} is taken. Choose another.")
         derived = resolve_derived(name, asked, patients)
@@ -35,18 +35,16 @@ def add_derived(patients: pd.DataFrame, settings: Mapping[str, Any]) -> pd.DataF
     return patients
 
 
-def resolve_derived(name: str, asked: Mapping[str, Any], patients: pd.DataFrame) -> Derived:
+def resolve_derived(name: str, asked: DerivedVariable, patients: pd.DataFrame) -> Derived:
     where = f"imputation.derived.{name}"
-    given = [_levels_given(rule, patients, where) for rule in asked["rules"]]
-    levels = [str(v) for v in asked.get("levels", dict.fromkeys(v for of in given for v in of))]
+    given = [_levels_given(rule, patients, where) for rule in asked.rules]
+    levels = [str(v) for v in asked.levels or dict.fromkeys(v for of in given for v in of)]
     rules, inputs = [], []
-    for rule, own in zip(asked["rules"], given, strict=True):
-        tests = resolve_tests(rule.get("all", rule.get("any", {})), patients, where)
+    for rule, own in zip(asked.rules, given, strict=True):
+        tests = resolve_tests(rule.all_ or rule.any_ or {}, patients, where)
         codes = [levels.index(match_level(levels, level, where)) for level in own]
-        rules.append(
-            {"tests": tests, "any": "any" in rule, "copy": rule.get("copy"), "codes": codes}
-        )
-        inputs += [test["variable"] for test in tests] + ([rule["copy"]] if "copy" in rule else [])
+        rules.append({"tests": tests, "any": bool(rule.any_), "copy": rule.copy, "codes": codes})
+        inputs += [test["variable"] for test in tests] + ([rule.copy] if rule.copy else [])
     return {"levels": levels, "rules": rules, "inputs": list(dict.fromkeys(inputs))}
 
 
@@ -63,10 +61,10 @@ def derive(derived: Derived, columns: Columns, size: int) -> Integers:
     return codes
 
 
-def _levels_given(rule: Mapping[str, Any], patients: pd.DataFrame, where: str) -> list[str]:
-    if "then" in rule:
-        return [str(rule["then"])]
-    require(patients, rule["copy"], where)
-    if (levels := levels_of(patients, rule["copy"])) is None:
-        raise InputError(f"{where}: {rule['copy']!r} is a number. Only levels can be copied.")
+def _levels_given(rule: DerivingRule, patients: pd.DataFrame, where: str) -> list[str]:
+    if rule.copy is None:
+        return [str(rule.then)]
+    require(patients, rule.copy, where)
+    if (levels := levels_of(patients, rule.copy)) is None:
+        raise InputError(f"{where}: {rule.copy!r} is a number. Only levels can be copied.")
     return levels

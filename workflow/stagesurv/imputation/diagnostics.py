@@ -14,7 +14,7 @@ distributions  variable, level, observed (a count), observed_share, imputed (a m
 warnings     variable, message
 """
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -26,6 +26,7 @@ from stagesurv.columns import DAYS_PER_YEAR
 from stagesurv.imputation.conditions import evaluate
 from stagesurv.imputation.imputation import Imputation
 from stagesurv.imputation.missingness_tests import compare_groups, little_test
+from stagesurv.imputation.specification import Specification
 from stagesurv.imputation.terms import variables_of
 from stagesurv.imputation.values import is_missing, levels_of, usable_variables
 from stagesurv.splines import centiles
@@ -40,12 +41,25 @@ Row = dict[str, Any]
 
 def diagnose(
     patients: pd.DataFrame,
-    specification: Mapping[str, Any],
+    specification: Specification,
     imputations: Iterable[Imputation],
-    traces: pd.DataFrame,
     rng: np.random.Generator,
-) -> dict[str, pd.DataFrame]:
-    own = _Diagnostics(patients, specification)
+) -> tuple[dict[str, pd.DataFrame], list[str]]:
+    """The tables, and all that the models had to do without."""
+    own, notes = _Diagnostics(patients, specification), list(specification.notes)
+    steps: list[tuple[Any, ...]] = []
+
+    def noted() -> Iterator[Imputation]:
+        """One pass, as all of a large cohort's imputations would not fit in memory."""
+        for number, imputation in enumerate(imputations, start=1):
+            steps.extend((*step, number) for step in imputation.steps)
+            notes.extend(imputation.notes)
+            yield imputation
+
+    distributions = list(own.distributions(noted()))
+    traces = pd.DataFrame(
+        steps, columns=["variable", "iteration", "mean", "variance", "imputation"]
+    )
     convergence = [
         {
             "variable": name,
@@ -64,9 +78,9 @@ def diagnose(
         for row in convergence
         if row["r_hat"] > HIGHEST_R_HAT
     ]
-    if specification["chained"] and specification["iterations"] < LEAST_ITERATIONS:
+    if specification.chained and specification.iterations < LEAST_ITERATIONS:
         message = "The chains are too short to judge their mixing. Raise imputation.iterations."
-        unsettled.append({"variable": specification["variables"][0], "message": message})
+        unsettled.append({"variable": specification.variables[0], "message": message})
     tables: dict[str, Iterable[Row]] = {
         "missing": own.missing(),
         "patterns": own.patterns(),
@@ -75,10 +89,11 @@ def diagnose(
         "little": own.little(),
         "predictors": own.predictors(),
         "convergence": convergence,
-        "distributions": own.distributions(imputations),
+        "distributions": distributions,
         "warnings": [*unsettled, *own.total_gaps()],
     }
-    return {name: pd.DataFrame(list(rows)) for name, rows in tables.items()} | {"traces": traces}
+    frames = {name: pd.DataFrame(list(rows)) for name, rows in tables.items()}
+    return frames | {"traces": traces}, list(dict.fromkeys(notes))
 
 
 def r_hat(chains: Floats) -> float:
@@ -94,19 +109,17 @@ def r_hat(chains: Floats) -> float:
 
 
 class _Diagnostics:
-    def __init__(self, patients: pd.DataFrame, specification: Mapping[str, Any]) -> None:
-        self.patients, self.models, self.by = patients, specification["models"], specification["by"]
+    def __init__(self, patients: pd.DataFrame, specification: Specification) -> None:
+        self.patients, self.models, self.by = patients, specification.models, specification.by
         self.columns = {name: values_of(patients[name]) for name in usable_variables(patients)}
         self.applies = {
-            name: evaluate(model["where"], self.columns, len(patients))[0]
+            name: evaluate(model.where, self.columns, len(patients))[0]
             for name, model in self.models.items()
         }
         self.lacking = {
             v: applies & is_missing(self.columns[v]) for v, applies in self.applies.items()
         }
-        predictors = [
-            v for own in self.models.values() for t in own["terms"] for v in variables_of(t)
-        ]
+        predictors = [v for own in self.models.values() for t in own.terms for v in variables_of(t)]
         names = dict.fromkeys(["age", "sex", "diagnosis_year", *self.models, *predictors, "dead"])
         self.characteristics = [name for name in names if name in self.columns]
         self.banded = {name: _Bands(patients, name) for name in self.characteristics}
@@ -115,7 +128,7 @@ class _Diagnostics:
         for name, model in self.models.items():
             patients, missing = int(self.applies[name].sum()), int(self.lacking[name].sum())
             counts = {"patients": patients, "missing": missing, "share": missing / patients}
-            yield {"variable": name, **counts, "method": model["method"]}
+            yield {"variable": name, **counts, "method": model.method}
 
     def patterns(self) -> Iterator[Row]:
         for flags, count in pd.DataFrame(self.lacking).value_counts().items():
@@ -170,9 +183,7 @@ class _Diagnostics:
 
     def predictors(self) -> Iterator[Row]:
         for name, model in self.models.items():
-            for predictor in dict.fromkeys(
-                v for term in model["terms"] for v in variables_of(term)
-            ):
+            for predictor in dict.fromkeys(v for term in model.terms for v in variables_of(term)):
                 yield {"variable": name, "predictor": predictor}
 
     def distributions(self, imputations: Iterable[Imputation]) -> Iterator[Row]:
@@ -207,7 +218,7 @@ class _Diagnostics:
             groupings = {"year of diagnosis": self.patients["diagnosis_year"]}
             if name == "cause":
                 groupings["year of death"] = pd.Series(exits).dt.year
-            for other in (v for term in model["terms"] for v in variables_of(term)):
+            for other in (v for term in model.terms for v in variables_of(term)):
                 if other in self.columns and levels_of(self.patients, other) is not None:
                     groupings[other] = self.patients[other]
             if others := [other for other in self.by if other != name]:

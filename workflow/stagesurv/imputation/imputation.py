@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, field
 
-import numpy as np
 import pandas as pd
 
 from stagesurv.arrays import Integers, Values
@@ -23,24 +22,3 @@ class Imputation:
             columns[name] = values_of(patients[name]).copy()
             columns[name][rows] = values
         return columns
-
-    def cells(self) -> pd.DataFrame:
-        rows, values = zip(*self.values.values(), strict=True)
-        variable = np.repeat(np.arange(len(rows)), [len(own) for own in rows])
-        return pd.DataFrame(
-            {
-                "variable": pd.Categorical.from_codes(variable, list(self.values)),
-                "row": np.concatenate(rows).astype(np.int32),
-                "value": np.concatenate(values).astype(float),
-            }
-        )
-
-    @classmethod
-    def from_cells(cls, cells: pd.DataFrame) -> "Imputation":
-        rows, values = cells["row"].to_numpy(), cells["value"].to_numpy()
-        variable = cells["variable"].cat
-        own = {name: variable.codes.to_numpy() == k for k, name in enumerate(variable.categories)}
-        return cls({name: (rows[mask], values[mask]) for name, mask in own.items()})
-
-    def trace(self) -> pd.DataFrame:
-        return pd.DataFrame(self.steps, columns=["variable", "iteration", "mean", "variance"])

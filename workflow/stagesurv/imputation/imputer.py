@@ -19,67 +19,71 @@ from stagesurv.imputation.design import Design
 from stagesurv.imputation.imputation import Imputation
 from stagesurv.imputation.outcomes import OUTCOME_COLUMNS
 from stagesurv.imputation.posterior import Posterior
+from stagesurv.imputation.specification import Specification
 from stagesurv.imputation.terms import variables_of
 from stagesurv.imputation.values import is_missing, levels_of, usable_variables
 from stagesurv.imputation.variable import VariableModel
+from stagesurv.settings.base import Record
 
-Specification = Mapping[str, Any]
 # For each variable, what is added to some levels' log-odds among the imputed.
 Shifts = Mapping[str, Mapping[str, float]]
 
 
-def fit(patients: pd.DataFrame, specification: Specification) -> dict[str, Any]:
-    """What all imputations share, as plain data. Chains share nothing: each refits as it goes."""
-    notes = list(specification["notes"])
-    if specification["chained"]:
-        return {"notes": notes}
-    only = Imputer(patients, specification, {}).only_model
+class Fitted(Record, frozen=True, kw_only=True):
+    """What all imputations share. Chains share nothing: each refits as it goes."""
+
+    posterior: dict[str, Any] = {}
+    notes: list[str] = []
+
+
+def fit(patients: pd.DataFrame, specification: Specification) -> Fitted:
+    if specification.chained:
+        return Fitted()
+    only = Imputer(patients, specification, Fitted()).only_model
     posterior = {k: np.asarray(v).tolist() for k, v in vars(only.fit()).items()}
-    return {"posterior": posterior, "notes": list(dict.fromkeys([*notes, *only.notes()]))}
+    return Fitted(posterior=posterior, notes=list(only.notes()))
 
 
 class Imputer:
-    def __init__(
-        self, patients: pd.DataFrame, specification: Specification, model: Mapping[str, Any]
-    ) -> None:
+    def __init__(self, patients: pd.DataFrame, specification: Specification, model: Fitted) -> None:
         self.specification, self.model, self.size = specification, model, len(patients)
         names = usable_variables(patients)
         self.recorded = {name: values_of(patients[name]) for name in names}
-        terms = [term for own in specification["models"].values() for term in own["terms"]]
+        terms = [term for own in specification.models.values() for term in own.terms]
         for name in {name for term in terms for name in variables_of(term)} & set(OUTCOME_COLUMNS):
             self.recorded[name] = OUTCOME_COLUMNS[name](patients)
         self.design = Design(self.recorded, {name: levels_of(patients, name) for name in names})
 
     @cached_property
     def only_model(self) -> VariableModel:
-        [name] = self.specification["variables"]
+        [name] = self.specification.variables
         return self._model(name, self.recorded)
 
     @cached_property
     def _posterior(self) -> Posterior:
-        saved = self.model["posterior"]
+        saved = self.model.posterior
         return Posterior(**saved | {name: np.array(saved[name]) for name in ("mean", "root")})
 
     @cached_property
     def _missing(self) -> dict[str, Integers]:
-        names = [*self.specification["variables"], *self.specification["derived"]]
+        names = [*self.specification.variables, *self.specification.derived]
         return {name: np.flatnonzero(is_missing(self.recorded[name])) for name in names}
 
     def draw(self, rng: np.random.Generator, shifts: Shifts | None = None) -> Imputation:
         columns, shifts = dict(self.recorded), shifts or {}
-        if self.specification["chained"]:
+        if self.specification.chained:
             return self._chain(columns, rng, shifts)
         only = self.only_model
         values = only.draw(self._posterior, rng, shifts.get(only.name, {}))
         self._fill(columns, only.name, only.rows, values)
-        return Imputation(self._cells(columns))
+        return Imputation(self._cells(columns), notes=self.model.notes)
 
     def _chain(
         self, columns: dict[str, Values], rng: np.random.Generator, shifts: Shifts
     ) -> Imputation:
-        variables = self.specification["variables"]
+        variables = self.specification.variables
         for name in variables:
-            applies, _ = evaluate(self.specification["models"][name]["where"], columns, self.size)
+            applies, _ = evaluate(self.specification.models[name].where, columns, self.size)
             missing = is_missing(self.recorded[name])
             rows, donors = (
                 np.flatnonzero(applies & missing),
@@ -90,7 +94,7 @@ class Imputer:
         starts: dict[Any, Floats] = {}
         steps = []
         notes: list[str] = []
-        for iteration in range(1, self.specification["iterations"] + 1):
+        for iteration in range(1, self.specification.iterations + 1):
             # A stream for each visit keeps a shifted chain in step with the unshifted one.
             for name, own in zip(variables, rng.spawn(len(variables)), strict=True):
                 model = self._model(name, columns)
@@ -100,19 +104,19 @@ class Imputer:
                 self._fill(columns, name, model.rows, values)
                 moments = (values.mean(), values.var()) if len(values) else (np.nan, np.nan)
                 steps.append((name, iteration, float(moments[0]), float(moments[1])))
-                if iteration == self.specification["iterations"]:
+                if iteration == self.specification.iterations:
                     notes += model.notes()
         return Imputation(self._cells(columns), steps, list(dict.fromkeys(notes)))
 
     def _model(self, name: str, columns: Mapping[str, Values]) -> VariableModel:
-        return VariableModel(name, self.specification["models"][name], self.design, columns)
+        return VariableModel(name, self.specification.models[name], self.design, columns)
 
     def _fill(self, columns: dict[str, Values], name: str, rows: Integers, values: Values) -> None:
         """Each change makes a new array, which is how the design knows what to rebuild."""
         columns[name] = self.recorded[name].copy()
         columns[name][rows] = values
         changed = {name}
-        for other, derived in self.specification["derived"].items():
+        for other, derived in self.specification.derived.items():
             if changed.intersection(derived["inputs"]):
                 columns[other] = derive(derived, columns, self.size)
                 changed.add(other)

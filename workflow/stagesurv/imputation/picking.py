@@ -1,11 +1,12 @@
 """Pick predictors by correlation and usable cases, as mice's quickpred does."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 
 import numpy as np
 
 from stagesurv.arrays import Floats, Mask
 from stagesurv.imputation.values import Columns, is_missing
+from stagesurv.settings.imputation import Picking
 
 
 def pick_predictors(
@@ -13,7 +14,7 @@ def pick_predictors(
     candidates: Iterable[str],
     columns: Columns,
     rows: Mask,
-    limits: Mapping[str, float],
+    limits: Picking,
 ) -> list[str]:
     """Those that go with the target or with its being missing, and are known where it is not.
 
@@ -28,7 +29,7 @@ def pick_predictors(
         both = known & ~lacking
         correlation = max(_correlation(x[both], y[both]), _correlation(x[known], lacking[known]))
         usable = known[lacking].mean() if lacking.any() else 1.0
-        if correlation > limits["min_correlation"] and usable >= limits["min_usable"]:
+        if correlation > limits.min_correlation and usable >= limits.min_usable:
             picked.append(name)
     return picked
 

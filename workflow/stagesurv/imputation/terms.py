@@ -1,12 +1,12 @@
 """A predictor is a term: the product of one or more factors, each made from one variable."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import pandas as pd
 
 from stagesurv.errors import InputError
 from stagesurv.imputation.values import levels_of, require
+from stagesurv.settings import imputation
 
 # `variable`, and either `df` (a spline; 1 is a straight line) or `categorical`.
 Factor = dict[str, Any]
@@ -18,13 +18,13 @@ def spline(variable: str, df: int = 1) -> Factor:
     return {"variable": variable, "df": df}
 
 
-def make_factor(asked: str | Mapping[str, Any], patients: pd.DataFrame, where: str) -> Factor:
-    asked = {"variable": asked} if isinstance(asked, str) else asked
-    variable = asked["variable"]
+def make_factor(asked: str | imputation.Factor, patients: pd.DataFrame, where: str) -> Factor:
+    asked = imputation.Factor(variable=asked) if isinstance(asked, str) else asked
+    variable = asked.variable
     require(patients, variable, where)
-    if levels_of(patients, variable) is None and not asked.get("categorical"):
-        return spline(variable, asked.get("df", 1))
-    if "df" in asked:
+    if levels_of(patients, variable) is None and not asked.categorical:
+        return spline(variable, asked.df or 1)
+    if asked.df:
         raise InputError(f"{where}: {variable!r} is categorical, so it has no spline. Remove df.")
     if (levels := patients[variable].nunique()) > MOST_LEVELS:
         raise InputError(
@@ -34,8 +34,8 @@ def make_factor(asked: str | Mapping[str, Any], patients: pd.DataFrame, where: s
     return {"variable": variable, "categorical": True}
 
 
-def make_term(asked: str | Mapping[str, Any], patients: pd.DataFrame, where: str) -> Term:
-    factors = asked.get("interaction", [asked]) if isinstance(asked, Mapping) else [asked]
+def make_term(asked: str | imputation.Predictor, patients: pd.DataFrame, where: str) -> Term:
+    factors = (asked,) if isinstance(asked, str) else asked.factors
     return [make_factor(factor, patients, where) for factor in factors]
 
 

@@ -11,17 +11,18 @@ from stagesurv.imputation.conditions import evaluate
 from stagesurv.imputation.design import UNKNOWN, Design, independent_columns
 from stagesurv.imputation.methods import Regression, find_method
 from stagesurv.imputation.posterior import Posterior
+from stagesurv.imputation.specification import VariableSpecification
 from stagesurv.imputation.values import Columns, is_missing
 
 
 class VariableModel:
     def __init__(
-        self, name: str, model: Mapping[str, Any], design: Design, columns: Columns
+        self, name: str, model: VariableSpecification, design: Design, columns: Columns
     ) -> None:
-        self.name, self.terms, self.design = name, model["terms"], design
-        self.method = find_method(model["method"])
+        self.name, self.terms, self.design = name, model.terms, design
+        self.method = find_method(model.method)
         self.recorded, self.levels = design.recorded[name], design.levels[name]
-        applies, _ = evaluate(model["where"], columns, len(self.recorded))
+        applies, _ = evaluate(model.where, columns, len(self.recorded))
         missing = is_missing(self.recorded)
         self.rows = np.flatnonzero(applies & missing)
         donors = np.flatnonzero(applies & ~missing)

@@ -1,1 +1,1 @@
-"""The steps of a run, what each depends on, and the cache that holds their results."""
+"""What the rules and their scripts stand on: the run, its folder and its working files."""

@@ -1,41 +1,54 @@
-"""The two steps that read and check the data. The command line runs them before any other job."""
+"""The cases and the cohorts as files, and from the user's files."""
 
-from stagesurv.cohort.registry import Ingested
-from stagesurv.pipeline import store
-from stagesurv.pipeline.folder import SET_ASIDE
-from stagesurv.pipeline.job import Job
-from stagesurv.pipeline.plan import stored_task
-from stagesurv.pipeline.preparation import prepare, read_inputs
+import tempfile
+from collections.abc import Iterator, Mapping
+from pathlib import Path
 
-FRAMES = ("cases", "life_table", "set_aside")
+import pandas as pd
+
+from stagesurv.analysis.cohorts import CohortIndex, Cohorts
+from stagesurv.cohort.selection import Ingested
+from stagesurv.errors import InputError
+from stagesurv.pipeline.folder import INDEX, RATES
+from stagesurv.pipeline.parquet import Stored
+from stagesurv.pipeline.run import Sources, input_digests
+from stagesurv.pipeline.store import read_record
 
 
-def ingest_files(job: Job) -> Ingested:
-    ingested = read_inputs(job.run)
-    for name in FRAMES:
-        job.write(name, getattr(ingested, name))
-    job.write_json("summary", ingested.summary)
-    print(f"read {ingested.summary['rows']:,} rows")
+def read_inputs(sources: Sources, base: Path) -> Ingested:
+    # Only this step should pay for importing the readers, and only a simulation for the studies.
+    from stagesurv.cohort.registry import ingest
+
+    registry, life_table = sources.registry, sources.life_table
+    if sources.simulate:
+        from stagesurv.studies.populations import write_simulated
+
+        with tempfile.TemporaryDirectory() as folder:
+            write_simulated(sources.simulate, Path(folder))
+            registry = registry.but(path=("cases.csv",))
+            return ingest(registry, life_table.but(path="life_table.csv"), Path(folder))
+    ingested = ingest(registry, life_table, base)
+    if input_digests(registry, life_table, base) != sources.digests:
+        raise InputError("An input file changed while it was being read. Run the command again.")
     return ingested
 
 
-def form_cohorts(job: Job, ingested: Ingested | None = None) -> None:
-    """Store each cohort under the digest of its content: unchanged patients keep their results."""
-    if ingested is None:
-        frames = {name: job.read("ingest", name) for name in FRAMES}
-        ingested = Ingested(**frames, summary=job.read_json("ingest", "summary"))
-    prepared = prepare(job.run.config, ingested)
-    tables = [("cohort", "patients", *cohort) for cohort in prepared.cohorts.items()]
-    tables.append(("life_table", "rates", prepared.manifest["life_table"], prepared.life_table))
-    for kind, name, digest, frame in tables:
-        stored = Job(job.run, stored_task(kind, digest))
-        receipt = job.run.work / stored.task.receipt
-        if not store.is_whole(receipt):
-            stored.write(name, frame)
-            stored.finish()
-        job.made += [receipt, stored.folder / f"{name}.parquet"]
-    if len(ingested.set_aside):
-        job.write_bytes(
-            job.run.results / SET_ASIDE, ingested.set_aside.to_csv(index=False).encode()
-        )
-    job.write_json("manifest", prepared.manifest)
+def stored_cohorts(folder: Path) -> Cohorts:
+    index = read_record(folder / INDEX, CohortIndex)
+    return Cohorts(index, Stored(folder / RATES).frame(), _Patients(folder, index))
+
+
+class _Patients(Mapping[str, pd.DataFrame]):
+    """Read when asked for, so that only one cohort is in memory."""
+
+    def __init__(self, folder: Path, index: CohortIndex) -> None:
+        self.folder, self.units = folder, index.units
+
+    def __getitem__(self, unit: str) -> pd.DataFrame:
+        return Stored(self.folder / f"{unit}.parquet").frame()
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.units)
+
+    def __len__(self) -> int:
+        return len(self.units)

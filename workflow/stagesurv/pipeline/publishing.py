@@ -1,58 +1,59 @@
 """Put finished files where users look for them, without ever showing half of them."""
 
 import ctypes
+import io
 import os
-import shutil
+import tempfile
+import zipfile
+import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from stagesurv.pipeline import store
-from stagesurv.pipeline.job import Job
 
 AT_WORKING_DIRECTORY, RENAME_EXCHANGE = -100, 2
 
 
 @contextmanager
-def new_folder(job: Job, name: str) -> Iterator[Path]:
-    """A folder to fill. It takes its place in the job's own folder once it is complete."""
-    mode = job.run.private_mode
-    with _replacing(job.folder / name, job.folder) as folder:
-        yield folder
-        _set_modes(folder, mode)
-    job.made += _files(job.folder / name)
+def scratch(work: Path) -> Iterator[Path]:
+    """A folder for the moment, in the work folder, as private as that."""
+    with tempfile.TemporaryDirectory(prefix=store.UNFINISHED, dir=work) as folder:
+        yield Path(folder)
 
 
-def publish(job: Job, source: Path, target: Path) -> None:
-    """Copy a file or folder out of the work folder. The job's receipt vouches for the copy too."""
-    mode = 0o666 & ~job.run.umask
-    if not target.parent.is_dir():
-        target.parent.mkdir(exist_ok=True)
-        target.parent.chmod(store.folder_mode(mode))
-    if source.is_file():
-        store.write_atomically(target, source.read_bytes(), mode)
-        job.made.append(target)
-        return
-    # Staged beside the report and the tables, not in them, and on the same file system.
-    with _replacing(target, job.run.results) as folder:
-        shutil.copytree(source, folder, dirs_exist_ok=True, copy_function=shutil.copyfile)
-        _set_modes(folder, mode)
-    job.made += _files(target)
+def packed(folder: Path) -> bytes:
+    """Many small files as one, which is quicker to keep and has checksums."""
+    buffer = io.BytesIO()
+    with zipfile.ZipFile(buffer, "w") as archive:
+        for path in sorted(path for path in folder.rglob("*") if path.is_file()):
+            archive.writestr(zipfile.ZipInfo(str(path.relative_to(folder))), path.read_bytes())
+    return buffer.getvalue()
 
 
-@contextmanager
-def _replacing(target: Path, staging: Path) -> Iterator[Path]:
-    new, old = store.unfinished_path(staging), store.unfinished_path(staging)
-    new.mkdir(mode=0o700, parents=True)
+def unpack(path: str | Path, folder: Path, without: str | None = None) -> Path:
     try:
-        yield new
-        if target.exists() and not _exchange(new, target):
-            target.rename(old)
-        if not target.exists():
-            new.rename(target)
-    finally:
-        shutil.rmtree(new, ignore_errors=True)
-        shutil.rmtree(old, ignore_errors=True)
+        with zipfile.ZipFile(path) as archive:
+            archive.extractall(folder, [n for n in archive.namelist() if Path(n).name != without])
+    except (zipfile.BadZipFile, EOFError, NotImplementedError):
+        raise store.DamagedFile(Path(path)) from None
+    return folder
+
+
+def matches(path: Path, folder: Path) -> bool:
+    """Whether the folder still has the packed files as they were. False if either is damaged."""
+    with suppress(OSError, zipfile.BadZipFile), zipfile.ZipFile(path) as archive:
+        files = archive.infolist()
+        return all(zlib.crc32((folder / own.filename).read_bytes()) == own.CRC for own in files)
+    return False
+
+
+def replace_folder(new: Path, target: Path) -> None:
+    """The old one is left beside the new one's former place."""
+    if target.exists() and not _exchange(new, target):
+        target.rename(store.unfinished_path(new.parent))
+    if not target.exists():
+        new.rename(target)
 
 
 def _exchange(one: Path, other: Path) -> bool:
@@ -62,12 +63,3 @@ def _exchange(one: Path, other: Path) -> bool:
     return bool(
         rename and rename(here, os.fsencode(one), here, os.fsencode(other), RENAME_EXCHANGE) == 0
     )
-
-
-def _files(folder: Path) -> list[Path]:
-    return sorted(path for path in folder.rglob("*") if path.is_file())
-
-
-def _set_modes(folder: Path, mode: int) -> None:
-    for path in [folder, *folder.rglob("*")]:
-        path.chmod(store.folder_mode(mode) if path.is_dir() else mode)

@@ -1,87 +1,123 @@
 """What one run is about: its config, its inputs' checksums, the code, and where results go."""
 
 import os
-from dataclasses import asdict, dataclass
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from stagesurv.errors import InputError
-from stagesurv.pipeline.store import file_digest, json_bytes, key_of, read_json
+from stagesurv import paths
+from stagesurv.errors import InputError, problems_at
+from stagesurv.pipeline.folder import Folder
+from stagesurv.pipeline.store import file_digest, key_of, read_record
+from stagesurv.pipeline.versions import code_versions, package_versions
+from stagesurv.reading.inputs import input_files
+from stagesurv.settings.analyses import AnalysisSettings
+from stagesurv.settings.base import Record
+from stagesurv.settings.config import Config, Simulation
+from stagesurv.settings.life_table import LifeTableSettings
+from stagesurv.settings.merging import merged, read_merged, with_own_spelling
+from stagesurv.settings.registry import Registry
+from stagesurv.settings.schema import parse
+from stagesurv.settings.yaml_text import read_yaml
+
+# What Snakemake's config may have besides ours.
+WORKFLOW_KEYS = ("results", "target", "frozen_run", "folder")
 
 
-@dataclass(frozen=True)
-class Run:
-    config: dict[str, Any]
-    config_path: Path
-    results: Path
-    # "run" for the tables and the report, "validate" for the resampling study.
-    target: str
+class Sources(Record, frozen=True, kw_only=True):
+    """All that ingestion depends on."""
+
+    registry: Registry
+    life_table: LifeTableSettings
+    simulate: Simulation | None
     # Each input file's path, as the config gives it, and its SHA-256.
-    inputs: dict[str, str]
+    digests: dict[str, str]
+    code: str
+
+
+class Run(Record, frozen=True, kw_only=True):
+    config: Config
+    # The config's folder, and the results folder.
+    base: str
+    results: str
+    sources: Sources
     packages: dict[str, str]
     code: dict[str, str]
-    # The user's own umask, for the files that are theirs to share.
-    umask: int
     # Checksums of the files that only the report reads: the logo and the last edition.
     report_files: dict[str, str]
 
     @property
-    def work(self) -> Path:
-        return self.results / "work"
+    def folder(self) -> Folder:
+        return Folder(self.results, self.config.execution.share_with_group)
 
     @property
-    def last_run(self) -> Path:
-        return self.work / "last_run.json"
+    def selections(self) -> dict[str, AnalysisSettings]:
+        return {entry: own.for_cohorts() for entry, own in self.config.analyses.items()}
 
     @property
-    def base(self) -> Path:
-        return self.config_path.parent
+    def removal_seed(self) -> int:
+        """Cohorts depend on the seed only if values are removed on purpose."""
+        return self.config.seed * any(own.remove for own in self.config.analyses.values())
 
     @property
-    def private_mode(self) -> int:
-        return 0o640 if self.config["execution"]["share_with_group"] else 0o600
+    def cohorts_key(self) -> str:
+        return key_of(self.sources, self.selections, self.removal_seed)
 
-    def frozen(self) -> bytes:
-        """For the jobs, which must all see the run as it was when it began."""
-        paths = {"config_path": str(self.config_path), "results": str(self.results)}
-        return json_bytes(asdict(self) | paths)
-
-    @classmethod
-    def thaw(cls, path: Path) -> "Run":
-        fields = read_json(path)
-        return cls(**fields | {name: Path(fields[name]) for name in ("config_path", "results")})
+    @property
+    def plan_key(self) -> str:
+        merging = self.config.report.publication.merge_age_groups_below
+        return key_of(self.sources, self.config.analyses, self.config.seed, merging)
 
 
-def open_run(config_path: Path, results: Path, target: str = "run") -> Run:
-    # A job only thaws its run, and should not pay for importing the checks.
-    from stagesurv.configuration.loading import load_config
-    from stagesurv.pipeline.versions import code_versions, package_versions
-
-    config_path = config_path.absolute()
-    config = load_config(config_path, needs_validation=target == "validate")
+def open_run(files: Sequence[Path], results: Path, written: Any = None) -> Run:
+    """From the config files, or from what was `written` in them and changed since."""
+    base = next(
+        (own.parent for own in reversed(files) if len(files) == 1 or _has_registry(own)), Path()
+    ).absolute()
+    written = read_merged(files) if written is None else written
+    with problems_at(f"{' and '.join(own.name for own in files) or 'config'}: "):
+        config = parse(Config, written)
     packages = package_versions()
-    umask = os.umask(0o077)
-    os.umask(umask)
+    code = code_versions(packages)
+    sources = Sources(
+        registry=config.registry,
+        life_table=config.life_table,
+        simulate=config.simulate,
+        digests={} if config.simulate else input_digests(config.registry, config.life_table, base),
+        code=code["reading"],
+    )
+    Folder(str(results)).check([*files, *(base / name for name in sources.digests)])
     return Run(
         config=config,
-        config_path=config_path,
-        results=results.resolve(),
-        target=target,
-        inputs=input_digests(config, config_path.parent),
+        base=str(base),
+        results=str(results),
+        sources=sources,
         packages=packages,
-        code=code_versions(packages),
-        umask=umask,
-        report_files=_report_files(config, config_path.parent, results.resolve()),
+        code=code,
+        report_files=_report_files(config, base, results.resolve()),
     )
 
 
-def input_digests(config: dict[str, Any], base: Path) -> dict[str, str]:
-    from stagesurv.configuration.inputs import input_files
+def run_of_workflow(config: dict[str, Any], files: Sequence[str | Path]) -> Run:
+    """From Snakemake's merged config, and the files that it came from."""
+    if "frozen_run" in config:
+        return read_record(Path(config["frozen_run"]), Run)
+    own = {key: value for key, value in config.items() if key not in WORKFLOW_KEYS}
+    found = [Path(file) for file in files]
+    if not found and "registry" not in own:
+        found, own = [paths.DEMONSTRATION], merged(read_yaml(paths.DEMONSTRATION), own)
+    results = Path(os.path.normpath(str(config.get("results", "results"))))
+    return open_run(found, results, with_own_spelling(own, read_merged(found)))
 
-    if "simulate" in config:
-        return {}
-    files = input_files(config["registry"], config["life_table"], base)
+
+def input_digests(registry: Registry, life_table: LifeTableSettings, base: Path) -> dict[str, str]:
+    files = input_files(registry, life_table, base)
     return {os.path.relpath(path, base): _readable_digest(path, "the config") for path in files}
+
+
+def _has_registry(file: Path) -> bool:
+    written = read_yaml(file)
+    return isinstance(written, dict) and "path" in (written.get("registry") or {})
 
 
 def _readable_digest(path: Path, key: str) -> str:
@@ -93,15 +129,15 @@ def _readable_digest(path: Path, key: str) -> str:
         ) from None
 
 
-def _report_files(config: dict[str, Any], base: Path, results: Path) -> dict[str, str]:
-    report, digests = config["report"], {}
-    if "logo" in report:
-        digests["logo"] = _readable_digest(base / report["logo"], "report.logo")
-    if "compare_with" in report:
-        previous = (base / report["compare_with"]).resolve()
+def _report_files(config: Config, base: Path, results: Path) -> dict[str, str]:
+    report, digests = config.report, {}
+    if report.logo:
+        digests["logo"] = _readable_digest(base / report.logo, "report.logo")
+    if report.compare_with:
+        previous = (base / report.compare_with).resolve()
         if previous == results:
             raise InputError(
-                f"report.compare_with: {report['compare_with']!r} is this run's own results "
+                f"report.compare_with: {report.compare_with!r} is this run's own results "
                 "folder. Give the last edition's folder, and run with another --results."
             )
         files = [previous / "edition.json", *sorted(previous.glob("tables/*.csv"))]

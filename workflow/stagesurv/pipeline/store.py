@@ -1,18 +1,26 @@
-"""Files that are whole or absent, and the receipts that vouch for them.
-
-A job's last act is to write a receipt with the checksum of each file that it made. Work counts as
-done only while its receipt matches, so a kill, a full disk and a damaged file all look the same.
-"""
+"""Working files that are whole or absent, and that carry their own checksum."""
 
 import hashlib
-import json
 import os
 import uuid
-from collections.abc import Iterable, Mapping
+import zlib
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
+
+import msgspec
+
+from stagesurv.errors import InputError
 
 UNFINISHED = ".unfinished-"
+# Stands somewhere in each file. Its zeros are then replaced by the checksum of the file as it was.
+SEAL, BLANK = b"stagesurv-crc32:", b"00000000"
+Kind = TypeVar("Kind")
+
+
+class DamagedFile(InputError):
+    def __init__(self, path: Path) -> None:
+        super().__init__(f"{path}: is missing or damaged. Run the command again to remake it.")
+        self.path = path
 
 
 def file_digest(path: Path) -> str:
@@ -22,51 +30,51 @@ def file_digest(path: Path) -> str:
 
 def key_of(*things: Any) -> str:
     """A short name for plain data. The order of keys counts, as it orders tables and predictors."""
-    return hashlib.sha256(json.dumps(things).encode()).hexdigest()[:20]
+    return hashlib.sha256(msgspec.json.encode(things)).hexdigest()[:20]
 
 
 def unfinished_path(folder: Path) -> Path:
     return folder / f"{UNFINISHED}{uuid.uuid4().hex}"
 
 
-def write_atomically(path: Path, content: bytes, mode: int) -> None:
+def write_atomically(path: Path, content: bytes | bytearray, mode: int | None = None) -> None:
+    """Without a mode, the file gets the user's usual one."""
     path.parent.mkdir(parents=True, exist_ok=True)
     temporary = unfinished_path(path.parent)
     try:
-        with os.fdopen(
-            os.open(temporary, os.O_WRONLY | os.O_CREAT | os.O_EXCL, mode), "wb"
-        ) as file:
+        flags = os.O_WRONLY | os.O_CREAT | os.O_EXCL
+        with os.fdopen(os.open(temporary, flags, mode or 0o666), "wb") as file:
             file.write(content)
-        temporary.chmod(mode)
+        if mode:
+            temporary.chmod(mode)
         temporary.replace(path)
     finally:
         temporary.unlink(missing_ok=True)
 
 
-def json_bytes(content: Any) -> bytes:
-    return json.dumps(content, indent=1, ensure_ascii=False).encode() + b"\n"
+def sealed(content: Any) -> bytearray:
+    own = bytearray(content)
+    start = own.rindex(SEAL + BLANK) + len(SEAL)
+    own[start : start + len(BLANK)] = b"%08x" % zlib.crc32(own)
+    return own
 
 
-def read_json(path: Path) -> Any:
-    return json.loads(path.read_bytes())
+def read_sealed(path: Path) -> bytes:
+    content = path.read_bytes() if path.is_file() else b""
+    start, view = content.rfind(SEAL) + len(SEAL), memoryview(content)
+    end = start + len(BLANK)
+    found = zlib.crc32(view[end:], zlib.crc32(BLANK, zlib.crc32(view[:start])))
+    if content[start:end] != b"%08x" % found:
+        raise DamagedFile(path)
+    return content
 
 
-def write_receipt(receipt: Path, files: Iterable[Path], mode: int) -> None:
-    digests = {os.path.relpath(path, receipt.parent): file_digest(path) for path in files}
-    write_atomically(receipt, json_bytes({"files": digests}), mode)
+def record_bytes(record: Any) -> bytearray:
+    return sealed(msgspec.json.encode([record, (SEAL + BLANK).decode()]))
 
 
-def is_whole(receipt: Path) -> bool:
+def read_record(path: Path, kind: type[Kind]) -> Kind:
     try:
-        files: Mapping[str, str] = read_json(receipt)["files"]
-        return bool(files) and all(
-            file_digest(Path(os.path.normpath(receipt.parent / name))) == digest
-            for name, digest in files.items()
-        )
-    except (OSError, ValueError, KeyError, TypeError, AttributeError):
-        return False
-
-
-def folder_mode(file_mode: int) -> int:
-    """Whoever may read the files may enter their folder."""
-    return file_mode | (file_mode & 0o444) >> 2
+        return msgspec.convert(msgspec.json.decode(read_sealed(path))[0], kind)
+    except msgspec.MsgspecError:
+        raise DamagedFile(path) from None

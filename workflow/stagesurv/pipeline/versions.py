@@ -1,4 +1,4 @@
-"""Which code a cached result came from."""
+"""Which code a result came from."""
 
 import hashlib
 from importlib import metadata
@@ -7,7 +7,7 @@ from pathlib import Path
 from stagesurv import __version__, paths
 from stagesurv.pipeline.store import key_of
 
-COMPUTING = ("numpy", "pandas", "pyarrow", "scipy")
+COMPUTING = ("msgspec", "numpy", "pandas", "pyarrow", "scipy")
 READING = ("pyreadstat", "python-calamine")
 REPORTING = ("jinja2", "matplotlib", "typst", "xlsxwriter")
 
@@ -20,7 +20,7 @@ def package_versions() -> dict[str, str]:
 def code_versions(packages: dict[str, str]) -> dict[str, str]:
     """Digests of the source and its libraries, so that an edited checkout counts as new too."""
     reporting = paths.PACKAGE / "reporting"
-    folders = [paths.PACKAGE, paths.SCRIPTS, paths.SCHEMAS, paths.RESOURCES]
+    folders = [paths.PACKAGE, paths.SCRIPTS, paths.RULES, paths.RESOURCES]
     computing = [
         _digest(folder, without=(reporting, paths.PACKAGE / "bundle")) for folder in folders
     ]

@@ -1,7 +1,7 @@
 """The case files, as one table."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -13,14 +13,14 @@ from pandas.api.types import union_categoricals
 
 from stagesurv.arrays import Integers, Mask
 from stagesurv.columns import PATIENT_COLUMNS, WORKING_COLUMNS
-from stagesurv.configuration.inputs import find_files
-from stagesurv.errors import InputError, Problems, suggest
+from stagesurv.errors import Doubt, InputError, Problems, suggest
 from stagesurv.reading.formats import read_table
+from stagesurv.reading.inputs import find_files
 from stagesurv.reading.levels import Aliases, banded, one_spelling_each
 from stagesurv.reading.limits import check_shape
-from stagesurv.reading.presets import with_preset
 from stagesurv.reading.records import Records, read_records, wanted_columns
 from stagesurv.reading.table import Request
+from stagesurv.settings.registry import Registry, Variable
 
 NEEDED_ROLES = (
     ("sex",),
@@ -35,12 +35,13 @@ NEEDED_ROLES = (
 class Cases:
     """Every row that was read, in the files' order."""
 
-    settings: dict[str, Any]
+    settings: Registry
     files: list[Records]
     # The patient columns and the variables.
     frame: pd.DataFrame
     aliases: dict[str, Aliases]
     notes: list[str]
+    doubts: list[Doubt] = field(default_factory=list)
 
     def marks(self, kind: str) -> dict[str, Mask]:
         """The files' `excluded` or `changed` rows, by reason."""
@@ -78,20 +79,19 @@ class Cases:
         return np.concatenate(codes), pd.Series(pd.arrays.ArrowStringArray(encoded.dictionary))
 
 
-def read_cases(given: Mapping[str, Any], life_table_by: Sequence[str], base: Path) -> Cases:
-    settings, optional = with_preset(given, "registry")
-    variables = {name: {} for name in ("sex", *life_table_by)} | settings["variables"]
-    settings["variables"] = {
-        n: own | {"in_life_table": n in life_table_by} for n, own in variables.items()
-    }
-    optional -= {f"variables.{name}" for name in life_table_by}
+def read_cases(given: Registry, life_table_by: Sequence[str], base: Path) -> Cases:
+    variables = dict.fromkeys(("sex", *life_table_by), Variable()) | given.variables
+    settings = given.but(
+        variables={n: own.but(in_life_table=n in life_table_by) for n, own in variables.items()},
+        optional=tuple(set(given.optional) - {f"variables.{name}" for name in life_table_by}),
+    )
     Problems(_setting_problems(settings)).raise_any()
 
     problems, files = Problems(), []
     request = Request(wanted_columns(settings), "registry", settings)
-    for path in find_files(settings["path"], base, "registry.path"):
+    for path in find_files(settings.path, base, "registry.path"):
         with problems.collected():
-            files.append(read_records(read_table(path, request), request, optional))
+            files.append(read_records(read_table(path, request), request, settings))
             check_shape("registry.path", sum(len(own.frame) for own in files), 0)
     problems.raise_any()
     cases = Cases(
@@ -101,9 +101,9 @@ def read_cases(given: Mapping[str, Any], life_table_by: Sequence[str], base: Pat
     return cases
 
 
-def _setting_problems(settings: Mapping[str, Any]) -> Iterator[str]:
+def _setting_problems(settings: Registry) -> Iterator[str]:
     for roles in NEEDED_ROLES:
-        given = [role for role in roles if role in settings["columns"]]
+        given = [role for role in roles if getattr(settings.columns, role)]
         if len(given) != 1:
             which = (
                 f"{' and '.join(given)} are both given. Keep one"
@@ -112,16 +112,16 @@ def _setting_problems(settings: Mapping[str, Any]) -> Iterator[str]:
             )
             yield f"registry.columns: {which}."
     for key in ("dead", "alive"):
-        if key not in settings["status"]:
+        if getattr(settings.status, key) is None:
             yield f"registry.status: the key {key!r} is missing. List the codes that mean it."
-    for name, own in settings["variables"].items():
+    for name, own in settings.variables.items():
         key = f"registry.variables.{name}"
         if name != "sex" and name in (*PATIENT_COLUMNS, *WORKING_COLUMNS, "row", "diagnosed"):
             yield f"{key}: that name is taken. Choose another, as in my_{name}: {{column: {name}}}."
-        is_number = own.get("type") == "number" or "bands" in own
-        if is_number and (stray := {"levels", "recode", "labels", "other"} & set(own)):
-            yield f"{key}: a number has no {sorted(stray)[0]}. Remove that key."
-        if is_number and own["in_life_table"]:
+        stray = [key for key in ("labels", "levels", "other", "recode") if getattr(own, key)]
+        if own.is_number and stray:
+            yield f"{key}: a number has no {stray[0]}. Remove that key."
+        if own.is_number and own.in_life_table:
             yield f"{key}: the life table is by it, so it needs levels. Use recode."
 
 
@@ -157,12 +157,12 @@ def _as_text(column: pd.Series) -> pd.Series:
 def _finish_variables(cases: Cases) -> None:
     """Settle the levels that came from the data, and cut numbers into bands."""
     frame = cases.frame
-    for name, own in cases.settings["variables"].items():
-        if "bands" in own or name not in frame or own.get("type") == "number":
+    for name, own in cases.settings.variables.items():
+        if own.is_number or name not in frame:
             continue
         spelt: dict[str, str] = {}
-        if "levels" in own:
-            frame[name] = frame[name].cat.as_ordered() if own.get("ordinal") else frame[name]
+        if own.levels:
+            frame[name] = frame[name].cat.as_ordered() if own.ordinal else frame[name]
         else:
             frame[name], spelt = one_spelling_each(frame[name].array)
             if len(set(spelt.values())) < len(spelt):
@@ -176,12 +176,12 @@ def _finish_variables(cases: Cases) -> None:
             level = spelt.get(level, level)
             aliases[level] = sorted({*aliases.get(level, []), *spellings} - {level})
     numbers = frame.select_dtypes("number")
-    for name, own in cases.settings["variables"].items():
-        if "bands" in own:
-            source = own.get("from", name)
+    for name, own in cases.settings.variables.items():
+        if own.bands:
+            source = own.from_ or name
             if source not in numbers:
                 raise InputError(
                     f"registry.variables.{name}.from: {source!r} is no number. "
                     f"{suggest(source, numbers)}"
                 )
-            frame[name] = banded(numbers[source], sorted(own["bands"]))
+            frame[name] = banded(numbers[source], sorted(own.bands))

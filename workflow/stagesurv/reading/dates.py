@@ -1,7 +1,7 @@
 """Dates as people write them. Each is read as the first and last day that it could be."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,6 +11,7 @@ import pandas as pd
 from stagesurv.arrays import Floats, Mask
 from stagesurv.errors import InputError
 from stagesurv.reading.table import Column, Table
+from stagesurv.settings.registry import Dates
 
 KEY = "registry.dates"
 FIRST_YEAR, LAST_YEAR = 1800, 2200
@@ -63,11 +64,11 @@ class _Written:
     order: str = ""
 
 
-def read_dates(table: Table, columns: Iterable[Column], settings: Mapping[str, Any]) -> list[Span]:
+def read_dates(table: Table, columns: Iterable[Column], settings: Dates) -> list[Span]:
     """Columns of one file share an order of day and month, so one can settle it for all."""
     columns = [_without_time(column) for column in columns]
     written = [[_split(text, settings) for text in column.text] for column in columns]
-    order = settings.get("order") or _order(table, columns, written)
+    order = settings.order or _order(table, columns, written)
     return [_span(table, *pair, order, settings) for pair in zip(columns, written, strict=True)]
 
 
@@ -97,14 +98,14 @@ def _without_time(column: Column) -> Column:
     return Column(column.name, column.by_row(codes), pd.Series(distinct))
 
 
-def _split(text: str, settings: Mapping[str, Any]) -> _Written | None:
-    if "day_numbers" in settings and re.fullmatch(r"-?\d{1,5}([.,]\d+)?", text):
-        day = np.datetime64(DAY_ZERO[settings["day_numbers"]]) + int(
+def _split(text: str, settings: Dates) -> _Written | None:
+    if settings.day_numbers and re.fullmatch(r"-?\d{1,5}([.,]\d+)?", text):
+        day = np.datetime64(DAY_ZERO[settings.day_numbers]) + int(
             float(text.replace(",", ".")) // 1
         )
         text = str(day)
     if re.fullmatch(r"\d{4}|\d{6}|\d{7,8}", text):
-        if len(text) > 4 and settings.get("order", "ymd") != "ymd":
+        if len(text) > 4 and settings.order not in (None, "ymd"):
             text = text.zfill(8) if len(text) == 7 else text
             return _Written((text[:2], text[2:4], text[4:]))
         return None if len(text) == 7 else _Written((text[:4], text[4:6], text[6:]), "ymd")
@@ -161,7 +162,7 @@ def _span(
     column: Column,
     written: list[_Written | None],
     order: str,
-    settings: Mapping[str, Any],
+    settings: Dates,
 ) -> Span:
     def refuse(values: Any, problem: str) -> None:
         if (rows := column.by_row(np.asarray(values, dtype=bool))).any():
@@ -174,13 +175,13 @@ def _span(
     year, month, day = np.array([[float(part or "nan") for part in own] for own in parts]).T
     short = np.array([len(own[0]) in (1, 2) for own in parts])
     if short.any():
-        if "two_digit_years_until" not in settings:
+        if not settings.two_digit_years_until:
             refuse(
                 short,
                 f"has a two-digit year. Set {KEY}.two_digit_years_until to the latest year that "
                 "can occur.",
             )
-        latest = settings.get("two_digit_years_until", 0)
+        latest = settings.two_digit_years_until or 0
         year = np.where(short, latest - (latest - year) % 100, year)
     span = span_of(year, *(np.where(np.isin(p, UNKNOWN_PARTS), np.nan, p) for p in (month, day)))
 
@@ -192,9 +193,9 @@ def _span(
             f"{', '.join(DAY_ZERO)}.",
         )
     packed = column.text.str.fullmatch(r"\d{6,8}").to_numpy(bool) & np.isnan(span.first)
-    if "order" not in settings and column.by_row(packed).mean() > 0.2:
+    if not settings.order and column.by_row(packed).mean() > 0.2:
         refuse(packed, f"is no date if the year comes first. Set {KEY}.order to dmy or mdy.")
-    if "partial" not in settings:
+    if not settings.partial:
         refuse(
             span.is_partial,
             f"has no day, or only a year. Set {KEY}.partial to midpoint to fill it in.",

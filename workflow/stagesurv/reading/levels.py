@@ -11,19 +11,18 @@ from stagesurv.arrays import Integers
 from stagesurv.errors import InputError, listed, suggest
 from stagesurv.reading.codes import WHOLE_NUMBER, fold, matching, natural_order, tidy
 from stagesurv.reading.table import Column, Table
+from stagesurv.settings.registry import Variable
 
 # For each level, the other spellings that mean it: a label's code, or recoded values.
 Aliases = dict[str, list[str]]
 UNLISTED = -2
 
 
-def spellings_of(
-    table: Table, column: Column, settings: Mapping[str, Any]
-) -> list[tuple[str, ...]]:
-    labels = {fold(code): tidy(label) for code, label in settings.get("labels", {}).items()}
+def spellings_of(table: Table, column: Column, settings: Variable) -> list[tuple[str, ...]]:
+    labels = {fold(code): tidy(label) for code, label in settings.labels.items()}
     spellings = column.spellings(table.place(column))
     spellings = [(labels[fold(s[-1])], s[-1]) if fold(s[-1]) in labels else s for s in spellings]
-    if letter := settings.get("icd_letter"):
+    if letter := settings.icd_letter:
         return [(f"{letter}{s[-1].zfill(3)}",) if s[-1].isdecimal() else s for s in spellings]
     return spellings
 
@@ -76,11 +75,11 @@ def refuse_unlisted(
 
 
 def read_levels(
-    table: Table, column: Column, settings: Mapping[str, Any], key: str
+    table: Table, column: Column, settings: Variable, key: str
 ) -> tuple[pd.Categorical, Aliases]:
     spellings = spellings_of(table, column, settings)
-    declared = [tidy(level) for level in settings.get("levels", [])]
-    recode = {tidy(level): values for level, values in settings.get("recode", {}).items()}
+    declared = [tidy(level) for level in settings.levels]
+    recode = {tidy(level): values for level, values in settings.recode.items()}
     groups = {level: [level, *recode.get(level, [])] for level in declared or recode}
     # A recoded value goes to its new level, even if another level has its old name.
     moved = {fold(value) for values in recode.values() for value in values}
@@ -96,14 +95,14 @@ def read_levels(
             table,
             column,
             spellings,
-            {"missing": [*settings.get("missing", []), *settings.get("exclude", [])]},
+            {"missing": [*settings.missing, *settings.exclude]},
             key,
         )
         >= -1
     )
     found = np.where(missing, -1, sort_codes(table, column, spellings, groups, key))
-    if declared and "other" not in settings:
-        known = [*declared, *settings.get("missing", [])]
+    if declared and settings.other is None:
+        known = [*declared, *settings.missing]
         refuse_unlisted(
             table,
             column,
@@ -152,8 +151,8 @@ def banded(values: pd.Series, starts: Sequence[float]) -> pd.Categorical:
     return pd.Categorical.from_codes(codes, [f"<{starts[0]:g}", *inner, f"{starts[-1]:g}+"])
 
 
-def _other(settings: Mapping[str, Any]) -> list[str]:
-    return [tidy(settings["other"])] if "other" in settings else []
+def _other(settings: Variable) -> list[str]:
+    return [] if settings.other is None else [tidy(settings.other)]
 
 
 def _shown(code: str) -> str:

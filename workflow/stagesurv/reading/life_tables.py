@@ -1,7 +1,7 @@
 """A life table in any usual layout, as one row per stratum, year and single age."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -11,13 +11,13 @@ import pandas as pd
 
 from stagesurv.arrays import Floats
 from stagesurv.columns import DAYS_PER_YEAR
-from stagesurv.configuration.inputs import find_files
 from stagesurv.errors import InputError, Problems, suggest
 from stagesurv.reading.codes import fold
 from stagesurv.reading.formats import read_table
+from stagesurv.reading.inputs import find_files
 from stagesurv.reading.numbers import has_no_value, read_numbers
-from stagesurv.reading.presets import with_preset
 from stagesurv.reading.table import Column, Request, Table
+from stagesurv.settings.life_table import LifeTableSettings
 
 KINDS = ("rate", "survival", "death")
 SPAN = re.compile(
@@ -35,19 +35,19 @@ class RawLifeTable:
     A `by` value is the tuple of its spellings: its label, if it has one, and its code.
     """
 
-    settings: dict[str, Any]
+    settings: LifeTableSettings
     kind: str
     frame: pd.DataFrame
     place: str
     notes: list[str]
 
 
-def read_life_table(given: Mapping[str, Any], base: Path) -> RawLifeTable:
-    settings, _ = with_preset(given, "life_table")
-    columns, by, paths = settings["columns"], settings["by"], settings["path"]
+def read_life_table(settings: LifeTableSettings, base: Path) -> RawLifeTable:
+    columns, by, paths = settings.columns, settings.by, settings.path
     Problems(_setting_problems(settings)).raise_any()
     kind = next(kind for kind in KINDS if kind in columns)
-    values = columns[kind] if isinstance(columns[kind], dict) else {None: columns[kind]}
+    given = columns[kind]
+    values: dict[Any, Any] = given if isinstance(given, dict) else {None: given}
     named = [columns["age"], columns["year"], *values.values(), *(columns.get(v, v) for v in by)]
     wanted = [name for own in named for name in ([own] if isinstance(own, str) else own)]
     request = Request(wanted, "life_table", settings)
@@ -58,7 +58,7 @@ def read_life_table(given: Mapping[str, Any], base: Path) -> RawLifeTable:
             notes += table.notes
             for column_sex, name in values.items():
                 column = table.column(name, f"life_table.columns.{kind}")
-                parts.append(_rows(table, column, kind, file_sex or column_sex, request))
+                parts.append(_rows(table, column, kind, file_sex or column_sex, settings))
                 places.append(table.place(column))
     frame = pd.concat(parts, ignore_index=True)
     twice = frame.duplicated([*by, "age", "year"]) & (frame["year"] >= 0)
@@ -84,7 +84,7 @@ def yearly_rates(
     return (hazard + 0.0) * (daily if time_unit == "days" else 1 / frame["ages"].to_numpy())
 
 
-def single_years(frame: pd.DataFrame, rates: Floats, by: list[str]) -> pd.DataFrame:
+def single_years(frame: pd.DataFrame, rates: Floats, by: Sequence[str]) -> pd.DataFrame:
     """One row per age and year. Where a very old age has no finite rate, the last carries on."""
     frame = frame.assign(rate=np.where(np.isfinite(rates), rates, np.nan)).sort_values(
         "age", kind="stable"
@@ -99,8 +99,8 @@ def single_years(frame: pd.DataFrame, rates: Floats, by: list[str]) -> pd.DataFr
     return frame.reset_index(drop=True)
 
 
-def _setting_problems(settings: Mapping[str, Any]) -> Iterator[str]:
-    columns, by = settings["columns"], settings["by"]
+def _setting_problems(settings: LifeTableSettings) -> Iterator[str]:
+    columns, by = settings.columns, settings.by
     known = ["age", "year", *KINDS, *by]
     if stray := [key for key in columns if key not in known]:
         yield f"life_table.columns: unknown key {stray[0]!r}. {suggest(stray[0], known)}"
@@ -110,35 +110,39 @@ def _setting_problems(settings: Mapping[str, Any]) -> Iterator[str]:
         for k in ("age", "year")
         if k not in columns
     )
+    for key, own in columns.items():
+        if isinstance(own, dict) and key not in KINDS:
+            yield f"life_table.columns.{key}: is one column for both sexes. Give its name."
     if sum(kind in columns for kind in KINDS) != 1:
         yield "life_table.columns: give exactly one of rate, survival and death."
     if taken := {"age", "ages", "year", "years", "rate", "value", "file", "row"} & set(by):
         yield f"life_table.by: {min(taken)!r} cannot be listed here. Age and year are always used."
-    if "sex" not in by and any(isinstance(v, dict) for v in (settings["path"], *columns.values())):
+    if "sex" not in by and any(isinstance(v, dict) for v in (settings.path, *columns.values())):
         yield "life_table.by: the table has a file or a column for each sex. Add sex."
-    for name in settings.get("recode", {}).keys() - set(by):
+    for name in settings.recode.keys() - set(by):
         yield f"life_table.recode: {name!r} is not in life_table.by. {suggest(name, by)}"
 
 
 def _rows(
-    table: Table, column: Column, kind: str, sex: str | None, request: Request
+    table: Table, column: Column, kind: str, sex: str | None, settings: LifeTableSettings
 ) -> pd.DataFrame:
-    settings, problems = request.settings, Problems()
+    problems, request = Problems(), Request(None, "life_table", settings)
+    columns: dict[str, Any] = settings.columns
     found: dict[str, Any] = {"file": table.name, "row": table.rows}
     for role in RANGES:
         with problems.collected():
-            own = table.column(settings["columns"][role], f"life_table.columns.{role}")
+            own = table.column(columns[role], f"life_table.columns.{role}")
             found[role], found[f"{role}s"] = _spans(table, own, role)
-    for name in settings["by"]:
+    for name in settings.by:
         with problems.collected():
             if name == "sex" and sex is not None:
                 found[name] = pd.Series([(sex,)] * len(table.rows))
                 continue
-            own = table.column(settings["columns"].get(name, name), "life_table.by")
+            own = table.column(columns.get(name, name), "life_table.by")
             found[name] = pd.Series(own.spellings(table.place(own))).take(own.codes).to_numpy()
     with problems.collected():
         found["value"] = values = read_numbers(table, column, request)
-        highest = np.inf if kind == "rate" else settings.get("per", 1)
+        highest = np.inf if kind == "rate" else settings.per
         wrong = (np.isnan(values) & ~has_no_value(column)) | (values < 0) | (values > highest)
         if wrong.any():
             shown = column.text.iloc[column.codes[wrong.argmax()]]

@@ -39,8 +39,8 @@ def _thousands(mark: str) -> str:
 
 
 def _decimal_mark(table: Table, column: Column, text: pd.Series, request: Request) -> str:
-    if "decimal" in request.settings:
-        return MARKS[request.settings["decimal"]]
+    if request.settings.decimal:
+        return MARKS[request.settings.decimal]
     marked = {mark: text[text.str.fullmatch(rf"[-+\d.,eE]*\{mark}[-+\deE]+")] for mark in ".,"}
     # The last mark in a number is the decimal one, unless it could be grouping thousands.
     sure = [mark for mark, own in marked.items() if not own.str.fullmatch(_thousands(mark)).all()]

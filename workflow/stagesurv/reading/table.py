@@ -3,7 +3,6 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,6 +13,7 @@ from stagesurv.arrays import Integers, Mask, Values
 from stagesurv.errors import InputError, suggest
 from stagesurv.reading.codes import fold, tidy
 from stagesurv.reading.limits import MOST_CODES
+from stagesurv.settings.sources import Source
 
 SPACES = " \t\r\n\xa0\u202f\u200b\ufeff"
 
@@ -26,7 +26,7 @@ class Request:
     wanted: Sequence[str] | None
     # The config's key for the file, and what stands under it.
     key: str
-    settings: Mapping[str, Any]
+    settings: Source = field(default_factory=Source)
 
     def wants(self, names: Sequence[str]) -> list[int]:
         folded = None if self.wanted is None else set(map(_fold_name, self.wanted))

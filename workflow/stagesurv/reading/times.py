@@ -12,6 +12,8 @@ from stagesurv.reading.dates import UNKNOWN_PARTS, Span, month_number, read_date
 from stagesurv.reading.findings import Findings
 from stagesurv.reading.numbers import has_no_value, read_numbers
 from stagesurv.reading.table import Column, Request, Table
+from stagesurv.settings.base import as_written
+from stagesurv.settings.registry import DateParts, Registry
 
 OLDEST = 125
 DATES = {"birth_date": "birth date", "diagnosis_date": "diagnosis date", "exit_date": "exit date"}
@@ -21,18 +23,20 @@ PER_YEAR = {"days": DAYS_PER_YEAR, "months": 12.0, "years": 1.0}
 
 
 def read_times(
-    table: Table, request: Request, alive: Mask, findings: Findings
+    table: Table, request: Request, settings: Registry, alive: Mask, findings: Findings
 ) -> dict[str, Floats]:
     """`age` and `follow_up` in years, and `diagnosed` in days since 1970."""
-    return _Times(table, request, alive, findings).read()
+    return _Times(table, request, settings, alive, findings).read()
 
 
 class _Times:
-    def __init__(self, table: Table, request: Request, alive: Mask, findings: Findings) -> None:
+    def __init__(
+        self, table: Table, request: Request, settings: Registry, alive: Mask, findings: Findings
+    ) -> None:
         self.table, self.request, self.alive, self.findings = table, request, alive, findings
-        self.settings = request.settings
+        self.settings = settings
         self.roles = {
-            role: own for role, own in self.settings["columns"].items() if role in DATES | NUMBERS
+            role: own for role in DATES | NUMBERS if (own := getattr(settings.columns, role))
         }
         self.numbers = [role for role in NUMBERS if role in self.roles]
         self.columns: dict[str, Column] = {}
@@ -41,8 +45,10 @@ class _Times:
         for role, names in self.roles.items():
             with problems.collected():
                 key = f"registry.columns.{role}"
-                if isinstance(names, dict):
-                    self.parts[role] = {part: table.column(own, key) for part, own in names.items()}
+                if isinstance(names, DateParts):
+                    self.parts[role] = {
+                        part: table.column(own, key) for part, own in as_written(names).items()
+                    }
                 self.columns[role] = (
                     self.parts[role]["year"] if role in self.parts else table.column(names, key)
                 )
@@ -78,7 +84,7 @@ class _Times:
 
     def _unknown(self, role: str) -> Mask:
         """Rows with a code that the config lists as unknown. They are excluded, and counted."""
-        listed = self.settings.get("unknown", {}).get(role, [])
+        listed = getattr(self.settings.unknown, role)
         rows = self.findings.rows_with(self.columns[role], listed)
         if listed:
             self.findings.exclude(f"unknown {(DATES | NUMBERS)[role]}", rows)
@@ -95,7 +101,7 @@ class _Times:
     def _years(self, role: str) -> Floats:
         column, unit = (
             self.columns[role],
-            self.settings.get("units", {}).get(role, DEFAULT_UNITS[role]),
+            getattr(self.settings.units, role) or DEFAULT_UNITS[role],
         )
         numbers = np.where(
             self._unknown(role), np.nan, read_numbers(self.table, column, self.request)
@@ -115,11 +121,9 @@ class _Times:
         unknown = {role: self._unknown(role) for role in roles}
         whole = [role for role in roles if role not in self.parts]
         columns = [self.columns[role].blanked(unknown[role]) for role in whole]
-        spans = dict(
-            zip(whole, read_dates(self.table, columns, self.settings.get("dates", {})), strict=True)
-        )
+        spans = dict(zip(whole, read_dates(self.table, columns, self.settings.dates), strict=True))
         spans |= {role: self._joined(parts) for role, parts in self.parts.items()}
-        if (end := self.settings["rules"].get("living_exit_date")) and "exit_date" in spans:
+        if (end := self.settings.rules.living_exit_date) and "exit_date" in spans:
             open_ = self.alive & has_no_value(self.columns["exit_date"])
             day, span = np.datetime64(end, "D").astype(float), spans["exit_date"]
             spans["exit_date"] = Span(
@@ -152,7 +156,7 @@ class _Times:
         """A wrong unit makes every number wrong, yet each row may look possible."""
         for role in self.numbers:
             values = years[role][~np.isnan(years[role])]
-            stated = self.settings.get("units", {}).get(role)
+            stated = getattr(self.settings.units, role)
             if not len(values):
                 continue
             problem = ""

@@ -1,9 +1,8 @@
-"""One analysis's share of each part of the report, with its figures drawn."""
+"""One unit's share of each part of the report, with its figures drawn."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 from stagesurv.reporting.document import Block, from_json, to_json
 from stagesurv.reporting.exhibits import Gallery
@@ -12,7 +11,9 @@ from stagesurv.reporting.sections.diagnostics import diagnostics
 from stagesurv.reporting.sections.quality import quality
 from stagesurv.reporting.sections.sensitivity import sensitivity
 from stagesurv.reporting.sections.survival import results as survival
+from stagesurv.reporting.sections.trends import trend_parts
 from stagesurv.results import AnalysisResults
+from stagesurv.settings.report import ReportSettings
 
 PARTS = {
     "results": survival,
@@ -23,13 +24,17 @@ PARTS = {
 BLOCKS = "blocks.json"
 
 
-def write_chapter(results: AnalysisResults, report: Mapping[str, Any], folder: Path) -> None:
+def write_chapter(periods: Sequence[AnalysisResults], report: ReportSettings, folder: Path) -> None:
     """Exact counts are only claimed here: whether they are safe depends on the whole report."""
-    analysis = Published(results, report)
-    gallery = Gallery(folder, f"figures/analyses/{results.name}")
-    parts = {name: to_json(part(analysis, gallery)) for name, part in PARTS.items()}
+    analyses = [Published(results, report) for results in periods]
+    gallery = Gallery(folder, f"figures/analyses/{periods[-1].name}")
+    if len(analyses) > 1:
+        parts = trend_parts(analyses, gallery)
+    else:
+        parts = {name: part(analyses[0], gallery) for name, part in PARTS.items()}
     folder.mkdir(parents=True, exist_ok=True)
-    (folder / BLOCKS).write_text(json.dumps(parts), encoding="utf-8")
+    blocks = {name: to_json(own) for name, own in parts.items()}
+    (folder / BLOCKS).write_text(json.dumps(blocks), encoding="utf-8")
 
 
 def read_chapter(folder: Path) -> dict[str, list[Block]]:

@@ -7,8 +7,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import msgspec
+
+from stagesurv.analysis.description import MISSING
 from stagesurv.errors import InputError
-from stagesurv.reporting.description import MISSING
 from stagesurv.reporting.document import Block, Cell, Paragraph, Row, Table, text_row
 from stagesurv.reporting.exhibits import TIMELESS, Record, caption, estimate_cell, records_of
 from stagesurv.reporting.publication.rules import Rules
@@ -17,6 +19,7 @@ from stagesurv.reporting.sections.provenance import public_config, public_inputs
 from stagesurv.reporting.text import counted, joined, number, plain, value_of, years
 from stagesurv.reporting.wording import Measure
 from stagesurv.results import AnalysisResults
+from stagesurv.settings.report import ReportSettings
 
 MOST_SHIFTS, MOST_SETTINGS, LONGEST_SETTING = 25, 40, 120
 OLD_NEW = ["Last edition", "This edition"]
@@ -27,6 +30,10 @@ Pairs = Sequence[tuple[Published, Published]]
 class Edition:
     about: Mapping[str, Any]
     analyses: Sequence[AnalysisResults]
+
+    @property
+    def report(self) -> ReportSettings:
+        return msgspec.convert(self.about["config"]["report"], ReportSettings)
 
     @classmethod
     def load(cls, results: Path) -> "Edition":
@@ -47,10 +54,8 @@ class Edition:
 
 def changes(old: Edition, new: Edition, *, publish: bool) -> list[Block]:
     """To `publish`, each edition keeps its own rules, and the old one also gets the new ones."""
-    report = new.about["config"]["report"]
-    own, earlier = (
-        Rules.from_config(e.about["config"]["report"]["publication"]) for e in (new, old)
-    )
+    report = new.report
+    own, earlier = (Rules.from_config(e.report.publication) for e in (new, old))
     rules, old_rules = (own, own.with_all_of(earlier)) if publish else (Rules(), Rules())
     before = {results.name: Published(results, report, old_rules) for results in old.analyses}
     after = {results.name: Published(results, report, rules) for results in new.analyses}

@@ -1,14 +1,12 @@
 """One analysis as the report may show it. Sections take their estimates from here alone."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import pandas as pd
 
+from stagesurv.analysis.description import is_stage, main_variable
 from stagesurv.columns import EVERYONE, KEY_COLUMNS
-from stagesurv.reporting.description import is_stage, main_variable
 from stagesurv.reporting.document import Cell
 from stagesurv.reporting.figures.style import (
     EVERYONE_LOOK,
@@ -32,6 +30,7 @@ from stagesurv.reporting.wording import (
     standard_title,
 )
 from stagesurv.results import ESTIMATES, AnalysisResults
+from stagesurv.settings.report import ReportSettings
 
 # One level, or EVERYONE, for each `by` variable.
 Group = tuple[str, ...]
@@ -54,13 +53,13 @@ class Method:
 
 class Published:
     def __init__(
-        self, results: AnalysisResults, report: Mapping[str, Any], rules: Rules | None = None
+        self, results: AnalysisResults, report: ReportSettings, rules: Rules | None = None
     ) -> None:
         self.results, self.name = results, results.name
-        self.settings, self.facts = results.settings, results.facts
-        self.rules = rules or Rules.from_config(report.get("publication", {}))
-        self.labels = Labels(report.get("labels", {}))
-        self.by: list[str] = self.settings["by"]
+        self.settings, self.facts = results.typed_settings, results.facts
+        self.rules = rules or Rules.from_config(report.publication)
+        self.labels = Labels(report.labels)
+        self.by = list(self.settings.by)
         self.main = main_variable(self.by)
         self._tables: dict[str, dict[Method, pd.DataFrame]] = {}
 
@@ -121,7 +120,7 @@ class Published:
 
     @property
     def intervals(self) -> str:
-        return f"{100 * self.settings['confidence_level']:g}% confidence intervals"
+        return f"{100 * self.settings.confidence_level:g}% confidence intervals"
 
     @cached_property
     def groups(self) -> list[Group]:
@@ -202,19 +201,19 @@ class Published:
 
     @property
     def entry_title(self) -> str:
-        own = self.settings.get("title") or capitalised(self.facts["entry"].replace("_", " "))
+        own = self.settings.title or capitalised(self.facts["entry"].replace("_", " "))
         return plain(own)
 
     @property
     def level_title(self) -> str:
         if self.facts["level"] is None:
             return ""
-        return self.labels.level(self.settings["for_each"]["variable"], self.facts["level"])
+        return self.labels.level(self.settings.each_variable or "", self.facts["level"])
 
     @property
     def subject(self) -> str:
         """The title without the period."""
-        if self.level_title and "title" in self.settings:
+        if self.level_title and self.settings.title:
             return f"{self.level_title}: {self.entry_title}"
         return self.level_title or self.entry_title
 
@@ -236,5 +235,5 @@ class Published:
         by_year = self.results.tables["by_year"]
         diagnosed = by_year.loc[by_year["population"] == "in_window", "year"]
         text = f"diagnosed in {span(diagnosed.min(), diagnosed.max())}"
-        window = self.settings.get("window")
+        window = self.settings.window
         return f"{text} and followed during {dates(window)}" if window else text

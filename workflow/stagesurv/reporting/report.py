@@ -4,6 +4,7 @@ import json
 import shutil
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
+from itertools import groupby
 from pathlib import Path
 from typing import Any
 
@@ -23,7 +24,6 @@ from stagesurv.reporting.sections.methods import methods, publication_rules
 from stagesurv.reporting.sections.provenance import provenance, provenance_record
 from stagesurv.reporting.sections.registry import registry
 from stagesurv.reporting.sections.summary import Summary
-from stagesurv.reporting.sections.trends import trends
 from stagesurv.reporting.text import capitalised, csv_number, plain, write_csv
 from stagesurv.results import AnalysisResults
 
@@ -49,9 +49,9 @@ def write_report(
     folder: Path,
 ) -> Document:
     """`base` is the config's folder."""
-    settings = edition["config"]["report"]
+    settings = Edition(edition, analyses).report
     folder.mkdir(parents=True, exist_ok=True)
-    logo = copy_logo(base / settings["logo"], folder) if "logo" in settings else ""
+    logo = copy_logo(base / settings.logo, folder) if settings.logo else ""
     published = [Published(results, settings) for results in analyses]
     for chapter in chapter_folders:
         if (chapter / "figures").is_dir():
@@ -62,21 +62,21 @@ def write_report(
                 copy_function=shutil.copyfile,
             )
     parts = _parts(edition, published, [read_chapter(own) for own in chapter_folders], folder)
-    if "compare_with" in settings:
+    if settings.compare_with:
         with problems_at("report.compare_with: "):
-            last = Edition.load(base / settings["compare_with"])
+            last = Edition.load(base / settings.compare_with)
         parts["changes"] = changes(last, Edition(edition, analyses), publish=True)
     scopes = {own.scope for own in published}
     document = Document(
-        plain(settings["title"]),
+        plain(settings.title),
         [Section(title, name, parts[name]) for name, title in TITLES.items() if parts.get(name)],
-        publisher=plain(settings.get("registry", "")),
+        publisher=plain(settings.registry or ""),
         subtitle=capitalised(f"patients {scopes.pop()}") if len(scopes) == 1 else "",
         logo=logo,
         downloads=DOWNLOADS,
     )
     write_html(document, folder / "index.html")
-    write_pdf(document, folder / DOWNLOADS["PDF"], settings["paper"])
+    write_pdf(document, folder / DOWNLOADS["PDF"], settings.paper)
     write_workbook(document, folder / DOWNLOADS["Excel workbook"])
     _write_estimates(published, folder / DOWNLOADS["All estimates"])
     record = json.dumps(provenance_record(edition), indent=1, ensure_ascii=False)
@@ -95,7 +95,6 @@ def _parts(
     for name, section in _chapter_sections(analyses, chapters):
         parts[name].append(section)
     parts["summary"] = summary.exhibits(gallery)
-    parts["trends"] = trends(analyses, gallery)
     cells = [cell for blocks in parts.values() for cell in cells_of(blocks)]
     ledger = Ledger([own.counts for own in analyses], cells, rules)
     ledger.fill(cells)
@@ -116,20 +115,25 @@ def _parts(
 def _chapter_sections(
     analyses: Sequence[Published], chapters: Sequence[dict[str, list[Block]]]
 ) -> Iterator[tuple[str, Section]]:
-    """Each analysis's section in each part, with links to its sections in the other parts."""
-    uses = Counter(own.title for own in analyses)
-    several_entries = len({own.facts["entry"] for own in analyses}) > 1
-    for own, chapter in zip(analyses, chapters, strict=True):
-        suffix = f" ({own.facts['entry']})" * (uses[own.title] > 1)
-        group = short = ""
-        if own.period_title:
-            group, short = own.subject + suffix, own.period_title
-        elif own.level_title and several_entries:
-            group, short = own.entry_title, own.level_title
-        anchors = {name: f"{name}-{own.name}" for name, blocks in chapter.items() if blocks}
+    """Each unit's section in each part, with links to its sections in the other parts."""
+    units = [
+        list(own) for _, own in groupby(analyses, lambda a: (a.facts["entry"], a.facts["level"]))
+    ]
+    titles = [own[-1].subject if len(own) > 1 else own[-1].title for own in units]
+    uses, several_entries = Counter(titles), len({own.facts["entry"] for own in analyses}) > 1
+    for (*_, own), title, chapter in zip(units, titles, chapters, strict=True):
+        title += f" ({own.facts['entry']})" * (uses[title] > 1)
+        is_grouped = own.level_title and several_entries
+        group, short = (own.entry_title, own.level_title) if is_grouped else ("", "")
+        # The summary links to an analysis's results, which for a trend are its one section.
+        anchors = {
+            name: f"{'results' if name == 'trends' else name}-{own.name}"
+            for name, blocks in chapter.items()
+            if blocks
+        }
         for name, anchor in anchors.items():
             links = Links({other: TITLES[k] for k, other in anchors.items() if k != name})
-            yield name, Section(own.title + suffix, anchor, [links, *chapter[name]], group, short)
+            yield name, Section(title, anchor, [links, *chapter[name]], group, short)
 
 
 def _write_estimates(analyses: Sequence[Published], path: Path) -> None:

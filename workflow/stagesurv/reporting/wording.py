@@ -4,12 +4,13 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from datetime import date
-from typing import Any
 
+from stagesurv.analysis.description import MISSING
 from stagesurv.errors import InputError
 from stagesurv.estimation.estimators import find_estimator
-from stagesurv.reporting.description import MISSING
 from stagesurv.reporting.text import capitalised, plain, span, years
+from stagesurv.settings.analyses import Period
+from stagesurv.settings.report import Label
 
 ALL_PATIENTS = "All patients"
 VARIABLES = {
@@ -28,18 +29,18 @@ MONTHS = "January February March April May June July August September October No
 class Labels:
     """The config's report.labels."""
 
-    given: Mapping[str, Any]
+    given: Mapping[str, Label]
 
     def variable(self, name: str) -> str:
         """As it stands within a sentence."""
-        own = self.given.get(name, {}).get("title")
+        own = self.given.get(name, Label()).title
         if own is None:
             return plain(VARIABLES.get(name, name.replace("_", " ")))
         return plain(own[0].lower() + own[1:] if re.match(r"\w[a-z]+\b", own) else own)
 
     def title(self, name: str) -> str:
         """As a heading. Names such as cT keep their case."""
-        text = self.given.get(name, {}).get("title") or self.variable(name)
+        text = self.given.get(name, Label()).title or self.variable(name)
         return plain(text if text[1:2].isupper() else capitalised(text))
 
     def term(self, name: str) -> str:
@@ -48,7 +49,7 @@ class Labels:
         return " × ".join(self.variable(variable) + "".join(rest) for variable, *rest in factors)
 
     def level(self, variable: str, level: str) -> str:
-        names = LEVELS.get(variable, {}) | self.given.get(variable, {}).get("levels", {})
+        names = LEVELS.get(variable, {}) | (self.given.get(variable, Label()).levels or {})
         if level == MISSING:
             return "Not recorded"
         name = names.get(level, level)
@@ -128,8 +129,8 @@ def day(text: str) -> str:
     return f"{own.day} {MONTHS.split()[own.month - 1]} {own.year}"
 
 
-def dates(period: Mapping[str, str]) -> str:
-    start, end = period["start"], period["end"]
+def dates(period: Period) -> str:
+    start, end = period.start, period.end
     if start.endswith("01-01") and end.endswith("12-31"):
         return span(start[:4], end[:4])
     return f"{day(start)} to {day(end)}"

@@ -1,1 +1,1 @@
-"""Simulators, missingness mechanisms, resampling and sensitivity studies."""
+"""Simulators, missingness mechanisms and the resampling study."""

@@ -7,18 +7,16 @@ the mean of the complete records. `levels` adds a term for the levels of any var
 of diagnosis.
 """
 
-from collections.abc import Mapping
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
 from stagesurv.arrays import Floats, Mask
 from stagesurv.errors import InputError
+from stagesurv.estimation.checks import levels_of
 from stagesurv.reading.codes import match_level
-from stagesurv.studies.levels import levels_of
+from stagesurv.settings.validation import BuiltIn, OwnMechanism
+from stagesurv.studies.design import Mechanism
 
-Mechanism = dict[str, Any]
 TERMS = ("intercept", "time", "dead", "age", "age_squared")
 YEAR = "diagnosis_year"
 # Falcaro and Carpenter (2017), scenarios A and B: about 30% and 50% missing in their population.
@@ -30,40 +28,41 @@ RIDGE = 0.1
 
 
 def resolve_mechanism(
-    given: str | Mapping[str, Any],
+    given: BuiltIn | OwnMechanism,
     patients: pd.DataFrame,
     variable: str,
     complete: Mask,
     where: str,
 ) -> Mechanism:
     """Every coefficient as a number, with the share of the complete records expected to go."""
-    asked: Mapping[str, Any] = {"name": given, "like": given} if isinstance(given, str) else given
+    asked = OwnMechanism(name=given, like=given) if isinstance(given, str) else given
     population = patients[complete]
-    age = population["age"]
-    mechanism: Mechanism = {"name": asked["name"], **dict.fromkeys(TERMS, 0.0), "levels": {}}
-    mechanism |= {"age_mean": float(age.mean()), "age_sd": float(age.std()) or 1.0}
-    share = asked.get("share_missing")
-    if asked.get("like") == "fitted":
+    age, share = population["age"], asked.share_missing
+    mechanism = Mechanism(
+        name=asked.name, age_mean=float(age.mean()), age_sd=float(age.std()) or 1.0
+    )
+    if asked.like == "fitted":
         missing = patients[variable].isna().to_numpy()
         if not missing.any():
             raise InputError(f"{where}: no {variable} is missing, so there is nothing to fit to.")
-        mechanism |= _fitted(patients, missing, mechanism)
+        mechanism = _fitted(patients, missing, mechanism)
         # Complete records are those least likely to go missing; aim at the registry's own share.
-        share = share or (None if "intercept" in asked else float(missing.mean()))
-    elif "like" in asked:
-        mechanism |= FALCARO | {"intercept": FALCARO_INTERCEPTS[asked["like"]]}
-        quintiles = _deprivation_quintiles(patients)
-        if quintiles:
-            mechanism["levels"]["deprivation"] = dict(
-                zip(quintiles, FALCARO_DEPRIVATION, strict=True)
-            )
-    mechanism |= {term: asked[term] for term in TERMS if term in asked}
-    for name, terms in asked.get("levels", {}).items():
+        share = share or (float(missing.mean()) if asked.intercept is None else None)
+    elif asked.like:
+        mechanism = mechanism.but(**FALCARO, intercept=FALCARO_INTERCEPTS[asked.like])
+        if quintiles := _deprivation_quintiles(patients):
+            terms = dict(zip(quintiles, FALCARO_DEPRIVATION, strict=True))
+            mechanism = mechanism.but(levels={"deprivation": terms})
+    levels = dict(mechanism.levels)
+    for name, terms in (asked.levels or {}).items():
         known = _years(patients) if name == YEAR else levels_of(patients, name, where)
-        mechanism["levels"][name] = {match_level(known, k, where): v for k, v in terms.items()}
+        levels[name] = {match_level(known, k, where): v for k, v in terms.items()}
+    stated = {term: own for term in TERMS if (own := getattr(asked, term)) is not None}
+    mechanism = mechanism.but(**stated, levels=levels)
     if share:
-        mechanism["intercept"] += _shift_to(share, _log_odds(population, mechanism))
-    return mechanism | {"share_missing": float(probability_missing(population, mechanism).mean())}
+        shift = _shift_to(share, _log_odds(population, mechanism))
+        mechanism = mechanism.but(intercept=mechanism.intercept + shift)
+    return mechanism.but(share_missing=float(probability_missing(population, mechanism).mean()))
 
 
 def probability_missing(patients: pd.DataFrame, mechanism: Mechanism) -> Floats:
@@ -75,15 +74,15 @@ def _logistic(log_odds: Floats) -> Floats:
 
 
 def _design(patients: pd.DataFrame, mechanism: Mechanism) -> Floats:
-    age = (patients["age"].to_numpy() - mechanism["age_mean"]) / mechanism["age_sd"]
+    age = (patients["age"].to_numpy() - mechanism.age_mean) / mechanism.age_sd
     return np.column_stack(
         [np.ones(len(age)), patients["follow_up"], patients["dead"], age, age**2]
     )
 
 
 def _log_odds(patients: pd.DataFrame, mechanism: Mechanism) -> Floats:
-    total = _design(patients, mechanism) @ np.array([mechanism[term] for term in TERMS])
-    for name, terms in mechanism["levels"].items():
+    total = _design(patients, mechanism) @ np.array([getattr(mechanism, term) for term in TERMS])
+    for name, terms in mechanism.levels.items():
         codes, levels = pd.factorize(patients[name])
         # The last term is for a missing level, whose code is -1.
         total += np.array([*(terms.get(str(level), 0.0) for level in levels), 0.0])[codes]
@@ -121,4 +120,4 @@ def _fitted(patients: pd.DataFrame, missing: Mask, scaling: Mechanism) -> Mechan
             break
     values = coefficients.round(8).tolist()
     by_year = dict(zip(_years(patients), values[len(TERMS) :], strict=True))
-    return dict(zip(TERMS, values, strict=False)) | {"levels": {YEAR: by_year}}
+    return scaling.but(**dict(zip(TERMS, values, strict=False)), levels={YEAR: by_year})

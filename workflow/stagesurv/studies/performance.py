@@ -1,8 +1,11 @@
 """Bias, interval length and coverage over a study's samples, with their Monte Carlo errors."""
 
+from collections.abc import Mapping
+
 import numpy as np
 import pandas as pd
 
+SERIES = ["analysis", "mechanism", "outcome"]
 CELL = ["mechanism", "method", "outcome", "scale", "level", "time"]
 
 
@@ -41,3 +44,17 @@ def summarise_samples(samples: pd.DataFrame, truth: pd.DataFrame) -> pd.DataFram
             "failed": cells.size() - count,
         }
     ).reset_index()
+
+
+def study_performance(samples: pd.DataFrame, truths: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
+    """From the samples of every analysis, mechanism and outcome form."""
+    parts, seen = [], set()
+    for (analysis, mechanism, _), rows in samples.groupby(SERIES, sort=False):
+        imputed = rows["method"] == "imputed"
+        rows = rows.assign(outcome=rows["outcome"].where(imputed, ""))
+        # The analyses without imputation are the same under every outcome form.
+        rows = rows[imputed] if (analysis, mechanism) in seen else rows
+        seen.add((analysis, mechanism))
+        parts.append(summarise_samples(rows, truths[analysis]))
+        parts[-1].insert(0, "analysis", analysis)
+    return pd.concat(parts, ignore_index=True)

@@ -12,12 +12,12 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.csv as arrow_csv
 
-from stagesurv.configuration.inputs import dictionary_beside
 from stagesurv.errors import InputError
 from stagesurv.reading.codes import tidy
 from stagesurv.reading.formats.grid import MOST_TITLE_ROWS, find_header, grid_table
 from stagesurv.reading.formats.seer_dictionary import read_dictionary
 from stagesurv.reading.formats.text import read_text
+from stagesurv.reading.inputs import dictionary_beside
 from stagesurv.reading.limits import check_shape
 from stagesurv.reading.table import Column, Request, Table
 
@@ -31,8 +31,8 @@ def read(path: Path, request: Request) -> Table:
     data, notes = read_text(path, request)
     beside = dictionary_beside(path)
     dictionary = read_dictionary(beside, request) if beside else None
-    stated = request.settings.get("delimiter") or (dictionary and dictionary.delimiter)
-    names = request.settings.get("column_names")
+    stated = request.settings.delimiter or (dictionary and dictionary.delimiter)
+    names = request.settings.column_names
     head = data[:HEAD_BYTES].decode(errors="ignore")
     candidates = [DELIMITERS[stated]] if stated in DELIMITERS else list(DELIMITERS.values())
     starts = {d: list(islice(_rows(head, d), MOST_TITLE_ROWS)) for d in candidates}

@@ -23,7 +23,7 @@ def read(path: Path, request: Request) -> Table:
     with path.open("rb") as file:
         workbook = CalamineWorkbook.from_filelike(file)
     names = workbook.sheet_names
-    if asked := request.settings.get("sheet"):
+    if asked := request.settings.sheet:
         if asked not in names:
             raise InputError(f"{path.name}: has no sheet {asked!r}. {suggest(asked, names)}")
         names = [asked]

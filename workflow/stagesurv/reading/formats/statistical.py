@@ -27,7 +27,7 @@ def read(path: Path, request: Request) -> Table:
     with path.open("rb") as file:
         by_start = pyreadstat.read_sav if file.read(3) == b"$FL" else pyreadstat.read_dta
     reader = READERS.get(path.suffix.lower(), by_start)
-    load = partial(reader, str(path), encoding=request.settings.get("encoding"))
+    load = partial(reader, str(path), encoding=request.settings.encoding)
     check_size(path.name, path.stat().st_size, path.stat().st_size)
     names = (about := load(metadataonly=True)[1]).column_names
     check_shape(path.name, about.number_rows or 0, len(names))

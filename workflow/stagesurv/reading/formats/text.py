@@ -12,6 +12,7 @@ import pyarrow as pa
 from stagesurv.errors import InputError
 from stagesurv.reading.limits import check_size
 from stagesurv.reading.table import Request
+from stagesurv.settings.base import as_data
 
 CHUNK = 1 << 24
 MARKS = {
@@ -26,7 +27,7 @@ CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp1257", "cp1254", "cp1253")
 def read_text(path: Path, request: Request) -> tuple[bytes, list[str]]:
     """The text, and a note if its encoding had to be chosen."""
     data, notes = _unpacked(path), []
-    encoding = request.settings.get("encoding") or _marked_encoding(data)
+    encoding = request.settings.encoding or _marked_encoding(data)
     if encoding is None and not _is_utf8(data):
         _refuse_mixed_encodings(path, data, request)
         encoding = _code_page(data, request)
@@ -96,7 +97,7 @@ def _refuse_mixed_encodings(path: Path, data: bytes, request: Request) -> None:
 
 def _code_page(data: bytes, request: Request) -> str:
     """The one in which the config's own accented words are found; Western European otherwise."""
-    config = json.dumps([request.wanted, request.settings], ensure_ascii=False)
+    config = json.dumps([request.wanted, as_data(request.settings)], ensure_ascii=False)
     words = {word for word in re.findall(r"\w+", config) if not word.isascii()}
 
     def found(page: str) -> int:

@@ -10,10 +10,11 @@ from collections.abc import Iterable, Mapping, Sequence
 from itertools import combinations
 from typing import Any
 
+from stagesurv.analysis.description import MISSING, main_variable
 from stagesurv.columns import EVERYONE
-from stagesurv.reporting.description import MISSING, main_variable
 from stagesurv.reporting.document import Cell
 from stagesurv.results import AnalysisResults
+from stagesurv.settings.base import as_data, as_written
 
 # A variable and its level. These two begin with a blank name, which no variable has.
 Condition = tuple[str, str]
@@ -27,11 +28,13 @@ class Counts:
         self.values: dict[str, int] = {}
         self.sums: list[tuple[str, list[str]]] = []
         self._known: dict[frozenset[Condition], int] = {}
-        settings, facts = results.settings, results.facts
-        self._selection = {_selected(name, own) for name, own in settings["select"].items()}
-        if "remove" in settings:
+        settings, facts = results.typed_settings, results.facts
+        self._selection = {
+            _selected(name, own) for name, own in as_written(settings.select).items()
+        }
+        if settings.remove:
             self._selection.add(("", f"removed in {results.name}"))
-        self._time = json.dumps([settings.get(key) for key in ("window", "diagnosis_period")])
+        self._time = json.dumps(as_data([settings.window, settings.diagnosis_period]))
         self._add_groups(results)
         self._add_baseline(results)
         self.flow = self._add_flow(facts)
@@ -64,7 +67,7 @@ class Counts:
         return name
 
     def _add_groups(self, results: AnalysisResults) -> None:
-        by, groups = results.settings["by"], results.tables["groups"]
+        by, groups = list(results.typed_settings.by), results.tables["groups"]
         if len(groups) > MOST_GROUPS:
             by = [main_variable(by)]
         self._counted = {"", *by}
@@ -76,7 +79,7 @@ class Counts:
         self._add_cube(cells)
 
     def _add_baseline(self, results: AnalysisResults) -> None:
-        main = main_variable(results.settings["by"])
+        main = main_variable(list(results.typed_settings.by))
         if "baseline" not in results.tables:
             return
         for variable, own in results.tables["baseline"].groupby("variable", sort=False):

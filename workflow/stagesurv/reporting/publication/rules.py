@@ -1,7 +1,7 @@
 """The publication rules, and the estimates and rounded counts that they let through."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass
 from typing import Any
 
@@ -14,6 +14,8 @@ from stagesurv.paths import RESOURCES
 from stagesurv.reporting.document import Cell
 from stagesurv.reporting.text import NO_VALUE, WITHHELD, number
 from stagesurv.reporting.wording import measure_of
+from stagesurv.settings.base import as_written
+from stagesurv.settings.report import Publication
 
 # All that is left of a row of estimates, with its keys, after the rules.
 NUMBERS = ("estimate", "se", "lower", "upper")
@@ -34,10 +36,10 @@ class Rules:
     merge_age_groups_below: int = 0
 
     @classmethod
-    def from_config(cls, publication: Mapping[str, Any]) -> "Rules":
+    def from_config(cls, publication: Publication) -> "Rules":
         presets = yaml.safe_load((RESOURCES / "publication_rules.yaml").read_bytes())
-        own = dict(publication)
-        return cls(**presets["default"] | presets[own.pop("preset", "default")] | own)
+        own = as_written(publication)
+        return cls(**presets["default"] | presets[own.pop("preset")] | own)
 
     def with_all_of(self, other: "Rules") -> "Rules":
         """The stricter of each rule."""

@@ -75,7 +75,7 @@ def cause_checks(analysis: Published, gallery: Gallery) -> list[Block]:
 
 
 def _withheld(analysis: Published, checks: pd.DataFrame) -> pd.DataFrame:
-    z = NormalDist().inv_cdf(0.5 + analysis.settings["confidence_level"] / 2)
+    z = NormalDist().inv_cdf(0.5 + analysis.settings.confidence_level / 2)
     se = (checks["upper"] - checks["lower"]) / (2 * z)
     reasons = analysis.rules.reasons(checks.assign(se=se, measure="survival"))
     numbers = ["truth", "truth_lower", "truth_upper", "estimate", "lower", "upper"]

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from stagesurv.reporting.description import MISSING
+from stagesurv.analysis.description import MISSING
 from stagesurv.reporting.document import Notice
 from stagesurv.reporting.published import Published
 from stagesurv.reporting.text import joined, plain
@@ -45,8 +45,8 @@ def _left_out(analysis: Published) -> Iterator[str]:
 
 
 def _removed(analysis: Published) -> Iterator[str]:
-    if removal := analysis.settings.get("remove"):
-        what = analysis.labels.variable(removal["variable"])
+    if removal := analysis.settings.remove:
+        what = analysis.labels.variable(removal.variable)
         yield f"This is an experiment: some patients' recorded {what} was removed on purpose."
 
 

@@ -3,6 +3,8 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
+import msgspec
+
 from stagesurv.cohort.standards import standard_name
 from stagesurv.columns import DAYS_PER_YEAR
 from stagesurv.estimation.estimators import find_estimator
@@ -87,12 +89,10 @@ def _common(edition: Mapping[str, Any], analyses: Sequence[Published]) -> str:
 
 def _design(analyses: Sequence[Published]) -> Iterator[str]:
     first = analyses[0]
-    settings, for_each = first.settings, first.settings.get("for_each", {})
-    each = (
-        f" for each {first.labels.variable(for_each['variable'])}" if "variable" in for_each else ""
-    )
+    settings, variable = first.settings, first.settings.each_variable
+    each = f" for each {first.labels.variable(variable)}" if variable else ""
     windows, periods = (
-        list(dict.fromkeys(dates(own.settings[key]) for own in analyses if key in own.settings))
+        list(dict.fromkeys(map(dates, filter(None, (getattr(a.settings, key) for a in analyses)))))
         for key in ("window", "diagnosis_period")
     )
     approach = "a cohort analysis" + f" of patients diagnosed in {joined(periods)}" * bool(periods)
@@ -102,15 +102,16 @@ def _design(analyses: Sequence[Published]) -> Iterator[str]:
         f"Estimates were made{each}{first.by_phrase} in {approach}, up to "
         f"{years(first.facts['horizon'])} after diagnosis, with {first.intervals}."
     )
-    for name, options in settings["estimators"].items():
-        yield find_estimator(name).in_words(options)
-    names = [name for name in map(standard_name, settings["standards"]) if name != "none"]
+    for name, options in settings.estimators.items():
+        method = find_estimator(name)
+        yield method.in_words(msgspec.convert(options, method.options_type))
+    names = [name for name in map(standard_name, settings.standards) if name != "none"]
     if names:
         yield f"Estimates were {joined(map(standard_title, names))}."
-        if settings["estimators"].keys() - {"flexible_parametric", "log_rank"}:
-            how = STANDARDISATIONS[settings["standardisation"]]
+        if settings.estimators.keys() - {"flexible_parametric", "log_rank"}:
+            how = STANDARDISATIONS[settings.standardisation]
             yield f"Non-parametric ones were standardised {how}."
-        if least := settings.get("merge_age_groups_below"):
+        if least := settings.merge_age_groups_below:
             yield f"Age groups of fewer than {least} patients were merged with a neighbour."
 
 
@@ -137,19 +138,19 @@ def _sensitivity(analyses: Sequence[Published]) -> Iterator[str]:
     first = next((own for own in analyses if own.imputed_variables), None)
     if first is None:
         return
-    asked, labels = first.settings["sensitivity"], first.labels
-    if historical := asked.get("historical_stage"):
-        what = labels.variable(historical["variable"])
+    asked, labels = first.settings.sensitivity, first.labels
+    if historical := asked.historical_stage:
+        what = labels.variable(historical.variable)
         yield (
             f"Following Stannard et al. (2022), other assumptions were tried for missing {what} "
             "among earlier diagnoses, with and without a pre-window."
         )
-    for own in asked.get("not_at_random", []):
-        levels = joined(labels.level(own["variable"], str(level)) for level in own["levels"])
-        low, high = (number(pick(own["deltas"]), 1, signed=True) for pick in (min, max))
+    for own in asked.not_at_random or ():
+        levels = joined(labels.level(own.variable, str(level)) for level in own.levels)
+        low, high = (number(pick(own.deltas), 1, signed=True) for pick in (min, max))
         yield (
-            f"To allow for {labels.variable(own['variable'])} missing not at random, the log-odds "
+            f"To allow for {labels.variable(own.variable)} missing not at random, the log-odds "
             f"of {levels} among the imputed were shifted by {low} to {high}."
         )
-    if "cause_of_death" in asked:
+    if asked.cause_of_death:
         yield "Following Morisot et al. (2015), known causes of death were hidden and imputed."

@@ -1,10 +1,10 @@
 """Who was analysed, and how completely they were recorded."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import pandas as pd
 
-from stagesurv.reporting.description import AGE_GROUPS, MISSING
+from stagesurv.analysis.description import AGE_GROUPS, MISSING
 from stagesurv.reporting.document import Block, Cell, Paragraph, Row, Table, heading, narrowed
 from stagesurv.reporting.exhibits import Gallery, caption
 from stagesurv.reporting.figures.bars import Bars
@@ -18,7 +18,7 @@ MOST_COLUMNS = 5
 
 
 def quality(analysis: Published, gallery: Gallery) -> list[Block]:
-    blocks: list[Block] = [_flow(analysis), *_life_table(analysis), *_baseline(analysis)]
+    blocks: list[Block] = [_flow(analysis), *life_table_coverage(analysis), *_baseline(analysis)]
     by_year = analysis.results.tables["by_year"]
     shares = {str(v): _shares(analysis, own) for v, own in by_year.groupby("variable", sort=False)}
     for variable, own in shares.items():
@@ -44,10 +44,10 @@ def _flow(analysis: Published) -> Table:
         *entries("excluded", "Excluded"),
     ]
     outside = "with no follow-up"
-    if "window" in settings:
-        outside = f"no follow-up during {dates(settings['window'])}"
-    elif "diagnosis_period" in settings:
-        outside = f"not diagnosed in {dates(settings['diagnosis_period'])}"
+    if settings.window:
+        outside = f"no follow-up during {dates(settings.window)}"
+    elif settings.diagnosis_period:
+        outside = f"not diagnosed in {dates(settings.diagnosis_period)}"
     late = f"followed in the window only after {years(analysis.facts['horizon'])}"
     for key, text in (("outside", outside), ("late", late)):
         rows += (
@@ -62,7 +62,30 @@ def _flow(analysis: Published) -> Table:
     return Table(f"From the file to the analysis: {analysis.title}", ["Step", "Patients"], rows)
 
 
-def _life_table(analysis: Published) -> Iterator[Paragraph]:
+def flow_by_period(analyses: Sequence[Published]) -> list[Table]:
+    """The steps of `_flow`, with the periods across."""
+    steps: dict[str, dict[int, Cell]] = {}
+    for position, own in enumerate(analyses):
+        period = own.settings.window or own.settings.diagnosis_period
+        for name, *count in (row.cells for row in _flow(own).rows):
+            step = name.text.replace(dates(period), "the period") if period else name.text
+            if count:
+                steps.setdefault(step, {})[position] = count[0]
+    order = ("Selected", "Excluded", "Left out", "Analysed", "Of whom", "Changed")
+    rows = [
+        Row(
+            [Cell(step), *(own.get(k, Cell("0", True)) for k in range(len(analyses)))],
+            step == "Analysed",
+        )
+        for start in order
+        for step, own in steps.items()
+        if step.startswith(start)
+    ]
+    title = f"From the file to the analysis: {analyses[0].subject}"
+    return narrowed(Table(title, ["Step", *(own.period_title for own in analyses)], rows), 6)
+
+
+def life_table_coverage(analysis: Published) -> Iterator[Paragraph]:
     facts = analysis.facts
     total, table = facts["person_years"]["total"], facts["life_table"]
     if facts["followed"] < max(analysis.rules.least_patients, 1):
@@ -122,7 +145,7 @@ def _by_year(
 ) -> list[Block]:
     labels, whom = analysis.labels, "Deaths" if variable == "cause" else "Patients"
     panels = {"in_window": ""}
-    if window := analysis.settings.get("window"):
+    if window := analysis.settings.window:
         panels = {
             "diagnosed": "Everyone diagnosed",
             "in_window": f"Those followed during {dates(window)}",

@@ -112,8 +112,10 @@ def _scenario_table(
 def _historical(
     analysis: Published, lead: Method, scenarios: list[Scenario], gallery: Gallery
 ) -> Section:
-    variable = analysis.settings["sensitivity"]["historical_stage"]["variable"]
-    what, window = analysis.labels.variable(variable), analysis.settings["window"]
+    asked, window = analysis.settings.sensitivity.historical_stage, analysis.settings.window
+    assert asked and window
+    variable = asked.variable
+    what = analysis.labels.variable(variable)
     pre_window = min(own["before"] for own in scenarios)
     method, groups = _affected(analysis, [variable])
 
@@ -128,9 +130,9 @@ def _historical(
         f"early patients with no recorded {what} are treated in different ways. With the "
         "pre-window, "
         f"early means diagnosed before {day(pre_window)}; without it, before "
-        f"{day(window['start'])}. Later patients' missing values are always imputed."
+        f"{day(window.start)}. Later patients' missing values are always imputed."
     )
-    limits = decimal_year(pd.Series(pd.to_datetime([pre_window, window["start"], window["end"]])))
+    limits = decimal_year(pd.Series(pd.to_datetime([pre_window, window.start, window["end"]])))
     blocks: list[Block] = [Paragraph(text)]
     blocks += gallery.add(
         window_diagram(*limits),

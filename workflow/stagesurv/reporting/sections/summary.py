@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 
 import pandas as pd
 
-from stagesurv.reporting.description import MISSING, is_stage
+from stagesurv.analysis.description import MISSING, is_stage
 from stagesurv.reporting.document import (
     Block,
     Bullets,
@@ -32,6 +32,7 @@ from stagesurv.reporting.publication.ledger import Ledger
 from stagesurv.reporting.published import Group, Method, Published
 from stagesurv.reporting.sections.cautions import cautions
 from stagesurv.reporting.text import capitalised, joined, number, years
+from stagesurv.settings.base import as_written
 
 NET_SURVIVAL = (
     "Net survival is the share of patients who would be alive if this cancer were the only "
@@ -50,7 +51,7 @@ class Summary:
         leads = [own for own in leads if _lead(own).measure == "net_survival"] or leads
         chosen: dict[str, Published] = {}
         for own in leads:
-            key = json.dumps(own.settings["select"], sort_keys=True)
+            key = json.dumps(as_written(own.settings.select), sort_keys=True)
             is_next_period = key not in chosen or chosen[key].facts["entry"] == own.facts["entry"]
             if is_next_period and _lead(own).shown == _lead(leads[0]).shown:
                 chosen[key] = own
@@ -68,7 +69,7 @@ class Summary:
             return []
         measure = _lead(self.analyses[0]).shown
         first, several = self.analyses[0], len(self.analyses) > 1
-        variables = [first.settings.get("for_each", {}).get("variable")] * several
+        variables = [first.settings.each_variable] * several
         variables += [name for own in self.analyses for name in own.by]
         named = [first.labels.variable(name) for name in dict.fromkeys(variables) if name]
         by = f" by {joined(named)}" if named else ""

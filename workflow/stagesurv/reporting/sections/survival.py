@@ -53,14 +53,14 @@ def results(analysis: Published, gallery: Gallery) -> list[Block]:
                 further += _curves(analysis, method, gallery)
             drawn.add(method.shown.name)
             further += _table(analysis, _kin(analysis, method))
-    further += _tests(analysis)
+    further += tests_of(analysis)
     if further:
         blocks.append(Section("Further estimates", f"further-{analysis.name}", further))
     return blocks
 
 
 def _introduction(analysis: Published) -> str:
-    design = "A period analysis" if "window" in analysis.settings else "A cohort analysis"
+    design = "A period analysis" if analysis.settings.window else "A cohort analysis"
     text = f"{design} of patients {analysis.scope}."
     if variables := [analysis.labels.variable(name) for name in analysis.imputed_variables]:
         what = joined(variables) if len(variables) < 4 else f"{len(variables)} variables"
@@ -74,24 +74,24 @@ def _kin(analysis: Published, method: Method) -> list[Method]:
     return [other for other in analysis.methods if (other.estimator, other.measure) == own]
 
 
-def _versus(analysis: Published, method: Method) -> str:
+def versus_of(analysis: Published, method: Method) -> str:
     if not method.measure.endswith("_difference"):
         return ""
-    ((variable, level),) = analysis.settings["differences"].items()
-    return f"Each group minus {analysis.labels.level(variable, level)}"
+    ((variable, level),) = analysis.settings.differences.items()
+    return f"Each group minus {analysis.labels.level(variable, str(level))}"
 
 
 def _curves(analysis: Published, method: Method, gallery: Gallery) -> list[Block]:
     rows, measure = analysis.rows(method, "curves"), method.shown
     if rows.empty:
         return []
-    if len(analysis.by) > 1 and not analysis.settings["margins"]:
+    if len(analysis.by) > 1 and not analysis.settings.margins:
         # Everyone would have a panel to themselves.
         rows = rows[[group != analysis.everyone for group in analysis.groups_of(rows)]]
     groups = analysis.groups_of(rows)
     panels, series = ([f(g) for g in groups] for f in (analysis.panel_name, analysis.series_name))
     data = chart_data(rows, measure, panels, series)
-    remarks = [analysis.describe(method), _versus(analysis, method)]
+    remarks = [analysis.describe(method), versus_of(analysis, method)]
     remarks.append(f"Bands are {analysis.intervals}")
     if method == analysis.lead:
         quarterly = (4 * data["x"]).round(6) % 1 == 0
@@ -107,7 +107,7 @@ def _curves(analysis: Published, method: Method, gallery: Gallery) -> list[Block
         decimals=measure.decimals,
         include=scale_for(measure, data["value"]),
         reference=0
-        if _versus(analysis, method)
+        if versus_of(analysis, method)
         else 100
         if data["value"].max() > 100 == measure.start
         else None,
@@ -147,7 +147,7 @@ def _table(analysis: Published, methods: list[Method], *, counts: bool = False) 
     ):
         aside = f", {estimator_title(first.estimator)}" * (not counts)
     title = f"{first.shown.label}{analysis.by_phrase}{aside}: {analysis.title}"
-    remarks = [f"{how}; with {analysis.intervals}", _versus(analysis, first)]
+    remarks = [f"{how}; with {analysis.intervals}", versus_of(analysis, first)]
     if first.shown.start_time and times != [TIMELESS]:
         remarks.append("Times are since diagnosis")
     if counts:
@@ -162,7 +162,7 @@ def group_column(analysis: Published) -> str:
     return ", ".join(map(analysis.labels.title, analysis.by)) or "Group"
 
 
-def _tests(analysis: Published) -> Iterator[Table]:
+def tests_of(analysis: Published) -> Iterator[Table]:
     tests = analysis.results.tables.get("tests")
     if tests is None:
         return

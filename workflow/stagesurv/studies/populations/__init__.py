@@ -7,10 +7,12 @@ To add one, add a module here with PATIENTS, its default size, and
 import importlib
 import pkgutil
 from dataclasses import dataclass
+from pathlib import Path
 
 import pandas as pd
 
 from stagesurv.errors import InputError, suggest
+from stagesurv.settings.config import Simulation
 
 
 @dataclass(frozen=True)
@@ -29,3 +31,9 @@ def simulate_population(population: str, patients: int | None = None, seed: int 
         raise InputError(f"simulate: no population {population!r}. {suggest(population, names)}")
     module = importlib.import_module(f"{__name__}.{population}")
     return module.simulate(patients or module.PATIENTS, seed)
+
+
+def write_simulated(simulation: Simulation, folder: Path) -> None:
+    simulated = simulate_population(simulation.population, simulation.patients, simulation.seed)
+    simulated.cases.to_csv(folder / "cases.csv", index=False)
+    simulated.life_table.to_csv(folder / "life_table.csv", index=False)

@@ -134,7 +134,7 @@ class GroupCurves:
         if crude:
             measures |= lifetime.crude_probabilities(*model, cells, table, analysis.times)
         if years:
-            tail = self.records.options["extrapolation"]
+            tail = self.records.options.extrapolation
             measures |= lifetime.life_expectancy(*model, cells, table, float(self._exit[-1]), tail)
         return measures
 
@@ -146,7 +146,7 @@ class GroupCurves:
         ends = np.append(0.0, self._exit[:-1])
         first_gap = ends[self._entry > ends].min(initial=np.inf)
         if times is NO_TIME:
-            tail = f"after the last follow-up {TAILS[self.records.options['extrapolation']]}"
+            tail = f"after the last follow-up {TAILS[self.records.options.extrapolation]}"
             short = SHORT if self._exit[-1] < AMPLE_FOLLOW_UP else ""
             return [[tail, short, BRIDGED if np.isfinite(first_gap) else ""]]
         flags = {

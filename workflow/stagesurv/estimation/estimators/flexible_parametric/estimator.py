@@ -12,7 +12,7 @@ from stagesurv.arrays import Integers
 from stagesurv.columns import EVERYONE
 from stagesurv.errors import Problems
 from stagesurv.estimation.analysis import Filled, Labels
-from stagesurv.estimation.estimator import Curve, Estimator, Options, Shared
+from stagesurv.estimation.estimator import Curve, Estimator, Shared
 from stagesurv.estimation.estimators.flexible_parametric.curves import (
     GroupCurves,
     Solution,
@@ -30,7 +30,7 @@ from stagesurv.estimation.estimators.flexible_parametric.models import (
 )
 from stagesurv.estimation.estimators.flexible_parametric.newton import Fit
 from stagesurv.estimation.estimators.flexible_parametric.options import (
-    SCHEMA,
+    ModelOptions,
     asked_covariates,
     option_problems,
 )
@@ -48,30 +48,31 @@ LEFT_OUT = "patients with a missing covariate are left out"
 
 class FlexibleParametric(Estimator):
     title = "flexible parametric model"
-    options_schema = SCHEMA
+    options_type = ModelOptions
+    effort = 4
     survival_measure = "net_survival"
     other_measures = ("excess_hazard",)
 
     @classmethod
-    def check(cls, options: Options, patients: pd.DataFrame, by: Sequence[str]) -> list[str]:
+    def check(cls, options: ModelOptions, patients: pd.DataFrame, by: Sequence[str]) -> list[str]:
         Problems(option_problems(options, patients, by)).raise_any()
         return [own.name for own in asked_covariates(options, patients)]
 
     @classmethod
-    def in_words(cls, options: Options) -> str:
-        df = len(options["knots"]) + 1 if "knots" in options else options["df"]
-        varying = options["time_varying_df"]
+    def in_words(cls, options: ModelOptions) -> str:
+        df = options.baseline_df
+        varying = options.time_varying_df
         effects = f"time-varying effects with {varying} df" if varying else "proportional hazards"
-        groups = "with the groups as covariates" if options["one_model"] else "fitted to each group"
+        groups = "with the groups as covariates" if options.one_model else "fitted to each group"
         text = (
             f"A flexible parametric model of the excess hazard, {groups}, had a baseline spline "
-            f"with {df} df, the covariates {', '.join(options['covariates']) or 'none'}, and "
+            f"with {df} df, the covariates {', '.join(options.covariates) or 'none'}, and "
             f"{effects}; where a group needed a simpler model, a note says so. Its predictions "
             "were "
             "averaged over patients, with standard errors by the delta method."
         )
-        if any(measure.startswith("life_expectancy") for measure in options["measures"]):
-            tail = TAILS[options["extrapolation"]]
+        if any(measure.startswith("life_expectancy") for measure in options.measures):
+            tail = TAILS[options.extrapolation]
             text += f" For life expectancy, the excess hazard after the last follow-up {tail}."
         return text
 
@@ -136,7 +137,7 @@ class FlexibleParametric(Estimator):
         """The groups of each model. A group without deaths would keep a shared one from a peak."""
         sharing: dict[object, list[Labels]] = defaultdict(list)
         for labels, rows in self.records.recorded.items():
-            joins = self.options["one_model"] and self.analysis.cohort.died[rows].any()
+            joins = self.options.one_model and self.analysis.cohort.died[rows].any()
             sharing[tuple(level == EVERYONE for level in labels) if joins else labels].append(
                 labels
             )

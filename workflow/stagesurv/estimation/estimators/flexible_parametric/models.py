@@ -8,7 +8,6 @@ import numpy as np
 
 from stagesurv.arrays import Floats, Integers
 from stagesurv.estimation.analysis import Labels
-from stagesurv.estimation.estimator import Options
 from stagesurv.estimation.estimators.flexible_parametric.design import (
     Covariate,
     Design,
@@ -25,6 +24,7 @@ from stagesurv.estimation.estimators.flexible_parametric.likelihood import (
 from stagesurv.estimation.estimators.flexible_parametric.newton import Fit, maximise
 from stagesurv.estimation.estimators.flexible_parametric.options import (
     Asked,
+    ModelOptions,
     is_categorical,
     value_in,
 )
@@ -191,28 +191,24 @@ def _designs(records: Records, members: list[Labels], rows: Integers) -> Iterato
     for step in STEPS:
         yield make_design(
             _baseline_knots(log_time, options, step),
-            centile_knots(log_time, min(options["time_varying_df"], step.time_varying_df)),
+            centile_knots(log_time, min(options.time_varying_df, step.time_varying_df)),
             [made for own in asked if (made := covariate(own, step))],
             patients,
             len(rows),
         )
 
 
-def _baseline_df(options: Options) -> int:
-    return len(options["knots"]) + 1 if "knots" in options else options["df"]
-
-
-def _baseline_knots(log_time: Floats, options: Options, step: Step) -> Floats:
+def _baseline_knots(log_time: Floats, options: ModelOptions, step: Step) -> Floats:
     """The outer knots are always the first and last death."""
-    if "knots" in options and _baseline_df(options) <= step.df:
+    if options.knots and options.baseline_df <= step.df:
         ends = log_time.min(), log_time.max()
-        return np.unique([*ends, *np.clip(np.log(options["knots"]), *ends)])
-    return centile_knots(log_time, min(_baseline_df(options), step.df))
+        return np.unique([*ends, *np.clip(np.log(options.knots), *ends)])
+    return centile_knots(log_time, min(options.baseline_df, step.df))
 
 
-def _remarks(options: Options, full: Design, used: Design, why: str) -> Iterator[str]:
-    if len(used.knots) == len(full.knots) <= _baseline_df(options):
-        cause = "knots outside the times of death" if "knots" in options else "tied death times"
+def _remarks(options: ModelOptions, full: Design, used: Design, why: str) -> Iterator[str]:
+    if len(used.knots) == len(full.knots) <= options.baseline_df:
+        cause = "knots outside the times of death" if options.knots else "tied death times"
         yield f"{cause} leave the baseline {len(used.knots) - 1} df"
     if used == full:
         return

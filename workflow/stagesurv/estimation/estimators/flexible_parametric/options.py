@@ -1,100 +1,73 @@
-"""The estimator's options: their schema, their defaults, and their check against the patients."""
+"""The estimator's options: their types, their defaults, and their check against the patients."""
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Annotated, Any, Literal, get_args
 
 import pandas as pd
 
 from stagesurv.cohort.life_table import level_text
 from stagesurv.columns import WORKING_COLUMNS
 from stagesurv.errors import suggest
-from stagesurv.estimation.estimator import Options
+from stagesurv.settings.base import Code, Names, Settings, as_written, must
 
 CRUDE = ("crude_cancer", "crude_other")
 LIFE_EXPECTANCY = ("life_expectancy", "life_expectancy_lost")
-MEASURES = ("net_survival", "excess_hazard", *CRUDE, *LIFE_EXPECTANCY)
-DEFAULT_COVARIATES = ["age", "sex"]
+DEFAULT_COVARIATES = ("age", "sex")
 AGE_DEFAULTS = {"df": 4, "winsorise": 2}
 NOT_COVARIATES = ("follow_up", "dead", "cause", "diagnosis_date", *WORKING_COLUMNS)
 MOST_LEVELS = 50
 
 
-def _df(least: int, description: str) -> dict[str, Any]:
-    return {"type": "integer", "minimum": least, "maximum": 10, "description": description}
+Measure = Literal[
+    "net_survival",
+    "excess_hazard",
+    "crude_cancer",
+    "crude_other",
+    "life_expectancy",
+    "life_expectancy_lost",
+]
+MEASURES = get_args(Measure)
+Df = Annotated[int, must(minimum=1, maximum=10)]
+Knot = Annotated[float, must(exclusiveMinimum=0)]
+Profile = Annotated[
+    dict[str, Code],
+    must(minProperties=1, cure="Give covariate values, such as {age: 70, sex: Female}."),
+]
 
 
-_CODE = {"type": ["string", "number", "boolean"]}
-_COVARIATE = {
-    "type": "object",
-    "additionalProperties": False,
-    "properties": {
-        "df": _df(1, "Of a number's spline; 1 is a straight line. 4 for age, otherwise 1."),
-        "winsorise": {
-            "type": "number",
-            "minimum": 0,
-            "maximum": 25,
-            "description": "Percent at each end with a constant effect. 2 for age, otherwise 0.",
-        },
-        "time_varying": {"type": "boolean", "description": "True unless set."},
-        "interaction_df": _df(1, "Of the number's spline in its time-varying part. 2, or its df."),
-        "reference": _CODE | {"description": "The level that a category's others are set against."},
-    },
-}
-SCHEMA = {
-    "type": "object",
-    "additionalProperties": False,
-    "properties": {
-        "df": _df(1, "Of the baseline spline of log time.") | {"default": 5},
-        "knots": {
-            "type": "array",
-            "description": "The baseline's inner knots in years since diagnosis, in place of df.",
-            "items": {"type": "number", "exclusiveMinimum": 0},
-            "minItems": 1,
-            "maxItems": 12,
-            "uniqueItems": True,
-        },
-        "time_varying_df": _df(0, "Of time-varying effects; 0 for none.") | {"default": 2},
-        "covariates": {
-            "type": ["array", "object"],
-            "default": DEFAULT_COVARIATES,
-            "description": "A list of variables, or each variable with its own options.",
-            "cure": "Write it as [age, sex] or as {age: {df: 3}, sex: {}}.",
-            "items": {"type": "string"},
-            "uniqueItems": True,
-            "additionalProperties": _COVARIATE,
-        },
-        "one_model": {
-            "type": "boolean",
-            "default": False,
-            "description": "One model with the `by` variables as covariates, not one per group.",
-        },
-        "measures": {
-            "type": "array",
-            "default": [],
-            "description": "Measures to give besides net survival and the excess hazard.",
-            "items": {"enum": list(MEASURES)},
-        },
-        "extrapolation": {
-            "enum": ["trend", "constant", "cure"],
-            "default": "trend",
-            "description": "The excess hazard after the last follow-up, for life expectancy.",
-        },
-        "profiles": {
-            "type": "object",
-            "default": {},
-            "description": "Named sets of covariate values to predict for.",
-            "cure": "Write it as {woman_70: {age: 70, sex: Female}}.",
-            "additionalProperties": {
-                "type": "object",
-                "minProperties": 1,
-                "cure": "Give covariate values, such as {age: 70, sex: Female}.",
-                "additionalProperties": _CODE,
-            },
-        },
-    },
-}
+class CovariateOptions(Settings, frozen=True, kw_only=True):
+    """Their defaults depend on the covariate: see `Asked`."""
+
+    df: Df | None = None
+    winsorise: Annotated[float, must(minimum=0, maximum=25)] | None = None
+    time_varying: bool | None = None
+    interaction_df: Df | None = None
+    reference: Code | None = None
+
+
+class ModelOptions(Settings, frozen=True, kw_only=True):
+    df: Df = 5
+    # The baseline's inner knots in years since diagnosis, in place of df.
+    knots: Annotated[tuple[Knot, ...], must(minItems=1, maxItems=12, uniqueItems=True)] | None = (
+        None
+    )
+    time_varying_df: Annotated[int, must(minimum=0, maximum=10)] = 2
+    covariates: Annotated[
+        Names | dict[str, CovariateOptions],
+        must(cure="Write it as [age, sex] or as {age: {df: 3}, sex: {}}."),
+    ] = DEFAULT_COVARIATES
+    one_model: bool = False
+    measures: tuple[Measure, ...] = ()
+    extrapolation: Literal["trend", "constant", "cure"] = "trend"
+    profiles: Annotated[
+        dict[str, Profile], must(cure="Write it as {woman_70: {age: 70, sex: Female}}.")
+    ] = {}
+
+    @property
+    def baseline_df(self) -> int:
+        return len(self.knots) + 1 if self.knots else self.df
 
 
 @dataclass(frozen=True)
@@ -109,15 +82,15 @@ class Asked:
     reference: Any = None
 
 
-def asked_covariates(options: Options, patients: pd.DataFrame) -> list[Asked]:
+def asked_covariates(options: ModelOptions, patients: pd.DataFrame) -> list[Asked]:
     return [
-        Asked(name, **((AGE_DEFAULTS if name == "age" else {}) | dict(own)))
+        Asked(name, **((AGE_DEFAULTS if name == "age" else {}) | as_written(own)))
         for name, own in _covariate_options(options, patients).items()
     ]
 
 
-def asked_measures(options: Options) -> list[str]:
-    return [name for name in MEASURES if name in (*MEASURES[:2], *options["measures"])]
+def asked_measures(options: ModelOptions) -> list[str]:
+    return [name for name in MEASURES if name in (*MEASURES[:2], *options.measures)]
 
 
 def is_categorical(column: pd.Series) -> bool:
@@ -133,7 +106,9 @@ def value_in(column: pd.Series, written: Any) -> float:
     return number
 
 
-def option_problems(options: Options, patients: pd.DataFrame, by: Sequence[str]) -> Iterator[str]:
+def option_problems(
+    options: ModelOptions, patients: pd.DataFrame, by: Sequence[str]
+) -> Iterator[str]:
     covariates = _covariate_options(options, patients)
     usable = [
         name
@@ -149,7 +124,7 @@ def option_problems(options: Options, patients: pd.DataFrame, by: Sequence[str])
                 f"covariates: {name!r} is no variable known at diagnosis. {suggest(name, usable)} "
                 "A column of the file must be listed under registry.variables."
             )
-    for profile, values in options["profiles"].items():
+    for profile, values in options.profiles.items():
         for name, value in values.items():
             place = f"profiles.{profile}"
             if name not in covariates and name not in by:
@@ -158,23 +133,25 @@ def option_problems(options: Options, patients: pd.DataFrame, by: Sequence[str])
                 yield from _value_problems(patients[name], value, f"{place}.{name}")
 
 
-def _covariate_options(options: Options, patients: pd.DataFrame) -> Mapping[str, Options]:
-    given = options["covariates"]
+def _covariate_options(
+    options: ModelOptions, patients: pd.DataFrame
+) -> Mapping[str, CovariateOptions]:
+    given = options.covariates
     if given == DEFAULT_COVARIATES:
-        given = [name for name in given if name in patients]
-    return given if isinstance(given, Mapping) else {name: {} for name in given}
+        given = tuple(name for name in given if name in patients)
+    return given if isinstance(given, Mapping) else dict.fromkeys(given, CovariateOptions())
 
 
-def _covariate_problems(column: pd.Series, own: Options, place: str) -> Iterator[str]:
+def _covariate_problems(column: pd.Series, own: CovariateOptions, place: str) -> Iterator[str]:
     if not is_categorical(column):
-        if "reference" in own:
+        if own.reference is not None:
             yield f"{place}: is a number, so it has no reference level. Remove `reference`."
         return
     for key in ("df", "winsorise", "interaction_df"):
-        if key in own:
+        if getattr(own, key) is not None:
             yield f"{place}: has levels, and `{key}` is for numbers. Remove it."
-    if "reference" in own:
-        yield from _value_problems(column, own["reference"], f"{place}.reference")
+    if own.reference is not None:
+        yield from _value_problems(column, own.reference, f"{place}.reference")
     if (levels := column.nunique()) > MOST_LEVELS:
         yield (
             f"{place}: has {levels:,} levels; the limit is {MOST_LEVELS}. Group them, or make it "

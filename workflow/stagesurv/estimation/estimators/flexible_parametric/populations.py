@@ -44,7 +44,7 @@ def nobody(*remarks: str) -> Population:
 
 
 def population_names(records: Records) -> list[str]:
-    profiles = [f"profile_{name}" for name in records.options["profiles"]]
+    profiles = [f"profile_{name}" for name in records.options.profiles]
     return [*(standard.name for standard in records.analysis.standards), *profiles]
 
 
@@ -78,7 +78,7 @@ class GroupPopulations:
 
     def __iter__(self) -> Iterator[Population]:
         yield from map(self._standard, self.analysis.standards)
-        yield from map(self._profile, self.records.options["profiles"].values())
+        yield from map(self._profile, self.records.options.profiles.values())
 
     def _standard(self, asked: Standard) -> Population:
         age = self.own["age"]

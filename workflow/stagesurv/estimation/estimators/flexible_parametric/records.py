@@ -8,9 +8,12 @@ import numpy as np
 from stagesurv.arrays import Integers, Mask, Values
 from stagesurv.columns import EVERYONE
 from stagesurv.estimation.analysis import Analysis, Filled, Labels
-from stagesurv.estimation.estimator import Options
 from stagesurv.estimation.estimators.flexible_parametric.design import Patients
-from stagesurv.estimation.estimators.flexible_parametric.options import Asked, asked_covariates
+from stagesurv.estimation.estimators.flexible_parametric.options import (
+    Asked,
+    ModelOptions,
+    asked_covariates,
+)
 
 
 def is_known(values: Values) -> Mask:
@@ -18,7 +21,7 @@ def is_known(values: Values) -> Mask:
 
 
 class Records:
-    def __init__(self, analysis: Analysis, options: Options) -> None:
+    def __init__(self, analysis: Analysis, options: ModelOptions) -> None:
         self.analysis = analysis
         self.options = options
         self._asked = asked_covariates(options, analysis.cohort.patients)

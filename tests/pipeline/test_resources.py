@@ -1,0 +1,25 @@
+import pytest
+
+from stagesurv.analysis.plan import AnalysisPlan, Unit
+from stagesurv.pipeline import resources
+from stagesurv.settings.analyses import AnalysisSettings
+
+
+@pytest.mark.parametrize("asked", [resources.megabytes, resources.minutes])
+def test_resources_grow_with_the_data_and_on_retry(asked):
+    assert asked(50_000_000, 1) > 2 * asked(100_000, 1)
+    assert asked(100_000, 3) == 4 * asked(100_000, 1)
+
+
+def test_resources_are_those_that_the_manual_gives():
+    assert (resources.megabytes(5_000_000, 1), resources.minutes(50_000_000, 1)) == (6800, 25)
+
+
+def test_batches_grow_as_cohorts_shrink():
+    def size(patients, effort=1):
+        plan = AnalysisPlan(name="a", settings=AnalysisSettings(), facts={"in_window": patients})
+        return resources.batch_size(Unit(stem="a", cohort="", analyses=[plan], efforts={}), effort)
+
+    assert [size(n) for n in (1000, 200_000, 5_000_000)] == [50, 30, 10]
+    assert size(1_000_000, effort=60) == 1
+    assert resources.batches(35, 30) == ["1-30", "31-35"]

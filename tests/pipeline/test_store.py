@@ -1,0 +1,29 @@
+import pandas as pd
+import pytest
+
+from stagesurv.pipeline.parquet import Stored, frame_part, parquet_bytes
+from stagesurv.pipeline.store import DamagedFile, read_record, record_bytes
+
+
+@pytest.mark.parametrize("kind", ["table", "record"])
+def test_no_changed_byte_and_no_cut_goes_unnoticed(tmp_path, kind):
+    path, frame = tmp_path / "file", pd.DataFrame({"x": [1.5, 2.5]})
+    whole = parquet_bytes([frame_part(frame)]) if kind == "table" else record_bytes([1.5, 2.5])
+
+    def read():
+        return Stored(path).frame().x.tolist() if kind == "table" else read_record(path, list)
+
+    path.write_bytes(whole)
+    assert read() == [1.5, 2.5]
+    for k in range(len(whole)):
+        for damaged in (whole[:k], whole[:k] + bytes([whole[k] ^ 1]) + whole[k + 1 :]):
+            path.write_bytes(damaged)
+            with pytest.raises(DamagedFile):
+                read()
+
+
+def test_a_working_file_is_ordinary_parquet(tmp_path):
+    frame = pd.DataFrame({"stage": pd.Categorical(["II", None], ["I", "II"])})
+    (tmp_path / "file").write_bytes(parquet_bytes([frame_part(frame, "a"), frame_part(frame, "b")]))
+    pd.testing.assert_frame_equal(Stored(tmp_path / "file").frame("b"), frame)
+    assert len(pd.read_parquet(tmp_path / "file")) == 4

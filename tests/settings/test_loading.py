@@ -1,0 +1,63 @@
+import pytest
+
+from stagesurv import paths
+from stagesurv.errors import InputError
+from stagesurv.settings.config import load_config
+
+DEMONSTRATION = paths.DEMONSTRATION.read_text(encoding="utf-8")
+
+
+def load(tmp_path, old="", new="", encoding="utf-8"):
+    assert old in DEMONSTRATION
+    path = tmp_path / "config.yaml"
+    path.write_text(DEMONSTRATION.replace(old, new, 1), encoding=encoding, newline="\r\n")
+    return load_config(path)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
+def test_a_config_from_notepad(tmp_path, encoding):
+    config = load(tmp_path, "title: Cancer", "title: Överlevnad, cancer", encoding)
+    assert config.report.title.startswith("Överlevnad")
+
+
+def test_yaml_does_not_corrupt_codes(tmp_path):
+    config = load(tmp_path, "[I, II, III, IV]", "[no, 01, 1.10, 1e3, 12:30, 0x1]")
+    levels = config.registry.variables["grade"].levels
+    assert levels == ("no", "01", "1.10", "1e3", "12:30", "0x1")
+
+
+def test_a_lone_value_stands_for_a_list(tmp_path):
+    assert load(tmp_path, "[1, 5, 10]", "2.5").analyses["survival"].times == (2.5,)
+
+
+def test_anchors_share_settings(tmp_path):
+    text = "  first: &a {by: [stage], times: [3]}\n  second: {<<: *a, times: [4]}\n  survival:"
+    second = load(tmp_path, "  survival:", text).analyses["second"]
+    assert (second.by, second.times) == (("stage",), (4,))
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        (
+            "standards:",
+            "standard:",
+            "survival: unknown key 'standard'. Did you mean 'standards'",
+        ),
+        ("analyses:", "analysis:", "unknown key 'analysis'. Did you mean 'analyses'"),
+        ("[1, 5, 10]", "[1, five]", r"times\[2\]: must be a number, but is 'five'"),
+        ("[1, 5, 10]", "[365]", "Times are in years"),
+        ("[1, 5, 10]", "[nan]", "must be a number"),
+        ("start: 2013-01-01", "start: 01/01/2013", "Write it as 2015-01-31"),
+        ("start: 2013-01-01", "start: 2013-02-30", "is not a date"),
+        ("  survival:", "  ../survival:", "It names files"),
+        ("seed: 2026", "seed: 1\nseed: 2", "line 3: the key 'seed' appears twice"),
+        ("  path: cases.csv", "\tpath: cases.csv", "Indent with spaces"),
+        ("path: cases.csv", r'path: "C:\data\cases.csv"', "forward slashes"),
+    ],
+)
+def test_a_mistake_gets_one_message_with_its_cure(tmp_path, old, new, message):
+    with pytest.raises(InputError, match=message) as raised:
+        load(tmp_path, old, new)
+    assert len(raised.value.problems) == 1
+    assert "config.yaml" in str(raised.value)

@@ -1,0 +1,124 @@
+"""A Snakemake user's habits, each as Snakemake's manual describes it."""
+
+import re
+import zipfile
+
+import pytest
+
+from stagesurv import paths
+from tests.workflow.commands import contents, snakemake, stagesurv, table
+
+PER_UNIT = {"select_window", "merge_life_table", "pool", "write_tables", "draw_figures"}
+
+
+def rules(ran, unit):
+    return {rule for owner, rule in ran if owner == unit}
+
+
+def due(said):
+    """The rules in a dry run's table of jobs."""
+    return set(re.findall(r"^(\w+) +\d+$", said, re.MULTILINE)) - {"all", "total"}
+
+
+def test_a_fresh_run_a_second_one_and_its_report(new, original):
+    new.snakemake()
+    assert new.tables() == original.tables()
+    assert not new.snakemake()
+    assert "Nothing to be done" in new.said
+    assert not new.run()
+    new.snakemake("--report", "workflow.zip")
+    names = zipfile.ZipFile(new.folder / "workflow.zip").namelist()
+    assert any(name.endswith("/report.pdf") for name in names)
+
+
+def test_a_dry_run_says_what_and_why_and_changes_nothing(finished):
+    with finished.editing_config() as config:
+        config["analyses"]["colon"]["times"] = [1, 3, 5]
+    (finished.results / "tables" / "lung" / "curves.csv").unlink()
+    before = contents(finished.results)
+    finished.snakemake("--dag")
+    finished.snakemake("-n")
+    expected = {
+        "estimate",
+        "pool",
+        "write_tables",
+        "draw_figures",
+        "write_report",
+        "publish_report",
+    }
+    assert due(finished.said) == expected
+    assert "Params have changed" in finished.said
+    finished.run("--", "-n")
+    assert due(finished.done.stdout + finished.done.stderr) == expected
+    assert contents(finished.results) == before
+
+
+def test_a_forced_rule_runs_again_with_all_that_follows(finished, original):
+    ran = finished.snakemake("-R", "impute")
+    assert rules(ran, "colon") == {"impute", "estimate", "pool", "write_tables", "draw_figures"}
+    assert ("", "publish_report") in ran
+    assert not rules(ran, "lung")
+    assert finished.tables() == original.tables()
+    assert finished.report() == original.report()
+
+
+def test_new_records_of_one_site_rerun_only_that_site(finished):
+    finished.edit_file("cases.csv", lambda cases: cases.drop(cases.index[cases.site == "Lung"][0]))
+    ran = finished.snakemake()
+    assert rules(ran, "lung") == PER_UNIT | {"estimate_records"}
+    assert not rules(ran, "colon")
+
+
+def test_until_the_rule_graph_and_a_target_by_its_path(new, original):
+    new.snakemake("--rulegraph")
+    drawn = set(re.findall(r'label = "(\w+)"', new.said))
+    assert drawn >= PER_UNIT | {"ingest", "form_cohorts", "impute", "estimate", "write_report"}
+    assert not new.results.exists()
+
+    assert rules(new.snakemake("--until", "impute"), "colon") == {"select_window", "impute"}
+    assert not rules(new.snakemake("results/tables/lung.csv"), "colon")
+    assert new.tables()["lung.csv"] == original.tables()["lung.csv"]
+    new.snakemake("results/report/index.html")
+    assert new.report() == original.report()
+
+
+def test_all_output_is_deleted(finished):
+    finished.snakemake("--delete-all-output")
+    left = {name for name in contents(finished.results) if not name.endswith(".log")}
+    assert left <= {".lock", "stagesurv.json", "work/plan.json", "work/run.json", "work/turn"}
+
+
+def test_configs_are_merged(finished, original):
+    (finished.folder / "over.yaml").write_text("analyses: {lung: {times: [2]}}")
+    files = ("--configfile", "config.yaml", "over.yaml")
+    snakemake(*files, "--config", "seed=99", cwd=finished.folder)
+    assert table(finished.results, "lung").time.tolist() == [2]
+    assert finished.tables()["colon.csv"] != original.tables()["colon.csv"]
+    assert not finished.run(
+        "--", "--configfile", finished.folder / "over.yaml", "--config", "seed=99"
+    )
+
+
+def test_codes_keep_their_spelling(new):
+    new.edit_file("cases.csv", lambda t: t.replace({"Alive": "no", "Colon": "1.10", "Lung": "1.1"}))
+    text = new.config.read_text().replace("- Alive", "- no").replace("site: Colon", "site: 1.10")
+    new.config.write_text(text.replace("site: Lung", "site: 1.1"))
+    new.snakemake("--until", "form_cohorts")
+    assert "forming the cohorts" not in stagesurv("run", new.config, "-n").stdout
+
+
+@pytest.mark.parametrize("prefix", ["", " as surv_*"])
+def test_as_a_module(new, original, prefix):
+    module = f"module surv:\n    snakefile: {str(paths.SNAKEFILE)!r}\n    config: config\n"
+    text = f'configfile: "config.yaml"\n{module}use rule * from surv{prefix}\n'
+    (new.folder / "Snakefile").write_text(text)
+    options = {"cwd": new.folder, "snakefile": "Snakefile"}
+    snakemake("results/tables/lung.csv", **options)
+    assert new.tables()["lung.csv"] == original.tables()["lung.csv"]
+    assert "Nothing to be done" in snakemake("results/tables/lung.csv", **options)
+
+
+def test_bad_input_is_named_without_a_traceback(new):
+    new.edit_file("cases.csv", lambda cases: cases.replace("Regional", "In situ"))
+    new.snakemake(succeeds=False)
+    assert "'In situ' is not listed" in new.said

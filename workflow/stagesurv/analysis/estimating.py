@@ -1,0 +1,70 @@
+"""One estimator's curves, for the complete records and for each imputation."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+
+import msgspec
+import numpy as np
+import pandas as pd
+
+from stagesurv.analysis.plan import Override
+from stagesurv.analysis.sensitivity.overrides import apply_override
+from stagesurv.cohort.follow_up import Cohort
+from stagesurv.estimation.analysis import Labels, make_analysis
+from stagesurv.estimation.estimator import Curve, Estimator, Shared
+from stagesurv.estimation.estimators import find_estimator
+from stagesurv.imputation.imputation import Imputation
+from stagesurv.settings.analyses import AnalysisSettings
+
+
+@dataclass(frozen=True)
+class Estimates:
+    shared: Shared
+    records: list[Curve]
+    # By a scenario's key, the curves of each imputation.
+    imputed: dict[str, list[list[Curve]]] = field(default_factory=dict)
+
+
+def make_estimator(
+    settings: AnalysisSettings,
+    name: str,
+    cohort: Cohort,
+    diagnosed: pd.DataFrame,
+    shared: Shared | None = None,
+) -> Estimator:
+    method = find_estimator(name)
+    options = msgspec.convert(settings.estimators[name], method.options_type)
+    return method(make_analysis(cohort, settings, diagnosed), options, shared)
+
+
+def estimate_imputed(
+    estimator: Estimator, imputations: Iterable[Imputation], override: Override | None = None
+) -> Iterator[list[Curve]]:
+    patients = estimator.analysis.cohort.patients
+    for imputation in imputations:
+        yield estimator.estimate(apply_override(imputation.filled(patients), patients, override))
+
+
+def stepped_down(
+    data_sets: list[list[Curve]],
+    shared: Shared,
+    estimator_with: Callable[[Shared], Estimator],
+    imputations: Callable[[], Iterable[Imputation]],
+    override: Override | None = None,
+) -> list[list[Curve]]:
+    """Where a model failed in any imputation, estimate all of them again with a simpler one."""
+    while shared and (failed := _failed_groups(data_sets)):
+        if (simpler := estimator_with(shared).simplify(failed)) is None:
+            break
+        shared = simpler
+        data_sets = list(estimate_imputed(estimator_with(shared), imputations(), override))
+    return data_sets
+
+
+def _failed_groups(data_sets: Sequence[Sequence[Curve]]) -> list[Labels]:
+    """Groups that have patients, but no estimate at all, in some data set."""
+    failed: set[Labels] = set()
+    for curves in data_sets:
+        answered = {c.labels for c in curves if not np.isnan(c.estimate).all()}
+        failed |= {c.labels for c in curves if c.n} - answered
+    return sorted(failed)

@@ -1,0 +1,138 @@
+"""What a run will do, once the config has met the data. The rules read it, so it is plain data."""
+
+from typing import Any
+
+from stagesurv.cohort.summary import Summary
+from stagesurv.errors import Doubt
+from stagesurv.imputation.specification import Specification
+from stagesurv.settings.analyses import AnalysisSettings
+from stagesurv.settings.base import Record
+from stagesurv.settings.sensitivity import CauseChecks, Conclusion
+
+MAIN = "main"
+# For each variable, what is added to some levels' log-odds among the imputed.
+Shifts = dict[str, dict[str, float]]
+
+
+class Override(Record, frozen=True, kw_only=True):
+    """Give `level` to all diagnosed `before` who lack the variable; None leaves it missing."""
+
+    variable: str
+    before: str
+    level: str | None
+
+
+class Scenario(Record, frozen=True, kw_only=True):
+    """One of kind historical_stage overrides the main run's imputations; not_at_random shifts."""
+
+    name: str = MAIN
+    kind: str = MAIN
+    # Names its working files. Scenarios that change nothing share the main one's.
+    key: str = MAIN
+    condition: str | None = None
+    pre_window: bool | None = None
+    before: str | None = None
+    override: Override | None = None
+    series: str | None = None
+    variable: str | None = None
+    levels: list[str] | None = None
+    delta: float | None = None
+    shifts: Shifts | None = None
+
+    @property
+    def imputations(self) -> str:
+        """The key of the scenario whose imputations it uses."""
+        return self.key if self.shifts else MAIN
+
+
+class Check(Record, frozen=True, kw_only=True):
+    """One check of imputed causes of death. Without a share, it is made in every imputation."""
+
+    kind: str
+    share: float | None = None
+
+    @property
+    def key(self) -> str:
+        return self.kind if self.share is None else f"{self.kind}_{self.share!r}"
+
+
+class SensitivityPlan(Record, frozen=True, kw_only=True):
+    scenarios: list[Scenario] = []
+    # Each with the series of deltas that it is judged by.
+    conclusions: list[tuple[str, Conclusion]] = []
+    cause_of_death: CauseChecks | None = None
+
+
+class AnalysisPlan(Record, frozen=True, kw_only=True):
+    name: str
+    settings: AnalysisSettings
+    imputation: Specification | None = None
+    sensitivity: SensitivityPlan = SensitivityPlan()
+    # The first of the facts that analysis.json keeps.
+    facts: dict[str, Any] = {}
+    doubts: list[Doubt] = []
+
+    @property
+    def m(self) -> int:
+        """The imputations that are drawn: none where nothing is missing."""
+        return self.imputation.m if self.imputation and self.imputation.variables else 0
+
+    @property
+    def scenarios(self) -> list[Scenario]:
+        return [Scenario(), *self.sensitivity.scenarios] if self.m else []
+
+    @property
+    def cause_checks(self) -> list[Check]:
+        if not (asked := self.sensitivity.cause_of_death):
+            return []
+        again = [kind for kind in ("reimpute_known", "reimpute_random") if getattr(asked, kind)]
+        removals = [Check(kind="remove_known", share=share) for share in asked.remove_known]
+        return [*removals, *(Check(kind=kind) for kind in again)]
+
+    def for_cause_checks(self) -> "AnalysisPlan":
+        """Only what those checks depend on."""
+        own = self.settings
+        settings = AnalysisSettings(
+            by=own.by,
+            times=(own.horizon,),
+            confidence_level=own.confidence_level,
+            imputation=own.imputation,
+        )
+        return AnalysisPlan(name=self.name, settings=settings, imputation=self.imputation)
+
+
+class Unit(Record, frozen=True, kw_only=True):
+    """One config entry's one site, with an analysis for each of its periods."""
+
+    # What its analyses' names begin with.
+    stem: str
+    # The digest of its patients.
+    cohort: str
+    analyses: list[AnalysisPlan]
+    # Each estimator's `effort`.
+    efforts: dict[str, int]
+
+
+class Skipped(Record, frozen=True, kw_only=True):
+    what: str
+    patients: int
+
+
+class Plan(Record, frozen=True, kw_only=True):
+    summary: Summary
+    seed: int
+    # The digest of the rates.
+    life_table: str
+    units: dict[str, Unit]
+    skipped: list[Skipped]
+    selection_doubts: list[Doubt] = []
+
+    @property
+    def doubts(self) -> list[Doubt]:
+        """Of the files, and then of the analyses."""
+        own = [doubt for analysis in self.analyses.values() for doubt in analysis.doubts]
+        return list(dict.fromkeys([*self.summary.doubts, *self.selection_doubts, *own]))
+
+    @property
+    def analyses(self) -> dict[str, AnalysisPlan]:
+        return {own.name: own for unit in self.units.values() for own in unit.analyses}

@@ -1,0 +1,1 @@
+"""Other assumptions about what is missing, and how far they move the results."""

@@ -1,0 +1,52 @@
+"""Gather one analysis's pooled rows, descriptions and diagnostics into its tables."""
+
+from collections.abc import Sequence
+
+import pandas as pd
+
+from stagesurv.analysis.combining import Worked, pooled
+from stagesurv.analysis.description import describe
+from stagesurv.analysis.plan import MAIN
+from stagesurv.analysis.sensitivity.tipping import tipping_points
+from stagesurv.columns import ESTIMATE_COLUMNS, KEY_COLUMNS
+from stagesurv.estimation.curve_times import is_reported
+from stagesurv.imputation.diagnostics import diagnose
+from stagesurv.pooling.information import missing_information
+from stagesurv.randomness import random_stream
+from stagesurv.results import ESTIMATES, AnalysisResults
+from stagesurv.settings.base import as_data, as_written
+
+
+def tabulate(
+    worked: Worked, seed: int, cause_checks: Sequence[pd.DataFrame] = ()
+) -> AnalysisResults:
+    plan, settings, patients = worked.plan, worked.plan.settings, worked.cohort.patients
+    curves, tests = zip(*(pooled(worked, name) for name in settings.estimators), strict=True)
+    columns, rows = [*KEY_COLUMNS, *settings.by, *ESTIMATE_COLUMNS], _joined(curves)
+    rows = rows[columns] if len(rows) else pd.DataFrame(columns=columns, dtype=object)
+    details, plain = rows[rows["term"] != ""], rows[rows["term"] == ""].drop(columns="term")
+    estimates = plain[is_reported(plain, settings)]
+    tables = {
+        "curves": plain[plain["time"].notna()],
+        "models": details.drop(columns=["time", "at_risk", "smallest_age_group", "versus"]),
+        "tests": _joined(tests),
+        "information": missing_information(estimates),
+        "tipping": tipping_points(estimates, plan.sensitivity),
+        "cause_checks": _joined(cause_checks),
+        **describe(worked.diagnosed, patients, settings),
+    }
+    specification = plan.imputation and plan.imputation.but(notes=["Nothing is missing."])
+    if plan.imputation and plan.m:
+        rng = random_stream(seed, plan.name, "diagnostics")
+        diagnostics, notes = diagnose(patients, plan.imputation, worked.imputations(MAIN), rng)
+        tables |= {f"imputation_{name}": table for name, table in diagnostics.items()}
+        specification = plan.imputation.but(notes=notes)
+    facts = plan.facts | worked.cohort.facts() | {"horizon": settings.horizon}
+    facts |= as_data({"scenarios": plan.sensitivity.scenarios, "imputation": specification})
+    filled = {name: table for name, table in tables.items() if len(table)}
+    return AnalysisResults(plan.name, as_written(settings), facts, {ESTIMATES: estimates} | filled)
+
+
+def _joined(frames: Sequence[pd.DataFrame]) -> pd.DataFrame:
+    filled = [frame for frame in frames if len(frame)]
+    return pd.concat(filled, ignore_index=True) if filled else pd.DataFrame()

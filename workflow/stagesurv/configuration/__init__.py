@@ -1,1 +1,0 @@
-"""The config file: reading it, and checking it against its schema."""

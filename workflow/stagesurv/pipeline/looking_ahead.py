@@ -1,0 +1,84 @@
+"""The plan that the rules are laid out by. It needs the data, so it is kept from run to run."""
+
+from contextlib import suppress
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from stagesurv.analysis.plan import Plan
+from stagesurv.pipeline import store
+from stagesurv.pipeline.folder import FORMED, KEY
+from stagesurv.pipeline.run import Run
+from stagesurv.settings.base import Record
+from stagesurv.settings.validation import Validation
+
+if TYPE_CHECKING:
+    from stagesurv.analysis.cohorts import Cohorts
+    from stagesurv.studies.design import Study
+
+
+class KeptPlan(Record, frozen=True, kw_only=True):
+    key: str
+    code: dict[str, str]
+    plan: Plan
+
+
+def kept_plan(run: Run) -> KeptPlan | None:
+    with suppress(store.DamagedFile):
+        return store.read_record(run.folder.work / "plan.json", KeptPlan)
+    return None
+
+
+def current_plan(run: Run) -> Plan:
+    """Nothing is written."""
+    if (kept := kept_plan(run)) and kept.key == run.plan_key:
+        return kept.plan
+    # A run with nothing to do should not pay for importing pandas.
+    from stagesurv.analysis.planning import make_plan
+
+    try:
+        return make_plan(run.config, current_cohorts(run))
+    except store.DamagedFile:
+        return make_plan(run.config, current_cohorts(run, anew=True))
+
+
+def adopt(run: Run, plan: Plan) -> None:
+    """Keep the plan, and withdraw the tables that it puts out of date."""
+    new, old = KeptPlan(key=run.plan_key, code=run.code, plan=plan), kept_plan(run)
+    if new != old:
+        before = _origins(old) if old else {}
+        same = [name for name, origin in _origins(new).items() if before.get(name) == origin]
+        run.folder.withdraw_tables(same)
+        content = store.record_bytes(new)
+        store.write_atomically(run.folder.work / "plan.json", content, run.folder.file_mode)
+
+
+def has_current_cohorts(run: Run) -> bool:
+    with suppress(store.DamagedFile):
+        is_current = store.read_record(run.folder.cohorts / KEY, str) == run.cohorts_key
+        return is_current and (run.folder.cohorts / FORMED).exists()
+    return False
+
+
+def current_cohorts(run: Run, anew: bool = False) -> "Cohorts":
+    from stagesurv.analysis.cohorts import form_cohorts
+    from stagesurv.pipeline.ingesting import read_inputs, stored_cohorts
+
+    if has_current_cohorts(run) and not anew:
+        return stored_cohorts(run.folder.cohorts)
+    ingested = read_inputs(run.sources, Path(run.base))
+    return form_cohorts(run.selections, ingested, run.removal_seed)
+
+
+def current_studies(run: Run, plan: Plan) -> dict[str, "Study"]:
+    from stagesurv.studies.resampling import design_studies
+
+    return design_studies(run.config.validation or Validation(), plan, current_cohorts(run))
+
+
+def _origins(kept: KeptPlan) -> dict[str, str]:
+    plan, code = kept.plan, kept.code["computing"]
+    return {
+        own.name: store.key_of(own, unit.cohort, plan.life_table, code, plan.seed * bool(own.m))
+        for unit in plan.units.values()
+        for own in unit.analyses
+    }

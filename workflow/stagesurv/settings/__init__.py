@@ -1,0 +1,1 @@
+"""The config as typed, frozen objects. Its defaults, schema and checks all come from them."""

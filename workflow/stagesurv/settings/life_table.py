@@ -1,0 +1,26 @@
+"""The key `life_table`."""
+
+from typing import Annotated, Any, Literal
+
+from stagesurv.settings.base import Name, Names, must
+from stagesurv.settings.presets import with_preset
+from stagesurv.settings.sources import ColumnName, Recode, Source
+
+# Each sex with its file, or with its column.
+BySex = Annotated[dict[str, Name], must(minProperties=1)]
+
+
+class LifeTableSettings(Source, frozen=True, kw_only=True):
+    together = {"if": {"not": {"required": ["preset"]}}, "then": {"required": ["columns"]}}
+
+    path: str | Annotated[tuple[Name, ...], must(minItems=1)] | BySex
+    # age, year, one of rate, survival and death, and any `by` variable.
+    columns: dict[str, ColumnName | BySex] = {}
+    by: Annotated[Names, must(default=["sex"])] = ("sex",)
+    recode: dict[str, Recode] = {}
+    per: Annotated[float, must(exclusiveMinimum=0)] = 1
+    time_unit: Literal["years", "days"] = "years"
+
+    @classmethod
+    def completed(cls, written: dict[str, Any]) -> dict[str, Any]:
+        return with_preset(written, cls, "life_table")

@@ -1,0 +1,143 @@
+"""The key `registry`: the case files, and the rules on who is analysed."""
+
+from typing import Annotated, Any, Literal
+
+from msgspec import field
+
+from stagesurv.settings.base import (
+    INTERNAL,
+    NULLABLE,
+    Code,
+    Codes,
+    Date,
+    Name,
+    Names,
+    Range,
+    must,
+)
+from stagesurv.settings.presets import with_preset
+from stagesurv.settings.sources import ColumnName, Presettable, Recode, Source
+
+Unit = Literal["days", "months", "completed_months", "years", "completed_years"]
+
+
+class DateParts(Presettable, frozen=True, kw_only=True):
+    together = {"dependentRequired": {"day": ["month"]}}
+
+    year: ColumnName
+    month: ColumnName | None = None
+    day: ColumnName | None = None
+
+
+class Roles(Presettable, frozen=True, kw_only=True):
+    id: ColumnName | None = None
+    patient: ColumnName | None = None
+    sequence: ColumnName | None = None
+    sex: ColumnName | None = None
+    age: ColumnName | None = None
+    birth_date: ColumnName | DateParts | None = None
+    diagnosis_date: ColumnName | DateParts | None = None
+    exit_date: ColumnName | DateParts | None = None
+    follow_up: ColumnName | None = None
+    status: ColumnName | None = None
+
+
+class Units(Presettable, frozen=True, kw_only=True):
+    age: Unit | None = None
+    follow_up: Unit | None = None
+
+
+class UnknownCodes(Presettable, frozen=True, kw_only=True):
+    age: Codes = ()
+    follow_up: Codes = ()
+    birth_date: Codes = ()
+    diagnosis_date: Codes = ()
+    exit_date: Codes = ()
+
+
+class Dates(Presettable, frozen=True, kw_only=True):
+    order: Literal["dmy", "mdy", "ymd"] | None = None
+    two_digit_years_until: Annotated[int, must(minimum=1900, maximum=2200)] | None = None
+    day_numbers: Literal["excel", "stata", "sas", "r"] | None = None
+    partial: Literal["midpoint"] | None = None
+
+
+class Status(Presettable, frozen=True, kw_only=True):
+    dead: Codes | None = None
+    alive: Codes | None = None
+    unknown: Codes = ()
+
+
+class Cause(Presettable, frozen=True, kw_only=True):
+    column: ColumnName
+    cancer: Codes
+    # None for every remaining code.
+    other: Codes | None = None
+    missing: Codes = ()
+
+
+class Variable(Presettable, frozen=True, kw_only=True):
+    together = {"dependentRequired": {"from": ["bands"], "ordinal": ["levels"]}}
+
+    column: ColumnName | None = None
+    type: Literal["category", "number"] = "category"
+    levels: Annotated[Codes, must(minItems=1, uniqueItems=True)] = ()
+    ordinal: bool = False
+    missing: Codes = ()
+    exclude: Codes = ()
+    labels: dict[str, Code] = {}
+    recode: Recode = {}
+    other: Code | None = None
+    icd_letter: (
+        Annotated[str, must(pattern=r"^[A-Za-z]\Z", cure="Give one letter, such as C.")] | None
+    ) = None
+    from_: Name | None = field(default=None, name="from")
+    bands: Annotated[tuple[float, ...], must(minItems=1, uniqueItems=True)] = ()
+    in_life_table: Annotated[bool, INTERNAL] = False
+
+    @property
+    def is_number(self) -> bool:
+        """In the file; it may then be cut into bands."""
+        return self.type == "number" or bool(self.bands)
+
+
+class Flag(Presettable, frozen=True, kw_only=True):
+    column: ColumnName
+    values: Codes
+
+
+class FirstTumour(Presettable, frozen=True, kw_only=True):
+    per: Annotated[Names, must(default=[])] = ()
+
+
+class RegistryRules(Presettable, frozen=True, kw_only=True):
+    age: Range | None = None
+    death_certificate_only: Annotated[Flag | None, NULLABLE] = None
+    autopsy: Annotated[Flag | None, NULLABLE] = None
+    first_tumour: FirstTumour | None = None
+    end_of_follow_up: Date | None = None
+    living_exit_date: Date | None = None
+    no_follow_up: Literal["exclude", "half_day"] = "exclude"
+    unknown_status: Literal["exclude", "censor", "invalid"] | None = None
+    invalid_records: Literal["stop", "set_aside"] = "stop"
+
+
+class Registry(Source, frozen=True, kw_only=True):
+    together = {
+        "if": {"not": {"required": ["preset"]}},
+        "then": {"required": ["columns", "status"]},
+    }
+
+    path: Annotated[Names, must(minItems=1)]
+    columns: Roles = Roles()
+    units: Units = Units()
+    unknown: UnknownCodes = UnknownCodes()
+    dates: Dates = Dates()
+    status: Status = Status()
+    cause: Annotated[Cause | None, NULLABLE] = None
+    variables: Annotated[dict[str, Variable], must(maxProperties=200, default={})] = {}
+    rules: Annotated[RegistryRules, must(default={})] = RegistryRules()
+
+    @classmethod
+    def completed(cls, written: dict[str, Any]) -> dict[str, Any]:
+        return with_preset(written, cls, "registry")

@@ -1,0 +1,55 @@
+"""The key `report`."""
+
+from typing import Annotated, Literal
+
+from stagesurv.settings.base import Count, Name, Settings, must
+
+
+class Label(Settings, frozen=True, kw_only=True):
+    together = {"cure": "Write it as {title: Stage at diagnosis, levels: {1: Localised}}."}
+
+    title: Name | None = None
+    levels: dict[str, Name] | None = None
+
+
+class Publication(Settings, frozen=True, kw_only=True):
+    """The defaults are in resources/publication_rules.yaml, as they depend on the preset."""
+
+    preset: Literal["default", "nordcan", "none"] = "default"
+    min_patients: Count | None = None
+    min_deaths: Count | None = None
+    min_at_risk: Count | None = None
+    min_per_age_group: Count | None = None
+    max_standard_error: (
+        Annotated[
+            float,
+            must(
+                minimum=0,
+                exclusiveMaximum=1,
+                cure="Give a proportion, such as 0.05 for five percentage points.",
+            ),
+        ]
+        | None
+    ) = None
+    hide_counts_below: Count | None = None
+    merge_age_groups_below: Count | None = None
+
+
+class ReportSettings(Settings, frozen=True, kw_only=True):
+    title: Annotated[Name, must(maxLength=300)] = "Cancer survival"
+    registry: Annotated[str, must(maxLength=300)] | None = None
+    introduction: str | None = None
+    logo: (
+        Annotated[
+            str, must(pattern=r"(?i)\.(png|jpe?g|svg)\Z", cure="Give a PNG, JPEG or SVG file.")
+        ]
+        | None
+    ) = None
+    paper: Literal["a4", "letter"] = "a4"
+    compare_with: Name | None = None
+    labels: dict[str, Label] = {}
+    publication: Publication = Publication()
+
+    def for_chapters(self) -> "ReportSettings":
+        """Only what an analysis's own tables and figures depend on."""
+        return ReportSettings(labels=self.labels, publication=self.publication)

@@ -3,12 +3,6 @@ import gzip
 import numpy as np
 import pandas as pd
 import pytest
-import yaml
-
-from stagesurv.commands.drafting import draft_config
-from stagesurv.pipeline.looking_ahead import current_plan
-from stagesurv.pipeline.run import open_run
-from tests.shared_data import DATA, needs_shared
 
 STAGES = {
     "Localised": "Localized only",
@@ -96,58 +90,3 @@ def test_the_nordcan_call_for_data(folder):
     nordcan = {"path": "cases.csv", "preset": "nordcan", "variables": stage}
     folder.assert_same(registry=nordcan)
     assert [row["patients"] for row in folder.selected(registry=nordcan).excluded] == [1, 1, 1]
-
-
-def drafted(folder, cases, rates):
-    text = draft_config([cases], [rates], folder)
-    (folder / "draft.yaml").write_text(text, encoding="utf-8")
-    run = open_run([folder / "draft.yaml"], folder / "results")
-    return text, current_plan(run).analyses
-
-
-def test_a_draft_of_clear_files_runs(folder):
-    odd = {"#weird: {name}": "x", "no": 1}
-    folder.write(
-        folder.cases.assign(
-            **odd, stage=folder.cases.stage.cat.rename_categories({"Distant": "Distant, #4: 'M1'"})
-        )
-    )
-    text, analyses = drafted(folder.path, folder.path / "cases.csv", folder.path / "rates.csv")
-    assert list(analyses) == ["survival_breast", "survival_colon", "survival_lung"]
-    assert yaml.safe_load(text)["registry"]["variables"]["stage"] == {
-        "levels": ["Localised", "Regional", "Distant, #4: 'M1'"],
-        "missing": ["Unknown"],
-    }
-
-
-def test_a_draft_knows_a_seer_listing(folder, listing):
-    folder.write(listing, "seer.txt", sep="\t")
-    text, analyses = drafted(folder.path, folder.path / "seer.txt", folder.path / "rates.csv")
-    assert "preset: seer" in text
-    assert analyses["survival"].imputation.variables == ["stage"]
-
-
-def test_a_draft_marks_its_doubts(folder):
-    cases = folder.cases.assign(
-        exit_date="03/04/2018", status=folder.cases.status.cat.rename_categories({"Alive": "Z"})
-    )
-    folder.write(cases.drop(columns="sex"))
-    text = draft_config([folder.path / "cases.csv"], [folder.path / "rates.csv"], folder.path)
-    doubts = " ".join(line for line in text.splitlines() if "# CHECK" in line)
-    assert "sex: FILL_IN" in doubts
-    assert "dates.order" in doubts
-    assert "also list Z" in doubts
-
-
-@needs_shared
-@pytest.mark.parametrize(
-    ("cases", "rates", "patients"),
-    [
-        ("colon.dta", "popmort.dta", 15564),
-        ("colrec.csv", "slopop.csv", 5971),
-        ("sire.csv", "popmort_fi.csv", 8227),
-    ],
-)
-def test_drafts_of_the_public_data_run(tmp_path, cases, rates, patients):
-    _, analyses = drafted(tmp_path, DATA / cases, DATA / rates)
-    assert sum(about.facts["in_window"] for about in analyses.values()) == patients

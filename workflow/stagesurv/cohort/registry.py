@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
+from stagesurv.cohort.life_table import LifeTable
 from stagesurv.cohort.mortality import (
     checked_rates,
     in_case_terms,
@@ -12,7 +13,7 @@ from stagesurv.cohort.mortality import (
 )
 from stagesurv.cohort.rules import apply_rules
 from stagesurv.cohort.selection import CHANGED, EXCLUDED, Ingested
-from stagesurv.cohort.summary import Summary
+from stagesurv.cohort.summary import LifeTableSpan, Summary
 from stagesurv.errors import Problems
 from stagesurv.reading.cases import read_cases
 from stagesurv.reading.life_tables import read_life_table
@@ -45,12 +46,20 @@ def ingest(registry: Registry, life_table: LifeTableSettings, base: Path) -> Ing
         changed[rows] |= 1 << bit
     frame[EXCLUDED], frame[CHANGED] = excluded, changed
     expectancies = life_expectancies(rates)
+    table = LifeTable.from_frame(rates)
     summary = Summary(
         rows=len(frame),
         set_aside=len(verdicts.set_aside),
         notes=(*cases.notes, *notes, *swapped_sexes(expectancies)),
         doubts=tuple(cases.doubts),
         life_expectancy=tuple(expectancies),
+        life_table=LifeTableSpan(
+            first_age=table.first_age,
+            last_age=table.last_age,
+            first_year=table.first_year,
+            last_year=table.last_year,
+            strata=tuple(", ".join(levels) for levels in table.strata),
+        ),
         excluded=tuple(verdicts.excluded),
         changed=tuple(verdicts.changed),
         aliases={name: {k: v for k, v in own.items() if v} for name, own in aliases.items()},

@@ -3,6 +3,7 @@ import pytest
 from stagesurv import paths
 from stagesurv.errors import InputError
 from stagesurv.settings.config import load_config
+from stagesurv.settings.yaml_text import encoding_doubts
 
 DEMONSTRATION = paths.DEMONSTRATION.read_text(encoding="utf-8")
 
@@ -61,3 +62,48 @@ def test_a_mistake_gets_one_message_with_its_cure(tmp_path, old, new, message):
         load(tmp_path, old, new)
     assert len(raised.value.problems) == 1
     assert "config.yaml" in str(raised.value)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "key"),
+    [
+        ("alive: [Alive]", "alive: [Alive, FILL_IN]", "registry.status.alive"),
+        ("by: [sex]", "recode: {sex: {FILL_IN: [1]}}", "life_table.recode.sex"),
+        ("seed: 2026", "seed: FILL_IN", "seed"),
+        ("pohar_perme: {}", "pohar_perme: {df: FILL_IN}", "estimators.pohar_perme.df"),
+    ],
+)
+def test_a_placeholder_anywhere_is_refused_by_its_key(tmp_path, old, new, key):
+    with pytest.raises(InputError, match=f"{key}: still has the placeholder FILL_IN"):
+        load(tmp_path, old, new)
+
+
+def test_a_code_page_is_doubted_only_where_it_can_matter(tmp_path):
+    files = [tmp_path / "config.yaml"]
+    load(tmp_path, "title: Cancer", "title: Přežití", "cp1250")
+    (doubt,) = encoding_doubts(files)
+    assert "not UTF-8" in doubt.problem
+    assert "Pøežití" in doubt.detail
+    load(tmp_path, "# years", "# år", "cp1252")
+    assert not encoding_doubts(files)
+    load(tmp_path, "title: Cancer", "title: Přežití")
+    assert not encoding_doubts(files)
+
+
+CHAIN = "".join(f", &a{k + 1} [*a{k}]" for k in range(100))
+HUGE = {
+    "many times": (str([k / 200 for k in range(1, 10_001)]), "has 10,000 entries. Give at most"),
+    "many mistakes": (str(["x"] * 900), "880 more problems"),
+    "long text": ("x" * 50_000, "must be a number"),
+    "long number": ("9" * 5000, "must be a number"),
+    "brackets": ("[" * 3000 + "]" * 3000, r"line \d+: is nested over 40 levels deep"),
+    "aliases": (f"[&a0 [1]{CHAIN}]", "is nested over 40 levels deep"),
+    "a loop": ("&a [*a]", "an alias refers to itself"),
+}
+
+
+@pytest.mark.parametrize(("times", "message"), HUGE.values(), ids=HUGE)
+def test_a_huge_value_gets_a_short_message(tmp_path, times, message):
+    with pytest.raises(InputError, match=message) as raised:
+        load(tmp_path, "[1, 5, 10]", times)
+    assert len(str(raised.value)) < 2000

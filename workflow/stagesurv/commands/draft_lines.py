@@ -6,8 +6,10 @@ from typing import Any
 
 import yaml
 
+from stagesurv.settings.schema import PLACEHOLDER
+
 # Stands where the files do not tell. A config that still has it does not run.
-UNKNOWN = "FILL_IN"
+UNKNOWN = PLACEHOLDER
 
 
 def line(depth: int, key: str, value: Any = None, doubt: str = "") -> str:

@@ -7,7 +7,8 @@ value where a list belongs, fills in defaults and validates. A node's `cure` end
 import copy
 import math
 import re
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Iterable, Iterator
 from datetime import date
 from functools import cache
 from typing import TYPE_CHECKING, Any, TypeVar
@@ -17,12 +18,16 @@ from msgspec import inspect
 
 from stagesurv.errors import InputError, suggest
 from stagesurv.settings.base import Settings, as_written
+from stagesurv.settings.yaml_text import texts_in
 
 if TYPE_CHECKING:
     import jsonschema
 
 Kind = TypeVar("Kind", bound=Settings)
 Schema = dict[str, Any]
+# What a draft has where the files do not tell.
+PLACEHOLDER = "FILL_IN"
+MOST_PROBLEMS, LONGEST_SHOWN = 20, 60
 BOOLEANS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 KIND_NAMES = {
     "object": "a set of keys",
@@ -57,6 +62,7 @@ def conform(settings: Any, schema: Schema, where: str = "") -> Any:
     # Jobs get their settings typed already, and should not pay for this import.
     import jsonschema
 
+    _refuse_placeholders(settings, where)
     typed = _typed(settings, schema)
     validator = jsonschema.Draft202012Validator(schema, format_checker=jsonschema.FormatChecker())
     errors = list(validator.iter_errors(typed))
@@ -68,9 +74,24 @@ def conform(settings: Any, schema: Schema, where: str = "") -> Any:
         if not (error.validator == "required" and tuple(error.path) in misspelt)
         for problem in _explain(error, where)
     ]
-    if problems:
-        raise InputError(*dict.fromkeys(problems))
+    _refuse(problems)
     return typed
+
+
+def _refuse_placeholders(settings: Any, where: str) -> None:
+    _refuse(
+        f"{place or 'the top level'}: still has the placeholder {PLACEHOLDER}. Put the value in "
+        "its place, or remove it."
+        for place, text in texts_in(settings, where)
+        if re.search(rf"\b{PLACEHOLDER}\b", text)
+    )
+
+
+def _refuse(problems: Iterable[str]) -> None:
+    if distinct := list(dict.fromkeys(problems)):
+        more = len(distinct) - MOST_PROBLEMS
+        rest = [f"{more:,} more problems are not shown."] * (more > 0)
+        raise InputError(*distinct[:MOST_PROBLEMS], *rest)
 
 
 def _schema(info: inspect.Type) -> Schema:
@@ -164,7 +185,7 @@ def _typed_scalar(text: str, schema: Schema) -> Any:
             number = float(text)
         except ValueError:
             return text
-        if re.fullmatch(r"[-+]?\d+", text):
+        if math.isfinite(number) and re.fullmatch(r"[-+]?\d{1,400}", text):
             return int(text)
         if math.isfinite(number):
             return int(number) if number.is_integer() else number
@@ -172,33 +193,45 @@ def _typed_scalar(text: str, schema: Schema) -> Any:
 
 
 def _explain(error: "jsonschema.ValidationError", where: str) -> Iterator[str]:
-    steps = "".join(f"[{s + 1}]" if isinstance(s, int) else f".{s}" for s in error.absolute_path)
+    steps = "".join(
+        f"[{s + 1}]" if isinstance(s, int) else f".{_cut(s)}" for s in error.absolute_path
+    )
     place = (where + steps).lstrip(".") or "the top level"
     schema: Any = error.schema
     value: Any = error.instance
     limit: Any = error.validator_value
+    shown = _cut(repr(value))
     cure = f" {schema['cure']}" if "cure" in schema else ""
     match error.validator:
         case "additionalProperties":
             known = schema.get("properties", {})
             for key in (key for key in value if key not in known):
-                yield f"{place}: unknown key {key!r}. {suggest(key, known)}"
+                yield f"{place}: unknown key {_cut(key)!r}. {suggest(_cut(key), known)}"
         case "required":
             for key in (key for key in limit if key not in value):
                 yield f"{place}: the key {key!r} is missing. Add it.{cure}"
         case "enum":
-            yield f"{place}: {value!r} is not allowed. {suggest(value, limit)}"
+            yield f"{place}: {shown} is not allowed. {suggest(_cut(str(value)), limit)}"
         case "type":
             wanted = " or ".join(KIND_NAMES[kind] for kind in _kinds(schema))
-            found = "empty" if value is None else repr(value)
+            found = "empty" if value is None else shown
             yield f"{place}: must be {wanted}, but is {found}.{cure}"
         case "format":
-            yield f"{place}: {value!r} is not a date. Write it as 2015-01-31."
+            yield f"{place}: {shown} is not a date. Write it as 2015-01-31."
         case "pattern" if cure:
-            yield f"{place}: {value!r} is not allowed.{cure}"
+            yield f"{place}: {shown} is not allowed.{cure}"
         case "minItems" | "minProperties":
             yield f"{place}: needs at least {limit} {'entry' if limit == 1 else 'entries'}.{cure}"
+        case "maxItems" | "maxProperties":
+            yield f"{place}: has {len(value):,} entries. Give at most {limit:,}.{cure}"
+        case "uniqueItems":
+            twice = Counter(map(str, value)).most_common(1)[0][0]
+            yield f"{place}: lists {_cut(twice)!r} more than once. Keep one."
         case "anyOf" | "oneOf" | "not" if cure:
             yield f"{place}:{cure}"
         case _:
-            yield f"{place}: {error.message}.{cure}"
+            yield f"{place}: {error.message.replace(repr(value), shown)}.{cure}"
+
+
+def _cut(text: str) -> str:
+    return text if len(text) <= LONGEST_SHOWN else f"{text[:LONGEST_SHOWN]}..."

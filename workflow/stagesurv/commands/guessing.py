@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from stagesurv.arrays import Floats
+from stagesurv.arrays import Floats, Mask
 from stagesurv.errors import InputError
 from stagesurv.reading.codes import fold, natural_order
 from stagesurv.reading.numbers import has_no_value, read_numbers
@@ -14,22 +14,29 @@ from stagesurv.reading.table import Column, Request, Table
 # For each role, patterns for a column's name: sure ones first, then possible ones.
 NAMES = {
     "id": (r"(case|tumou?r|record)?_?id", r".*_id|lopnr"),
-    "sex": (r"sex|gender", r".*(sex|gender).*|kj?on|geschlecht"),
-    "birth_date": (r"dob|(date_?(of_)?)?birth(_?date)?|bi_date", r".*birth.*|born"),
-    "age": (r"age(_at)?(_?(dx|diag\w*|years|days))?", r"age.*|.*_age"),
+    "sex": (r"sex|gender", r".*(sex|gender).*|kj?[oöø]nn?|geschlecht"),
+    "birth_date": (r"dob|(date_?(of_)?)?birth(_?date)?|bi?_?date", r".*birth.*|born"),
+    "age": (
+        r"age(_at)?(_?(dx|diag[a-z]*))?(_in)?(_?(years|months|days))?",
+        r"age(?!nc).*|.*_age(_.*)?",
+    ),
     "diagnosis_date": (
         r"dx|(dx|dg|diag\w*|incidence)_?date|date_?(of_)?(dx|diag\w*|incidence)",
-        r".*(diag|dx|incid).*",
+        r"(?!age|(.*_)?stag|basis).*(diag|dx|incid).*",
     ),
     "exit_date": (
         r"exit|(exit|ex|end)_?date|date_?(of_)?(exit|last\w*)|end_of_follow_?up",
-        r".*(exit|last|end_).*|dod|.*death_?date|date_of_death",
+        r".*(exit|last|end_).*|dod|.*death_?date|date_of_death|(fu|follow_?up)_date",
     ),
     "follow_up": (
-        r"follow_?up\w*|(surv\w*|fu)_?(time|days|months|years)|time(_days|_months|_years)?",
-        r".*(surv|time|fu_).*",
+        r"follow_?up(_?(time|days|months|years))?|(surv\w*|fu)_?(time|days|months|years)"
+        r"|time(_days|_months|_years)?",
+        r"(?!.*date).*(surv|time|fu_|follow).*",
     ),
-    "status": (r"(vital_?)?status|dead|died|vit_sta", r".*(status|vital|event|death).*"),
+    "status": (
+        r"(vital_?)?status|dead|died|alive|vit_sta",
+        r"(?!.*(date|cause|marital)).*(stat(us)?\b|status|vital|event|death|dead|alive|censor).*",
+    ),
     "cause": (r"cause(_of_death)?|cod", r".*cause.*"),
     "stage": (r"(summary_)?stage", r".*stag.*|stadium"),
     "site": (r"(cancer_?)?site|cancer", r"entity"),
@@ -39,19 +46,16 @@ NAMES = {
     "survival": (r"prob|px|surv(ival)?", r".*(surv|prob).*"),
     "death": (r"qx|death", r".*death.*"),
 }
-DEAD = r".*(dead|died|deceased|death).*|d|true|yes|y"
-ALIVE = r".*(alive|living|lost|censor|emigr).*|a|false|no|n"
-UNKNOWN = (
-    r".*(unknown|unstaged|missing|not (known|stated|recorded)|blank).*|x|n/?a|\?|\.|-|9|99|999"
-)
-STAGE_ORDER = ("in situ", "local", "region", "distant", "metast")
-ROMAN = {"i": "1", "ii": "2", "iii": "3", "iv": "4"}
 MOST_LISTED_LEVELS = 30
+
+
+def plain_name(column: Column) -> str:
+    return re.sub(r"\W+", "_", fold(column.name)).strip("_")
 
 
 def find_role(columns: Iterable[Column], role: str) -> tuple[Column | None, bool]:
     """The likeliest column, and whether its name leaves no doubt."""
-    names = [(re.sub(r"\W+", "_", fold(own.name)).strip("_"), own) for own in columns]
+    names = [(plain_name(own), own) for own in columns]
     for is_sure, pattern in zip((True, False), NAMES[role], strict=True):
         if found := [own for name, own in names if re.fullmatch(pattern, name)]:
             return found[0], is_sure and len(found) == 1
@@ -60,43 +64,41 @@ def find_role(columns: Iterable[Column], role: str) -> tuple[Column | None, bool
 
 def values_in(table: Table, column: Column) -> list[str] | None:
     """The distinct labels or codes, if they are few."""
-    used = np.unique(column.codes[~column.blank])
+    rows = rows_by_value(table, column)
+    return None if rows is None else list(rows)
+
+
+def rows_by_value(table: Table, column: Column) -> dict[str, Mask] | None:
+    """Each of those with its rows. A spelling of "no value" is none of them."""
+    used = np.unique(column.codes[~has_no_value(column)])
     if len(used) > 10 * MOST_LISTED_LEVELS:
         return None
     spellings = column.spellings(table.place(column))
-    values = {fold(spellings[k][0]): spellings[k][0] for k in used}
-    return sorted(values.values(), key=natural_order) if len(values) <= MOST_LISTED_LEVELS else None
+    codes: dict[str, list[int]] = {}
+    for code in used[np.argsort(-np.bincount(column.codes)[used], kind="stable")]:
+        codes.setdefault(fold(spellings[code][0]), []).append(code)
+    if len(codes) > MOST_LISTED_LEVELS:
+        return None
+    return {
+        key if key.isdecimal() else spellings[codes[key][0]][0]: np.isin(column.codes, codes[key])
+        for key in sorted(codes, key=natural_order)
+    }
 
 
-def numbers_in(table: Table, column: Column) -> Floats | None:
-    """The column's numbers, if that is what it holds."""
+def numbers_by_row(table: Table, column: Column) -> Floats | None:
+    """The column's numbers, if that is what it holds; NaN where a row has none."""
     try:
         numbers = read_numbers(table, column, Request(None, ""))
     except InputError:
         return None
-    known = numbers[~np.isnan(numbers)]
-    return known if len(known) > 0.9 * np.count_nonzero(~has_no_value(column)) else None
+    filled = np.count_nonzero(~has_no_value(column))
+    return numbers if np.count_nonzero(~np.isnan(numbers)) > 0.9 * filled else None
+
+
+def numbers_in(table: Table, column: Column) -> Floats | None:
+    numbers = numbers_by_row(table, column)
+    return None if numbers is None else numbers[~np.isnan(numbers)]
 
 
 def like(pattern: str, values: Iterable[str]) -> list[str]:
     return [value for value in values if re.fullmatch(pattern, fold(value))]
-
-
-def in_stage_order(levels: list[str]) -> list[str]:
-    def rank(level: str) -> tuple[int, list[tuple[int, str]]]:
-        known = [k for k, word in enumerate(STAGE_ORDER) if word in fold(level)]
-        arabic = re.sub(r"\b(iv|i{1,3})(?=[abc]?\b)", lambda m: ROMAN[m[1]], fold(level))
-        return known[0] if known else -1, natural_order(arabic)
-
-    return sorted(levels, key=rank)
-
-
-def time_unit(column: Column, numbers: Floats | None, role: str) -> tuple[str, bool]:
-    """The unit, and whether it is beyond doubt."""
-    for unit, pattern in (("days", "day"), ("months", "month|_mm?$"), ("years", "year|_yy?$")):
-        if re.search(pattern, fold(column.name)):
-            return unit, unit != "months"
-    largest = numbers.max() if numbers is not None else 0
-    if role == "age":
-        return ("years", True) if largest < 1000 else ("days", largest > 2000)
-    return ("days", True) if largest > 1000 else ("months" if largest > 60 else "years", False)

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from stagesurv import paths
 from stagesurv.commands.drafting import draft_config
+from stagesurv.commands.terminal import wrapped
 from stagesurv.errors import InputError
 from stagesurv.settings.config import load_config
 from stagesurv.studies.populations import write_simulated
@@ -25,7 +26,7 @@ def init(directory: Path, cases: list[Path] | None, life_table: list[Path] | Non
     if cases and life_table:
         text = draft_config(cases, life_table, directory)
         directory.mkdir(parents=True, exist_ok=True)
-        advice = "Read it, and settle the lines that it marks. Then:"
+        advice = "\n".join([*_to_settle(text), "Read it. Then:"])
     else:
         text = SIMULATE_BLOCK.sub("", paths.DEMONSTRATION.read_text(encoding="utf-8"))
         directory.mkdir(parents=True, exist_ok=True)
@@ -38,3 +39,13 @@ def init(directory: Path, cases: list[Path] | None, life_table: list[Path] | Non
     for command in ("check", "run"):
         print(f"  stagesurv {command} {shlex.quote(str(config))}")
     return 0
+
+
+def _to_settle(draft: str) -> list[str]:
+    marked = [
+        line
+        for number, text in enumerate(draft.splitlines(), start=1)
+        if "# CHECK" in text
+        for line in wrapped(f"  line {number}: ", " ".join(text.split()))
+    ]
+    return ["These lines are yours to settle:", *marked] * bool(marked)

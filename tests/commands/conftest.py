@@ -1,0 +1,60 @@
+import pytest
+import yaml
+
+from stagesurv.cli import main
+from stagesurv.commands.drafting import draft_config
+from stagesurv.pipeline.looking_ahead import current_plan
+from stagesurv.pipeline.run import open_run
+from stagesurv.studies.populations import simulate_population
+
+
+@pytest.fixture(scope="session")
+def registry():
+    return simulate_population("registry", 600)
+
+
+class Desk:
+    """A simulated registry's two files, and a config for them."""
+
+    def __init__(self, path, simulated, capsys):
+        self.path, self.config, self.capsys = path, path / "config.yaml", capsys
+        self.cases = simulated.cases.query("exit_date > diagnosis_date").reset_index(drop=True)
+        self.dead = self.cases.status == "Dead"
+        self.days = (self.cases.exit_date - self.cases.diagnosis_date).dt.days
+        self.age = (self.cases.diagnosis_date - self.cases.birth_date).dt.days / 365.241
+        simulated.life_table.to_csv(path / "rates.csv", index=False)
+
+    def draft(self, cases=None, without=(), **columns):
+        """The draft's `registry`, as data."""
+        cases = self.cases if cases is None else cases
+        cases.drop(columns=list(without)).assign(**columns).to_csv(
+            self.path / "cases.csv", index=False
+        )
+        self.text = draft_config([self.path / "cases.csv"], [self.path / "rates.csv"], self.path)
+        self.config.write_text(self.text, encoding="utf-8")
+        return yaml.safe_load(self.text)["registry"]
+
+    def mark(self, start):
+        """The CHECK comment of the first line that starts so."""
+        line = next(own for own in self.text.splitlines() if own.lstrip().startswith(start))
+        return line.partition("# CHECK: ")[2]
+
+    def analyses(self):
+        return current_plan(open_run([self.config], self.path / "results")).analyses
+
+    def edit(self, change):
+        config = yaml.safe_load(self.config.read_text())
+        change(config)
+        self.config.write_text(yaml.safe_dump(config, sort_keys=False))
+
+    def command(self, name, *options):
+        """Its status, and what it printed with runs of spaces made one."""
+        status = main([name, str(self.config), *options])
+        out, error = self.capsys.readouterr()
+        self.lines = (out + error).splitlines()
+        return status, " ".join((out + error).split())
+
+
+@pytest.fixture
+def desk(tmp_path, registry, capsys):
+    return Desk(tmp_path, registry, capsys)

@@ -1,0 +1,205 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from stagesurv.commands.drafting import draft_config
+from stagesurv.errors import InputError
+from tests.shared_data import DATA, needs_shared
+
+
+def test_a_draft_of_clear_files_runs(desk):
+    stage = desk.cases.stage.cat.rename_categories({"Distant": "Distant, #4: 'M1'"})
+    drafted = desk.draft(**{"#weird: {name}": "x", "no": 1}, stage=stage)
+    assert list(desk.analyses()) == ["survival_breast", "survival_colon", "survival_lung"]
+    assert drafted["variables"]["stage"] == {
+        "levels": ["Localised", "Regional", "Distant, #4: 'M1'"],
+        "missing": ["Unknown"],
+    }
+
+
+def test_plain_files_get_no_mark_and_the_standards_age_rule(desk):
+    assert desk.draft()["rules"] == {"age": {"from": 15, "to": 99}}
+    assert "# CHECK" not in desk.text.partition("\nlife_table:")[0]
+
+
+def test_the_age_rule_says_whom_it_excludes_and_children_get_none(desk):
+    desk.draft(without=["birth_date"], age=desk.age.mask(desk.age.index < 3, 9.5))
+    assert "excludes 3 others" in desk.mark("age: {from")
+    assert "rules" not in desk.draft(without=["birth_date"], age=desk.age / 7)
+    assert "icss" not in desk.text
+
+
+def test_a_draft_knows_a_seer_listing(desk):
+    stages = {"Localised": "Localized only", "Unknown": "Unknown/unstaged"}
+    listing = {
+        "Patient ID": desk.cases.id,
+        "Sex": desk.cases.sex,
+        "Year of diagnosis": desk.cases.diagnosis_date.dt.year,
+        "Age recode with single ages and 90+": desk.age.clip(upper=89).map("{:.0f} years".format),
+        "Survival months": desk.days * 12 // 365,
+        "Vital status recode (study cutoff used)": desk.cases.status,
+        "Combined Summary Stage (2004+)": desk.cases.stage.cat.rename_categories(stages),
+    }
+    assert desk.draft(pd.DataFrame(listing))["preset"] == "seer"
+    assert desk.analyses()["survival"].imputation.variables == ["stage"]
+
+
+def test_what_cannot_be_known_stops_the_run(desk):
+    desk.draft(
+        without=["sex", "birth_date"], age=70, diagnosis_date="03/04/2010", exit_date="03/04/2012"
+    )
+    with pytest.raises(InputError) as raised:
+        desk.analyses()
+    assert "registry.columns.sex: still has the placeholder" in str(raised.value)
+    assert "registry.dates.order: still has the placeholder" in str(raised.value)
+
+
+def coded(desk, alive, dead):
+    second = desk.cases.index % 5 == 0
+    return np.where(
+        desk.dead, np.where(second, dead[-1], dead[0]), np.where(second, alive[-1], alive[0])
+    )
+
+
+@pytest.mark.parametrize(
+    ("name", "alive", "dead", "is_marked"),
+    [
+        ("status", ["Not dead"], ["Dead"], True),
+        ("status", ["Alive", "No death recorded"], ["Dead"], True),
+        ("status", ["Alive"], ["Not alive"], True),
+        ("status", ["Alive"], ["Dead", "Dead, not of cancer"], True),
+        ("status", ["Alive", "Lost to follow-up"], ["Dead: cancer", "Dead: other"], False),
+        ("status", [0], [1], True),
+        ("status", [1], [0], True),
+        ("status", [2], [1], True),
+        ("status", ["lebt"], ["tot"], True),
+        ("dead", [0], [1], False),
+        ("alive", [1], [0], False),
+        ("censored", [1], [0], True),
+    ],
+)
+def test_status_codes_are_placed_and_guesses_marked(desk, name, alive, dead, is_marked):
+    drafted = desk.draft(without=["status"], **{name: coded(desk, alive, dead)})
+    assert drafted["status"] == {"dead": dead, "alive": alive}
+    assert bool(desk.mark("status: {")) == is_marked
+
+
+def test_codes_that_may_mean_dead_or_lost_are_left_to_the_user(desk):
+    drafted = desk.draft(
+        status=coded(desk, [0], [1, 2]) + 4 * (desk.cases.index == desk.dead.argmin())
+    )
+    assert drafted["status"] == {"dead": ["FILL_IN"], "alive": [0]}
+    assert all(f"{code} (" in desk.mark("status: {") for code in (1, 2, 4))
+
+
+def test_a_name_that_the_dates_contradict_is_not_believed(desk):
+    drafted = desk.draft(without=["status"], dead=(~desk.dead).astype(int))
+    assert drafted["status"] == {"dead": ["FILL_IN"], "alive": ["FILL_IN"]}
+
+
+@pytest.mark.parametrize(
+    ("per_year", "is_whole", "unit"),
+    [
+        (1, True, "completed_years"),
+        (1, False, "years"),
+        (12, True, "completed_months"),
+        (365.241, True, "days"),
+    ],
+)
+def test_units_are_found_from_the_values(desk, per_year, is_whole, unit):
+    def written(years):
+        return np.floor(years * per_year + 1e-6) if is_whole else (years * per_year).round(4)
+
+    time = written(desk.days / 365.241) if unit != "completed_years" else desk.days
+    drafted = desk.draft(without=["birth_date", "exit_date"], age=written(desk.age), time=time)
+    assert drafted["units"] == {"age": unit, "follow_up": unit.replace("completed_years", "days")}
+    assert bool(desk.mark(f"age: {unit}")) == unit.startswith("completed")
+
+
+def test_a_unit_that_nothing_shows_is_left_open(desk):
+    drafted = desk.draft(without=["exit_date"], time=(desk.days / 30.4).clip(upper=6).round(2))
+    assert drafted["units"] == {"follow_up": "FILL_IN"}
+    drafted = desk.draft(without=["birth_date"], age=(desk.age // 5 + 1).clip(upper=18))
+    assert drafted["units"] == {"age": "FILL_IN"}
+    assert "age groups" in desk.mark("age: FILL_IN")
+
+
+def test_codes_for_unknown_are_not_taken_as_numbers(desk):
+    drafted = desk.draft(
+        without=["birth_date"], age=desk.age.round(2).mask(desk.age.index < 9, 999)
+    )
+    assert (drafted["unknown"], drafted["units"]) == ({"age": [999]}, {"age": "years"})
+
+
+@pytest.mark.parametrize(("zero", "expected"), [("1899-12-30", "excel"), ("1970-01-01", "FILL_IN")])
+def test_day_numbers_get_the_only_origin_that_fits(desk, zero, expected):
+    dates = desk.cases.filter(like="_date")
+    drafted = desk.draft(
+        **{name: (own - pd.Timestamp(zero)).dt.days for name, own in dates.items()}
+    )
+    assert drafted["dates"] == {"day_numbers": expected}
+    assert "2005 to 2017" in desk.mark("day_numbers")
+
+
+def test_a_date_in_parts(desk):
+    day = desk.cases.diagnosis_date.dt
+    drafted = desk.draft(without=["diagnosis_date"], dx_month=day.month, dx_year=day.year)
+    assert drafted["columns"]["diagnosis_date"] == {"year": "dx_year", "month": "dx_month"}
+    assert len(desk.analyses()) == 3
+
+
+def test_a_date_of_death_alone_needs_the_closing_date(desk):
+    drafted = desk.draft(without=["exit_date"], date_of_death=desk.cases.exit_date.where(desk.dead))
+    assert drafted["rules"]["living_exit_date"] == "FILL_IN"
+
+
+@pytest.mark.parametrize(
+    ("male", "female", "labels"),
+    [
+        (1, 2, {1: "Male", 2: "Female"}),
+        ("H", "M", {"H": "Male", "M": "Female"}),
+        (0, 1, {0: "FILL_IN", 1: "FILL_IN"}),
+    ],
+)
+def test_codes_for_sex_are_marked(desk, male, female, labels):
+    drafted = desk.draft(sex=np.where(desk.cases.sex == "Male", male, female))
+    assert drafted["variables"]["sex"] == {"labels": labels}
+    assert desk.mark("sex: {")
+
+
+def test_numbered_stages_and_worded_causes_are_marked(desk):
+    stage = desk.cases.stage.map({"Localised": 1, "Regional": 2, "Distant": 0, "Unknown": 9})
+    cause = desk.cases.cause.map({"Cancer": "Colon cancer", "Other": "Other cancer"})
+    drafted = desk.draft(stage=stage, cause=cause)
+    assert drafted["variables"]["stage"] == {"levels": [0, 1, 2], "missing": [9]}
+    assert "0 is often in situ" in desk.mark("stage:")
+    assert (drafted["cause"]["cancer"], drafted["cause"]["other"]) == (
+        ["Colon cancer"],
+        ["Other cancer"],
+    )
+    assert desk.mark("cause:")
+
+
+@needs_shared
+@pytest.mark.parametrize(
+    ("cases", "rates", "settled", "patients"),
+    [
+        ("colon.dta", "popmort.dta", {}, 15564),
+        ("colrec.csv", "slopop.csv", {}, 5971),
+        (
+            "sire.csv",
+            "popmort_fi.csv",
+            {"dead: [FILL_IN]": "dead: [1, 2]", "1: FILL_IN": "1: Female"},
+            8227,
+        ),
+    ],
+)
+def test_drafts_of_the_public_data_run(desk, cases, rates, settled, patients):
+    text = draft_config([DATA / cases], [DATA / rates], desk.path)
+    for old, new in settled.items():
+        assert old in text
+        text = text.replace(old, new)
+    desk.config.write_text(text)
+    facts = [about.facts for about in desk.analyses().values()]
+    by_age = sum(e["patients"] for own in facts for e in own["excluded"] if "ages" in e["reason"])
+    assert sum(own["in_window"] for own in facts) + by_age == patients

@@ -1,0 +1,78 @@
+"""The lines of a draft for sex and stage."""
+
+import re
+from collections.abc import Iterator
+from typing import Any
+
+from stagesurv.commands.draft_lines import UNKNOWN, line
+from stagesurv.commands.guessing import like, values_in
+from stagesurv.reading.codes import fold, natural_order
+from stagesurv.reading.numbers import has_no_value
+from stagesurv.reading.table import Column, Table
+
+NOT_KNOWN = (
+    r".*(unknown|unstaged|missing|not (known|stated|recorded|staged)|blank).*|unk|n/?[ak]|\?"
+)
+# These usually mean that too.
+UNKNOWN_CODES = r"(stage )?x|u|-|-1|9|99|999"
+NOT_INVASIVE = r".*(in.?situ|benign|non.?invasive).*"
+STAGE_WORDS = ("lo[ck]al", "region", "distant|metast")
+PLAIN_STAGE = r"locali[sz]ed|regional|distant|(stage )?(iv|i{1,3})[abc]?|stage [1-4][abc]?"
+ROMAN = {"i": "1", "ii": "2", "iii": "3", "iv": "4"}
+PLAIN_SEX = r"m|males?|man|men|f|females?|woman|women"
+# A man's code and a woman's. In Spanish, M is a woman.
+SEX_CODES = (
+    *(("1", "2"), ("m", "w"), ("m", "k"), ("m", "v"), ("h", "f"), ("h", "m")),
+    *(("männlich", "weiblich"), ("mann", "frau"), ("homme", "femme"), ("hombre", "mujer")),
+    *(("man", "kvinna"), ("mann", "kvinne"), ("mand", "kvinde"), ("man", "vrouw")),
+)
+
+
+def sex_lines(table: Table, column: Column) -> Iterator[str]:
+    values = values_in(table, column) or []
+    unknown = like(f"{NOT_KNOWN}|{UNKNOWN_CODES}", values)
+    known = {fold(value): value for value in values if value not in unknown}
+    settings: dict[str, Any] = {}
+    doubts = []
+    if len(like(PLAIN_SEX, known)) < min(2, len(known)):
+        # One code alone could be of several customs.
+        pair = next((own for own in SEX_CODES if set(own) == set(known)), None)
+        if pair:
+            settings["labels"] = {known[pair[0]]: "Male", known[pair[1]]: "Female"}
+            doubts.append(f"{known[pair[0]]} is taken as male")
+        else:
+            settings["labels"] = dict.fromkeys(known.values(), UNKNOWN)
+            doubts.append("which code is Male and which Female?")
+    if unknown:
+        settings["exclude"] = unknown
+        doubts.append(f"{', '.join(unknown)} is excluded, as no life table has it")
+    if settings:
+        yield line(2, "sex", settings, f"in {column.name}, {'; '.join(doubts)}")
+
+
+def stage_line(table: Table, column: Column, is_sure: bool) -> tuple[str, bool]:
+    """With whether any stage is missing."""
+    values = values_in(table, column) or []
+    missing, excluded = like(f"{NOT_KNOWN}|{UNKNOWN_CODES}", values), like(NOT_INVASIVE, values)
+    missing = [value for value in missing if value not in excluded]
+    levels = sorted((v for v in values if v not in (*missing, *excluded)), key=_stage_rank)
+    settings: dict[str, Any] = {} if column.name == "stage" else {"column": column.name}
+    given = {"levels": levels, "missing": missing, "exclude": excluded}
+    settings |= {key: own for key, own in given.items() if own}
+    doubts = []
+    if not (is_sure and levels and like(PLAIN_STAGE, levels) == levels):
+        doubts.append("are these the stages, lowest first, with every code for unknown in missing?")
+    if zero := like(r"(stage )?0", levels):
+        doubts.append(f"{zero[0]} is often in situ (for exclude) or unknown (for missing)")
+    if guessed := like(UNKNOWN_CODES, missing):
+        doubts.append(f"{', '.join(guessed)} is taken as unknown, and imputed")
+    if excluded:
+        doubts.append(f"{', '.join(excluded)} is excluded as not invasive")
+    doubt = f"in {column.name}, {'; '.join(doubts)}" * bool(doubts)
+    return line(2, "stage", settings, doubt), bool(missing or has_no_value(column).any())
+
+
+def _stage_rank(level: str) -> tuple[int, list[tuple[int, str]]]:
+    known = [k for k, word in enumerate(STAGE_WORDS) if re.search(word, fold(level))]
+    arabic = re.sub(r"\b(iv|i{1,3})(?=[abc]?\d?\b)", lambda m: ROMAN[m[1]], fold(level))
+    return known[0] if known else -1, natural_order(arabic)

@@ -60,7 +60,7 @@ def test_bad_input_gets_one_message_before_any_job(new, command, file, old, new_
 def test_check_reports_every_analysis_and_writes_nothing(new):
     said = stagesurv("check", new.config).stdout
     assert "stage imputed 4 times" in said
-    assert "Life expectancy" in said
+    assert "life expectancy" in said
     assert not new.results.exists()
     with new.editing_config() as config:
         config["analyses"]["colon"]["estimators"] = {"pohar": {}}
@@ -94,3 +94,17 @@ def test_the_wheel_works_in_any_folder(tmp_path, new, original):
     assert "already exists" in stagesurv("init", "my registry", succeeds=False, **installed).stderr
     stagesurv("run", "config.yaml", **installed)
     assert contents(new.results / "tables") == original.tables()
+
+
+def test_a_doubt_stops_a_strict_run_and_otherwise_ends_it_and_is_in_the_report(finished):
+    text = finished.config.read_text().replace("A simulated registry", "Överlevnad")
+    finished.config.write_text(text, encoding="cp1252")
+    before = finished.report()
+    assert not finished.run("--strict", succeeds=False)
+    assert "Save the config as UTF-8" in finished.done.stderr
+    assert finished.report() == before
+    finished.run()
+    assert "config.yaml: is not UTF-8" in finished.done.stdout
+    page = finished.report()["index.html"].decode()
+    assert "config.yaml: is not UTF-8" in page
+    assert "It was read as having" not in page

@@ -18,7 +18,7 @@ def edition(wildcards):
         "config": {key: written[key] for key in written if key not in ("execution", "validation")},
         "inputs": RUN.sources.digests,
         "packages": RUN.packages,
-        "registry": PLAN.summary.for_edition(PLAN.doubts),
+        "registry": PLAN.summary.for_edition([*RUN.doubts, *PLAN.doubts]),
         "skipped": as_written(PLAN.skipped),
         "simulated": bool(RUN.config.simulate),
     }

@@ -69,7 +69,7 @@ def _with_config(arguments: argparse.Namespace) -> int:
     if arguments.command == "check":
         from stagesurv.commands.check import check
 
-        return check(run)
+        return check(run, files, strict=arguments.strict)
     directory, results = working_directory(results, arguments.config)
     run, options = run.but(results=str(results)), [*_profile(arguments), *passed_on]
     only_looks = arguments.dry_run or any(vars(own)[name] for name in ("dry_run", "graph"))
@@ -85,10 +85,14 @@ def _in_directory(
     run: "Run", arguments: argparse.Namespace, options: list[str], own: argparse.Namespace
 ) -> int:
     from stagesurv.commands import clean, dry_run, engine
+    from stagesurv.commands.doubts import refuse_doubts
     from stagesurv.commands.run import execute
+    from stagesurv.pipeline.looking_ahead import current_plan
 
     if arguments.command == "clean":
         return clean.clean(run, arguments.dry_run)
+    if arguments.strict and (arguments.dry_run or own.dry_run or own.graph):
+        refuse_doubts([*run.doubts, *current_plan(run).doubts])
     if arguments.dry_run:
         return dry_run.dry_run(run, arguments.command)
     options = ["--cores", str(arguments.cores), "--local-cores", str(arguments.cores), *options]
@@ -97,7 +101,8 @@ def _in_directory(
             frozen = engine.freeze(run, Path(folder, "run.json"))
             outcome = engine.snakemake(frozen, arguments.command, [*options, *looks], shown=True)
         return int(not outcome.succeeded)
-    return execute(run, arguments.command, options, shown=bool(arguments.snakemake))
+    shown = bool(arguments.snakemake)
+    return execute(run, arguments.command, options, shown=shown, strict=arguments.strict)
 
 
 def _profile(arguments: argparse.Namespace) -> list[str]:
@@ -143,7 +148,7 @@ def _parser() -> argparse.ArgumentParser:
     init.add_argument("--from", dest="cases", type=Path, nargs="+", metavar="CASES")
     init.add_argument("--life-table", type=Path, nargs="+", metavar="TABLE")
 
-    check = add("check", "read and check everything, estimate nothing")
+    check = add("check", "read and check everything, and show what was read")
     passed_on = "Options after -- go to Snakemake, whose own output is then shown."
     run = add("run", "write the tables and the report", passed_on)
     validate = add("validate", "test the imputation on the config's complete records", passed_on)
@@ -151,6 +156,12 @@ def _parser() -> argparse.ArgumentParser:
     check.set_defaults(results=None)
     for command in (check, run, validate, clean):
         command.add_argument("config", type=Path, metavar="CONFIG")
+    for command in (check, run, validate):
+        command.add_argument(
+            "--strict",
+            action="store_true",
+            help="fail on any warning, before anything is estimated",
+        )
     for command in (run, validate, clean):
         command.add_argument(
             "--results", type=Path, metavar="DIR", help="default: results, beside the config"

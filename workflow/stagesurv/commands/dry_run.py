@@ -6,8 +6,8 @@ from pathlib import Path
 
 from stagesurv.commands.changes import report_reasons, unit_reasons
 from stagesurv.commands.engine import Step, freeze, snakemake
-from stagesurv.commands.headline import printable
 from stagesurv.commands.run import altered_products
+from stagesurv.commands.terminal import printable
 from stagesurv.errors import InputError
 from stagesurv.pipeline import history, looking_ahead
 from stagesurv.pipeline.folder import FORMED

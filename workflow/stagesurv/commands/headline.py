@@ -1,4 +1,4 @@
-"""What a run ends with: its main estimates, and where its files are."""
+"""What a run ends with: its main estimates, its warnings, and where its files are."""
 
 import csv
 from collections.abc import Mapping, Sequence
@@ -6,6 +6,9 @@ from pathlib import Path
 
 from stagesurv.analysis.plan import Plan
 from stagesurv.columns import EVERYONE
+from stagesurv.commands.doubts import doubt_lines
+from stagesurv.commands.terminal import aligned, printable
+from stagesurv.errors import Doubt
 from stagesurv.pipeline.folder import SET_ASIDE
 from stagesurv.settings.analyses import AnalysisSettings
 
@@ -13,10 +16,10 @@ MOST_ROWS, MOST_TIMES = 40, 5
 Row = Mapping[str, str]
 
 
-def print_ending(results: Path, plan: Plan, target: str) -> None:
+def print_ending(results: Path, plan: Plan, target: str, doubts: Sequence[Doubt]) -> None:
     if target == "validate":
         print((results / "validation" / "summary.txt").read_text(encoding="utf-8"))
-        print(f"Study: {results / 'validation' / 'index.html'}")
+        print(*doubt_lines(doubts), f"Study: {results / 'validation' / 'index.html'}", sep="\n")
         return
     shown = 0
     for number, (name, about) in enumerate(plan.analyses.items()):
@@ -31,19 +34,10 @@ def print_ending(results: Path, plan: Plan, target: str) -> None:
         print(f"Left out: {printable(skipped.what)} ({skipped.patients:,} patients).")
     if plan.summary.set_aside:
         print(f"Set aside: {plan.summary.set_aside:,} rows, listed in {results / SET_ASIDE}")
+    if doubts:
+        print(*doubt_lines(doubts), "", sep="\n")
     print(f"Tables: {results / 'tables'}")
     print(f"Report: {results / 'report' / 'index.html'}")
-
-
-def aligned(rows: Sequence[Sequence[str]]) -> list[str]:
-    cells = [[printable(cell) for cell in row] for row in rows]
-    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    return ["  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in cells]
-
-
-def printable(text: str) -> str:
-    """Users' labels must not steer the terminal."""
-    return "".join(character if character.isprintable() else " " for character in text)
 
 
 def _headline(name: str, settings: AnalysisSettings, path: Path) -> list[str]:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from stagesurv.analysis.plan import Plan
+from stagesurv.commands.doubts import refuse_doubts
 from stagesurv.commands.engine import Outcome, freeze, snakemake
 from stagesurv.commands.headline import print_ending
 from stagesurv.errors import InputError
@@ -19,7 +20,9 @@ ENGINE_LINES_SHOWN = 15
 MOST_ATTEMPTS = 5
 
 
-def execute(run: Run, target: str, options: Sequence[str], *, shown: bool = False) -> int:
+def execute(
+    run: Run, target: str, options: Sequence[str], *, shown: bool = False, strict: bool = False
+) -> int:
     """With `shown`, Snakemake's own output is, and the user's options may stop it early."""
     run.folder.claim()
     frozen = freeze(run, run.folder.work / "run.json")
@@ -35,6 +38,8 @@ def execute(run: Run, target: str, options: Sequence[str], *, shown: bool = Fals
             if not outcome.succeeded:
                 return _failed(outcome, None)
         plan = looking_ahead.current_plan(run)
+        if strict:
+            refuse_doubts([*run.doubts, *plan.doubts])
         looking_ahead.adopt(run, plan)
         if target == "validate":
             looking_ahead.current_studies(run, plan)
@@ -50,7 +55,7 @@ def execute(run: Run, target: str, options: Sequence[str], *, shown: bool = Fals
         print("Everything is up to date.")
     last = "publish_report" if target == "run" else "summarise_study"
     if not shown or last in {outcome.steps[job].rule for job in outcome.finished}:
-        print_ending(run.folder.results.absolute(), plan, target)
+        print_ending(run.folder.results.absolute(), plan, target, [*run.doubts, *plan.doubts])
     return 0
 
 

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from stagesurv import paths
-from stagesurv.errors import InputError, problems_at
+from stagesurv.errors import Doubt, InputError, problems_at
 from stagesurv.pipeline.folder import Folder
 from stagesurv.pipeline.store import file_digest, key_of, read_record
 from stagesurv.pipeline.versions import code_versions, package_versions
@@ -18,7 +18,7 @@ from stagesurv.settings.life_table import LifeTableSettings
 from stagesurv.settings.merging import merged, read_merged, with_own_spelling
 from stagesurv.settings.registry import Registry
 from stagesurv.settings.schema import parse
-from stagesurv.settings.yaml_text import read_yaml
+from stagesurv.settings.yaml_text import encoding_doubts, read_yaml
 
 # What Snakemake's config may have besides ours.
 WORKFLOW_KEYS = ("results", "target", "frozen_run", "folder")
@@ -45,6 +45,8 @@ class Run(Record, frozen=True, kw_only=True):
     code: dict[str, str]
     # Checksums of the files that only the report reads: the logo and the last edition.
     report_files: dict[str, str]
+    # About the config's own files. The plan has those about the data.
+    doubts: list[Doubt] = []
 
     @property
     def folder(self) -> Folder:
@@ -95,6 +97,7 @@ def open_run(files: Sequence[Path], results: Path, written: Any = None) -> Run:
         packages=packages,
         code=code,
         report_files=_report_files(config, base, results.resolve()),
+        doubts=encoding_doubts(files),
     )
 
 

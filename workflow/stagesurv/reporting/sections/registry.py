@@ -1,9 +1,20 @@
-"""What was read: the case files, the life table, and anything that no analysis took."""
+"""What was read: the files, doubts about them, and anything that no analysis took."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from stagesurv.reporting.document import Block, Bullets, Cell, Paragraph, Row, Section, Table
+from stagesurv.errors import Doubt
+from stagesurv.reporting.document import (
+    Block,
+    Bullets,
+    Cell,
+    Notice,
+    Paragraph,
+    Row,
+    Section,
+    Table,
+)
+from stagesurv.reporting.doubts import merged, worded
 from stagesurv.reporting.published import Published
 from stagesurv.reporting.text import NO_VALUE, number, plain, sentence
 
@@ -18,6 +29,9 @@ def registry(edition: Mapping[str, Any], analyses: Sequence[Published]) -> list[
             "selects some of them, and its table below accounts for all that it selected."
         )
     ]
+    # Editions from before doubts were kept have none.
+    doubts = merged(Doubt(**own) for own in read.get("doubts", ()))
+    blocks += [Notice(plain(worded(doubt))) for doubt in doubts]
     left_out = [
         sentence(f"left out: {own['what']} ({rules.rounded(own['patients'])} patients)")
         for own in edition["skipped"]

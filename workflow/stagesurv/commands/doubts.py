@@ -1,0 +1,33 @@
+"""Doubts on the terminal: as warnings, or with --strict as a refusal."""
+
+from collections.abc import Sequence
+
+from stagesurv.commands.terminal import wrapped
+from stagesurv.errors import Doubt, InputError
+from stagesurv.reporting.doubts import merged, worded
+
+# Of warnings that have one cure, as those of many analyses do.
+MOST_PER_CURE = 3
+
+
+def doubt_lines(doubts: Sequence[Doubt]) -> list[str]:
+    distinct = merged(doubts)
+    by_cure: dict[str, list[Doubt]] = {}
+    for doubt in distinct:
+        by_cure.setdefault(doubt.cure, []).append(doubt)
+    lines = [f"{_warnings(len(distinct))}:"] if distinct else []
+    for own in by_cure.values():
+        lines += [line for doubt in own[:MOST_PER_CURE] for line in wrapped("- ", worded(doubt))]
+        if rest := own[MOST_PER_CURE:]:
+            lines.append(f"  ... and {len(rest):,} more with the same cure; the report lists all.")
+    return lines
+
+
+def refuse_doubts(doubts: Sequence[Doubt]) -> None:
+    if doubts:
+        refusal = "--strict allows no warning. Settle them, or leave --strict out."
+        raise InputError("\n".join([refusal, *doubt_lines(doubts)]))
+
+
+def _warnings(count: int) -> str:
+    return f"{count:,} warning{'s' * (count != 1)}"

@@ -43,6 +43,8 @@ class Curve:
     versus: str = ""
     # Names a coefficient or other detail of a model. Such curves get a table of their own.
     term: str = ""
+    # The share of a life expectancy, or of the years lost, that lies past the last follow-up.
+    extrapolated: float = np.nan
     # With this, `estimate` is a vector of scores to be tested against zero, not a curve in time.
     covariance: Floats | None = None
 

@@ -32,7 +32,6 @@ analyses:
     by: [stage]
     times: [1, 5, 10]             # years
     standards: [icss1, none]
-    standardisation: individual_weights   # or weighted_mean, which needs more patients
     conditional: [{given: 1, more: 5}]    # five more years, for those alive after one
     estimators:
       pohar_perme: {}

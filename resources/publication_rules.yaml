@@ -1,16 +1,27 @@
 # The presets of report.publication. A rule that a preset leaves out keeps its default; 0 is off.
+# The preset `none` switches every rule off: such a report is not fit to publish.
 default:
+  # An estimate is withheld with fewer, or less, than this.
   min_patients: 10
   min_deaths: 0
   min_at_risk: 5
   min_per_age_group: 0
+  min_recorded_share: 0.05
   max_standard_error: 0
   hide_counts_below: 5
+  # It is cautioned below this:
+  caution_recorded_share: 0.2       # of the group's patients or deaths, recorded and not imputed
+  caution_effective_at_risk: 5
+  caution_window_filled: 0.9        # of the window, within the data's dates
+  # And above this:
+  caution_heaviest_patient: 0.1     # survival that rests on one patient
+  caution_leverage: 0.9             # the same, in standard errors
+  caution_uninformed_weight: 0.1    # of the standard, in age groups with nobody at risk
+  caution_outside_standard: 0.02    # of the standard, on patients outside its ages
+  caution_late_deaths: 0.01         # of the deaths, after anyone is known alive
+  caution_rise: 4                   # of net survival, in standard errors
+  caution_model_gap: 2              # from Pohar Perme, in its standard errors
+  caution_extrapolated: 0.5         # of a life expectancy, past the last follow-up
 nordcan:
   min_patients: 30
   min_per_age_group: 3
-# For internal use: such a report is not fit to publish.
-none:
-  min_patients: 0
-  min_at_risk: 0
-  hide_counts_below: 0

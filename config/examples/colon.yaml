@@ -21,14 +21,14 @@ analyses:
     title: By stage, diagnosed 1975 to 1994
     by: [stage]
     estimators:
-      pohar_perme: {}
+      pohar_perme: {variance: relsurv}   # to compare with relsurv; the default allows for ties
     imputation: {m: 60, outcome: nelson_aalen, pooling: identity}
   colon_by_sex:
     title: By sex
     by: [sex]
     standards: [icss1, none]
     estimators:
-      pohar_perme: {}
+      pohar_perme: {variance: relsurv}
       observed: {}
       cause_specific: {}
   colon_period:

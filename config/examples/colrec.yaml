@@ -19,16 +19,16 @@ analyses:
   colrec:
     by: [stage]
     estimators:
-      pohar_perme: {}
-      ederer2: {}
-      crude_probability: {}
+      pohar_perme: {variance: relsurv}   # to compare with relsurv; the default allows for ties
+      ederer2: {variance: relsurv}
+      crude_probability: {variance: relsurv}
   colrec_stages_compared:
     by: [stage]
     times: [1, 4.99944]              # 1,826 days
     differences: {stage: 1}
     estimators: &compared
       pohar_perme: {}
-      log_rank: {}
+      log_rank: {variance: relsurv}
   colrec_sites_compared:
     by: [site]
     times: [1, 4.99944]

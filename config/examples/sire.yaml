@@ -16,6 +16,8 @@ analyses:
     window: {start: 2008-01-01, end: 2012-12-31}
     standards: [none, icss1]
     conditional: [{given: 1, more: 5}]
+    estimators:
+      pohar_perme: {variance: relsurv}   # to compare with popEpi; the default allows for ties
   sire_trend:
     title: Successive periods
     for_each: {window: {from: 2001, to: 2012, years: 4}}

@@ -74,7 +74,7 @@ def weights_at(risk, start, end, times):
     return first[:, None] * np.exp(rate[:, None] * (times - start)), rate
 
 
-def net_survival(patients, times, weighted=True):
+def net_survival(patients, times, weighted=True, variance_form="greenwood"):
     """Pohar Perme by numerical integration; unweighted, it is Ederer II. Estimates and errors."""
     survival, variance, found = 1.0, 0.0, {}
     for start, end, risk in steps(patients, times):
@@ -86,9 +86,29 @@ def net_survival(patients, times, weighted=True):
         survival *= math.exp(widths @ (rate @ w / w.sum(axis=0))[:-1])
         dying = np.array([p.dies(end) for p in risk])
         survival *= w[~dying, -1].sum() / w[:, -1].sum()
-        variance += (w[dying, -1] ** 2).sum() / w[:, -1].sum() ** 2
+        remaining = w[:, -1].sum() if variance_form == "relsurv" else w[~dying, -1].sum()
+        variance += (w[dying, -1] ** 2).sum() / (w[:, -1].sum() * remaining) if remaining else 0
         found[end] = (survival, survival * math.sqrt(variance))
     return np.array([found.get(t, (np.nan, np.nan)) for t in times]).T
+
+
+def unseen_variance(patients, times, survival):
+    """What the heavy patients' expected deaths add to the variance of log net survival."""
+    hazard = dict(zip([0, *times], -np.log([1, *survival]), strict=True))
+    total, found = 0.0, [0.0]
+    for now, then in pairwise(times):
+        risk = [p for p in patients if p.at_risk(now)]
+        whole = sum(p.weight(now) for p in risk)
+        earlier = np.interp(now - 1, list(hazard), list(hazard.values()))
+        excess = max(hazard[now] - earlier, 0) / min(now, 1)
+        for p in risk:
+            if p.weight(now) > 2:
+                expected = (p.rate(now - 1e-7) + excess) * (min(p.exit, then) - now)
+                total += (p.weight(now) / whole) ** 2 * (
+                    expected - (p.dead and now < p.exit <= then)
+                )
+        found.append(max(total, 0))
+    return np.array(found)
 
 
 def crude(patients, time):
@@ -100,7 +120,7 @@ def crude(patients, time):
         total["other"] += survival * expected
         total["cancer"] += survival * (d / len(risk) - expected)
         survival *= 1 - d / len(risk)
-        deaths.append((d / len(risk) ** 2, survival, dict(total)))
+        deaths.append((d / (len(risk) * (len(risk) - d)), survival, dict(total)))
     return {
         cause: (
             total[cause],
@@ -156,5 +176,6 @@ def log_rank(patients, time, levels):
         for i, p in enumerate(risk):
             if p.dies(end):
                 step = w[i, -1] * (member[:, i] - share[:, -1])
-                score, covariance = score + step, covariance + np.outer(step, step)
+                ties = sum(not q.dies(end) for q in risk) / max(len(risk) - 1, 1)
+                score, covariance = score + step, covariance + ties * np.outer(step, step)
     return score[1:] @ np.linalg.solve(covariance[1:, 1:], score[1:])

@@ -1,3 +1,5 @@
+from functools import partial
+
 import numpy as np
 import pytest
 from lifelines import KaplanMeierFitter
@@ -9,6 +11,7 @@ from tests.estimation import literal
 
 TIMES = [0.5, 1, 2.25, 5, 7]
 WINDOW = {"start": "2003-12-12", "end": "2009-12-09"}
+greenwood = partial(stagesurv.pohar_perme, variance="greenwood")
 EXACT = {"rtol": 1e-9, "atol": 1e-12}
 windows = pytest.mark.parametrize("window", [None, WINDOW], ids=["cohort", "period"])
 
@@ -27,7 +30,7 @@ def assert_same(rows, expected):
 @pytest.mark.parametrize("seed", range(8))
 def test_pohar_perme(seed, window):
     patients, table = draw(seed, tie_days=[1, 30, 120][seed % 3])
-    rows = stagesurv.pohar_perme(patients, table, times=TIMES, window=window)
+    rows = greenwood(patients, table, times=TIMES, window=window)
     assert_same(rows, literal.net_survival(literal.make_patients(patients, table, window), TIMES))
 
 
@@ -35,7 +38,7 @@ def test_pohar_perme(seed, window):
 @pytest.mark.parametrize("highest", [1.9, 6.0])
 def test_pohar_perme_when_weights_differ_by_many_orders_of_magnitude(highest, window):
     patients, table = draw(20, n=60, highest=highest)
-    rows = stagesurv.pohar_perme(patients, table, times=TIMES, window=window)
+    rows = greenwood(patients, table, times=TIMES, window=window)
     expected = literal.net_survival(literal.make_patients(patients, table, window), TIMES)
     np.testing.assert_allclose(rows[["estimate", "se"]].T, expected, rtol=1e-9)
 
@@ -43,15 +46,50 @@ def test_pohar_perme_when_weights_differ_by_many_orders_of_magnitude(highest, wi
 def test_pohar_perme_summed_in_several_passes(monkeypatch):
     monkeypatch.setattr(timeline, "PATIENTS_PER_PASS", 7)
     patients, table = draw(3, n=80, tie_days=120)
-    rows = stagesurv.pohar_perme(patients, table, times=TIMES, window=WINDOW)
+    rows = greenwood(patients, table, times=TIMES, window=WINDOW)
     assert_same(rows, literal.net_survival(literal.make_patients(patients, table, WINDOW), TIMES))
+
+
+@pytest.mark.parametrize("estimator", ["pohar_perme", "ederer2"])
+def test_relsurvs_variance(estimator):
+    patients, table = draw(2, tie_days=120)
+    rows = stagesurv.estimate(estimator, patients, table, times=TIMES, variance="relsurv")
+    followed = literal.make_patients(patients, table)
+    assert_same(rows, literal.net_survival(followed, TIMES, estimator == "pohar_perme", "relsurv"))
+
+
+@windows
+@pytest.mark.parametrize("seed", range(2))
+def test_the_variance_that_heavy_survivors_add(seed, window):
+    patients, table = draw(seed, n=100, tie_days=1, highest=0.9)
+    plain, rows = (
+        f(patients, table, times=5, window=window, curves=True)
+        for f in (greenwood, stagesurv.pohar_perme)
+    )
+    followed = literal.make_patients(patients, table, window)
+    unseen = literal.unseen_variance(followed, list(rows.time), list(rows.estimate))
+    assert unseen.max() > 0.01
+    np.testing.assert_allclose((rows.se**2 - plain.se**2) / rows.estimate**2, unseen, atol=1e-9)
+
+
+def test_effective_number_and_heaviest_patient():
+    patients, table = draw(4, n=100, tie_days=1, highest=0.9)
+    rows = stagesurv.pohar_perme(patients, table, times=5, curves=True)
+    followed = literal.make_patients(patients, table)
+    weights = [np.array([p.weight(t) for p in followed if p.at_risk(t)]) for t in rows.time]
+    least = min(w.sum() ** 2 / (w**2).sum() for w in weights)
+    largest = max(w.max() / w.sum() for w in weights)
+    last = rows.iloc[-1]
+    assert last.heaviest_patient == pytest.approx(last.estimate * largest, rel=1e-9)
+    # Weights under 2 count at their mean.
+    assert last.effective_at_risk == pytest.approx(least, rel=0.01)
 
 
 def test_individual_weights():
     patients, table = draw(5, n=60)
     group = np.digitize(patients.age, [45, 55, 65, 75])
     weights = (np.array([0.07, 0.12, 0.23, 0.29, 0.29]) * 60 / np.bincount(group))[group]
-    rows = stagesurv.pohar_perme(
+    rows = greenwood(
         patients, table, times=TIMES, standards="icss1", standardisation="individual_weights"
     )
     weighted = literal.make_patients(patients, table, weights=weights)

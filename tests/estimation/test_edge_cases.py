@@ -81,7 +81,9 @@ def test_an_empty_group_and_an_unknown_level():
 
 def test_an_empty_age_group_is_named_and_can_be_merged():
     patients = patients_of([1, 6] * 4, [True, False] * 4, age=np.repeat([50, 60, 70, 80], 2))
-    plain = stagesurv.observed(patients, times=5, standards="icss1").iloc[0]
+    plain = stagesurv.observed(
+        patients, times=5, standards="icss1", standardisation="weighted_mean"
+    ).iloc[0]
     assert np.isnan(plain.estimate)
     assert "aged under 45: no patients" in plain.note
     merged = stagesurv.observed(

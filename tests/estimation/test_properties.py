@@ -40,6 +40,7 @@ def test_one_rate_for_all_makes_net_survival_observed_over_expected(estimator, d
     net = stagesurv.estimate(estimator, data[0], flat_life_table(0.06), times=TIMES)
     observed = stagesurv.observed(data[0], times=TIMES)
     close(net.estimate, observed.estimate * np.exp(0.06 * observed.time))
+    close(net.se / net.estimate, observed.se / observed.estimate)
 
 
 @pytest.mark.parametrize(
@@ -74,7 +75,8 @@ def test_weighting_a_year_to_its_own_ages_changes_nothing(data):
 
 
 def test_conditional_survival_is_a_ratio(data):
-    rows = stagesurv.pohar_perme(*data, times=[1, 6], conditional=[{"given": 1, "more": 5}])
+    settings = {"conditional": [{"given": 1, "more": 5}], "variance": "greenwood"}
+    rows = stagesurv.pohar_perme(*data, times=[1, 6], **settings)
     one, six, conditional = (rows.iloc[k] for k in range(3))
     assert (conditional.measure, conditional.time) == ("net_survival_given_1", 6)
     close(conditional.estimate, six.estimate / one.estimate)
@@ -120,7 +122,10 @@ def test_filling_in_a_variable_equals_having_it_recorded(name, data):
     def estimator(frame):
         cohort = merge_life_table(select_window(frame, None), LifeTable.from_frame(table), 5)
         standards = tuple(make_standard(s, frame) for s in ("none", "icss1"))
-        return find_estimator(name)(Analysis(cohort, np.array(TIMES), ("stage",), standards), {})
+        method = find_estimator(name)
+        return method(
+            Analysis(cohort, np.array(TIMES), ("stage",), standards), method.options_type()
+        )
 
     filled = {v: complete[v].cat.codes.to_numpy() for v in ("stage", "cause")}
     reused = estimator(incomplete)
@@ -128,6 +133,8 @@ def test_filling_in_a_variable_equals_having_it_recorded(name, data):
     for one, other in zip(reused.estimate(filled), estimator(complete).estimate({}), strict=True):
         close(one.estimate, other.estimate)
         close(one.variance, other.variance)
+        if one.heaviest_patient is not None:
+            close(one.heaviest_patient, other.heaviest_patient)
         assert (one.n, one.deaths) == (other.n, other.deaths)
 
 

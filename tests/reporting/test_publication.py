@@ -1,12 +1,15 @@
 """The rules, from the rows of estimates to every file of a report."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
 
 from stagesurv.errors import InputError
+from stagesurv.publication.support import withhold
 from stagesurv.reporting.document import Figure, Table, walk
-from stagesurv.reporting.publication.rules import Rules, withhold
+from stagesurv.reporting.publication.rules import Rules
 from stagesurv.settings.report import Publication, ReportSettings
 from stagesurv.settings.schema import parse
 from tests.reporting.editions import analysed, made_up_patients, publish
@@ -70,8 +73,8 @@ def test_a_difference_does_not_give_away_a_withheld_reference():
 
 
 def test_a_rule_of_ones_own_overrides_the_preset():
-    assert Rules.from_config(Publication(preset="nordcan", min_at_risk=0)) == Rules(
-        min_patients=30, min_per_age_group=3, hide_counts_below=5
+    assert Rules.from_config(Publication(preset="nordcan", min_at_risk=0)) == replace(
+        Rules.default(), min_patients=30, min_per_age_group=3, min_at_risk=0
     )
     assert Rules.from_config(Publication(preset="none")) == Rules()
 

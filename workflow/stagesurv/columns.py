@@ -40,7 +40,36 @@ WORKING_COLUMNS = (
 
 # A table of estimates has the keys, then one column per `by` variable, then the estimate columns.
 KEY_COLUMNS = ("estimator", "measure", "missing_data", "scenario", "standard")
-ESTIMATE_COLUMNS = (
+# What pooling gives.
+POOLED_COLUMNS = (
     *("time", "estimate", "se", "lower", "upper", "n", "deaths", "m", "fmi", "note"),
     *("at_risk", "smallest_age_group", "scale", "df", "mc_error", "versus", "term"),
+    # One of STANDARDISATIONS.
+    "standardised_by",
+    # (sum w)^2 / sum w^2, with each age group at its thinnest so far.
+    "effective_at_risk",
+    # The most of the estimate that has rested on one patient so far.
+    "heaviest_patient",
+    # The standard's weight in age groups with nobody at risk, as a mean over the time so far.
+    "uninformed_weight",
+    # The share of a life expectancy that lies past the last follow-up.
+    "extrapolated",
+    # The rise of net survival so far that is least like chance, and its size in standard errors.
+    *("rise", "rise_z"),
 )
+# What the analysis's patients and its other estimates add.
+CONTEXT_COLUMNS = (
+    # The group's complete records, and their share of its patients or, if less, of its deaths.
+    *("recorded_patients", "recorded_share"),
+    # The standard's weight that falls on patients outside its ages.
+    "outside_standard",
+    # The share of the deaths so far that came after the last date on which anyone is known alive.
+    "late_deaths",
+    # The share of the window that lies within the data's dates.
+    "window_filled",
+    # A model's net survival minus Pohar Perme's, and the latter's standard error.
+    *("model_gap", "model_gap_se"),
+)
+SUPPORT_COLUMNS = ("support", "support_note")
+ESTIMATE_COLUMNS = (*POOLED_COLUMNS, *CONTEXT_COLUMNS, *SUPPORT_COLUMNS)
+STANDARDISATIONS = ("weighted_mean", "merged_groups", "individual_weights")

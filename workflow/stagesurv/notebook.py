@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from stagesurv.analysis.combining import pooled
+from stagesurv.analysis.evidence import supported, supported_tests
 from stagesurv.analysis.in_memory import work_out
 from stagesurv.analysis.planning import plan_analysis
 from stagesurv.cohort.life_table import LifeTable, level_text
@@ -18,6 +19,8 @@ from stagesurv.settings.analyses import ESTIMATION_KEYS, AnalysisSettings
 from stagesurv.settings.schema import parse
 
 ANALYSIS_ARGUMENTS = (*ESTIMATION_KEYS, "window", "confidence_level")
+# Key columns that are the same in every row.
+UNSAID = ["estimator", "missing_data", "scenario"]
 # Estimators that need no life table still run through one.
 NO_MORTALITY = pd.DataFrame({"age": [0], "year": [1], "rate": [0.0]})
 
@@ -48,10 +51,11 @@ def estimate(
         table = LifeTable.from_frame(table)
     patients = _patient_table(patients, analysis.by)
     plan = plan_analysis(estimator, analysis, patients, table, estimator)
-    both = pooled(work_out(plan, patients, table, seed=0), estimator)
-    rows, tests = (own.drop(columns=["estimator", "missing_data", "scenario"]) for own in both)
+    worked = work_out(plan, patients, table, seed=0)
+    rows, tests = pooled(worked, estimator)
     if rows.empty:
-        return tests
+        return supported_tests(tests).drop(columns=UNSAID)
+    rows = supported(rows, worked).drop(columns=UNSAID)
     return rows if curves else rows[is_reported(rows, analysis)].reset_index(drop=True)
 
 

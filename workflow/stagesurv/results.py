@@ -15,6 +15,7 @@ from pathlib import Path
 from typing import Any
 
 import msgspec
+import numpy as np
 import pandas as pd
 
 from stagesurv.settings.analyses import AnalysisSettings
@@ -43,7 +44,8 @@ class AnalysisResults:
         for name, table in self.tables.items():
             kinds[name] = {column: _kind(table[column]) for column in table}
             path = _table_path(folder, self.name, name)
-            table.to_csv(path, index=False, float_format=NUMBER_FORMAT, lineterminator="\n")
+            numbers = {c: _written(table[c]) for c in table if table[c].dtype.kind == "f"}
+            table.assign(**numbers).to_csv(path, index=False, lineterminator="\n")
         about = {"settings": self.settings, "facts": self.facts, "tables": kinds}
         text = json.dumps(about, indent=1, ensure_ascii=False) + "\n"
         (folder / self.name / "analysis.json").write_text(text, encoding="utf-8")
@@ -68,6 +70,12 @@ class AnalysisResults:
 
 def _table_path(folder: Path, analysis: str, table: str) -> Path:
     return folder / f"{analysis}.csv" if table == ESTIMATES else folder / analysis / f"{table}.csv"
+
+
+def _written(numbers: pd.Series) -> np.ndarray:
+    """Most columns repeat a few values, so each is formatted once."""
+    codes, distinct = pd.factorize(numbers.to_numpy())
+    return np.array([*(NUMBER_FORMAT % v for v in distinct.tolist()), ""], dtype=object)[codes]
 
 
 def _kind(column: pd.Series) -> str:

@@ -1,12 +1,59 @@
 """What an analysis's patients show about its results before anything is estimated."""
 
+from collections.abc import Iterator
+
+import numpy as np
 import pandas as pd
 
+from stagesurv.analysis.closing import Closing, as_date
+from stagesurv.cohort.standards import make_standard
 from stagesurv.errors import Doubt
+from stagesurv.publication.thresholds import Thresholds
 from stagesurv.settings.analyses import AnalysisSettings
 
 
 def analysis_doubts(
     settings: AnalysisSettings, diagnosed: pd.DataFrame, in_window: pd.DataFrame, where: str
 ) -> list[Doubt]:
-    return []
+    rules, closing = Thresholds.default(), Closing(diagnosed)
+    doubts = list(_ages(settings, in_window, where, rules))
+    late = closing.late_deaths(in_window, np.array([settings.horizon]))[0]
+    if closing.last_traced is not None and late:
+        doubts.append(
+            Doubt(
+                "registry",
+                "Deaths go on after the last date on which anyone is known alive. Only those "
+                "about to die are at risk then, which makes survival too low.",
+                "Set registry.rules.end_of_follow_up to the date on which the living were last "
+                "traced.",
+                f"That seems to be {as_date(closing.last_traced)}.",
+            )
+        )
+    if closing.window_filled(settings.window) < rules.caution_window_filled:
+        (first, last), each = map(as_date, closing.span), settings.for_each
+        doubts.append(
+            Doubt(
+                f"{where}.for_each.window" if each and each.window else f"{where}.window",
+                "The data cover only part of the window, so its dates mislead.",
+                "Move the window to within the dates of the data.",
+                f"Diagnoses start on {first}, and follow-up ends on {last}.",
+            )
+        )
+    return doubts
+
+
+def _ages(
+    settings: AnalysisSettings, in_window: pd.DataFrame, where: str, rules: Thresholds
+) -> Iterator[Doubt]:
+    age = in_window["age"].to_numpy(float)
+    for name in (entry for entry in settings.standards if isinstance(entry, str)):
+        standard = make_standard(name, in_window)
+        if standard.weight_outside(age) > rules.caution_outside_standard:
+            first, last = standard.ages
+            limits = [f"from: {first:g}"] * bool(first) + [f"to: {last:g}"] * bool(last < np.inf)
+            span = f"{first:g} to {last:g}" if last < np.inf else f"{first:g} and over"
+            yield Doubt(
+                f"{where}.standards",
+                f"The standard {name} is for ages {span}, and patients of other ages count in it.",
+                f"Set registry.rules.age to {{{', '.join(limits)}}}, or select those ages.",
+            )

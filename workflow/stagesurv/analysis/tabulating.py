@@ -6,6 +6,7 @@ import pandas as pd
 
 from stagesurv.analysis.combining import Worked, pooled
 from stagesurv.analysis.description import describe
+from stagesurv.analysis.evidence import supported, supported_tests
 from stagesurv.analysis.plan import MAIN
 from stagesurv.analysis.sensitivity.tipping import tipping_points
 from stagesurv.columns import ESTIMATE_COLUMNS, KEY_COLUMNS
@@ -16,6 +17,11 @@ from stagesurv.randomness import random_stream
 from stagesurv.results import ESTIMATES, AnalysisResults
 from stagesurv.settings.base import as_data, as_written
 
+MODEL_COLUMNS = (
+    *("estimate", "se", "lower", "upper", "n", "deaths", "m", "fmi", "note", "scale", "df"),
+    *("mc_error", "term", "recorded_patients", "recorded_share"),
+)
+
 
 def tabulate(
     worked: Worked, seed: int, cause_checks: Sequence[pd.DataFrame] = ()
@@ -23,13 +29,17 @@ def tabulate(
     plan, settings, patients = worked.plan, worked.plan.settings, worked.cohort.patients
     curves, tests = zip(*(pooled(worked, name) for name in settings.estimators), strict=True)
     columns, rows = [*KEY_COLUMNS, *settings.by, *ESTIMATE_COLUMNS], _joined(curves)
-    rows = rows[columns] if len(rows) else pd.DataFrame(columns=columns, dtype=object)
+    rows = (
+        supported(rows, worked)[columns]
+        if len(rows)
+        else pd.DataFrame(columns=columns, dtype=object)
+    )
     details, plain = rows[rows["term"] != ""], rows[rows["term"] == ""].drop(columns="term")
     estimates = plain[is_reported(plain, settings)]
     tables = {
         "curves": plain[plain["time"].notna()],
-        "models": details.drop(columns=["time", "at_risk", "smallest_age_group", "versus"]),
-        "tests": _joined(tests),
+        "models": details[[*KEY_COLUMNS, *settings.by, *MODEL_COLUMNS]],
+        "tests": supported_tests(_joined(tests)),
         "information": missing_information(estimates),
         "tipping": tipping_points(estimates, plan.sensitivity),
         "cause_checks": _joined(cause_checks),

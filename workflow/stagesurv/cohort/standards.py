@@ -28,18 +28,28 @@ class Standard:
     cuts: tuple[float, ...] = ()
     weights: tuple[float, ...] = (1.0,)
     patients: pd.DataFrame | None = field(default=None, compare=False)
+    # The first and last age, in completed years, that it was made for.
+    ages: tuple[float, float] = (0.0, np.inf)
 
     def group_of(self, age: Floats) -> Integers:
         return np.searchsorted(self.cuts, age, side="right")
 
-    def group_name(self, group: int) -> str:
-        if not self.cuts:
-            return "any age"
+    def group_name(self, group: int, last: int | None = None) -> str:
+        """Of one age group, or of all from it to `last`."""
+        last = group if last is None else last
+        if last == len(self.cuts):
+            return f"{self.cuts[group - 1]:g} and over" if group else "any age"
         if group == 0:
-            return f"under {self.cuts[0]:g}"
-        if group == len(self.cuts):
-            return f"{self.cuts[-1]:g} and over"
-        return f"{self.cuts[group - 1]:g} to {self.cuts[group] - 1:g}"
+            return f"under {self.cuts[last]:g}"
+        return f"{self.cuts[group - 1]:g} to {self.cuts[last] - 1:g}"
+
+    def weight_outside(self, age: Floats) -> float:
+        """The share of the weight that falls on patients of ages that the standard is not for."""
+        outside = (age < self.ages[0]) | (age >= self.ages[1] + 1)
+        if not outside.any():
+            return 0.0
+        weights = self.individual_weights(age)
+        return float(weights[outside].sum() / weights.sum())
 
     def counts(self, age: Floats) -> Integers:
         return np.bincount(self.group_of(age), minlength=len(self.weights))
@@ -87,7 +97,9 @@ def make_standard(entry: str | OwnStandard, patients: pd.DataFrame) -> Standard:
         if entry not in published:
             choices = [UNSTANDARDISED, *published]
             raise InputError(f"{entry!r} is no known standard. {suggest(entry, choices)}")
-        return _weighted(entry, **published[entry])
+        own = published[entry]
+        standard = _weighted(entry, own["age_groups"], own["weights"])
+        return replace(standard, ages=(own["ages"][0], own["ages"][1]))
     if entry.diagnosed_in is not None:
         cuts = published["icss1"]["age_groups"] if entry.age_groups is None else entry.age_groups
         return _internal(entry.diagnosed_in, cuts, patients)

@@ -51,6 +51,8 @@ class Analysis:
 
     # Levels or a range that every group's patients have, for variables that are imputed.
     within: Mapping[str, tuple[str, ...] | Range] = field(default_factory=dict)
+    # Where an age group runs out of patients, merge it, and at last weight patients.
+    falls_back: bool = False
 
     def selected(self, filled: Filled) -> Mask:
         """Those with follow-up who are `within` the selection in this data set."""
@@ -90,8 +92,17 @@ class Analysis:
         """The standard with this group's sparse age groups merged, alike in every imputation."""
         if not self.merge_age_groups_below:
             return standard
-        age = self.cohort.age[self.recorded_groups[labels].rows]
-        return standard.merged(age, self.merge_age_groups_below)
+        if (standard, labels) not in self._merged:
+            rows = self.recorded_groups[labels].rows
+            age = self.cohort.age[
+                self.cohort.from_diagnosis(rows) if self.individual_weights else rows
+            ]
+            self._merged[standard, labels] = standard.merged(age, self.merge_age_groups_below)
+        return self._merged[standard, labels]
+
+    @cached_property
+    def _merged(self) -> dict[tuple[Standard, Labels], Standard]:
+        return {}
 
     def comparisons(self) -> list[tuple[Labels, Labels, str]]:
         """Each group, the group that it is compared with, and a name for that reference."""
@@ -125,6 +136,7 @@ def make_analysis(cohort: Cohort, settings: AnalysisSettings, diagnosed: pd.Data
         by=settings.by,
         standards=tuple(make_standard(entry, diagnosed) for entry in settings.standards),
         individual_weights=settings.standardisation == "individual_weights",
+        falls_back=settings.standardisation == "auto",
         merge_age_groups_below=settings.merge_age_groups_below or 0,
         margins=settings.margins,
         within=settings.within or {},

@@ -47,6 +47,12 @@ class Curve:
     extrapolated: float = np.nan
     # With this, `estimate` is a vector of scores to be tested against zero, not a curve in time.
     covariance: Floats | None = None
+    # Evidence for the test of support, one value per time. Each is described in columns.py.
+    # A place in columns.STANDARDISATIONS.
+    standardised_by: Floats | None = None
+    effective_at_risk: Floats | None = None
+    heaviest_patient: Floats | None = None
+    uninformed_weight: Floats | None = None
 
 
 class Estimator(ABC):

@@ -7,6 +7,7 @@ from abc import abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 
@@ -14,7 +15,14 @@ from stagesurv.arrays import Floats, Values
 from stagesurv.cohort.standards import Standard
 from stagesurv.estimation.analysis import Filled, Group, Labels
 from stagesurv.estimation.estimator import Curve, Estimator
-from stagesurv.estimation.risk_sets import GroupSums, RiskSet, Tallies
+from stagesurv.estimation.risk_sets import GroupSums, RiskSet, Tallies, ratio
+from stagesurv.estimation.standardising import (
+    INDIVIDUAL_WEIGHTS,
+    WEIGHTED_MEAN,
+    AgeGroups,
+    Block,
+    Step,
+)
 
 # Each measure's estimate and variance at the risk set's requested times.
 Measures = dict[str, tuple[Floats, Floats]]
@@ -23,16 +31,52 @@ NO_PATIENTS = "no patients"
 FOLLOW_UP_ENDED = "no one is left at risk"
 GAP = "no one was at risk at some earlier time"
 NO_DEATHS = "no deaths so far, so the standard error and interval say nothing"
-SPARSE_CURE = " (individual weights or merged age groups may give an estimate)"
+SPARSE_CURE = " (standardisation: auto may give an estimate)"
+FELL_BACK = "standardised by individual weights, as age groups ran out of patients"
 
 
 @dataclass(frozen=True)
 class Answer:
+    """For one block of age groups."""
+
     measures: Measures
-    notes: Values
+    # How many of the times have an estimate, and why the others have none.
+    reach: int
+    why: str
+    survival: Floats
+    # The largest so far of sum(w^2) / W^2, and of one patient's w / W.
+    concentration: Floats
+    largest_share: Floats
+
+
+class WeightedMean:
+    """Of the blocks' answers. Each block is added at the times that it serves."""
+
+    def __init__(self, size: int) -> None:
+        self.measures: Measures = {}
+        self.notes: Values = np.full(size, "", dtype=object)
+        self.way, self.heaviest, self._survival, self._squares = np.zeros((4, size))
+
+    def add(self, part: Answer, weight: float, times: slice) -> None:
+        for name, (estimate, variance) in part.measures.items():
+            if name not in self.measures:
+                self.measures[name] = np.zeros(len(estimate)), np.zeros(len(estimate))
+            self.measures[name][0][times] += weight * estimate[times]
+            self.measures[name][1][times] += weight**2 * variance[times]
+        carried = weight * part.survival[times]
+        self._survival[times] += carried
+        self._squares[times] += carried**2 * part.concentration[times]
+        self.heaviest[times] = np.maximum(self.heaviest[times], carried * part.largest_share[times])
+
+    @property
+    def effective_at_risk(self) -> Floats:
+        return ratio(self._survival**2, self._squares, np.nan)
 
 
 class NonParametric(Estimator):
+    # Whether patients weigh 1 / expected survival.
+    weighs_patients: ClassVar[bool] = False
+
     @abstractmethod
     def formula(self, risk: RiskSet, filled: Filled) -> Measures: ...
 
@@ -52,6 +96,10 @@ class NonParametric(Estimator):
     def _unchanged(self) -> dict[Labels, list[Curve]]:
         return {}
 
+    @cached_property
+    def _chosen_steps(self) -> dict[tuple[Labels, str, float], list[Step]]:
+        return {}
+
     def estimate(self, filled: Filled) -> list[Curve]:
         curves: list[Curve] = []
         for group in self.analysis.groups(filled):
@@ -68,36 +116,26 @@ class NonParametric(Estimator):
         analysis = self.analysis
         group, remark = self.usable(whole, filled)
         sums = GroupSums(self.tallies, group)
-        everyone = sums.risk_set()
-        at_risk = everyone.counts.at_risk[everyone.requested]
-        deaths = np.cumsum(everyone.counts.dying)
-        age = analysis.cohort.age[group.rows]
-        weighed = (
-            analysis.cohort.age[analysis.cohort.from_diagnosis(group.rows)]
-            if analysis.individual_weights
-            else age
-        )
+        at_risk = sums.at_risk_when_asked.sum(axis=0)
+        deaths = int(np.count_nonzero(analysis.cohort.died[group.rows]))
         for asked in analysis.standards:
-            standard = analysis.standard_for(asked, group.labels)
-            counts = standard.counts(weighed)
-            remarks = [remark, *self._standard_remarks(asked, standard, counts)]
-            smallest = (
-                standard.counts(age)[np.asarray(standard.weights) > 0].min()
-                if asked.cuts
-                else np.nan
-            )
+            ages = AgeGroups(sums, analysis.standard_for(asked, group.labels))
+            unmerged = ages if ages.standard.cuts == asked.cuts else AgeGroups(sums, asked)
+            remarks = [remark, *(self._standard_remarks(asked, ages) if len(group.rows) else ())]
+            counts = ages.diagnosed if analysis.individual_weights else ages.patients
             for given in (0.0, *(analysis.given if self.survival_measure else ())):
-                answer = self._standardised(sums, standard, counts, given, filled)
                 later = analysis.times > given
-                for name, (estimate, variance) in answer.measures.items():
+                mean = self._standardised(ages, given, int(later.sum()), filled)
+                uninformed = unmerged.uninformed_weight(given) if asked.cuts else None
+                for name, (estimate, variance) in mean.measures.items():
                     if given and name != self.survival_measure:
                         continue
-                    notes = answer.notes.copy()
+                    notes = mean.notes.copy()
                     if not len(group.rows):
                         notes[:] = NO_PATIENTS
-                    else:
-                        certain = (variance == 0) & (name == self.survival_measure)
-                        notes[certain & (estimate > 0)] = NO_DEATHS
+                    elif name == self.survival_measure:
+                        certain = (variance == 0) & (estimate > 0)
+                        notes[certain] = [_joined(NO_DEATHS, note) for note in notes[certain]]
                     yield Curve(
                         measure=f"{name}_given_{given:g}" if given else name,
                         labels=group.labels,
@@ -105,59 +143,86 @@ class NonParametric(Estimator):
                         times=analysis.times[later],
                         estimate=estimate,
                         variance=variance,
-                        notes=_with_remarks(notes, remarks if len(group.rows) else [remark]),
+                        notes=_with_remarks(notes, remarks),
                         n=len(group.rows),
-                        deaths=int(deaths[-1]),
+                        deaths=deaths,
                         at_risk=at_risk[later],
-                        smallest_age_group=float(smallest),
+                        smallest_age_group=min(counts[g] for g in ages.weighed)
+                        if asked.cuts
+                        else np.nan,
+                        standardised_by=mean.way if asked.cuts else None,
+                        effective_at_risk=mean.effective_at_risk,
+                        heaviest_patient=mean.heaviest,
+                        uninformed_weight=uninformed,
                     )
 
-    def _standard_remarks(self, asked: Standard, used: Standard, counts: Values) -> Iterator[str]:
+    def _standard_remarks(self, asked: Standard, ages: AgeGroups) -> Iterator[str]:
+        used = ages.standard
         if used.cuts != asked.cuts:
-            names = ", ".join(used.group_name(group) for group in range(len(counts)))
+            names = ", ".join(used.group_name(group) for group in range(len(used.weights)))
             yield f"sparse age groups were merged, leaving {names}"
-        empty = np.flatnonzero((counts == 0) & (np.asarray(used.weights) > 0))
-        if self.analysis.individual_weights and len(empty):
-            names = ", ".join(used.group_name(int(group)) for group in empty)
-            yield f"no patients aged {names}, so the standard's other age groups stand in"
+        empty = [group for group in ages.weighed if not ages.diagnosed[group]]
+        if self.analysis.individual_weights and empty:
+            names = ", ".join(map(used.group_name, empty))
+            new = " were diagnosed in the window" * bool(ages.patients[empty].any())
+            yield f"no patients aged {names}{new}, so the standard's other age groups stand in"
+
+    def _steps(self, ages: AgeGroups, given: float) -> list[Step]:
+        """The complete records decide how to fall back. Imputation only adds to them."""
+        if self.analysis.individual_weights:
+            return ages.one_way(INDIVIDUAL_WEIGHTS)
+        if not self.analysis.falls_back or len(ages.weighed) == 1:
+            return ages.one_way(WEIGHTED_MEAN)
+        labels = ages.sums.group.labels
+        key = (labels, ages.standard.name, given)
+        if key not in self._chosen_steps:
+            recorded, _ = self.usable(self.analysis.recorded_groups[labels], {})
+            own = AgeGroups(GroupSums(self.tallies, recorded), ages.standard)
+            self._chosen_steps[key] = own.falling_back(given)
+        return self._chosen_steps[key]
 
     def _standardised(
-        self, sums: GroupSums, standard: Standard, counts: Values, given: float, filled: Filled
-    ) -> Answer:
-        group_of_band = standard.group_of(self.tallies.band_starts)
-        if not standard.cuts:
-            return self._answer(sums.risk_set().since(given), filled)
-        if self.analysis.individual_weights:
-            weights = np.asarray(standard.weights) * counts.sum() / np.maximum(counts, 1)
-            return self._answer(sums.risk_set(weights[group_of_band]).since(given), filled)
+        self, ages: AgeGroups, given: float, size: int, filled: Filled
+    ) -> WeightedMean:
+        mean, parts = WeightedMean(size), dict[Block, Answer]()
+        for step in self._steps(ages, given):
+            mean.way[step.times] = step.way
+            mean.notes[step.times] = self._how(step, ages.standard)
+            # Backwards, so that the youngest of the groups that have run out is the one named.
+            for block in reversed(step.blocks):
+                if block not in parts:
+                    parts[block] = self._answer(ages.risk_set(block, given), filled)
+                part = parts[block]
+                mean.add(part, sum(ages.standard.weights[group] for group in block), step.times)
+                why = part.why
+                if why and len(step.blocks) > 1:
+                    why = why if ages.patients[list(block)].any() else NO_PATIENTS
+                    why = f"aged {ages.standard.group_name(block[0], block[-1])}: {why}"
+                    why += SPARSE_CURE * (not self.analysis.falls_back)
+                mean.notes[max(part.reach, step.times.start) : step.times.stop] = why
+        return mean
 
-        total: Measures = {}
-        notes = np.full(np.count_nonzero(self.analysis.times > given), "", dtype=object)
-        for group, weight in enumerate(standard.weights):
-            if weight == 0:
-                continue
-            part = self._answer(sums.risk_set(1.0 * (group_of_band == group)).since(given), filled)
-            for name, (estimate, variance) in part.measures.items():
-                mean, spread = total.get(name, (0.0, 0.0))
-                total[name] = (mean + weight * estimate, spread + weight**2 * variance)
-            for time in np.flatnonzero((part.notes != "") & (notes == "")):
-                why = part.notes[time] if counts[group] else NO_PATIENTS
-                notes[time] = f"aged {standard.group_name(group)}: {why}{SPARSE_CURE}"
-        return Answer(total, notes)
+    def _how(self, step: Step, standard: Standard) -> str:
+        if step.way == WEIGHTED_MEAN or not self.analysis.falls_back:
+            return ""
+        if step.way == INDIVIDUAL_WEIGHTS:
+            return FELL_BACK
+        names = [standard.group_name(own[0], own[-1]) for own in step.blocks if len(own) > 1]
+        return f"age groups that ran out of patients were merged, giving {' and '.join(names)}"
 
     def _answer(self, risk: RiskSet, filled: Filled) -> Answer:
         """The formula, as far as someone has been at risk without a break."""
-        measures = self.formula(risk, filled)
-        notes = np.full(len(risk.requested), "", dtype=object)
-        present = risk.counts.at_risk > 0
-        present[0] = True
-        if present.all():
-            return Answer(measures, notes)
-        first_break = int(np.argmin(present))
-        undefined = risk.requested >= first_break
-        notes[undefined] = GAP if present[first_break:].any() else FOLLOW_UP_ENDED
-        blank = np.where(undefined, np.nan, 0.0)
-        return Answer({name: (e + blank, v + blank) for name, (e, v) in measures.items()}, notes)
+        measures, why = self.formula(risk, filled), ""
+        if risk.reach < len(risk.requested):
+            why = GAP if risk.resumes else FOLLOW_UP_ENDED
+            for estimate, variance in measures.values():
+                estimate[risk.reach :] = variance[risk.reach :] = np.nan
+        survival = (
+            measures[self.survival_measure][0]
+            if self.survival_measure
+            else risk.kaplan_meier[risk.requested]
+        )
+        return Answer(measures, risk.reach, why, survival, *risk.unevenness(self.weighs_patients))
 
     def _differences(self, curves: list[Curve]) -> Iterator[Curve]:
         """Groups share no patient, so their variances add."""
@@ -165,14 +230,22 @@ class NonParametric(Estimator):
         for labels, reference, versus in self.analysis.comparisons() if survival else ():
             for standard in self.analysis.standards:
                 own, other = survival[labels, standard.name], survival[reference, standard.name]
-                notes = zip(own.notes, other.notes, strict=True)
+                absent = np.isnan(other.estimate) & ~np.isnan(own.estimate)
+                notes = zip(own.notes, other.notes, absent, strict=True)
                 yield replace(
                     own,
                     measure=f"{own.measure}_difference",
                     estimate=own.estimate - other.estimate,
                     variance=own.variance + other.variance,
-                    notes=[a or (b and f"in the reference group, {b}") for a, b in notes],
+                    notes=[
+                        f"in the reference group, {b}" if b and (lacks or not a) else a
+                        for a, b, lacks in notes
+                    ],
                     versus=versus,
+                    # A difference is judged by its two terms.
+                    effective_at_risk=None,
+                    heaviest_patient=None,
+                    uninformed_weight=None,
                 )
 
 
@@ -192,6 +265,10 @@ def squared_distance_sum(value: Floats, centre: Floats, weight: Floats) -> Float
     return np.maximum(total, 0.0)
 
 
+def _joined(*notes: str) -> str:
+    return "; ".join(filter(None, notes))
+
+
 def _with_remarks(notes: Values, remarks: list[str]) -> list[str]:
-    remark = "; ".join(filter(None, remarks))
-    return [f"{note}; {remark}" if note else remark for note in notes] if remark else list(notes)
+    remark = _joined(*remarks)
+    return [f"{note}; {remark}" if note else remark for note in notes] if remark else notes.tolist()

@@ -1,15 +1,33 @@
 """The risk sets of a group over time: the core that every non-parametric estimator reads."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
+from typing import Literal
 
 import numpy as np
 
 from stagesurv.arrays import Floats, Integers, Mask
 from stagesurv.estimation.analysis import Analysis, Group, Labels
-from stagesurv.estimation.timeline import DYING, DYING_SQUARED, Quantity, Timeline
+from stagesurv.estimation.heavy_patients import (
+    COUNT,
+    LARGEST,
+    SQUARE,
+    WEIGHT,
+    HeavyPatients,
+    together,
+)
+from stagesurv.estimation.timeline import (
+    CENSORED,
+    DYING,
+    DYING_SQUARED,
+    ENTERING,
+    STAYING,
+    Quantity,
+    Timeline,
+)
 
 MOST_CACHED_BYTES = 400e6
+Summed = Quantity | Literal["heavy"]
 
 
 @dataclass(frozen=True)
@@ -48,23 +66,40 @@ class Tallies:
         for variable in (*analysis.by, *analysis.within):
             unplaced |= analysis.cohort.patients[variable].isna().to_numpy()
         self.timeline = Timeline(analysis.cohort, analysis.times, cuts, unplaced)
-        self.requested = np.searchsorted(self.timeline.times, analysis.times)
-        self._recorded: dict[tuple[Quantity, Labels], Floats] = {}
+        self.requested = self.timeline.positions(analysis.times)
+        self._recorded: dict[tuple[Summed, Labels], Floats] = {}
+        self._cached_bytes = 0
 
-    def sums(self, quantity: Quantity, group: Group) -> Floats:
+    def added(self, group: Group) -> Integers | None:
+        """The patients that imputation brought to a group; None if it lacks a recorded one."""
         recorded = self.analysis.recorded_groups[group.labels].rows
         is_recorded = np.zeros(len(self.timeline.band), dtype=bool)
         is_recorded[recorded] = True
         added = group.rows[~is_recorded[group.rows]]
-        if len(group.rows) - len(added) < len(recorded):
-            return self.timeline.sums(quantity, group.rows)
+        return None if len(group.rows) - len(added) < len(recorded) else added
+
+    def sums(self, quantity: Summed, group: Group, added: Integers | None) -> Floats:
+        if added is None:
+            return self._summed(quantity, group.rows)
         key = (quantity, group.labels)
         base = self._recorded.get(key)
         if base is None:
-            base = self.timeline.sums(quantity, recorded)
-            if base.nbytes * len(self._recorded) < MOST_CACHED_BYTES:
+            base = self._summed(quantity, self.analysis.recorded_groups[group.labels].rows)
+            if self._cached_bytes < MOST_CACHED_BYTES:
                 self._recorded[key] = base
-        return base + self.timeline.sums(quantity, added) if len(added) else base
+                self._cached_bytes += base.nbytes
+        if not len(added):
+            return base
+        own = self._summed(quantity, added)
+        return together(own, base) if quantity == "heavy" else np.add(own, base, out=own)
+
+    def _summed(self, quantity: Summed, rows: Integers) -> Floats:
+        return self._heavy.sums(rows) if quantity == "heavy" else self.timeline.sums(quantity, rows)
+
+    @cached_property
+    def _heavy(self) -> HeavyPatients:
+        line = self.timeline
+        return HeavyPatients(line.cohort, line.times[self.requested], line.band, line.bands)
 
 
 class GroupSums:
@@ -73,25 +108,82 @@ class GroupSums:
     def __init__(self, tallies: Tallies, group: Group) -> None:
         self.tallies = tallies
         self.group = group
-        self._sums: dict[Quantity, Floats] = {}
+        self._added = tallies.added(group)
+        self._sums: dict[Summed, Floats] = {}
 
-    def __getitem__(self, quantity: Quantity) -> Floats:
+    def __getitem__(self, quantity: Summed) -> Floats:
         if quantity not in self._sums:
-            self._sums[quantity] = self.tallies.sums(quantity, self.group)
+            self._sums[quantity] = self.tallies.sums(quantity, self.group, self._added)
         return self._sums[quantity]
 
-    def risk_set(self, band_weights: Floats | None = None) -> "RiskSet":
-        everyone = np.ones(self.tallies.timeline.bands)
-        return RiskSet(self, everyone if band_weights is None else band_weights)
+    def risk_set(self, band_weights: Floats | None = None, given: float = 0.0) -> "RiskSet":
+        weights = np.ones(self.tallies.timeline.bands) if band_weights is None else band_weights
+        return RiskSet(self, weights, given)
+
+    @property
+    def heavy(self) -> Floats:
+        return self["heavy"]
+
+    @cached_property
+    def patients(self) -> Floats:
+        return self["count"][:, ENTERING].sum(axis=1)
+
+    @cached_property
+    def diagnosed(self) -> Floats:
+        """Those followed from diagnosis, or all if none is."""
+        new = self["count"][:, ENTERING, 0]
+        return new if new.any() else self.patients
+
+    @cached_property
+    def present(self) -> Mask:
+        """Whether anyone is at risk, at each time of the grid."""
+        return _at_risk(self["count"]) > 0
+
+    @cached_property
+    def at_risk_when_asked(self) -> Floats:
+        return _at_risk(self["count"].take(self.tallies.requested, axis=2))
+
+    @cached_property
+    def deaths_until_asked(self) -> Floats:
+        """Since the requested time before."""
+        so_far = np.cumsum(self["count"][:, DYING], axis=1)[:, self.tallies.requested]
+        return np.diff(so_far, prepend=0.0)
+
+    @cached_property
+    def count_moments(self) -> tuple[Floats, Floats, Floats]:
+        at_risk = self.at_risk_when_asked
+        return at_risk, at_risk, np.minimum(at_risk, 1.0)
+
+    @cached_property
+    def weight_moments(self) -> tuple[Floats, Floats, Floats]:
+        """The sum of the weights at risk, that of their squares, and the largest, when asked.
+
+        Those who are not heavy count at their band's mean weight, as all lie between 1 and 2.
+        """
+        total = _at_risk(self["weight"].take(self.tallies.requested, axis=2))
+        light = np.maximum(total - self.heavy[WEIGHT], 0.0)
+        mean = ratio(light, self.at_risk_when_asked - self.heavy[COUNT])
+        return total, self.heavy[SQUARE] + light * mean, np.maximum(self.heavy[LARGEST], mean)
 
 
 @dataclass(frozen=True)
 class RiskSet:
-    """A group's patients, each weighted by age band, from one time of the grid onward."""
+    """A group's patients, each weighted by age band, from the time `given` onward."""
 
     source: GroupSums
     band_weights: Floats
-    origin: int = 0
+    given: float = 0.0
+
+    @cached_property
+    def later(self) -> slice:
+        """The analysis's times after `given`, which is 0 or one of them."""
+        return slice(
+            int(self.source.tallies.analysis.times.searchsorted(self.given, "right")), None
+        )
+
+    @cached_property
+    def origin(self) -> int:
+        return int(self.source.tallies.requested[self.later.start - 1]) if self.given else 0
 
     @cached_property
     def counts(self) -> Sums:
@@ -118,12 +210,36 @@ class RiskSet:
 
     @cached_property
     def requested(self) -> Integers:
-        """Where the analysis's times after the origin lie in these arrays."""
-        positions = self.source.tallies.requested - self.origin
-        return positions[positions > 0]
+        """Where the analysis's later times lie in these arrays."""
+        return self.source.tallies.requested[self.later] - self.origin
 
-    def since(self, time: float) -> "RiskSet":
-        return replace(self, origin=int(np.searchsorted(self.source.tallies.timeline.times, time)))
+    @cached_property
+    def reach(self) -> int:
+        """At how many of the requested times someone has been at risk without a break."""
+        if self._present.all():
+            return len(self.requested)
+        return int(self.requested.searchsorted(self._present.argmin() + 1))
+
+    @property
+    def resumes(self) -> bool:
+        """Whether anyone is at risk after the first break."""
+        return bool(self._present[self._present.argmin() :].any())
+
+    @cached_property
+    def _present(self) -> Mask:
+        return self.source.present[self.band_weights > 0, self.origin + 1 :].any(axis=0)
+
+    def unevenness(self, weighted: bool) -> tuple[Floats, Floats]:
+        """The largest so far of sum(w^2) / W^2, and of one patient's w / W, when requested."""
+        moments = self.source.weight_moments if weighted else self.source.count_moments
+        total, squares, largest = (own[:, self.later] for own in moments)
+        weights = self.band_weights
+        whole = weights @ total
+        inverse = ratio(np.ones(len(whole)), whole)
+        return (
+            np.maximum.accumulate(weights**2 @ squares * inverse**2),
+            np.maximum.accumulate((weights[:, None] * largest).max(axis=0) * inverse),
+        )
 
     def deaths_among(self, counted: Mask) -> tuple[Floats, Floats]:
         """As `counts.dying` and `counts.dying_squared`, for some of the patients."""
@@ -143,8 +259,12 @@ class RiskSet:
 
 def ratio(numerator: Floats, denominator: Floats, otherwise: float = 0.0) -> Floats:
     """The quotient where the denominator is positive."""
-    result = np.full(np.shape(numerator), otherwise)
+    result = np.full(numerator.shape, otherwise)
     return np.divide(numerator, denominator, out=result, where=denominator > 0)
+
+
+def _at_risk(sums: Floats) -> Floats:
+    return sums[:, STAYING] + sums[:, CENSORED] + sums[:, DYING]
 
 
 def _weigh(bands: Floats, weights: Floats) -> Floats:

@@ -10,6 +10,7 @@ import pandas as pd
 
 from stagesurv.arrays import Floats, Integers, Mask
 from stagesurv.cohort.follow_up import Cohort
+from stagesurv.columns import DAYS_PER_YEAR
 from stagesurv.estimation.piecewise_sums import Stretches, YearlyGrid, runs
 
 # What each patient adds at time t: 1, the expected cumulative hazard since diagnosis, or its
@@ -60,6 +61,25 @@ class Timeline:
         self._grid = YearlyGrid(self.times, self.bands)
         self._entry = self._grid.count_until(cohort.entry) - 1
         self._exit = self._grid.count_until(cohort.exit) - 1
+
+    def positions(self, requested: Floats) -> Integers:
+        """Where on the grid each requested time is read.
+
+        A file prepared for five-year survival is often cut at 1,825 or 1,826 days. Where most of
+        those at risk are censored together so shortly before a time, that moment stands for it.
+        """
+        followed, size = self.cohort.followed, len(self.times)
+        leaving = np.bincount(self._exit[followed], minlength=size)
+        remaining = np.cumsum(leaving[::-1])[::-1]
+        censored = np.bincount(self._exit[followed & ~self.cohort.died], minlength=size)
+        cuts = np.flatnonzero((censored > 1) & (2 * censored > remaining))
+        positions = np.searchsorted(self.times, requested)
+        # Years of 365 days, and a day for rounding down.
+        earliest = (requested * 365 - 1) / DAYS_PER_YEAR
+        for cut in cuts[::-1]:
+            is_cut = (cut < positions) & (self.times[cut] >= earliest)
+            positions[is_cut & (censored[cut] > remaining[positions])] = cut
+        return positions
 
     def sums(self, quantity: Quantity, rows: Integers) -> Floats:
         """Sums by age band, by STAYING ... DYING_SQUARED, and by time. They add over patients.

@@ -3,19 +3,22 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cache
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from stagesurv.arrays import Floats
-from stagesurv.columns import ESTIMATE_COLUMNS
+from stagesurv.columns import POOLED_COLUMNS, STANDARDISATIONS
 from stagesurv.estimation.estimator import Curve
+from stagesurv.pooling.rises import largest_rise
 from stagesurv.pooling.rubin import Pooled, pool
 from stagesurv.pooling.scales import choose_scale
 from stagesurv.pooling.score_tests import combine_scores
 
 DataSets = Sequence[Sequence[Curve]]
+AVERAGED = ("at_risk", "effective_at_risk", "heaviest_patient", "uninformed_weight")
 
 
 def pool_curve(versions: Sequence[Curve], scale: str, level: float) -> tuple[Pooled, str]:
@@ -37,7 +40,7 @@ def pool_curves(
     data_sets: DataSets, by: Sequence[str], scale: str = "auto", confidence_level: float = 0.95
 ) -> pd.DataFrame:
     """One row per measure, standard, group and time. Counts are means over the imputations."""
-    names = ["measure", "standard", *by, *ESTIMATE_COLUMNS]
+    names = ["measure", "standard", *by, *POOLED_COLUMNS]
     parts = [
         _rows(versions, by, scale, confidence_level)
         for versions in zip(*data_sets, strict=True)
@@ -74,18 +77,28 @@ def _rows(versions: Sequence[Curve], by: Sequence[str], scale: str, level: float
     pooled, chosen = pool_curve(versions, scale, level)
     absent = np.isnan(pooled.estimate)
     unpooled = np.where(absent | (len(versions) == 1), np.nan, 0.0)
-    at_risk = [np.full(size, np.nan) if c.at_risk is None else c.at_risk for c in versions]
+    means = {name: _mean(versions, name) for name in AVERAGED}
+    rise, rise_z = np.full((2, size), np.nan)
+    if first.measure.partition("_given_")[0] == "net_survival" and not first.term:
+        rise, rise_z = largest_rise(pooled.estimate, pooled.se, means["effective_at_risk"])
+    ways = np.full(size, "", dtype=object)
+    if first.standardised_by is not None:
+        ways[~absent] = np.array(STANDARDISATIONS)[first.standardised_by[~absent].astype(np.intp)]
     text = {"measure": first.measure, "standard": first.standard}
     text |= dict(zip(by, first.labels, strict=True)) | {"versus": first.versus, "term": first.term}
     smallest = np.min([curve.smallest_age_group for curve in versions])
     numbers = _counts(versions) | {"smallest_age_group": smallest}
+    numbers["extrapolated"] = float(np.mean([curve.extrapolated for curve in versions]))
     return {
         **{name: np.full(size, value, dtype=object) for name, value in text.items()},
         **{name: np.full(size, value, dtype=float) for name, value in numbers.items()},
         **{name: getattr(pooled, name) for name in ("estimate", "se", "lower", "upper")},
         **{name: getattr(pooled, name) + unpooled for name in ("fmi", "df", "mc_error")},
         "time": first.times,
-        "at_risk": np.mean(at_risk, axis=0),
+        **means,
+        "standardised_by": ways,
+        "rise": rise,
+        "rise_z": rise_z,
         "scale": np.where(absent, "", np.where(pooled.off_scale, "identity", chosen)).astype(
             object
         ),
@@ -93,21 +106,33 @@ def _rows(versions: Sequence[Curve], by: Sequence[str], scale: str, level: float
     }
 
 
+def _mean(versions: Sequence[Curve], name: str) -> Floats:
+    values = [getattr(curve, name) for curve in versions]
+    if any(own is None for own in values):
+        return np.full(len(versions[0].times), np.nan)
+    return np.asarray(np.mean(values, axis=0))
+
+
 def _notes(versions: Sequence[Curve], pooled: Pooled, scale: str) -> list[str]:
     m = len(versions)
-    absent: Floats = np.isnan([curve.estimate for curve in versions]).sum(axis=0)
-    notes = []
-    for time, said in enumerate(zip(*(curve.notes for curve in versions), strict=True)):
-        remarks = Counter(part for note in said if note for part in note.split("; "))
+    absent = np.isnan([curve.estimate for curve in versions]).sum(axis=0).tolist()
+    off_scale = (pooled.off_scale & (pooled.se > 0)).tolist()
+    said = zip(*(curve.notes for curve in versions), strict=True)
+
+    # A curve's times mostly share their notes.
+    @cache
+    def note(own: tuple[str, ...], lacking: int, is_off_scale: bool) -> str:
+        remarks = Counter(part for text in own if text for part in text.split("; "))
         parts = [
             remark if count >= m else f"{remark} (in {count} of {m} imputations)"
             for remark, count in remarks.items()
         ]
-        if 0 < absent[time] < m:
-            parts.insert(0, f"{absent[time]} of {m} imputations have no estimate")
-        elif absent[time] and not parts:
+        if 0 < lacking < m:
+            parts.insert(0, f"{lacking} of {m} imputations have no estimate")
+        elif lacking and not parts:
             parts.append("the estimate could not be computed")
-        elif pooled.off_scale[time] and pooled.se[time] > 0:
+        elif is_off_scale:
             parts.append(f"at the end of the {scale} scale, so the identity scale was used")
-        notes.append("; ".join(parts))
-    return notes
+        return "; ".join(parts)
+
+    return list(map(note, said, absent, off_scale))

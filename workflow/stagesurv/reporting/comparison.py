@@ -12,7 +12,14 @@ import msgspec
 from stagesurv.analysis.description import MISSING
 from stagesurv.errors import InputError
 from stagesurv.reporting.document import Block, Cell, Paragraph, Row, Table, text_row
-from stagesurv.reporting.exhibits import TIMELESS, Record, caption, estimate_cell, records_of
+from stagesurv.reporting.exhibits import (
+    TIMELESS,
+    Record,
+    caption,
+    caution_notes,
+    estimate_cell,
+    records_of,
+)
 from stagesurv.reporting.publication.rules import Rules
 from stagesurv.reporting.published import Published
 from stagesurv.reporting.sections.provenance import public_config, public_inputs
@@ -56,7 +63,7 @@ def changes(old: Edition, new: Edition, *, publish: bool) -> list[Block]:
     """To `publish`, each edition keeps its own rules, and the old one also gets the new ones."""
     report = new.report
     own, earlier = (Rules.from_config(e.report.publication) for e in (new, old))
-    rules, old_rules = (own, own.with_all_of(earlier)) if publish else (Rules(), Rules())
+    rules, old_rules = (own, own.with_all_of(earlier)) if publish else (own.only_cautions(),) * 2
     before = {results.name: Published(results, report, old_rules) for results in old.analyses}
     after = {results.name: Published(results, report, rules) for results in new.analyses}
     pairs = [(before[name], after[name]) for name in after if name in before]
@@ -107,7 +114,9 @@ def _shift(before: Record, after: Record, measure: Measure) -> list[Cell]:
     cells = [estimate_cell(record, measure) for record in (before, after)]
     if cells[0].text == cells[1].text:
         return []
-    return [*cells, _change(cells, measure.decimals)]
+    change = _change(cells, measure.decimals)
+    change.notes = caution_notes([before["note"], after["note"]])
+    return [*cells, change]
 
 
 def _change(cells: Sequence[Cell], decimals: int) -> Cell:

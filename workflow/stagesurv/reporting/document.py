@@ -9,6 +9,8 @@ from itertools import count, product
 from string import ascii_lowercase
 from typing import Any
 
+from stagesurv.reporting.text import CAUTION, STAR
+
 
 @dataclass
 class Cell:
@@ -50,10 +52,11 @@ class Table:
 
     @property
     def footnotes(self) -> dict[str, str]:
-        """Each distinct note of a cell, and its letter."""
+        """Each distinct note of a cell, and its letter, which is starred for a caution."""
         notes = dict.fromkeys(n for row in self.rows for cell in row.cells for n in cell.notes)
         letters = ("".join(p) for size in count(1) for p in product(ascii_lowercase, repeat=size))
-        return dict(zip(notes, letters, strict=False))
+        marked = zip(notes, letters, strict=False)
+        return {note: STAR * note.startswith(CAUTION) + letter for note, letter in marked}
 
     @property
     def column_cells(self) -> list[list[Cell]]:

@@ -9,11 +9,20 @@ from typing import Any
 
 import pandas as pd
 
+from stagesurv.publication.support import cautions_in, is_withheld
 from stagesurv.reporting.document import Cell, Figure, Row
 from stagesurv.reporting.figures.chart import Chart
-from stagesurv.reporting.publication.rules import is_withheld
 from stagesurv.reporting.published import Group, Method, Published
-from stagesurv.reporting.text import NO_VALUE, WITHHELD, joined, number, plain, sentence, years
+from stagesurv.reporting.text import (
+    CAUTION,
+    NO_VALUE,
+    WITHHELD,
+    joined,
+    number,
+    plain,
+    sentence,
+    years,
+)
 from stagesurv.reporting.wording import Measure
 
 SINCE_DIAGNOSIS = "Years since diagnosis"
@@ -29,6 +38,11 @@ def remarks_of(note: str) -> list[str]:
     general = re.sub(r"\(in \d+ of \d+ imputations\)", "(in some imputations)", plain(note))
     general = re.sub(r"^\d+ of \d+ imputations have", "some imputations have", general)
     return [sentence(part) for part in dict.fromkeys(general.split("; ")) if part]
+
+
+def caution_notes(notes: Iterable[str]) -> list[str]:
+    """For whatever is worked out from estimates with these notes."""
+    return [f"{CAUTION}{why}." for why in cautions_in(notes)]
 
 
 def estimate_cell(record: Record | None, measure: Measure) -> Cell:
@@ -149,6 +163,16 @@ def gaps_caption(data: pd.DataFrame) -> str:
     return " ".join(filter(None, [withheld, absent]))
 
 
+def cautions_caption(data: pd.DataFrame) -> str:
+    reasons = cautions_in(data["note"]) if "note" in data else []
+    if not reasons:
+        return ""
+    said = sentence(reasons[0]) if len(reasons) == 1 else ""
+    said = said or " ".join(f"({k}) {sentence(why)}" for k, why in enumerate(reasons, start=1))
+    which = " The data file says which holds where." * (len(reasons) > 1)
+    return f"Read an estimate that is starred or pale with caution. {said}{which}"
+
+
 def caption(*parts: str) -> str:
     return " ".join(sentence(part) for part in parts if part)
 
@@ -171,6 +195,6 @@ class Gallery:
             if data["value"].notna().any():
                 path = f"{self.path}/{name}" + (f"-{page}" if page > 1 else "")
                 own_title = title + (" (continued)" if figures else "")
-                text = caption(*remarks, gaps_caption(data))
+                text = caption(*remarks, cautions_caption(data), gaps_caption(data))
                 figures.append(replace(chart, data=data).save(self.folder, path, own_title, text))
         return figures

@@ -7,6 +7,7 @@ import pandas as pd
 
 from stagesurv.analysis.description import is_stage, main_variable
 from stagesurv.columns import EVERYONE, KEY_COLUMNS
+from stagesurv.publication.support import is_withheld, withhold
 from stagesurv.reporting.document import Cell
 from stagesurv.reporting.figures.style import (
     EVERYONE_LOOK,
@@ -17,7 +18,7 @@ from stagesurv.reporting.figures.style import (
     look_of,
 )
 from stagesurv.reporting.publication.counts import DIED, Counts, conditions_of
-from stagesurv.reporting.publication.rules import Rules, withhold
+from stagesurv.reporting.publication.rules import Rules
 from stagesurv.reporting.text import capitalised, joined, number, plain, span
 from stagesurv.reporting.wording import (
     ALL_PATIENTS,
@@ -73,7 +74,11 @@ class Published:
             rows = self.results.tables.get(name, pd.DataFrame())
             if len(rows):
                 rows = rows[pd.Series(self.groups_of(rows), rows.index).isin(self.groups)]
-                grouped = withhold(rows, self.by, self.rules).groupby(list(KEY_COLUMNS), sort=False)
+                shown = withhold(rows, self.by, self.rules)
+                if "at_risk" in rows:
+                    hidden = shown["note"].map(is_withheld).astype(bool)
+                    shown["at_risk"] = self.rules.rounded_column(rows["at_risk"].mask(hidden))
+                grouped = shown.groupby(list(KEY_COLUMNS), sort=False)
                 self._tables[name] = {Method(*keys): own for keys, own in grouped}
         return self._tables[name]
 

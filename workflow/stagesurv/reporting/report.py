@@ -148,6 +148,7 @@ def _write_estimates(analyses: Sequence[Published], path: Path) -> None:
             *(csv_number(measure.factor * row[name], measure.decimals) for name in numbers),
             measure.unit,
             row["note"],
+            row["support"],
         ]
         for own in analyses
         for method, rows in own.table().items()
@@ -155,4 +156,4 @@ def _write_estimates(analyses: Sequence[Published], path: Path) -> None:
         for row in rows.to_dict("records")
     ]
     header = ["analysis", *KEY_COLUMNS, *variables, "versus", "time", *numbers, "unit", "note"]
-    write_csv(path, header, lines)
+    write_csv(path, [*header, "support"], lines)

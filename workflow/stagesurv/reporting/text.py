@@ -8,6 +8,8 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 WITHHELD = "withheld"
+# How a note of caution begins, and what marks its number.
+CAUTION, STAR = "Caution: ", "*"
 NO_VALUE = "–"
 NUMBER = re.compile(r"[-−+]?\d[\d,]*(\.\d+)?")
 # Control characters, those that reverse the text's direction, and those that XML forbids.

@@ -120,7 +120,7 @@ def standard_title(name: str) -> str:
         return f"predicted for {name.removeprefix('profile_').replace('_', ' ')}"
     if name.startswith("diagnosed_in_"):
         return f"standardised to patients diagnosed in {name.removeprefix('diagnosed_in_')}"
-    published = re.fullmatch(r"(icss|nordcan)(\d)", name)
+    published = re.fullmatch(r"(icss|nordcan)_?(\d|bone|leukaemia)", name)
     return f"age-standardised ({f'{published[1].upper()} {published[2]}' if published else name})"
 
 

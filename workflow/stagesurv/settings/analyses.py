@@ -103,7 +103,7 @@ class AnalysisSettings(Settings, frozen=True, kw_only=True):
         float, must(minimum=0.5, exclusiveMaximum=1, cure="Give a proportion, such as 0.9.")
     ] = 0.95
     standards: Annotated[tuple[str | OwnStandard, ...], must(minItems=1)] = ("none",)
-    standardisation: Literal["weighted_mean", "individual_weights"] = "weighted_mean"
+    standardisation: Literal["auto", "weighted_mean", "individual_weights"] = "auto"
     merge_age_groups_below: Count | None = None
     conditional: tuple[Conditional, ...] = ()
     differences: Annotated[

@@ -4,6 +4,9 @@ from typing import Annotated, Literal
 
 from stagesurv.settings.base import Count, Name, Settings, must
 
+Share = Annotated[float, must(minimum=0, maximum=1, cure="Give a proportion, such as 0.1 for 10%.")]
+Size = Annotated[float, must(minimum=0)]
+
 
 class Label(Settings, frozen=True, kw_only=True):
     together = {"cure": "Write it as {title: Stage at diagnosis, levels: {1: Localised}}."}
@@ -33,6 +36,18 @@ class Publication(Settings, frozen=True, kw_only=True):
     ) = None
     hide_counts_below: Count | None = None
     merge_age_groups_below: Count | None = None
+    min_recorded_share: Share | None = None
+    caution_recorded_share: Share | None = None
+    caution_effective_at_risk: Size | None = None
+    caution_heaviest_patient: Share | None = None
+    caution_leverage: Size | None = None
+    caution_uninformed_weight: Share | None = None
+    caution_outside_standard: Share | None = None
+    caution_late_deaths: Share | None = None
+    caution_window_filled: Share | None = None
+    caution_rise: Size | None = None
+    caution_model_gap: Size | None = None
+    caution_extrapolated: Share | None = None
 
 
 class ReportSettings(Settings, frozen=True, kw_only=True):

@@ -4,15 +4,16 @@ They need no cause of death. With S the Kaplan-Meier curve of all deaths, Y at r
 
     other(t) = integral of S(u-) * mean expected rate of those at risk
     cancer(t) = 1 - S(t) - other(t)
-    var other(t) = sum((other(t) - other(u))^2 * d / Y^2)
-    var cancer(t) = sum((S(u) - cancer(t) + cancer(u))^2 * d / Y^2)
+    var other(t) = sum((other(t) - other(u))^2 * d / (Y (Y - d)))
+    var cancer(t) = sum((S(u) - cancer(t) + cancer(u))^2 * d / (Y (Y - d)))
 """
 
 import numpy as np
 
 from stagesurv.estimation.analysis import Filled
 from stagesurv.estimation.non_parametric import Measures, NonParametric, squared_distance_sum
-from stagesurv.estimation.risk_sets import RiskSet, ratio
+from stagesurv.estimation.risk_sets import RiskSet
+from stagesurv.estimation.variances import RELSURV_IN_WORDS, VarianceOptions, log_variance_steps
 
 
 class CrudeProbability(NonParametric):
@@ -21,11 +22,16 @@ class CrudeProbability(NonParametric):
         "Crude probabilities of death from the cancer and from other causes were estimated from "
         "the life table (Cronin and Feuer 2000)."
     )
+    options_type = VarianceOptions
+
+    @classmethod
+    def in_words(cls, options: VarianceOptions) -> str:
+        return cls.description + RELSURV_IN_WORDS * (options.variance == "relsurv")
 
     def formula(self, risk: RiskSet, filled: Filled) -> Measures:
         other = np.cumsum(risk.kaplan_meier_before * risk.expected_hazard)
         cancer = 1 - risk.kaplan_meier - other
-        spread = ratio(risk.counts.dying_squared, risk.counts.at_risk**2)
+        spread = log_variance_steps(risk.counts, self.options)
         other_variance = squared_distance_sum(other, other, spread)
         cancer_variance = squared_distance_sum(cancer, cancer + risk.kaplan_meier, spread)
         at = risk.requested

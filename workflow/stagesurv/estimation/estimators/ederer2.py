@@ -3,7 +3,7 @@
 With Y at risk and d dying,
 
     S(t) = prod(1 - d / Y) * exp(integral of the mean expected rate of those at risk)
-    var log S(t) = sum(d / Y^2)
+    var log S(t) = sum(d / (Y (Y - d)))
 """
 
 import numpy as np
@@ -11,17 +11,23 @@ import numpy as np
 from stagesurv.estimation.analysis import Filled
 from stagesurv.estimation.non_parametric import Measures, NonParametric, survival_and_variance
 from stagesurv.estimation.risk_sets import RiskSet, ratio
+from stagesurv.estimation.variances import RELSURV_IN_WORDS, VarianceOptions, log_variance_steps
 
 
 class Ederer2(NonParametric):
     title = "Ederer II"
     description = "Relative survival was estimated by the Ederer II method."
     survival_measure = "net_survival"
+    options_type = VarianceOptions
+
+    @classmethod
+    def in_words(cls, options: VarianceOptions) -> str:
+        return cls.description + RELSURV_IN_WORDS * (options.variance == "relsurv")
 
     def formula(self, risk: RiskSet, filled: Filled) -> Measures:
         y = risk.counts
         factors = ratio(y.surviving, y.at_risk, 1.0) * np.exp(risk.expected_hazard)
-        spread = ratio(y.dying_squared, y.at_risk**2)
+        spread = log_variance_steps(y, self.options)
         return {"net_survival": survival_and_variance(risk, factors, spread)}
 
 

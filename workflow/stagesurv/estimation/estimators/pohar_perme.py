@@ -4,14 +4,28 @@ Each patient has the weight w(t) = 1 / expected survival since diagnosis. With W
 at risk and D the sum of weights dying,
 
     S(t) = prod(1 - D / W) * exp(integral of sum(w * rate) / W)
-    var log S(t) = sum(sum of w^2 dying / W^2)
+    var log S(t) = sum(sum of w^2 dying / (W (W - D)))
 
 As w' = w * rate, the exponential gains W(end) / W(start) while the risk set does not change.
+The variance also allows for very old patients who might have died, and did not.
 """
 
 from stagesurv.estimation.analysis import Filled
 from stagesurv.estimation.non_parametric import Measures, NonParametric, survival_and_variance
 from stagesurv.estimation.risk_sets import RiskSet, ratio
+from stagesurv.estimation.variances import (
+    RELSURV_IN_WORDS,
+    VarianceOptions,
+    log_variance_steps,
+    unseen_variance,
+)
+
+GREENWOOD = " Its variance had Greenwood's form"
+VARIANCES = {
+    "auto": f"{GREENWOOD}, raised where fewer of the most heavily weighted died than expected.",
+    "greenwood": f"{GREENWOOD}.",
+    "relsurv": RELSURV_IN_WORDS,
+}
 
 
 class PoharPerme(NonParametric):
@@ -20,13 +34,22 @@ class PoharPerme(NonParametric):
         "Net survival was estimated by the method of Pohar Perme et al. (2012), in continuous time."
     )
     survival_measure = "net_survival"
+    options_type = VarianceOptions
+    weighs_patients = True
+
+    @classmethod
+    def in_words(cls, options: VarianceOptions) -> str:
+        return cls.description + VARIANCES[options.variance]
 
     def formula(self, risk: RiskSet, filled: Filled) -> Measures:
         w = risk.weights
         observed = ratio(w.surviving, w.at_risk, 1.0)
         expected = ratio(w.at_risk, w.after_previous, 1.0)
-        spread = ratio(w.dying_squared, w.at_risk**2)
-        return {"net_survival": survival_and_variance(risk, observed * expected, spread)}
+        spread = log_variance_steps(w, self.options)
+        survival, variance = survival_and_variance(risk, observed * expected, spread)
+        if self.options.variance == "auto":
+            variance += survival**2 * unseen_variance(risk, survival)
+        return {"net_survival": (survival, variance)}
 
 
 ESTIMATOR = PoharPerme

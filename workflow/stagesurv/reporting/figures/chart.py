@@ -5,16 +5,30 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
+from stagesurv.arrays import Floats, Mask
+from stagesurv.publication.support import CAUTION
 from stagesurv.reporting.document import Figure
 from stagesurv.reporting.figures.canvas import Canvas
 from stagesurv.reporting.figures.style import Look
-from stagesurv.reporting.text import csv_number, joined, write_csv
+from stagesurv.reporting.text import STAR, csv_number, joined, write_csv
 
 WIDE, NARROW = 476, 270
 VALUES = ("value", "lower", "upper")
 MOST_DESCRIBED = 8
+
+
+def cautioned(data: pd.DataFrame) -> Mask:
+    if "note" not in data:
+        return np.zeros(len(data), dtype=bool)
+    return np.array([note.startswith(f"{CAUTION}: ") for note in data["note"]], dtype=bool)
+
+
+def draw_stars(canvas: Canvas, x: Floats, y: Floats) -> None:
+    for at, height in zip(x, y, strict=True):
+        canvas.text(at + 2, height - 2.5, STAR, bold=True)
 
 
 @dataclass(kw_only=True)

@@ -17,10 +17,10 @@ from stagesurv.reporting.figures.axes import (
     linear_scale,
 )
 from stagesurv.reporting.figures.canvas import Canvas, wrapped
-from stagesurv.reporting.figures.chart import WIDE, Chart
+from stagesurv.reporting.figures.chart import WIDE, Chart, cautioned, draw_stars
 from stagesurv.reporting.figures.lines import REFERENCE_LOOK
 from stagesurv.reporting.figures.style import LINE_HEIGHT, MUTED, SMALL_SIZE, SOLID, text_width
-from stagesurv.reporting.text import number
+from stagesurv.reporting.text import STAR, number
 
 STRIPE = "#f4f6f9"
 # Up to this many dots in a panel get a line each, with the value written beside them.
@@ -94,6 +94,8 @@ class Dots(Chart):
                         ends = np.column_stack([x(own["lower"]), y, x(own["upper"]), y])
                         canvas.segments(ends, look, 3)
                     canvas.markers(x(own["value"]), y, look, 5.2 if is_roomy else 4.2)
+                    doubtful = cautioned(own)
+                    draw_stars(canvas, x(own["value"])[doubtful], y[doubtful])
                     if is_roomy:
                         self._write_values(canvas, own, x, y)
             top = below + 2
@@ -103,8 +105,11 @@ class Dots(Chart):
     def _write_values(self, canvas: Canvas, data: pd.DataFrame, x: Scale, y: np.ndarray) -> None:
         """On whichever side of the interval has more room, if it is enough."""
         places = x(data[self.values.columns])
-        for value, own, height in zip(data["value"], places, y, strict=True):
-            text, before, after = number(value, self.decimals), np.nanmin(own), np.nanmax(own)
+        for value, own, height, starred in zip(
+            data["value"], places, y, cautioned(data), strict=True
+        ):
+            text = number(value, self.decimals) + STAR * int(starred)
+            before, after = np.nanmin(own), np.nanmax(own)
             rooms = before - x.start, x.end - after
             if max(rooms) >= text_width(text, SMALL_SIZE) + 4:
                 at, align = (before - 4, "right") if rooms[0] > rooms[1] else (after + 4, "left")

@@ -16,7 +16,7 @@ from stagesurv.reporting.figures.axes import (
     linear_scale,
 )
 from stagesurv.reporting.figures.canvas import Canvas, wrapped
-from stagesurv.reporting.figures.chart import WIDE, Chart
+from stagesurv.reporting.figures.chart import WIDE, Chart, cautioned, draw_stars
 from stagesurv.reporting.figures.style import (
     AXIS,
     DOTTED,
@@ -24,6 +24,7 @@ from stagesurv.reporting.figures.style import (
     MUTED,
     SMALL_SIZE,
     Look,
+    paler,
     text_width,
 )
 
@@ -135,7 +136,16 @@ class Lines(Chart):
             at = x(own["x"].map(places) if places else own["x"])
             if look.band and "lower" in own:
                 _draw_band(canvas, at, y(own["lower"]), y(own["upper"]), look)
-            canvas.line(at, value, look)
+            doubtful = cautioned(own) & np.isfinite(value)
+            if doubtful.any():
+                # A stretch is pale if either of its ends is cautioned.
+                edged = np.pad(doubtful, 1)
+                near = doubtful | edged[:-2] | edged[2:]
+                canvas.line(at, np.where(near, value, np.nan), paler(look))
+                # On a curve, one star is enough: where the caution begins.
+                starred = np.flatnonzero(doubtful)[: None if self.markers else 1]
+                draw_stars(canvas, at[starred], value[starred])
+            canvas.line(at, np.where(doubtful, np.nan, value), look)
             known = np.pad(np.isfinite(value), 1)
             alone = known[1:-1] & ~known[:-2] & ~known[2:]
             if self.markers:

@@ -1,6 +1,6 @@
 """The look that all figures share. Lengths are in points."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
 
@@ -43,6 +43,12 @@ def look_of(position: int, colours: tuple[str, ...] = OTHER_COLOURS) -> Look:
         DASHES[position // TOLD_BY_COLOUR % len(DASHES)],
         MARKERS[position % len(MARKERS)],
     )
+
+
+def paler(look: Look) -> Look:
+    """For estimates that call for caution."""
+    channels = (int(look.colour[k : k + 2], 16) for k in (1, 3, 5))
+    return replace(look, colour="#" + "".join(f"{(own + 255) // 2:02x}" for own in channels))
 
 
 def method_look(position: int, *, band: bool = False) -> Look:

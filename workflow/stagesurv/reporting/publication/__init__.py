@@ -1,1 +1,1 @@
-"""What may be published: the rules, and their effect on estimates and on counts."""
+"""The publication rules' effect on the report's counts."""

@@ -4,6 +4,7 @@ from statistics import NormalDist
 
 import pandas as pd
 
+from stagesurv.publication.support import NO_ESTIMATE, judge
 from stagesurv.reporting.document import Block, Cell, Paragraph, Row, Section, Table
 from stagesurv.reporting.exhibits import SINCE_DIAGNOSIS, Gallery, chart_data, from_start, scale_for
 from stagesurv.reporting.figures.lines import Lines
@@ -77,7 +78,9 @@ def cause_checks(analysis: Published, gallery: Gallery) -> list[Block]:
 def _withheld(analysis: Published, checks: pd.DataFrame) -> pd.DataFrame:
     z = NormalDist().inv_cdf(0.5 + analysis.settings.confidence_level / 2)
     se = (checks["upper"] - checks["lower"]) / (2 * z)
-    reasons = analysis.rules.reasons(checks.assign(se=se, measure="survival"))
+    judged = judge(checks.assign(se=se, measure="survival"), (), analysis.rules)
+    is_hidden = (judged["support"] == WITHHELD) & (judged["support_note"] != NO_ESTIMATE)
+    reasons = judged["support_note"].where(is_hidden, "")
     numbers = ["truth", "truth_lower", "truth_upper", "estimate", "lower", "upper"]
     shown = checks[["check", "share", "data_set", "time"]].join(
         checks[numbers].mask(reasons != "", axis=0)

@@ -29,6 +29,9 @@ SCALES = {
     "cloglog_complement": "on the log(−log(1 − S)) scale",
 }
 STANDARDISATIONS = {
+    "auto": "as the weighted mean of the age groups' estimates. From the time at which an age "
+    "group ran out of patients it was merged with a neighbour, or failing that each patient was "
+    "weighted (Rutherford et al. 2020), and a note says so",
     "weighted_mean": "as the weighted mean of the age groups' estimates",
     "individual_weights": "by weighting each patient (Rutherford et al. 2020)",
 }
@@ -49,7 +52,8 @@ def methods(edition: Mapping[str, Any], analyses: Sequence[Published]) -> list[B
 
 def publication_rules(rules: Rules) -> list[Block]:
     limits = [
-        (rules.least_patients, "rests on fewer than {} patients"),
+        (rules.least_patients, "rests on fewer than {} patients with recorded values"),
+        (100 * rules.min_recorded_share, "has values recorded for under {:g}% of its patients"),
         (rules.min_deaths, "rests on fewer than {} deaths"),
         (rules.min_at_risk, "has fewer than {} patients at risk at its time"),
         (rules.min_per_age_group, "is standardised over an age group of fewer than {} patients"),
@@ -57,6 +61,8 @@ def publication_rules(rules: Rules) -> list[Block]:
     ]
     broken = [text.format(limit) for limit, text in limits if limit]
     items = [f"An estimate is withheld if it {joined(broken, 'or')}."] if broken else []
+    if doubted := [text.format(limit) for limit, text in _caution_limits(rules) if limit]:
+        items.append(f"It is starred, with a caution, if: {'; '.join(doubted)}.")
     if rules.hides_counts:
         items += [
             f"Counts from 1 to {rules.hide_counts_below - 1} are withheld, and so are those from "
@@ -66,6 +72,25 @@ def publication_rules(rules: Rules) -> list[Block]:
     if not items:
         return [Paragraph("No publication rule was applied: small groups and counts are shown.")]
     return [Bullets([*items, "Curves are given on a fixed grid, never at the times of deaths."])]
+
+
+def _caution_limits(rules: Rules) -> list[tuple[float, str]]:
+    return [
+        (100 * rules.caution_recorded_share, "under {:g}% of its patients have recorded values"),
+        (rules.caution_effective_at_risk, "effectively fewer than {:g} patients were at risk"),
+        (100 * rules.caution_heaviest_patient, "over {:g} points of it rested on one patient"),
+        (rules.caution_leverage, "one death would move it by over {:g} standard errors"),
+        (100 * rules.caution_uninformed_weight, "over {:g}% of its standard had nobody at risk"),
+        (100 * rules.caution_outside_standard, "over {:g}% of its standard falls on other ages"),
+        (
+            100 * rules.caution_late_deaths,
+            "over {:g}% of its deaths follow the last known survival",
+        ),
+        (100 * rules.caution_window_filled, "the data cover under {:g}% of its period"),
+        (rules.caution_rise, "net survival has risen by over {:g} standard errors"),
+        (rules.caution_model_gap, "a model is over {:g} standard errors from Pohar Perme"),
+        (100 * rules.caution_extrapolated, "over {:g}% of a life expectancy is extrapolated"),
+    ]
 
 
 def _common(edition: Mapping[str, Any], analyses: Sequence[Published]) -> str:

@@ -2,11 +2,12 @@
 
 import json
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 import pandas as pd
 
 from stagesurv.analysis.description import MISSING, is_stage
+from stagesurv.publication.support import CAUTION
 from stagesurv.reporting.document import (
     Block,
     Bullets,
@@ -20,6 +21,7 @@ from stagesurv.reporting.exhibits import (
     Gallery,
     Record,
     caption,
+    caution_notes,
     chart_data,
     estimate_rows,
     key_times,
@@ -31,7 +33,7 @@ from stagesurv.reporting.figures.style import Look
 from stagesurv.reporting.publication.ledger import Ledger
 from stagesurv.reporting.published import Group, Method, Published
 from stagesurv.reporting.sections.cautions import cautions
-from stagesurv.reporting.text import capitalised, joined, number, years
+from stagesurv.reporting.text import STAR, capitalised, joined, number, years
 from stagesurv.settings.base import as_written
 
 NET_SURVIVAL = (
@@ -149,10 +151,19 @@ class Summary:
 
         def value(record: Record) -> str:
             text = number(measure.factor * record["estimate"], measure.decimals)
-            return f"{text}%" if measure.unit == "%" else f"{text} {measure.unit}".strip()
+            text = f"{text}%" if measure.unit == "%" else f"{text} {measure.unit}".strip()
+            return text + STAR * (record["support"] == CAUTION)
+
+        def ends(records: dict[str, Record]) -> list[str]:
+            low, *_, high = sorted(records, key=lambda name: records[name]["estimate"])
+            return [high, low]
+
+        def explained(text: str, quoted: Iterable[Record]) -> str:
+            notes = caution_notes(record["note"] for record in quoted)
+            return " ".join([text, *(STAR + note for note in notes)])
 
         def extremes(records: dict[str, Record]) -> str:
-            low, *_, high = sorted(records, key=lambda name: records[name]["estimate"])
+            high, low = ends(records)
             return f"from {value(records[high])} ({high}) to {value(records[low])} ({low})"
 
         known = {own.name: _known(own, time) for own in self.analyses}
@@ -162,23 +173,27 @@ class Summary:
             if own.everyone in known[own.name]
         }
         if len(self.analyses) > MOST_TOLD and len(overall) > 1:
-            yield f"Among all patients, {what} ranged {extremes(overall)}."
+            text = f"Among all patients, {what} ranged {extremes(overall)}."
+            yield explained(text, [overall[end] for end in ends(overall)])
         spreads = {}
         for own in self.analyses:
             name, found = self.names[own.name], known[own.name]
             groups = {own.group_name(g): record for g, record in found.items() if g != own.everyone}
             ranged = f"ranged {extremes(groups)}" if len(groups) > 1 else ""
+            quoted = [groups[end] for end in ends(groups)] if ranged else []
             if ranged:
                 estimates = [record["estimate"] for record in groups.values()]
-                spreads[max(estimates) - min(estimates)] = own, name, ranged
+                spreads[max(estimates) - min(estimates)] = own, name, ranged, quoted
             parts = [f"was {value(overall[name])} overall"] if name in overall else []
             parts += [f"{ranged}"] if ranged else []
             if parts and len(self.analyses) <= MOST_TOLD:
-                text = f"{what} {', and '.join(parts)}."
+                first = [overall[name]] if name in overall else []
+                text = explained(f"{what} {', and '.join(parts)}.", first + quoted)
                 yield f"{name}: {text}" if len(self.analyses) > 1 else capitalised(text)
         if len(self.analyses) > MOST_TOLD and spreads:
-            own, name, ranged = spreads[max(spreads)]
-            yield f"The widest gap{own.by_phrase} was for {name}, where it {ranged}."
+            own, name, ranged, quoted = spreads[max(spreads)]
+            text = f"The widest gap{own.by_phrase} was for {name}, where it {ranged}."
+            yield explained(text, quoted)
 
     def _completeness(self, ledger: Ledger) -> Iterator[str]:
         first = self.analyses[0]

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import pandas as pd
 
+from stagesurv.publication.support import CAUTION, NO_ESTIMATE, judge
 from stagesurv.reporting.document import (
     Block,
     Cell,
@@ -168,7 +169,7 @@ def tests_of(analysis: Published) -> Iterator[Table]:
         return
     kinds = ["complete_records"] + ["imputed"] * bool(analysis.imputed_variables)
     tests = tests[(tests["scenario"] == "main") & tests["missing_data"].isin(kinds)]
-    tests = tests.assign(reason=analysis.rules.reasons(tests.assign(estimate=tests["chi2"])))
+    tests = judge(tests.assign(estimate=tests["chi2"]), (), analysis.rules)
     for estimator, own in tests.groupby("estimator", sort=False):
         rows = []
         for test in own.itertuples():
@@ -177,8 +178,10 @@ def tests_of(analysis: Published) -> Iterator[Table]:
             texts = [number(test.chi2, 1), number(test.df), p_value(test.p_value)]
             cells = [Cell(text, True) for text in texts]
             cells[-1].notes = [sentence(test.note)] if test.note else []
-            if test.reason:
-                hidden = Cell(WITHHELD, True, notes=[f"Withheld: {test.reason}."])
+            if test.support == CAUTION:
+                cells[-1].notes += [f"Caution: {why}." for why in test.support_note.split("; ")]
+            elif test.support == WITHHELD and test.support_note != NO_ESTIMATE:
+                hidden = Cell(WITHHELD, True, notes=[f"Withheld: {test.support_note}."])
                 cells = [replace(hidden) for _ in texts]
             rows.append(Row([Cell(name), *cells]))
         remark = "Each variable is tested within the levels of the others" * (len(analysis.by) > 1)

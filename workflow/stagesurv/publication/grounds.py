@@ -1,0 +1,125 @@
+"""The grounds on which an estimate is withheld or cautioned, each with its reason in plain words.
+
+A reason is published, so it quotes a threshold at most, and never the estimate's own counts. It has
+no semicolon, which separates one reason from the next.
+"""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+import pandas as pd
+
+from stagesurv.arrays import Floats, Mask
+from stagesurv.publication.thresholds import Thresholds
+
+Ground = tuple[Mask, str]
+PROPORTIONS = ("net_survival", "relative_survival", "survival", "incidence_", "crude_")
+# With very many patients, a rise or a gap too small to matter is still beyond chance.
+LEAST_RISE, LEAST_GAP = 0.01, 0.005
+INSTEAD = "Use an earlier time, leave out the oldest ages, or use the flexible parametric model"
+
+
+class Evidence:
+    """The columns of some rows. One that they lack is NaN, and so breaks no rule."""
+
+    def __init__(self, rows: pd.DataFrame) -> None:
+        self.rows = rows
+
+    def __getitem__(self, column: str) -> Floats:
+        if column not in self.rows:
+            return np.full(len(self.rows), np.nan)
+        return self.rows[column].to_numpy(float, na_value=np.nan)
+
+    def where(self, column: str, holds: Callable[[str], bool]) -> Mask:
+        if column not in self.rows:
+            return np.zeros(len(self.rows), dtype=bool)
+        codes, values = pd.factorize(self.rows[column])
+        return np.array([*map(holds, values), False])[codes]
+
+
+def to_withhold(own: Evidence, rules: Thresholds) -> Iterator[Ground]:
+    # Even the note of a row without an estimate tells too much about so few patients.
+    least = rules.least_patients
+    yield (own["n"] > 0) & (own["n"] < least), f"fewer than {least} patients"
+    yield (
+        (own["n"] > 0) & (own["recorded_patients"] < least),
+        f"fewer than {least} patients with recorded values, as the others' were imputed",
+    )
+    known = ~np.isnan(own["estimate"])
+    for column, limit, what in (
+        ("deaths", rules.min_deaths, "deaths"),
+        ("smallest_age_group", rules.min_per_age_group, "patients in an age group"),
+        ("at_risk", rules.min_at_risk, "patients at risk"),
+    ):
+        yield known & (own[column] < limit), f"fewer than {limit} {what}"
+    share = rules.min_recorded_share
+    yield known & (own["recorded_share"] < share), _mostly_imputed(share)
+    is_proportion = own.where("measure", lambda name: name.startswith(PROPORTIONS))
+    yield (
+        is_proportion & _above(own["se"], rules.max_standard_error),
+        f"a standard error above {100 * rules.max_standard_error:g} points",
+    )
+
+
+def to_caution(own: Evidence, rules: Thresholds) -> Iterator[Ground]:
+    yield from _of_the_data(own, rules)
+    yield from _of_few_patients(own, rules)
+    yield (
+        _above(own["uninformed_weight"], rules.caution_uninformed_weight),
+        "age groups that weigh much in the standard had nobody at risk, so other ages stand in",
+    )
+    yield (
+        _above(own["outside_standard"], rules.caution_outside_standard),
+        "it includes patients of ages that the standard was not made for",
+    )
+    gap = np.abs(own["model_gap"])
+    yield (
+        (gap > LEAST_GAP) & _above(gap, rules.caution_model_gap, own["model_gap_se"]),
+        "the model parts from the Pohar Perme estimate, which assumes less and is to be preferred",
+    )
+    yield (
+        _above(own["extrapolated"], rules.caution_extrapolated),
+        f"over {100 * rules.caution_extrapolated:g}% of it is extrapolated past the last follow-up",
+    )
+
+
+def _of_the_data(own: Evidence, rules: Thresholds) -> Iterator[Ground]:
+    yield (
+        _above(own["late_deaths"], rules.caution_late_deaths),
+        "it counts deaths after the last date on which anyone is known alive, which makes "
+        "survival too low",
+    )
+    yield (
+        own["window_filled"] < rules.caution_window_filled,
+        "the data cover only part of the period",
+    )
+    yield (
+        (own["rise"] > LEAST_RISE) & _above(own["rise_z"], rules.caution_rise),
+        "net survival has risen by more than chance explains, so deaths may have been missed or "
+        "the life table may not suit these patients",
+    )
+    share = rules.caution_recorded_share
+    yield own["recorded_share"] < share, _mostly_imputed(share)
+
+
+def _of_few_patients(own: Evidence, rules: Thresholds) -> Iterator[Ground]:
+    heaviest = own["heaviest_patient"]
+    unstable = _above(heaviest, rules.caution_heaviest_patient)
+    unstable |= own["effective_at_risk"] < rules.caution_effective_at_risk
+    # Its weights grow with time, so that a few of the very old come to outweigh the others.
+    is_weighted = own.where("estimator", "pohar_perme".__eq__) & (own["time"] > 5)
+    few = "it rests heavily on a few patients, and is unstable"
+    yield unstable & ~is_weighted, few
+    yield unstable & is_weighted, f"{few}. {INSTEAD}"
+    is_survival = own.where("measure", lambda name: "survival" in name)
+    narrow = is_survival & _above(heaviest, rules.caution_leverage, own["se"])
+    narrow |= (own["se"] == 0) & (heaviest >= 0) & bool(rules.caution_leverage)
+    yield narrow & ~unstable, "there are too few deaths for its interval to be trusted"
+
+
+def _above(values: Floats, limit: float, unit: Floats | float = 1.0) -> Mask:
+    return (values > limit * unit) & bool(limit)
+
+
+def _mostly_imputed(share: float) -> str:
+    return f"values recorded for under {100 * share:g}% of its patients, and imputed for the rest"

@@ -1,15 +1,20 @@
 PYTHON ?= python3
 CORES ?= 2
 BIN := .venv/bin
-INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
+QUIETLY := install --quiet --disable-pip-version-check
+INSTALL := $(BIN)/python -m pip $(QUIETLY)
+PYTEST := $(BIN)/pytest --numprocesses $(CORES) --dist loadgroup
+PLAIN_TESTS := tests/workflow/test_snakemake.py
+LOWEST = $(shell sed -n '/^dependencies/,/^]/s/^ *"\([^>]*\)>=\([^,"]*\).*/\1==\2/p' pyproject.toml)
 
 .PHONY: run test lint benchmark requirements
 
 run: .venv/installed
 	$(BIN)/stagesurv run config/config.yaml --results results --cores $(CORES)
 
-test: .venv/installed-dev
-	$(BIN)/pytest --numprocesses $(CORES) --dist loadgroup
+test: .venv/installed-dev .venv/lowest/installed
+	$(PYTEST) --ignore $(PLAIN_TESTS)
+	STAGESURV_PYTHON=$(CURDIR)/.venv/lowest/bin/python $(PYTEST) $(PLAIN_TESTS)
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
@@ -36,4 +41,10 @@ requirements:
 
 .venv/installed-dev: .venv/installed envs/requirements-dev.txt
 	$(INSTALL) --requirement envs/requirements-dev.txt
+	@touch $@
+
+# A plain install, with the lowest version that pyproject.toml allows of each library that it names.
+.venv/lowest/installed: .venv/installed
+	$(PYTHON) -m venv --clear --without-pip .venv/lowest
+	$(BIN)/python -m pip --python .venv/lowest/bin/python $(QUIETLY) $(LOWEST) --editable .
 	@touch $@

@@ -9,7 +9,9 @@ import pandas as pd
 
 from stagesurv import paths
 
-COMMAND = [sys.executable, "-m", "stagesurv"]
+# `make test` names a plain install here, for the tests of Snakemake's own options.
+PYTHON = os.environ.get("STAGESURV_PYTHON", sys.executable)
+COMMAND = [PYTHON, "-m", "stagesurv"]
 
 
 def stagesurv(*arguments, succeeds=True, **options):
@@ -22,9 +24,7 @@ def stagesurv(*arguments, succeeds=True, **options):
 
 
 def snakemake(*options, cwd, succeeds=True, snakefile=paths.SNAKEFILE):
-    """Plain Snakemake, in the environment that STAGESURV_PLAIN_PYTHON names, if any."""
-    python = os.environ.get("STAGESURV_PLAIN_PYTHON", sys.executable)
-    command = [python, "-m", "snakemake", "--snakefile", snakefile, "--cores", 2, *options]
+    command = [PYTHON, "-m", "snakemake", "--snakefile", snakefile, "--cores", 2, *options]
     done = subprocess.run(list(map(str, command)), cwd=cwd, capture_output=True, text=True)
     assert (done.returncode == 0) == succeeds, done.stdout + done.stderr
     assert "Traceback" not in done.stderr, done.stderr

@@ -1,8 +1,10 @@
 """A Snakemake user's habits, each as Snakemake's manual describes it."""
 
 import re
+import shutil
 import zipfile
 
+import pandas as pd
 import pytest
 
 from stagesurv import paths
@@ -122,3 +124,31 @@ def test_bad_input_is_named_without_a_traceback(new):
     new.edit_file("cases.csv", lambda cases: cases.replace("Regional", "In situ"))
     new.snakemake(succeeds=False)
     assert "'In situ' is not listed" in new.said
+
+
+def test_the_other_libraries_work_too(new, original):
+    """Stata and Excel files and the flexible model need libraries that the tests above do not."""
+    cases, rates = (pd.read_csv(new.folder / f"{name}.csv") for name in ("cases", "life_table"))
+    cases.fillna("").to_stata(new.folder / "cases.dta", write_index=False)
+    rates.to_excel(new.folder / "life_table.xlsx", index=False)
+    with new.editing_config() as config:
+        config["registry"]["path"], config["life_table"]["path"] = "cases.dta", "life_table.xlsx"
+        config["analyses"]["lung"]["estimators"] = {"pohar_perme": {}, "flexible_parametric": {}}
+    new.run()
+    assert new.tables()["colon.csv"] == original.tables()["colon.csv"]
+    assert table(new.results, "lung").estimate.notna().all()
+
+
+def test_a_step_is_added_as_the_manual_says(finished):
+    page = (paths.ROOT / "docs" / "maintaining.md").read_text()
+    rule, script = re.findall(r"```python\n(.*?)```", page, re.DOTALL)
+    checkout = finished.folder / "checkout"
+    for part in ("rules", "scripts"):
+        shutil.copytree(paths.ROOT / "workflow" / part, checkout / "workflow" / part)
+    with (checkout / "workflow" / "rules" / "cohort.smk").open("a") as rules_file:
+        rules_file.write(rule)
+    (checkout / "workflow" / "scripts" / "count_deaths.py").write_text(script)
+    target = "results/work/units/lung/deaths.txt"
+    finished.snakemake(target, snakefile=shutil.copy(paths.SNAKEFILE, checkout))
+    cases = pd.read_csv(finished.folder / "cases.csv").query("site == 'Lung' and status == 'Dead'")
+    assert (finished.folder / target).read_text() == f"lung {len(cases)}\n"

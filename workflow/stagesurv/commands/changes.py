@@ -26,7 +26,8 @@ def unit_reasons(run: Run, old: KeptPlan, new: Plan, name: str) -> list[str]:
         found.append("the counts in its cohort flow have changed")
     found += ["the life table has changed"] * (old.plan.life_table != new.life_table)
     found += _changed_keys(old.plan.seed, new.seed, "seed")
-    found += _changed_keys(*(as_written(own.analyses[-1].settings) for own in (was, now)), "")
+    before, after = (as_written(own.analyses[-1].settings) for own in (was, now))
+    found += _changed_keys(before, after, "")
     return found or list(_report_keys(run, _last_edition(run))) or [UNEXPLAINED]
 
 

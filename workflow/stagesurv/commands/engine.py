@@ -91,6 +91,13 @@ def snakemake(
     return outcome
 
 
+def prefix_commands(prefix: str) -> None:
+    """For the jobs that run on this machine."""
+    from snakemake.shell import shell
+
+    shell.prefix(prefix.replace("{", "{{").replace("}", "}}"))
+
+
 def freeze(run: Run, path: Path) -> Path:
     """All jobs must see the run as it was when it began, wherever they run."""
     store.write_atomically(path, store.record_bytes(run), run.folder.file_mode)

@@ -6,8 +6,9 @@ from pathlib import Path
 
 from stagesurv.analysis.plan import Plan
 from stagesurv.commands.doubts import refuse_doubts
-from stagesurv.commands.engine import Outcome, freeze, snakemake
+from stagesurv.commands.engine import Outcome, freeze, prefix_commands, snakemake
 from stagesurv.commands.headline import print_ending
+from stagesurv.commands.warm_start import warm_prefix
 from stagesurv.errors import InputError
 from stagesurv.pipeline import history, looking_ahead
 from stagesurv.pipeline.failures import FAILED
@@ -25,6 +26,12 @@ def execute(
 ) -> int:
     """With `shown`, Snakemake's own output is, and the user's options may stop it early."""
     run.folder.claim()
+    with warm_prefix() as prefix:
+        prefix_commands(prefix)
+        return _execute(run, target, options, shown, strict)
+
+
+def _execute(run: Run, target: str, options: Sequence[str], shown: bool, strict: bool) -> int:
     frozen = freeze(run, run.folder.work / "run.json")
     for _ in range(MOST_ATTEMPTS):
         if not (looking_ahead.has_current_cohorts(run) and history.is_trusted(run.folder)):

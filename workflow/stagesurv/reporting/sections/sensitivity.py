@@ -132,7 +132,7 @@ def _historical(
         f"early means diagnosed before {day(pre_window)}; without it, before "
         f"{day(window.start)}. Later patients' missing values are always imputed."
     )
-    limits = decimal_year(pd.Series(pd.to_datetime([pre_window, window.start, window["end"]])))
+    limits = decimal_year(pd.Series(pd.to_datetime([pre_window, window.start, window.end])))
     blocks: list[Block] = [Paragraph(text)]
     blocks += gallery.add(
         window_diagram(*limits),

@@ -28,7 +28,7 @@ def test_a_gap_between_years_takes_the_earlier_year():
 def test_time_past_the_tables_end_is_counted():
     years = cohort_of().facts()["person_years"]
     expected = {"total": 5, "past_last_age": 3.5, "past_last_year": 5 - 1461 / YEAR}
-    assert years == pytest.approx(expected, abs=1e-3)
+    assert years == pytest.approx(expected | {"in_filled_years": 2}, abs=1e-3)
 
 
 def test_a_death_after_the_horizon_is_a_censoring_and_one_at_it_is_a_death():

@@ -63,7 +63,7 @@ def test_popmort_and_nordcan_with_numbers_for_sex(folder):
         "columns": None,
         "recode": {"sex": {"Male": "2", "Female": "1"}},
     }
-    assert "men outlive women" in folder.ingest(life_table=swapped).summary.notes[-1]
+    assert "men outlive women" in folder.ingest(life_table=swapped).summary.doubts[0].problem
 
 
 def hmd(folder, name, rows, top):
@@ -145,9 +145,9 @@ def test_a_table_by_region_and_deprivation(folder):
     [
         (
             lambda t: t.assign(rate=t.rate.mask(t.age == 50)),
-            "row 52: has no usable rate for age 50",
+            r"row \d+: has no usable rate for age 50",
         ),
-        (lambda t: t[t.age != 50], "no rate for age 50"),
+        (lambda t: t[t.age != 50], "no usable rate for age 50"),
         (lambda t: t.assign(age=t.age.replace(50, "fifty")), "'fifty' is no age"),
         (lambda t: t.assign(rate=-t.rate), "cannot be a rate"),
     ],

@@ -68,7 +68,7 @@ class Cohort:
         )
 
     def facts(self) -> dict[str, Any]:
-        """Counts for the report, with the time spent past the table's last age or year."""
+        """Counts for the report, with the time for which the table has no rates of its own."""
         diagnosed = self.patients["diagnosis_date"].to_numpy("datetime64[D]")
         table = self.life_table
         table_end = np.datetime64(f"{table.last_year + 1:04d}-01-01")
@@ -76,17 +76,37 @@ class Cohort:
         def after(start: Floats) -> float:
             return float(np.maximum(self.exit - np.maximum(self.entry, start), 0).sum())
 
+        # Both have one more year and age than the table, for all that lies past it.
+        last_ages = np.pad(table.last_ages, [(0, 0), (0, 1)], mode="edge")[..., None]
+        filled = np.pad(table.filled, [(0, 0), (0, 1)])[..., None]
+        ages = np.arange(table.first_age, table.last_age + 2)
+        lowest = int(last_ages[last_ages >= 0].min())
+        # An old gap in the table need not cost a pass over the patients.
+        last_gap = table.first_year + np.flatnonzero(filled.any(axis=0)).max(initial=-1)
         person_years = {
             "total": after(self.entry),
-            "past_last_age": after(table.last_age + 1 - self.age),
+            "past_last_age": self._time_in(ages > last_ages, self.age + self.exit > lowest + 1),
             "past_last_year": after((table_end - diagnosed).astype(np.int64) / DAYS_PER_YEAR),
+            "in_filled_years": self._time_in(filled, self.calendar_time < last_gap + 1),
         }
         return {
             "followed": int(self.followed.sum()),
             "deaths": int(self.died.sum()),
             "person_years": {name: round(years, 3) for name, years in person_years.items()},
-            "life_table": {"last_age": table.last_age, "last_year": table.last_year},
+            "life_table": {
+                "last_age": table.last_age,
+                "last_year": table.last_year,
+                "lowest_last_age": lowest,
+            },
         }
+
+    def _time_in(self, cells: Mask, may_enter: Mask) -> float:
+        rows = may_enter & self.followed
+        paths = self.stratum[rows], self.age[rows], self.calendar_time[rows]
+        by_exit, by_entry = (
+            self.life_table.time_in(cells, *paths, end[rows]) for end in (self.exit, self.entry)
+        )
+        return max(by_exit - by_entry, 0.0)
 
 
 def merge_life_table(patients: pd.DataFrame, life_table: LifeTable, horizon: float) -> Cohort:

@@ -1,14 +1,16 @@
 """Population death rates by stratum, calendar year and age, and a patient's path through them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
-from stagesurv.arrays import Floats, Integers, Values
+from stagesurv.arrays import Floats, Integers, Mask, Values
 from stagesurv.columns import DAYS_PER_YEAR
 from stagesurv.errors import InputError, listed
+
+PATIENTS_PER_PASS = 50_000
 
 
 @dataclass(frozen=True)
@@ -37,6 +39,9 @@ class LifeTable:
     first_year: int
     first_age: int
     rates: Floats
+    # By stratum and year: the last age that has a rate of its own, and whether the year has none.
+    last_ages: Integers
+    filled: Mask
 
     @classmethod
     def from_frame(cls, frame: pd.DataFrame, by: Sequence[str] | None = None) -> "LifeTable":
@@ -53,9 +58,13 @@ class LifeTable:
         shape = (len(strata), year.max() - first_year + 1, age.max() - first_age + 1)
         rates = np.full(shape, np.nan)
         rates[stratum, year - first_year, age - first_age] = frame["rate"].to_numpy(float)
+        last_ages = np.where(np.isnan(rates), -1, first_age + np.arange(shape[2])).max(axis=2)
+        filled = (last_ages < 0) & np.logical_or.accumulate(last_ages >= 0, axis=1)
+        for row in range(1, shape[1]):
+            last_ages[:, row] = np.where(filled[:, row], last_ages[:, row - 1], last_ages[:, row])
         for table, levels in zip(rates, strata, strict=True):
             _fill_gaps(table, _describe(by, levels), first_year, first_age)
-        return cls(tuple(by), tuple(strata), first_year, first_age, rates)
+        return cls(tuple(by), tuple(strata), first_year, first_age, rates, last_ages, filled)
 
     @property
     def last_year(self) -> int:
@@ -121,6 +130,21 @@ class LifeTable:
         for k in range(3):
             hazard[k + 1] = hazard[k] + gained[k]
         return Pieces(patient, year, bounds, rate, hazard)
+
+    def time_in(
+        self, cells: Mask, stratum: Integers, age: Floats, calendar_time: Floats, end: Floats
+    ) -> float:
+        """The person-years spent in these cells, from diagnosis to `end`.
+
+        `cells` may go on past the table's last year and age, or have one age for all.
+        """
+        # With a rate of 1 there and 0 elsewhere, that is the cumulative hazard.
+        clock, total = replace(self, rates=cells.astype(float)), 0.0
+        for start in range(0, len(end), PATIENTS_PER_PASS):
+            rows = slice(start, start + PATIENTS_PER_PASS)
+            pieces = clock.split(stratum[rows], age[rows], calendar_time[rows], end[rows])
+            total += float((pieces.hazard[3] - pieces.hazard[0]).sum())
+        return total
 
     def _row(self, stratum: Integers, year: Integers) -> Integers:
         """Where that year's rates begin in the flattened table."""

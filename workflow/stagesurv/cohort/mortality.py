@@ -1,91 +1,118 @@
 """A life table as read, checked for sense and put in the case file's terms."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from itertools import product
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from stagesurv.arrays import Floats
-from stagesurv.cohort.life_table import LifeTable
-from stagesurv.errors import InputError, problems_at
-from stagesurv.reading.codes import fold
-from stagesurv.reading.levels import Aliases
-from stagesurv.reading.life_tables import KINDS, RawLifeTable, single_years, yearly_rates
-from stagesurv.settings.sources import Recode
+from stagesurv.arrays import Floats, Mask
+from stagesurv.cohort.lexis import Visits, count_visits
+from stagesurv.cohort.life_table import LifeTable, decimal_year
+from stagesurv.cohort.rate_coverage import Coverage
+from stagesurv.cohort.rate_faults import row_faults
+from stagesurv.cohort.rate_grid import Fault, RateGrid
+from stagesurv.cohort.rate_neighbours import neighbour_faults
+from stagesurv.cohort.rate_readings import declared_reading, judge_reading, years_left
+from stagesurv.cohort.stratum_matching import Coding, Matching, match_levels, sexes_by_rates
+from stagesurv.cohort.summary import LifeTableSpan
+from stagesurv.errors import Doubt, Problems, listed, problems_at
+from stagesurv.reading.life_table_labels import BOTH
+from stagesurv.reading.life_table_strata import Level
+from stagesurv.reading.life_tables import RawLifeTable
 
-# Years left at 65: what human populations have, and what none can have.
-USUAL, IMPOSSIBLE = (5.0, 35.0), 1.5
-SEXES = {
-    "male": ("m", "male", "males", "man", "men"),
-    "female": ("f", "female", "females", "woman", "women"),
-}
-
-
-def checked_rates(raw: RawLifeTable) -> tuple[pd.DataFrame, list[str]]:
-    """Rates by single age and year, and notes. Values that cannot be as declared are an error."""
-    settings, by = raw.settings, raw.settings.by
-    rates = yearly_rates(raw.frame, raw.kind, settings.per, settings.time_unit)
-    frame, notes = single_years(raw.frame, rates, by), list(raw.notes)
-    years = _typical_years_at_65(frame)
-    if not USUAL[0] <= years <= USUAL[1]:
-        implied = f"As {raw.kind}, its values give a life expectancy at 65 of {years:.1f} years."
-        likelier = next(_likelier_readings(raw), None)
-        if likelier or years < IMPOSSIBLE:
-            cure = (
-                f"They fit if you set {likelier}."
-                if likelier
-                else "Check life_table.columns and life_table.per."
-            )
-            raise InputError(f"{raw.place}: {implied} {cure}")
-        notes.append(f"The life table is unlike a human population's. {implied}")
-    if len(holes := frame[frame["rate"].isna()]):
-        raise InputError(
-            f"{holes['file'].iloc[0]}, row {holes['row'].iloc[0]}: has no usable {raw.kind} for "
-            "age "
-            f"{holes['age'].iloc[0]}. Fill it in."
-        )
-    if not np.isfinite(rates).all():
-        notes.append(
-            "Where the life table's oldest ages have no finite rate, the last one carries on."
-        )
-    return frame[[*by, "age", "year", "rate"]], notes
+# With this many patients for each level, none stays empty by chance.
+PATIENTS_PER_LEVEL = 30
 
 
-def in_case_terms(
-    rates: pd.DataFrame, aliases: Mapping[str, Aliases], recode: Mapping[str, Recode]
-) -> pd.DataFrame:
-    """Each level of the cases gets the rows with its label, or failing that with its codes."""
-    for name in [name for name in rates if name not in ("age", "year", "rate")]:
-        stated = {fold(level): set(map(fold, own)) for level, own in recode.get(name, {}).items()}
-        codes, values = pd.factorize(rates[name])
-        pairs = []
-        for level, others in aliases[name].items():
-            spellings = {fold(spelling) for spelling in (level, *others)}
-            same_sex = next(
-                (set(words) for words in SEXES.values() if fold(level) in words and name == "sex"),
-                set(),
-            )
-            recoded = {code for key in spellings & stated.keys() for code in stated[key]}
-            for wanted in (recoded, {fold(level)}, same_sex, spellings):
-                if found := [k for k, own in enumerate(values) if wanted & set(map(fold, own))]:
-                    pairs += [(k, level) for k in found]
-                    break
-        taken = {k for k, _ in pairs}
-        pairs += [
-            (k, own[0])
-            for k, own in enumerate(values)
-            if k not in taken and own[0] not in aliases[name]
-        ]
-        names = pd.DataFrame(pairs, columns=["code", name])
-        rates = rates.drop(columns=name).assign(code=codes).merge(names).drop(columns="code")
-    return rates
+@dataclass(frozen=True)
+class Judged:
+    """The life table on its own, before the patients say which of its faults matter."""
+
+    grid: RateGrid
+    rates: Floats
+    faults: list[Fault]
+    notes: list[str]
+    doubts: list[Doubt]
 
 
-def life_expectancies(rates: pd.DataFrame) -> list[dict[str, Any]]:
-    """By sex, in the table's last year; a mean over any other variables."""
+@dataclass(frozen=True)
+class Mortality:
+    # The `by` variables in the cases' levels, age, year and rate.
+    rates: pd.DataFrame
+    span: LifeTableSpan
+    life_expectancy: list[dict[str, Any]]
+    notes: list[str]
+    doubts: list[Doubt]
+
+
+def judge_life_table(raw: RawLifeTable) -> Judged:
+    grid, notes = RateGrid(raw), list(raw.notes)
+    rates = declared_reading(grid).rates(grid)
+    is_human, doubts = judge_reading(grid, rates)
+    faults = list(row_faults(grid, rates))
+    wrong = np.logical_or.reduce([fault.cells for fault in faults if fault.is_certain])
+    if (~np.isfinite(rates) & (grid.row >= 0) & ~wrong).any():
+        notes.append("Where the life table's oldest ages have no finite rate, the last carries on.")
+    if is_human:
+        faults += neighbour_faults(grid, np.where(wrong | np.isinf(rates), np.nan, rates))
+    faults = [fault for fault in faults if fault.cells.any()]
+    return Judged(grid, grid.sound_rates(rates, faults), faults, notes, doubts)
+
+
+def mortality_for(
+    judged: Judged, patients: pd.DataFrame, codings: Mapping[str, Coding]
+) -> Mortality:
+    """`patients` are those whom no rule excludes. They decide what is said, never the rates."""
+    grid, notes, doubts = judged.grid, list(judged.notes), list(judged.doubts)
+    problems, matchings = Problems(), []
+    for name in grid.raw.settings.by:
+        with problems.collected():
+            matchings.append(match_variable(judged, name, codings[name]))
+    problems.raise_any()
+    for matching in matchings:
+        notes += matching.notes
+        doubts += [*matching.doubts, *_unused_codes(grid, matching, len(patients))]
+
+    coverage = Coverage(grid, judged.rates, _visits(grid, patients, matchings))
+    for fault in judged.faults:
+        if not (cells := fault.cells & coverage.lived).any():
+            notes += [_unused_fault(grid, fault)] * fault.is_certain
+        elif fault.is_slight:
+            notes.append(_described(grid, fault, cells)[1])
+        elif fault.is_certain:
+            problems.append(" ".join([*_described(grid, fault, cells), fault.cure]))
+        else:
+            place, problem = _described(grid, fault, cells)
+            doubts.append(Doubt(grid.raw.place, problem, fault.cure, place.removesuffix(":")))
+    problems.extend(coverage.split_levels())
+    problems.raise_any()
+
+    rates = _in_case_terms(grid, judged.rates, matchings, codings)
     with problems_at("life_table: "):
         table = LifeTable.from_frame(rates)
+    span = coverage.span(table)
+    notes += coverage.notes(span)
+    doubts += coverage.doubts()
+    return Mortality(rates, span, life_expectancies(table), notes, list(dict.fromkeys(doubts)))
+
+
+def match_variable(judged: Judged, name: str, coding: Coding) -> Matching:
+    grid = judged.grid
+    recode = grid.raw.settings.recode.get(name, {})
+    seeming = sexes_by_rates(grid, judged.rates) if name == "sex" else {}
+    return match_levels(name, coding, levels_of(grid, name), recode, seeming)
+
+
+def levels_of(grid: RateGrid, name: str) -> list[Level]:
+    place = grid.raw.settings.by.index(name)
+    return list(dict.fromkeys(levels[place] for levels in grid.raw.strata))
+
+
+def life_expectancies(table: LifeTable) -> list[dict[str, Any]]:
+    """By sex, in the table's last year; a mean over any other variables."""
     sexes = [s[table.by.index("sex")] if "sex" in table.by else "everyone" for s in table.strata]
     rows = []
     for sex in sorted(set(sexes)):
@@ -93,56 +120,86 @@ def life_expectancies(rates: pd.DataFrame) -> list[dict[str, Any]]:
         row: dict[str, Any] = {"group": sex, "year": table.last_year}
         for name, age in (("at_birth", 0), ("at_65", 65)):
             start = min(age - table.first_age, own.shape[1] - 1)
-            years = np.mean([_years_left(r[start:]) for r in own]) if start >= 0 else np.nan
+            years = np.mean([years_left(r[start:]) for r in own]) if start >= 0 else np.nan
             row[name] = round(float(years), 2) if np.isfinite(years) else None
         rows.append(row)
     return rows
 
 
-def swapped_sexes(expectancies: list[dict[str, Any]]) -> list[str]:
-    years = {
-        sex: row["at_65"] or 0
-        for row in expectancies
-        for sex in SEXES
-        if fold(row["group"]) in SEXES[sex]
-    }
-    if len(years) == 2 and years["male"] > years["female"] + 1:
-        return ["In the life table men outlive women. Check that both files code sex alike."]
-    return []
+def _visits(grid: RateGrid, patients: pd.DataFrame, matchings: list[Matching]) -> Visits:
+    """Those without a stratum are left to the analyses, which may not select them."""
+    stratum = np.zeros(len(patients), dtype=np.intp)
+    strata: list[tuple[Level, ...]] = [()]
+    for k, matching in enumerate(matchings):
+        column = patients[matching.variable].cat
+        own = [matching.levels.get(name) for name in column.categories]
+        longer = list(dict.fromkeys(levels[: k + 1] for levels in grid.raw.strata))
+        number = {levels: n for n, levels in enumerate(longer)}
+        # The last row and column are for -1.
+        step = np.full((len(strata) + 1, len(own) + 1), -1)
+        step[:-1, :-1] = [[number.get((*levels, level), -1) for level in own] for levels in strata]
+        stratum, strata = step[stratum, column.codes.to_numpy()], longer
+    placed = stratum >= 0
+    age, follow_up = (patients[name].to_numpy(float)[placed] for name in ("age", "follow_up"))
+    calendar_time = decimal_year(patients["diagnosis_date"].to_numpy()[placed])
+    return count_visits(stratum[placed], len(strata), age, calendar_time, follow_up)
 
 
-def _years_left(rates: Floats) -> float:
-    """From the first of these ages. The last rate carries on."""
-    alive = np.exp(-np.concatenate([[0.0], np.cumsum(rates[:-1])]))
-    lived = np.divide(-np.expm1(-rates), rates, out=np.ones(len(rates)), where=rates > 0)
-    lived[-1] = 1 / rates[-1] if rates[-1] > 0 else np.inf if alive[-1] > 0 else 0.0
-    return float(alive @ lived)
+def _in_case_terms(
+    grid: RateGrid, rates: Floats, matchings: list[Matching], codings: Mapping[str, Coding]
+) -> pd.DataFrame:
+    """A level that the cases lack keeps its own name. A total over the sexes is left out."""
 
+    def names(matching: Matching, level: Level) -> list[str]:
+        is_free = level.sex != BOTH and level.name not in codings[matching.variable].levels
+        return [k for k, own in matching.levels.items() if own == level] or [level.name] * is_free
 
-def _by_age(frame: pd.DataFrame) -> Floats:
-    """The median rate at each age from 65, or at the last age if that is lower."""
-    medians = frame.groupby("age")["rate"].median().fillna(1e3)
-    return medians[medians.index >= min(65, medians.index.max())].to_numpy()
-
-
-def _typical_years_at_65(frame: pd.DataFrame) -> float:
-    return _years_left(_by_age(frame))
-
-
-def _likelier_readings(raw: RawLifeTable) -> Iterator[str]:
-    """Other readings under which death rates are human ones, and rise with age."""
-    readings = [
-        (kind, per, "years")
-        for per in (1, 100, 1000, 100_000)
-        for kind in dict.fromkeys((raw.kind, *KINDS))
+    rows = [
+        (stratum, *named)
+        for stratum, levels in enumerate(grid.raw.strata)
+        for named in product(*map(names, matchings, levels))
     ]
-    for kind, per, unit in [*readings[:3], (raw.kind, 1, "days"), *readings[3:]]:
-        rates = yearly_rates(raw.frame, kind, per, unit)
-        by_age = _by_age(raw.frame.assign(rate=np.where(np.isfinite(rates), rates, np.nan)))
-        yearly = _by_age(single_years(raw.frame, rates, raw.settings.by))
-        rises = by_age[len(by_age) // 2] > 1.5 * by_age[0] > 0
-        if rises and USUAL[0] <= _years_left(yearly) <= USUAL[1]:
-            keys = [f"life_table.columns.{kind} in place of {raw.kind}"] * (kind != raw.kind)
-            keys += [f"life_table.per to {per}"] * (per != raw.settings.per)
-            keys += [f"life_table.time_unit to {unit}"] * (unit != raw.settings.time_unit)
-            yield " and ".join(keys)
+    strata = pd.DataFrame(rows).set_index(0).set_axis(grid.raw.settings.by, axis=1)
+    frame = grid.as_frame(rates).set_index("stratum")
+    return strata.join(frame, how="inner").reset_index(drop=True)
+
+
+def _unused_codes(grid: RateGrid, matching: Matching, patients: int) -> Iterator[Doubt]:
+    """Quarters numbered 1 to 4 find a match among fifths, but the wrong one."""
+    levels, used = levels_of(grid, matching.variable), set(matching.levels.values())
+    unused = [level.name for level in levels if level not in used]
+    is_telling = patients >= PATIENTS_PER_LEVEL * len(levels) and len(levels) <= 10
+    if (
+        matching.variable != "sex"
+        and matching.by_number
+        and is_telling
+        and 0 < len(unused) < len(used)
+    ):
+        yield Doubt(
+            f"life_table, {matching.variable}",
+            f"The levels were matched by number, but no patient has {listed(unused)}, so the two "
+            "files may number them differently.",
+            f"Say which is which with life_table.recode.{matching.variable}.",
+        )
+
+
+def _described(grid: RateGrid, fault: Fault, cells: Mask) -> tuple[str, str]:
+    """The file and row of the first of these cells, and the problem."""
+    cell = tuple(np.argwhere(cells)[0])
+    frame, row, other = grid.raw.frame, grid.row[cell], grid.first_row[cell]
+    value = "" if row < 0 else frame["wrong"].iloc[row] or f"{frame['value'].iloc[row]:g}"
+    problem = fault.problem.format(
+        where=grid.where(cells),
+        age=cell[2],
+        first_age=fault.cells[cell[:2]].argmax(),
+        value=repr(value),
+        other=f" of {grid.place(other)}" if other != row else "",
+    )
+    return f"{grid.raw.place if row < 0 else grid.place(row)}:", problem
+
+
+def _unused_fault(grid: RateGrid, fault: Fault) -> str:
+    return (
+        f"The life table has missing or impossible values in {grid.where(fault.cells)}, at ages "
+        "that no patient lives through then. They were left out."
+    )

@@ -4,18 +4,14 @@ from pathlib import Path
 
 import numpy as np
 
-from stagesurv.cohort.life_table import LifeTable
-from stagesurv.cohort.mortality import (
-    checked_rates,
-    in_case_terms,
-    life_expectancies,
-    swapped_sexes,
-)
+from stagesurv.cohort.mortality import judge_life_table, mortality_for
 from stagesurv.cohort.rules import apply_rules
 from stagesurv.cohort.selection import CHANGED, EXCLUDED, Ingested
-from stagesurv.cohort.summary import LifeTableSpan, Summary
+from stagesurv.cohort.stratum_matching import Coding
+from stagesurv.cohort.summary import Summary
 from stagesurv.errors import Problems
-from stagesurv.reading.cases import read_cases
+from stagesurv.reading.cases import Cases, read_cases
+from stagesurv.reading.codes import fold, tidy
 from stagesurv.reading.life_tables import read_life_table
 from stagesurv.settings.life_table import LifeTableSettings
 from stagesurv.settings.registry import Registry
@@ -27,7 +23,7 @@ def ingest(registry: Registry, life_table: LifeTableSettings, base: Path) -> Ing
         cases = read_cases(registry, life_table.by, base)
         verdicts = apply_rules(cases)
     with problems.collected():
-        rates, notes = checked_rates(read_life_table(life_table, base))
+        judged = judge_life_table(read_life_table(life_table, base))
     problems.raise_any()
 
     frame, variables = cases.frame, cases.settings.variables
@@ -35,7 +31,6 @@ def ingest(registry: Registry, life_table: LifeTableSettings, base: Path) -> Ing
         name: {level: own.get(level, []) for level in frame[name].cat.categories}
         for name, own in cases.aliases.items()
     }
-    rates = in_case_terms(rates, aliases, life_table.recode)
     excluded, changed = (
         np.full(len(frame), -1, dtype=np.int16),
         np.zeros(len(frame), dtype=np.int32),
@@ -45,24 +40,34 @@ def ingest(registry: Registry, life_table: LifeTableSettings, base: Path) -> Ing
     for bit, rows in enumerate(verdicts.changed.values()):
         changed[rows] |= 1 << bit
     frame[EXCLUDED], frame[CHANGED] = excluded, changed
-    expectancies = life_expectancies(rates)
-    table = LifeTable.from_frame(rates)
+    mortality = mortality_for(
+        judged,
+        frame.loc[excluded < 0, [*life_table.by, "age", "diagnosis_date", "follow_up"]],
+        {name: _coding(cases, name) for name in life_table.by},
+    )
     summary = Summary(
         rows=len(frame),
         set_aside=len(verdicts.set_aside),
-        notes=(*cases.notes, *notes, *swapped_sexes(expectancies)),
-        doubts=tuple(cases.doubts),
-        life_expectancy=tuple(expectancies),
-        life_table=LifeTableSpan(
-            first_age=table.first_age,
-            last_age=table.last_age,
-            first_year=table.first_year,
-            last_year=table.last_year,
-            strata=tuple(", ".join(levels) for levels in table.strata),
-        ),
+        notes=(*cases.notes, *mortality.notes),
+        doubts=(*cases.doubts, *mortality.doubts),
+        life_expectancy=tuple(mortality.life_expectancy),
+        life_table=mortality.span,
         excluded=tuple(verdicts.excluded),
         changed=tuple(verdicts.changed),
         aliases={name: {k: v for k, v in own.items() if v} for name, own in aliases.items()},
         declared=("cause", *(name for name, own in variables.items() if own.levels)),
     )
-    return Ingested(frame, rates, verdicts.set_aside, summary)
+    return Ingested(frame, mortality.rates, verdicts.set_aside, summary)
+
+
+def _coding(cases: Cases, name: str) -> Coding:
+    variable, labels = cases.settings.variables[name], {}
+    names = variable.column or name
+    for file in cases.files:
+        labels |= dict(file.findings.table.column(names, name).labels)
+    labels |= {fold(code): tidy(label) for code, label in variable.labels.items()}
+    unused = set(map(fold, (*variable.missing, *variable.exclude)))
+    return Coding(
+        {own: cases.aliases[name].get(own, []) for own in cases.frame[name].cat.categories},
+        {code: own for code, own in labels.items() if not {code, fold(own)} & unused},
+    )

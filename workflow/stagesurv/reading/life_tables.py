@@ -1,102 +1,82 @@
-"""A life table in any usual layout, as one row per stratum, year and single age."""
+"""A life table in any usual layout, as one row per stratum, period and band of ages."""
 
-import re
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from stagesurv.arrays import Floats
-from stagesurv.columns import DAYS_PER_YEAR
-from stagesurv.errors import InputError, Problems, suggest
-from stagesurv.reading.codes import fold
-from stagesurv.reading.formats import read_table
+from stagesurv.arrays import Floats, Integers, Mask
+from stagesurv.errors import InputError, Problems, listed, suggest
+from stagesurv.reading.codes import fold, tidy
 from stagesurv.reading.inputs import find_files
+from stagesurv.reading.life_table_bands import BLOCK, with_age_bands, with_periods
+from stagesurv.reading.life_table_labels import NO_AGE, age_span, code_and_label, year_span
+from stagesurv.reading.life_table_layouts import read_tables
+from stagesurv.reading.life_table_strata import Level, joined_levels
 from stagesurv.reading.numbers import has_no_value, read_numbers
 from stagesurv.reading.table import Column, Request, Table
 from stagesurv.settings.life_table import LifeTableSettings
 
 KINDS = ("rate", "survival", "death")
-SPAN = re.compile(
-    r"(<|under )?(\d{1,4})(?: ?(?:-|to) ?(\d{1,4}))? ?(\+|-|and over|or more)?(?: years?)?"
-)
-RANGES = {"age": (0, 130), "year": (1700, 2200)}
-# From this age on, a table may have holes where nobody was left to count.
-VERY_OLD = 95
+# Eurostat's letters after a value, such as p for provisional; and the offices' signs for none.
+FLAGS = r" +[bcdefimnprsuz]{1,3}$"
+NO_FIGURE = r"^(:|\.{2,3}|…|-|–)$"
+MOST_LEVELS = 500
 
 
 @dataclass
 class RawLifeTable:
-    """`frame` has age, ages (the band's width), year, years, value and the `by` variables.
-
-    A `by` value is the tuple of its spellings: its label, if it has one, and its code.
-    """
+    """`frame` has stratum, year, last_year, age, ages (the band's width), is_open, value, file and
+    row; and in `wrong` the text of a value that is no number."""
 
     settings: LifeTableSettings
     kind: str
     frame: pd.DataFrame
+    # A level for each variable in `by`.
+    strata: list[tuple[Level, ...]]
+    # The file and column of the values, and that column's name.
     place: str
+    column: str
     notes: list[str]
 
 
 def read_life_table(settings: LifeTableSettings, base: Path) -> RawLifeTable:
-    columns, by, paths = settings.columns, settings.by, settings.path
     Problems(_setting_problems(settings)).raise_any()
+    columns, by, paths = {"year": "year"} | settings.columns, settings.by, settings.path
     kind = next(kind for kind in KINDS if kind in columns)
     given = columns[kind]
     values: dict[Any, Any] = given if isinstance(given, dict) else {None: given}
     named = [columns["age"], columns["year"], *values.values(), *(columns.get(v, v) for v in by)]
     wanted = [name for own in named for name in ([own] if isinstance(own, str) else own)]
-    request = Request(wanted, "life_table", settings)
-    parts, notes, places = [], [], []
+    request = Request([*wanted, *settings.select], "life_table", settings)
+    parts, notes, used, files = [], [], [], {}
     for file_sex, own in paths.items() if isinstance(paths, dict) else [(None, paths)]:
         for path in find_files(own, base, "life_table.path"):
-            table = read_table(path, request)
-            notes += table.notes
-            for column_sex, name in values.items():
-                column = table.column(name, f"life_table.columns.{kind}")
-                parts.append(_rows(table, column, kind, file_sex or column_sex, settings))
-                places.append(table.place(column))
+            for table in _tables(path, request, settings, columns["year"]):
+                notes += table.notes
+                files[table.name] = path
+                for column_sex, name in values.items():
+                    column = table.column(name, f"life_table.columns.{kind}")
+                    parts.append(_rows(table, column, file_sex or column_sex, settings, notes))
+                    used.append((table.place(column), column.name))
     frame = pd.concat(parts, ignore_index=True)
-    twice = frame.duplicated([*by, "age", "year"]) & (frame["year"] >= 0)
-    if twice.any():
-        raise InputError(
-            f"{frame['file'][twice].iloc[0]}, row {frame['row'][twice].iloc[0]}: repeats an age "
-            "and "
-            "year. Add the variable that tells such rows apart to life_table.by, or remove them."
-        )
-    return RawLifeTable(settings, kind, _with_band_widths(frame), places[0], notes)
-
-
-def yearly_rates(
-    frame: pd.DataFrame, kind: str, per: float = 1.0, time_unit: str = "years"
-) -> Floats:
-    """Deaths per person-year. A probability is over its whole band; certain death gives inf."""
-    values = frame["value"].to_numpy() / per
-    daily = DAYS_PER_YEAR if time_unit == "days" else 1.0
-    if kind == "rate":
-        return values * daily
-    with np.errstate(divide="ignore", invalid="ignore"):
-        hazard = -np.log(values) if kind == "survival" else -np.log1p(-values)
-    return (hazard + 0.0) * (daily if time_unit == "days" else 1 / frame["ages"].to_numpy())
-
-
-def single_years(frame: pd.DataFrame, rates: Floats, by: Sequence[str]) -> pd.DataFrame:
-    """One row per age and year. Where a very old age has no finite rate, the last carries on."""
-    frame = frame.assign(rate=np.where(np.isfinite(rates), rates, np.nan)).sort_values(
-        "age", kind="stable"
-    )
-    groups = frame.groupby([*by, "year"], sort=False)
-    is_last = frame["age"] == groups["age"].transform("max")
-    frame["rate"] = frame["rate"].mask((frame["age"] >= VERY_OLD) | is_last, groups["rate"].ffill())
-    for start, width in (("age", "ages"), ("year", "years")):
-        frame = frame.reset_index(drop=True)
-        frame = frame.loc[frame.index.repeat(frame[width])]
-        frame[start] += frame.groupby(level=0).cumcount().to_numpy()
-    return frame.reset_index(drop=True)
+    if frame["value"].isna().all():
+        raise InputError(f"{used[0][0]}: has no numbers. Check life_table.columns.{kind}.")
+    frame, strata = _with_strata(frame, settings, notes)
+    frame = with_age_bands(_without_copies(frame, notes))
+    is_filled = frame["value"].notna() | (frame["wrong"] != "")
+    is_filled = is_filled.groupby([frame[key] for key in BLOCK]).transform("any")
+    if not is_filled.all():
+        notes.append("Years for which the life table has no values at all count as not in it.")
+    frame, said = with_periods(frame[is_filled])
+    twice = frame.duplicated([*BLOCK, "age"], keep=False)
+    if twice.mean() > 0.5:
+        raise InputError(_repeated(frame[twice], files, request, settings))
+    return RawLifeTable(settings, kind, frame, strata, *used[0], [*dict.fromkeys(notes), *said])
 
 
 def _setting_problems(settings: LifeTableSettings) -> Iterator[str]:
@@ -105,17 +85,19 @@ def _setting_problems(settings: LifeTableSettings) -> Iterator[str]:
     if stray := [key for key in columns if key not in known]:
         yield f"life_table.columns: unknown key {stray[0]!r}. {suggest(stray[0], known)}"
         return
-    yield from (
-        f"life_table.columns: the key {k!r} is missing. Add it."
-        for k in ("age", "year")
-        if k not in columns
-    )
+    if "age" not in columns:
+        yield "life_table.columns: the key 'age' is missing. Add it."
+    if "year" not in columns and settings.years_in == "rows":
+        yield (
+            "life_table.columns: the key 'year' is missing. Add it, or set life_table.years_in if "
+            "the years are columns or sheets."
+        )
     for key, own in columns.items():
         if isinstance(own, dict) and key not in KINDS:
             yield f"life_table.columns.{key}: is one column for both sexes. Give its name."
     if sum(kind in columns for kind in KINDS) != 1:
         yield "life_table.columns: give exactly one of rate, survival and death."
-    if taken := {"age", "ages", "year", "years", "rate", "value", "file", "row"} & set(by):
+    if taken := {"age", "year", *KINDS} & set(by):
         yield f"life_table.by: {min(taken)!r} cannot be listed here. Age and year are always used."
     if "sex" not in by and any(isinstance(v, dict) for v in (settings.path, *columns.values())):
         yield "life_table.by: the table has a file or a column for each sex. Add sex."
@@ -123,72 +105,154 @@ def _setting_problems(settings: LifeTableSettings) -> Iterator[str]:
         yield f"life_table.recode: {name!r} is not in life_table.by. {suggest(name, by)}"
 
 
+def _tables(path: Path, request: Request, settings: LifeTableSettings, year: Any) -> list[Table]:
+    try:
+        tables = read_tables(path, request, settings.years_in)
+        tables[0].column(year, "life_table.columns.year")
+    except InputError:
+        if settings.years_in == "rows":
+            _advise_layout(path, request)
+        raise
+    return [selected_rows(table, settings.select) for table in tables]
+
+
+def _advise_layout(path: Path, request: Request) -> None:
+    for years_in in ("columns", "sheets"):
+        try:
+            tables = read_tables(path, request, years_in)
+        except InputError:
+            continue
+        if len({text for table in tables for text in table.column("year", "").text}) > 1:
+            raise InputError(
+                f"{path.name}: its years are {years_in}. Set life_table.years_in to {years_in}; "
+                f"life_table.columns can then name {listed(tables[0].header)}."
+            ) from None
+
+
+def selected_rows(table: Table, select: dict[str, Any]) -> Table:
+    kept, notes = np.ones(len(table.rows), dtype=bool), list(table.notes)
+    for name, codes in select.items():
+        column = table.column(name, "life_table.select")
+        spellings = column.spellings(table.place(column))
+        means = [{fold(part) for s in own for part in code_and_label(s)} for own in spellings]
+        for code in codes:
+            if not (column.by_row(np.array([fold(code) in own for own in means])) & kept).any():
+                found = [spellings[k][0] for k in np.unique(column.codes[kept])]
+                raise InputError(
+                    f"life_table.select.{name}: no row of {table.name} has {tidy(code)!r}. "
+                    f"{suggest(code, found)}"
+                )
+        kept &= column.by_row(np.array([bool(own & set(map(fold, codes))) for own in means]))
+        notes.append(f"Of the life table, the rows whose {name} is {listed(codes)} were read.")
+    columns = [replace(column, codes=column.codes[kept]) for column in table.columns]
+    return replace(table, columns=columns, rows=table.rows[kept], notes=notes)
+
+
+def read_values(table: Table, column: Column, request: Request) -> tuple[Floats, Mask, bool]:
+    """The numbers; the rows with other text; and whether any number is flagged."""
+    bare = column.text.str.replace(FLAGS, "", regex=True)
+    cleaned = replace(column, text=bare.str.replace(NO_FIGURE, "", regex=True))
+    values = read_numbers(table, cleaned, request)
+    is_flagged = column.by_row((bare != column.text).to_numpy(bool)) & ~np.isnan(values)
+    return values, np.isnan(values) & ~has_no_value(cleaned), bool(is_flagged.any())
+
+
 def _rows(
-    table: Table, column: Column, kind: str, sex: str | None, settings: LifeTableSettings
+    table: Table, column: Column, sex: str | None, settings: LifeTableSettings, notes: list[str]
 ) -> pd.DataFrame:
-    problems, request = Problems(), Request(None, "life_table", settings)
-    columns: dict[str, Any] = settings.columns
-    found: dict[str, Any] = {"file": table.name, "row": table.rows}
-    for role in RANGES:
+    columns: dict[str, Any] = {"year": "year"} | settings.columns
+    values, is_text, is_flagged = read_values(table, column, Request(None, "life_table", settings))
+    if is_flagged:
+        notes.append("Values that the life table flags, as provisional or the like, were used.")
+    found: dict[str, Any] = {"file": table.name, "row": table.rows, "value": values}
+    found["wrong"] = np.where(is_text, column.by_row(column.text.to_numpy(object)), "")
+    problems, skipped = Problems(), np.zeros(len(values), dtype=bool)
+    for role, mark in (("age", "is_open"), ("year", "is_replaced")):
         with problems.collected():
             own = table.column(columns[role], f"life_table.columns.{role}")
-            found[role], found[f"{role}s"] = _spans(table, own, role)
-    for name in settings.by:
+            found[role], found[f"last_{role}"], marked = _spans(table, own, role, np.isnan(values))
+            found[mark] = marked == 1
+            skipped |= found[role] < 0
+    for number, name in enumerate(settings.by):
         with problems.collected():
             if name == "sex" and sex is not None:
-                found[name] = pd.Series([(sex,)] * len(table.rows))
+                found[f"by{number}"] = pd.Series([(sex,)] * len(table.rows))
                 continue
             own = table.column(columns.get(name, name), "life_table.by")
-            found[name] = pd.Series(own.spellings(table.place(own))).take(own.codes).to_numpy()
-    with problems.collected():
-        found["value"] = values = read_numbers(table, column, request)
-        highest = np.inf if kind == "rate" else settings.per
-        wrong = (np.isnan(values) & ~has_no_value(column)) | (values < 0) | (values > highest)
-        if wrong.any():
-            shown = column.text.iloc[column.codes[wrong.argmax()]]
-            raise InputError(
-                f"{table.place(column, wrong)}: {shown!r} cannot be a "
-                f"{kind}{'' if kind == 'rate' else ' probability'}. "
-                "Correct it; or say what the column holds with life_table.columns (rate, survival "
-                "or death) and life_table.per."
-            )
-    problems.raise_any()
-    return pd.DataFrame(found)
-
-
-def _spans(table: Table, column: Column, role: str) -> tuple[Floats, Floats]:
-    """Each row's first age or year, and how many it covers: 0 where that is not stated."""
-    low, high = RANGES[role]
-    spans = np.full((len(column.text), 2), -1)
-    for k, text in enumerate(column.text):
-        if span := SPAN.fullmatch(fold(text)):
-            first, last = (
-                (0, int(span[2]) - 1) if span[1] else (int(span[2]), int(span[3] or span[2]))
-            )
-            # In a year of new borders the Human Mortality Database has 1959- and then 1959+.
-            superseded = role == "year" and span[4] == "-"
-            if low <= first <= last <= high:
-                spans[k] = (
-                    first,
-                    -1 if superseded else (last - first + 1) * bool(span[1] or span[3]),
+            found[f"by{number}"] = own.by_row(pd.Series(own.spellings(table.place(own))).to_numpy())
+            if (blank := own.blank & ~skipped & ~np.isnan(values)).any():
+                raise InputError(
+                    f"{table.place(own, blank)}: is blank. Fill in every row's {name}."
                 )
-    first, width = column.by_row(spans).T
-    if (wrong := first < 0).any():
+    problems.raise_any()
+    if skipped.any():
+        notes.append("Rows of the life table that are totals over ages, or remarks, were skipped.")
+    skipped |= found.pop("is_replaced")
+    return pd.DataFrame(found)[~skipped]
+
+
+def _spans(table: Table, column: Column, role: str, is_empty: Mask) -> Integers:
+    """Each row's `Span`, as three arrays. The first is -1 for a total, or for a remark."""
+    read = age_span if role == "age" else year_span
+    spans = column.by_row(np.array([read(text) or (-1, -1, 0) for text in column.text], int)).T
+    is_total = [role == "age" and bool(NO_AGE.fullmatch(fold(text))) for text in column.text]
+    if (wrong := (spans[0] < 0) & ~is_empty & ~column.by_row(np.array(is_total))).any():
         shown = column.text.iloc[column.codes[wrong.argmax()]]
         example = "67, 1-4 or 110+" if role == "age" else "2010 or 2010-2014"
         raise InputError(
             f"{table.place(column, wrong)}: {shown!r} is no {role}. Write it as {example}."
         )
-    return np.where(width < 0, -1, first), np.maximum(width, role == "year")
+    return spans
 
 
-def _with_band_widths(frame: pd.DataFrame) -> pd.DataFrame:
-    """An abridged table may give only each band's first age: 0, 1, 5, 10, ..."""
-    frame = frame[frame["year"] >= 0]
-    starts = np.unique(frame["age"])
-    is_abridged = len(starts) > 2 and (starts[starts > 1] % 5 == 0).all()
-    widths = np.append(np.diff(starts), 5) if is_abridged else np.ones(len(starts), dtype=int)
-    implied = widths[np.searchsorted(starts, frame["age"])]
-    return frame.assign(ages=np.where(frame["ages"] > 0, frame["ages"], implied)).reset_index(
-        drop=True
+def _with_strata(
+    frame: pd.DataFrame, settings: LifeTableSettings, notes: list[str]
+) -> tuple[pd.DataFrame, list[tuple[Level, ...]]]:
+    stratum = np.zeros(len(frame), dtype=np.int64)
+    strata: list[tuple[Level, ...]] = [()]
+    for number, name in enumerate(settings.by):
+        codes, values = pd.factorize(frame.pop(f"by{number}"))
+        level_of = joined_levels(name, values, settings.recode.get(name, {}))
+        levels = list(dict.fromkeys(level_of.values()))
+        if len(levels) < len(values):
+            notes.append(f"In the life table, different spellings of one {name} were joined.")
+        own = np.array([levels.index(level_of[value]) for value in values])[codes]
+        pairs, stratum = np.unique(stratum * len(levels) + own, return_inverse=True)
+        strata = [(*strata[pair // len(levels)], levels[pair % len(levels)]) for pair in pairs]
+    return frame.assign(stratum=stratum), strata
+
+
+def _without_copies(frame: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
+    is_copy = frame.duplicated([*BLOCK, "age", "last_age", "is_open", "value", "wrong"])
+    if (is_copy & frame["value"].notna()).any():
+        notes.append("Rows that the life table has twice, with the same value, count once.")
+    return frame[~is_copy]
+
+
+def _repeated(
+    twice: pd.DataFrame, files: dict[str, Path], request: Request, settings: LifeTableSettings
+) -> str:
+    """Names two such rows, and the columns that tell them apart."""
+    first, second = twice.iloc[0], twice.iloc[1]
+    apart = []
+    with suppress(InputError):
+        tables = read_tables(files[first["file"]], replace(request, wanted=None), settings.years_in)
+        for table in [own for own in tables if own.name == first["file"] == second["file"]][:1]:
+            rows = [np.argmax(table.rows == own["row"]) for own in (first, second)]
+            apart = [
+                own.name
+                for own in table.columns
+                if own.codes[rows[0]] != own.codes[rows[1]] and is_variable(own)
+            ]
+    other = f"row {first['row']}" + f" of {first['file']}" * (first["file"] != second["file"])
+    return (
+        f"{second['file']}, row {second['row']}: repeats an age and year of {other}, as most rows "
+        f"do.{f' They differ in {listed(apart)}.' if apart else ''} Add the variable that tells "
+        "such rows apart to life_table.by, or keep one of its values with life_table.select."
     )
+
+
+def is_variable(column: Column) -> bool:
+    """It has few values, and they are no measurements."""
+    few = len(column.text) <= min(MOST_LEVELS, len(column.codes) / 5)
+    return few and not column.text.str.fullmatch(r"\d*[.,]\d*[1-9]\d*").any()

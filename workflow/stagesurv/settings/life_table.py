@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, Literal
 
-from stagesurv.settings.base import Name, Names, must
+from stagesurv.settings.base import Name, Names, SomeCodes, must
 from stagesurv.settings.presets import with_preset
 from stagesurv.settings.sources import ColumnName, Recode, Source
 
@@ -18,6 +18,9 @@ class LifeTableSettings(Source, frozen=True, kw_only=True):
     columns: dict[str, ColumnName | BySex] = {}
     by: Annotated[Names, must(default=["sex"])] = ("sex",)
     recode: dict[str, Recode] = {}
+    # A column of the file, with the values whose rows are read.
+    select: dict[str, SomeCodes] = {}
+    years_in: Literal["rows", "columns", "sheets"] = "rows"
     per: Annotated[float, must(exclusiveMinimum=0)] = 1
     time_unit: Literal["years", "days"] = "years"
 

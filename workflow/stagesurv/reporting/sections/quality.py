@@ -90,18 +90,30 @@ def life_table_coverage(analysis: Published) -> Iterator[Paragraph]:
     total, table = facts["person_years"]["total"], facts["life_table"]
     if facts["followed"] < max(analysis.rules.least_patients, 1):
         return
+
+    def share(what: str) -> str:
+        percent = 100 * facts["person_years"].get(what, 0) / total
+        return "" if not percent else "under 0.1%" if percent < 0.1 else f"{number(percent, 1)}%"
+
+    ages = dict.fromkeys((table.get("lowest_last_age", table["last_age"]), table["last_age"]))
     beyond = [
-        f"{'under 0.1' if share < 0.1 else number(share, 1)}% lie past its last {what} ({last})"
-        for what, last in (("age", table["last_age"]), ("year", table["last_year"]))
-        if (share := 100 * facts["person_years"][f"past_last_{what}"] / total)
+        f"{own} lie past its last {what} ({last})"
+        for what, last in (("age", " to ".join(map(str, ages))), ("year", table["last_year"]))
+        if (own := share(f"past_last_{what}"))
     ]
-    text = f"The analysis covers {number(total)} person-years"
+    outside = []
     if beyond:
-        yield Paragraph(
-            f"{text}. The life table ends sooner: {joined(beyond)}, where its last rates carry on."
+        outside.append(
+            f"The life table ends sooner: {joined(beyond)}, where its last rates carry on."
         )
-    else:
-        yield Paragraph(f"{text}, all within the life table's ages and years.")
+    if own := share("in_filled_years"):
+        outside.append(
+            f"Of the person-years, {own} lie in years that the life table lacks, where an earlier "
+            "year's rates carry on."
+        )
+    text = f"The analysis covers {number(total)} person-years"
+    within = f"{text}, all within the life table's ages and years."
+    yield Paragraph(" ".join([f"{text}.", *outside]) if outside else within)
 
 
 def _baseline(analysis: Published) -> list[Table]:

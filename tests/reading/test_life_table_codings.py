@@ -1,0 +1,127 @@
+"""The cases' levels find their own rates, or the run stops."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from stagesurv.errors import InputError
+from tests.reading.conftest import REGISTRY
+
+MEN_1 = {"Male": 1, "Female": 2}
+
+
+def code(folder, cases=None, table=None, only=None, labels=None):
+    """Writes both files, and gives the registry's keys."""
+    patients = folder.cases[folder.cases.sex == only] if only else folder.cases
+    folder.write(patients.assign(sex=patients.sex.map(cases or str)))
+    total = folder.rates.groupby(["year", "age"]).rate.mean().reset_index().assign(sex="Total")
+    rates = pd.concat([folder.rates, total]) if "Total" in (table or {}) else folder.rates
+    rates.assign(sex=rates.sex.map(table or str)).to_csv(folder.path / "rates.csv", index=False)
+    return {"variables": REGISTRY["variables"] | {"sex": {"labels": labels or {}}}}
+
+
+@pytest.mark.parametrize(
+    "coding",
+    [
+        {"cases": MEN_1, "table": MEN_1},
+        {"cases": MEN_1, "table": MEN_1, "labels": {"1": "Male", "2": "Female", "3": "Other"}},
+        {"cases": MEN_1, "table": MEN_1 | {"Total": 0}},
+        {"cases": {"Male": "H", "Female": "M"}, "table": {"Male": "M", "Female": "F"}},
+        {"table": {"Male": "SEX_MLE", "Female": "SEX_FMLE", "Total": "SEX_BTSX"}},
+        {"table": {"Male": "Männer", "Female": "Frauen", "Total": "Insgesamt"}},
+    ],
+)
+@pytest.mark.parametrize("only", [None, "Female"])
+def test_codings_that_agree(folder, coding, only):
+    if only and coding.get("cases", {}).get(only) == "M":
+        coding = coding | {"labels": {"M": "Mujer"}}
+    expected = folder.estimates(**code(folder, only=only))
+    keys = code(folder, only=only, **coding)
+    np.testing.assert_array_equal(folder.estimates(**keys), expected)
+    assert not folder.ingest(**keys).summary.doubts
+
+
+@pytest.mark.parametrize(
+    "coding",
+    [
+        {"cases": {"Male": 0, "Female": 1}},
+        {"cases": {"Female": 1}, "only": "Female", "labels": {"0": "Male", "1": "Female"}},
+        {"cases": {"Female": 1}, "only": "Female", "labels": {"0": "A", "1": "B"}},
+        {"cases": {"Female": 1}, "only": "Female", "labels": {"1": "Female"}},
+        {"cases": {"Female": 1, "Male": 2}, "labels": {"1": "Female", "2": "Male"}},
+        {"cases": {"Male": 0, "Female": 1}, "table": MEN_1 | {"Total": 0}},
+        {},
+    ],
+)
+def test_codings_that_disagree(folder, coding):
+    keys = code(folder, **{"table": MEN_1} | coding)
+    with pytest.raises(InputError, match=r"1's are like men's.*which is which.*life_table.recode"):
+        folder.ingest(**keys)
+
+
+def test_a_files_own_labels_count_even_if_no_patient_has_them(folder):
+    code(folder, table=MEN_1)
+    women = folder.cases.query("sex == 'Female'").assign(sex=1)
+    women.to_stata(
+        folder.path / "cases.dta", value_labels={"sex": {0: "A", 1: "B"}}, write_index=False
+    )
+    with pytest.raises(InputError, match="code sex as '0', '1'"):
+        folder.ingest(path="cases.dta")
+
+
+def test_a_recode_settles_it_and_must_match(folder):
+    keys = code(folder, cases={"Male": 0, "Female": 1}, table=MEN_1)
+    folder.assert_same(life_table={"recode": {"sex": {"0": ["1"], "1": ["2"]}}}, **keys)
+    with pytest.raises(InputError, match="has no sex '3'"):
+        folder.ingest(life_table={"recode": {"sex": {"0": ["1"], "1": ["3"]}}}, **keys)
+    with pytest.raises(InputError, match="taken by another level"):
+        folder.ingest(life_table={"recode": {"sex": {"0": ["1"]}}}, **keys)
+
+
+def test_a_needless_recode_that_matches_nothing_is_a_doubt(folder):
+    table = {"recode": {"sex": {"Male": ["1"]}}}
+    folder.assert_same(life_table=table)
+    assert "has no sex '1'" in folder.ingest(life_table=table).summary.doubts[0].problem
+
+
+def test_a_table_of_both_sexes_together_is_no_match(folder):
+    code(folder, table={"Total": "Both sexes"})
+    pd.read_csv(folder.path / "rates.csv").dropna().to_csv(folder.path / "rates.csv", index=False)
+    with pytest.raises(InputError, match=r"no rates for sex = 'Female'.*'Both sexes'"):
+        folder.ingest()
+
+
+@pytest.mark.parametrize("other", ["male ", "M", "Men", "Mlae", "1"])
+def test_two_spellings_of_a_level_are_joined_or_refused(folder, other):
+    rates = folder.rates
+    rates = rates.assign(sex=rates.sex.mask((rates.sex == "Male") & (rates.year > 2012), other))
+    rates.to_csv(folder.path / "rates.csv", index=False)
+    if other in ("Mlae", "1"):
+        with pytest.raises(InputError, match=f"'Male' in some years and '{other}' in others"):
+            folder.ingest()
+        folder.assert_same(life_table={"recode": {"sex": {"Male": ["Male", other]}}})
+    else:
+        folder.assert_same()
+
+
+def test_other_variables_are_not_matched_by_numbers_that_disagree(folder):
+    parts = [folder.rates.assign(dep=k, rate=folder.rates.rate * (1 + k / 20)) for k in range(1, 6)]
+    pd.concat(parts).to_csv(folder.path / "rates.csv", index=False)
+    table = {"by": ["sex", "dep"]}
+    folder.write(folder.cases.assign(dep=folder.cases.index % 5))
+    with pytest.raises(InputError, match="code dep as '0', '1'"):
+        folder.ingest(life_table=table)
+    folder.write(folder.cases.assign(dep=folder.cases.index % 4 + 1))
+    summary = folder.ingest(life_table=table).summary
+    assert "no patient has '5'" in summary.doubts[0].problem
+    assert summary.life_table.unused_strata == ("Female, 5", "Male, 5")
+
+
+def test_unused_years_and_strata_are_noted(folder):
+    first = folder.rates.year.min()
+    folder.write(folder.cases.query("sex == 'Male' and diagnosis_date >= '2010'"))
+    summary = folder.ingest().summary
+    assert summary.life_table.unused_strata == ("Female",)
+    assert summary.life_table.unused_years == tuple(range(first, 2010))
+    assert f"{first} to 2009 are not needed" in " ".join(summary.notes)
+    assert not summary.doubts

@@ -40,7 +40,7 @@ class Times:
         days = self._read_dates(whole_dates)
         self.diagnosed = days.get("diagnosis_date", nothing)
         self.ended = days.get("exit_date", nothing)
-        self.ages = (self.diagnosed - days.get("birth_date", nothing)) / DAYS_PER_YEAR
+        self.ages: Floats = (self.diagnosed - days.get("birth_date", nothing)) / DAYS_PER_YEAR
         if "age" in columns:
             self.ages = self._in_days("age") / DAYS_PER_YEAR
         if "follow_up" in columns:

@@ -71,7 +71,7 @@ def _spread(values: Floats, form: str, unit: str = "") -> str:
 def _outcomes(kept: pd.DataFrame, status: Status) -> Rows:
     dead = kept["dead"].to_numpy()
     for label, rows, codes in (("dead", dead, status.dead), ("alive", ~dead, status.alive)):
-        count, listed = np.count_nonzero(rows), [repr(shortened(str(c))) for c in codes or ()]
+        count, listed = int(rows.sum()), [repr(shortened(str(c))) for c in codes or ()]
         yield label, f"{count:,} ({_share(count, len(kept))}), coded {first_few(listed, 6)}"
     if "cause" in kept and dead.any():
         yield "cause of death", _levels(kept["cause"][dead])

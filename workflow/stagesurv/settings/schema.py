@@ -215,6 +215,7 @@ def _explain(error: "jsonschema.ValidationError", where: str) -> Iterator[str]:
         case "type":
             wanted = " or ".join(KIND_NAMES[kind] for kind in _kinds(schema))
             found = "empty" if value is None else shown
+            cure = cure or " Give a value, or remove the key." * (value is None)
             yield f"{place}: must be {wanted}, but is {found}.{cure}"
         case "format":
             yield f"{place}: {shown} is not a date. Write it as 2015-01-31."

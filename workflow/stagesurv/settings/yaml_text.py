@@ -4,6 +4,7 @@ The schema then says which values are numbers or booleans.
 """
 
 import codecs
+import re
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
@@ -66,7 +67,7 @@ def read_yaml_text(text: str, path: Path | str) -> Any:
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line + 1 if error.problem_mark else "?"
         problem = str(error.problem)[:200]
-        raise InputError(f"{path}, line {line}: {problem}. {_cure(error)}") from None
+        raise InputError(f"{path}, line {line}: {problem}. {_cure(error, text)}") from None
     except yaml.YAMLError:
         raise InputError(f"{path}: is not a YAML file. Save it as plain UTF-8 text.") from None
 
@@ -82,13 +83,18 @@ def _encoding(data: bytes) -> str:
     return "utf-8-sig"
 
 
-def _cure(error: yaml.MarkedYAMLError) -> str:
+def _cure(error: yaml.MarkedYAMLError, text: str) -> str:
     if isinstance(error, _Tangled):
         return "Write the value out plainly."
     if "'\\t'" in str(error.problem):
         return "Indent with spaces, not tabs."
     if "double-quoted" in str(error.context):
         return "Write a Windows path with forward slashes or in single quotes."
+    if "'`'" in str(error.problem):
+        return "Remove the lines of backticks that were copied with the text."
+    if space := re.search(r"(?m)^[^#\n]*[:,-]\xa0|^ *\xa0", text):
+        line = text.count("\n", 0, space.end()) + 1
+        return f"Line {line} has a no-break space, as copied text may. Type a plain one there."
     return "Check the indentation, and put quotes around text that has ':', '#' or brackets."
 
 

@@ -7,12 +7,12 @@ from pathlib import Path
 from stagesurv.analysis.plan import Plan
 from stagesurv.columns import EVERYONE
 from stagesurv.commands.doubts import doubt_lines
-from stagesurv.commands.terminal import aligned, printable
+from stagesurv.commands.terminal import aligned, first_few, printable, wrapped
 from stagesurv.errors import Doubt
 from stagesurv.pipeline.folder import SET_ASIDE
 from stagesurv.settings.analyses import AnalysisSettings
 
-MOST_ROWS, MOST_TIMES = 40, 5
+MOST_ROWS, MOST_TIMES, MOST_LEFT_OUT = 40, 5, 8
 Row = Mapping[str, str]
 
 
@@ -27,11 +27,11 @@ def print_ending(results: Path, plan: Plan, target: str, doubts: Sequence[Doubt]
             print(f"\n... and {len(plan.analyses) - number} more analyses.")
             break
         lines = _headline(name, about.settings, results / "tables" / f"{name}.csv")
-        print("", *lines[: MOST_ROWS + 2], *(["..."] if lines[MOST_ROWS + 2 :] else []), sep="\n")
+        print("", *lines, sep="\n")
         shown += len(lines)
     print()
-    for skipped in plan.skipped:
-        print(f"Left out: {printable(skipped.what)} ({skipped.patients:,} patients).")
+    if left_out := [f"{own.what} ({own.patients:,} patients)" for own in plan.skipped]:
+        print(*wrapped("Left out: ", first_few(left_out, MOST_LEFT_OUT, "; ") + "."), sep="\n")
     if plan.summary.set_aside:
         print(f"Set aside: {plan.summary.set_aside:,} rows, listed in {results / SET_ASIDE}")
     if doubts:
@@ -57,19 +57,27 @@ def _headline(name: str, settings: AnalysisSettings, path: Path) -> list[str]:
             groups.setdefault(label, []).append(row)
     times = [row["time"] for row in next(iter(groups.values()))[:MOST_TIMES]]
     table = [["", "patients", *(f"{time} year{'s' * (time != '1')}" for time in times)]]
-    for label, own in groups.items():
-        if patients := float(own[0]["n"]):
-            table.append([label, f"{patients:,.0f}", *map(_estimate, own[:MOST_TIMES])])
+    filled = [(label, own) for label, own in groups.items() if float(own[0]["n"])]
+    footnotes: dict[str, int] = {}
+    for label, own in filled[:MOST_ROWS]:
+        cells = [_estimate(row, footnotes) for row in own[:MOST_TIMES]]
+        table.append([label, f"{float(own[0]['n']):,.0f}", *cells])
     method = [wanted["estimator"], wanted["missing_data"].replace("_", " ")]
     method += [f"standard {wanted['standard']}"] if wanted["standard"] != "none" else []
     measure, level = wanted["measure"].replace("_", " "), settings.confidence_level
     title = f"{name}: {measure} in % ({100 * level:g}% interval); {', '.join(method)}"
-    noted = any(cell.endswith("*") for row in table[1:] for cell in row[2:])
-    return [printable(title), *aligned(table), *(["  * has a note in the table"] if noted else [])]
+    notes = [line for text, mark in footnotes.items() for line in wrapped(f"  [{mark}] ", text)]
+    return [printable(title), *aligned(table), *["  ..."] * (len(filled) > MOST_ROWS), *notes]
 
 
-def _estimate(row: Row) -> str:
-    mark = " *" if row["note"] else ""
+def _estimate(row: Row, footnotes: dict[str, int]) -> str:
+    """Numbers its remarks in `footnotes`. A withheld number stays in the table alone."""
+    verdict = row.get("support", "passed") if row["estimate"] else "passed"
+    remarks = [f"{verdict}: {row['support_note']}"] if verdict != "passed" else []
+    remarks += ["has a note in the table"] * (bool(row["note"]) and verdict != "withheld")
+    mark = "".join(f" [{footnotes.setdefault(own, len(footnotes) + 1)}]" for own in remarks)
+    if verdict == "withheld":
+        return f"withheld{mark}"
     if not row["estimate"]:
         return f"-{mark}"
     estimate, lower, upper = (100 * float(row[k] or "nan") for k in ("estimate", "lower", "upper"))

@@ -113,7 +113,7 @@ def test_chosen_predictors_and_an_unknown_category():
     assert specification.predictors == {
         "stage": ["age (spline, 2 df)", "diagnosis_year", "sex × age", "grade"]
     }
-    assert any("missing grade is a category" in note for note in imputer.model["notes"])
+    assert any("missing grade is a category" in note for note in imputer.model.notes)
     sure = (patients.stage.isna() & patients.grade.notna()).to_numpy()
     assert np.mean([own["stage"][sure] == 0 for own in draws(imputer, patients, 10)]) > 0.9
 
@@ -127,7 +127,7 @@ def test_whatever_is_dropped_is_reported():
         stage=patients.stage.cat.add_categories("IV"),
     )
     _, _, imputer = prepared(patients, ["stage"], predictors=["age", "twice", "clinic"])
-    notes = " ".join(imputer.model["notes"])
+    notes = " ".join(imputer.model.notes)
     assert "twice was dropped for stage" in notes
     assert "No patient with clinic = new has stage recorded" in notes
     assert "recorded as IV, so none is imputed so" in notes
@@ -139,13 +139,14 @@ def test_a_second_by_variable_and_the_cause_join_the_outcome():
         np.where(patients.dead, np.resize(["cancer", "other"], 600), None)
     )
     _, specification, _ = prepared(patients, ["cause"], ["sex", "stage"])
-    assert {"sex × dead", "cause", "cause × log time"} <= set(specification.predictors["stage"])
+    assert {"cause", "cause × log time"} <= set(specification.predictors["stage"])
+    assert specification.models["stage"].strata == ["sex"]
     assert specification.variables == ["stage"]
 
 
 def test_naming_a_default_predictor_again_changes_nothing():
     plain, again = (prepared(staged(), ["stage"], auxiliary=own)[1] for own in ([], ["age", "sex"]))
-    assert again["predictors"] == plain["predictors"]
+    assert again.predictors == plain.predictors
 
 
 def test_methods_default_by_type():

@@ -46,10 +46,10 @@ def test_the_peak_and_curvature_are_the_literal_posteriors(name, levels, literal
         steps = 1e-4 * np.eye(len(at))
         return np.array([literal(at + h, x, y) - literal(at - h, x, y) for h in steps]) / 2e-4
 
-    np.testing.assert_allclose(slope(exact.mean), 0, atol=1e-6)
-    covariance = np.linalg.inv(-optimize.approx_fprime(exact.mean, slope, 1e-4))
-    np.testing.assert_allclose(exact.root @ exact.root.T, covariance, atol=1e-4)
-    assert (np.abs(usual.mean - exact.mean) < 0.01 * np.sqrt(np.diag(covariance))).all()
+    np.testing.assert_allclose(slope(exact.mean[0]), 0, atol=1e-6)
+    covariance = np.linalg.inv(-optimize.approx_fprime(exact.mean[0], slope, 1e-4))
+    np.testing.assert_allclose(exact.covariance(0), covariance, atol=1e-4)
+    assert (np.abs(usual.mean[0] - exact.mean[0]) < 0.01 * np.sqrt(np.diag(covariance))).all()
 
 
 @pytest.mark.parametrize("name", ["multinomial", "ordinal"])
@@ -85,7 +85,7 @@ def test_matching_takes_each_of_the_five_nearest_donors():
     rng = np.random.default_rng(4)
     x, wanted = np.vstack([np.ones(40), rng.normal(size=40)]), np.array([-9, -0.4, 0.1, 0.9, 9])
     lacking = np.vstack([np.ones(1000), np.repeat(wanted, 200)])
-    certain = Posterior(np.array([0.0, 1.0]), np.zeros((2, 2)), 1.0, 10)
+    certain = Posterior(np.array([[0.0, 1.0]]), np.zeros((1, 2, 2)), np.zeros((1, 2, 0)), 1.0, 10)
     drawn = find_method("pmm").draw(Regression(x, np.arange(40.0), lacking), certain, rng)
     for value, own in zip(wanted, drawn.reshape(5, 200), strict=True):
         assert set(own) == set(np.argsort(np.abs(x[1] - value))[:5])

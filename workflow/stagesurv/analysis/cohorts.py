@@ -9,9 +9,19 @@ import pandas as pd
 from stagesurv.analysis.content import digest_of, in_canonical_order
 from stagesurv.analysis.expansion import check_count, file_safe_names
 from stagesurv.analysis.plan import Skipped
+from stagesurv.analysis.selecting import Selector, among_levels
 from stagesurv.analysis.sensitivity.removal import remove_by_year
 from stagesurv.cohort.life_table import LifeTable
-from stagesurv.cohort.selection import Ingested, Selected, select_patients
+from stagesurv.cohort.selection import (
+    Criteria,
+    Ingested,
+    Selected,
+    Within,
+    criteria_of,
+    meets,
+    take,
+    unmatched,
+)
 from stagesurv.cohort.summary import Summary
 from stagesurv.errors import Doubt, Problems, problems_at
 from stagesurv.estimation.checks import levels_of
@@ -27,9 +37,13 @@ class Formed(Record, frozen=True, kw_only=True):
     level: str | None
     stem: str
     digest: str
-    # Each a list of {"reason", "patients"}.
+    # Each a list of {"reason", "patients"}, and "lacking" where the reason is a missing variable.
     excluded: list[dict[str, Any]]
     adjusted: list[dict[str, Any]]
+    # What is left to select in each imputation.
+    within: Within = {}
+    # The variables for lack of which patients are left out, where that may bias the estimates.
+    unselected: list[str] = []
 
 
 class CohortIndex(Record, frozen=True, kw_only=True):
@@ -63,6 +77,7 @@ def form_cohorts(entries: Mapping[str, AnalysisSettings], ingested: Ingested, se
         life_table=digest_of(rates),
         units=former.units,
         skipped=former.skipped,
+        doubts=list(dict.fromkeys(former.doubts)),
     )
     return Cohorts(index, rates, former.patients)
 
@@ -73,59 +88,99 @@ class _Former:
         self.units: dict[str, Formed] = {}
         self.patients: dict[str, pd.DataFrame] = {}
         self.skipped: list[Skipped] = []
+        self.doubts: list[Doubt] = []
         self._selections: dict[str, Selected] = {}
 
     def add(self, entry: str, settings: AnalysisSettings) -> None:
-        where = f"analyses.{entry}"
-        levels = self._levels(entry, settings, where)
+        where, each = f"analyses.{entry}", settings.each_variable
+        cases = self.cases
+        if settings.imputation and {*settings.select, each} & settings.imputation.derived.keys():
+            with problems_at(f"{where}."):
+                cases = add_derived(cases, settings.imputation)
+        selector = Selector(cases, settings)
+        common = criteria_of(cases, self.summary, settings.select, where)
+        for name, wanted in settings.select.items():
+            self.doubts += unmatched(cases, self.summary, name, wanted, f"{where}.select.{name}")
+        levels = self._levels(entry, selector, common, where)
         check_count(len(self.units) + len(levels), where)
         for stem, level in levels.items():
-            selected = self._selected(settings, level, where)
-            patients, adjusted = selected.patients, list(selected.adjusted)
-            if settings.remove and len(patients):
-                rng = random_stream(self.seed, stem, "remove")
-                patients, removed = remove_by_year(patients, settings.remove, rng, where)
-                adjusted.append(removed)
-            if settings.imputation:
-                with problems_at(f"{where}."):
-                    patients = add_derived(patients, settings.imputation)
+            criteria = dict(common)
+            if each and level is not None:
+                allowed = criteria.get(each, (level,))
+                criteria[each] = (level,) if isinstance(allowed, tuple) and level in allowed else ()
             # Two entries may share a stem, if their periods tell their analyses apart.
             unit = stem + "+" * sum(
                 own.stem.casefold() == stem.casefold() for own in self.units.values()
             )
-            self.patients[unit] = patients
-            self.units[unit] = Formed(
-                entry=entry,
-                level=level,
-                stem=stem,
-                digest=digest_of(patients),
-                excluded=selected.excluded,
-                adjusted=adjusted,
-            )
+            named = Formed(entry=entry, level=level, stem=stem, digest="", excluded=[], adjusted=[])
+            self.patients[unit], self.units[unit] = self._form(named, selector, criteria, where)
 
-    def _selected(self, settings: AnalysisSettings, level: str | None, where: str) -> Selected:
+    def _form(
+        self, named: Formed, selector: Selector, criteria: Criteria, where: str
+    ) -> tuple[pd.DataFrame, Formed]:
+        settings, within = selector.settings, selector.within(criteria)
+        selected = self._selected(selector, criteria)
+        at_once = {name: own for name, own in criteria.items() if name not in within}
+        patients = self._selected(selector, at_once).patients
+        excluded, adjusted = list(selected.excluded), list(selected.adjusted)
+        if settings.remove and len(patients):
+            rng = random_stream(self.seed, named.stem, "remove")
+            patients, removed = remove_by_year(patients, settings.remove, rng, where)
+            adjusted.append(removed)
+        if settings.imputation:
+            with problems_at(f"{where}."):
+                patients = add_derived(patients, settings.imputation)
+
+        unselected = list(selector.unselected(criteria, within))
+        for own in unselected:
+            if own.is_notable:
+                self.doubts.append(selector.doubt(own.variable, criteria, where))
+            # Those of no site are counted once for the entry, not in every site's flow.
+            if own.biases or own.variable != settings.each_variable:
+                excluded.append(_lacking(own.variable, own.patients, "so cannot be selected"))
+        left = meets(patients, within, or_lacks=True)
+        for name in within:
+            if (unknown := left & patients[name].isna().to_numpy()).any():
+                how = "so counted only in the imputations that select them"
+                excluded.append(_lacking(name, int(unknown.sum()), how))
+                left &= ~unknown
+        return patients, named.but(
+            digest=digest_of(patients),
+            excluded=excluded,
+            adjusted=adjusted,
+            within=among_levels(within, patients),
+            unselected=[own.variable for own in unselected if own.biases],
+        )
+
+    def _selected(self, selector: Selector, criteria: Criteria) -> Selected:
         """Entries for the same site share its patients."""
-        variable = settings.each_variable
-        exactly = {variable: level} if variable and level is not None else None
-        key = repr((settings.select, exactly))
+        key = repr((criteria, selector.derived))
         if key not in self._selections:
-            own = select_patients(self.cases, self.summary, settings.select, where, exactly)
+            own = take(self.cases, self.summary, meets(selector.cases, criteria))
             self._selections[key] = replace(own, patients=in_canonical_order(own.patients))
         return self._selections[key]
 
-    def _levels(self, entry: str, settings: AnalysisSettings, where: str) -> dict[str, str | None]:
-        each = settings.for_each
+    def _levels(
+        self, entry: str, selector: Selector, common: Criteria, where: str
+    ) -> dict[str, str | None]:
+        each, cases = selector.settings.for_each, selector.cases
         if not each or not each.variable:
             return {entry: None}
-        patients = select_patients(self.cases, self.summary, settings.select, where).patients
-        known = levels_of(patients, each.variable, f"{where}.for_each")
-        counts, aliases = patients[each.variable].value_counts(), self.summary.aliases
-        asked = [
-            match_level(known, value, f"{where}.for_each.levels", aliases.get(each.variable))
-            for value in each.levels or ()
-        ]
-        if unknown := int(patients[each.variable].isna().sum()):
-            what = f"{entry}: {each.variable} is missing"
-            self.skipped.append(Skipped(what=what, patients=unknown))
+        name, place = each.variable, f"{where}.for_each.levels"
+        known = levels_of(cases, name, f"{where}.for_each")
+        column = cases.loc[meets(cases, common) & selector.usable, name]
+        counts = column.value_counts()
+        if name not in (*self.summary.declared, *selector.derived):
+            known = [level for level in known if counts[level]]
+        aliases = self.summary.aliases.get(name)
+        asked = [match_level(known, value, place, aliases) for value in each.levels or ()]
+        self.doubts += unmatched(cases, self.summary, name, tuple(asked), place)
+        unknown = int(column.isna().sum())
+        if unknown and name not in selector.within({**common, name: tuple(known)}):
+            self.skipped.append(Skipped(what=f"{entry}: {name} is missing", patients=unknown))
         names = file_safe_names(asked or [level for level in known if counts[level]])
         return {f"{entry}_{safe}": level for level, safe in names.items()}
+
+
+def _lacking(variable: str, patients: int, so: str) -> dict[str, Any]:
+    return {"reason": f"no recorded {variable}, {so}", "patients": patients, "lacking": variable}

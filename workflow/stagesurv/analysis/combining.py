@@ -2,14 +2,17 @@
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 
 import pandas as pd
 
 from stagesurv.analysis.estimating import Estimates, make_estimator, stepped_down
-from stagesurv.analysis.plan import MAIN, AnalysisPlan
+from stagesurv.analysis.plan import MAIN, AnalysisPlan, Scenario
+from stagesurv.analysis.remarks import with_remarks
 from stagesurv.cohort.follow_up import Cohort
+from stagesurv.cohort.selection import recorded_within
 from stagesurv.imputation.imputation import Imputation
+from stagesurv.imputation.limits import Limit, limits_of
 from stagesurv.pooling.curves import DataSets, pool_curves, pool_tests
 
 
@@ -24,6 +27,17 @@ class Worked:
     # From a scenario's key to its imputations.
     imputations: Callable[[str], Iterable[Imputation]]
 
+    @property
+    def selected(self) -> Cohort:
+        """Without those whom only an imputation can select, and those who only inform its model."""
+        patients = recorded_within(self.cohort.patients, self.plan.settings.within)
+        return Cohort(patients, self.cohort.life_table)
+
+    @cached_property
+    def limits(self) -> list[Limit]:
+        specification = self.plan.imputation
+        return list(limits_of(self.cohort.patients, specification)) if specification else []
+
 
 def pooled(worked: Worked, estimator: str) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The rows of all curves, and of all tests: the complete records, then each scenario."""
@@ -36,15 +50,24 @@ def pooled(worked: Worked, estimator: str) -> tuple[pd.DataFrame, pd.DataFrame]:
         rows.append(curves.assign(**keys))
         tested = pool_tests(data_sets)
         tests.append(tested.assign(**keys)[[*keys, *tested]])
-    return pd.concat(rows, ignore_index=True), pd.concat(tests, ignore_index=True)
+    curves, tested = (
+        with_remarks(pd.concat(own, ignore_index=True), worked.plan, estimator, worked.limits)
+        for own in (rows, tests)
+    )
+    return curves, tested
 
 
 def _data_sets(worked: Worked, estimator: str) -> Iterator[tuple[str, str, DataSets]]:
     plan, own = worked.plan, worked.estimates[estimator]
     yield "complete_records", MAIN, [own.records]
-    if plan.imputation and not plan.m:
-        # Imputation was asked for and nothing is missing: every imputation is the data as it is.
-        yield "imputed", MAIN, [own.records] * plan.imputation.m
+    if not (gaps := plan.gaps.get(estimator)):
+        return
+    if not gaps.imputed:
+        # With nothing missing the records are the answer, for programs that read "imputed" rows.
+        if not gaps.not_imputed and not plan.unselected:
+            for scenario in plan.scenarios or [Scenario()]:
+                yield "imputed", scenario.name, [own.records]
+        return
     again = partial(make_estimator, plan.settings, estimator, worked.cohort, worked.diagnosed)
     for scenario in plan.scenarios:
         imputations = partial(worked.imputations, scenario.imputations)

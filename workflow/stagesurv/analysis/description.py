@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from stagesurv.cohort.selection import recorded_within
 from stagesurv.columns import EVERYONE
 from stagesurv.settings.analyses import AnalysisSettings
 
@@ -25,7 +26,9 @@ def describe(
     by_year    each variable by year, among all the `diagnosed` and those `in_window`
 
     All but the `diagnosed` count as the estimates do, within the window and up to the horizon.
+    Where each imputation selects its own patients, they count those of the complete records.
     """
+    diagnosed, in_window = (recorded_within(own, settings.within) for own in (diagnosed, in_window))
     if period := settings.diagnosis_period:
         diagnosed = diagnosed[diagnosed["diagnosis_date"].between(period.start, period.end)]
     horizon, by = settings.horizon, settings.by

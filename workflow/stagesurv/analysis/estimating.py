@@ -1,7 +1,7 @@
 """One estimator's curves, for the complete records and for each imputation."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import msgspec
 import numpy as np
@@ -10,11 +10,13 @@ import pandas as pd
 from stagesurv.analysis.plan import Override
 from stagesurv.analysis.sensitivity.overrides import apply_override
 from stagesurv.cohort.follow_up import Cohort
-from stagesurv.estimation.analysis import Labels, make_analysis
+from stagesurv.cohort.selection import recorded_within
+from stagesurv.cohort.standards import Standard, make_standard
+from stagesurv.estimation.analysis import Analysis, Filled, Labels, make_analysis
 from stagesurv.estimation.estimator import Curve, Estimator, Shared
 from stagesurv.estimation.estimators import find_estimator
-from stagesurv.imputation.imputation import Imputation
-from stagesurv.settings.analyses import AnalysisSettings
+from stagesurv.imputation.imputation import Imputation, completed
+from stagesurv.settings.analyses import AnalysisSettings, OwnStandard
 
 
 @dataclass(frozen=True)
@@ -34,15 +36,37 @@ def make_estimator(
 ) -> Estimator:
     method = find_estimator(name)
     options = msgspec.convert(settings.estimators[name], method.options_type)
-    return method(make_analysis(cohort, settings, diagnosed), options, shared)
+    selected = recorded_within(diagnosed, settings.within)
+    return method(make_analysis(cohort, settings, selected), options, shared)
 
 
 def estimate_imputed(
     estimator: Estimator, imputations: Iterable[Imputation], override: Override | None = None
 ) -> Iterator[list[Curve]]:
-    patients = estimator.analysis.cohort.patients
+    analysis, patients = estimator.analysis, estimator.analysis.cohort.patients
     for imputation in imputations:
-        yield estimator.estimate(apply_override(imputation.filled(patients), patients, override))
+        filled = apply_override(imputation.filled(patients), patients, override)
+        if analysis.within and any(own.patients is not None for own in analysis.standards):
+            standards = tuple(_of_those_selected(s, analysis, filled) for s in analysis.standards)
+            own = replace(analysis, standards=standards)
+            yield type(estimator)(own, estimator.options, estimator.shared).estimate(filled)
+        else:
+            yield estimator.estimate(filled)
+
+
+def _of_those_selected(standard: Standard, analysis: Analysis, filled: Filled) -> Standard:
+    """An internal standard of the patients whom this imputation selects.
+
+    Only those in the window are imputed. If it lacks some of that year's, the recorded stand in.
+    """
+    if standard.patients is None:
+        return standard
+    year, patients = int(standard.patients["diagnosis_year"].iloc[0]), analysis.cohort.patients
+    of_year = (patients["diagnosis_year"] == year).to_numpy()
+    if len(recorded_within(patients[of_year], analysis.within)) < len(standard.patients):
+        return standard
+    selected = recorded_within(completed(patients, filled)[of_year], analysis.within)
+    return make_standard(OwnStandard(diagnosed_in=year, age_groups=standard.cuts), selected)
 
 
 def stepped_down(

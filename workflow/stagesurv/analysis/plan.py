@@ -4,7 +4,7 @@ from typing import Any
 
 from stagesurv.cohort.summary import Summary
 from stagesurv.errors import Doubt
-from stagesurv.imputation.specification import Specification
+from stagesurv.imputation.specification import Derived, Specification
 from stagesurv.settings.analyses import AnalysisSettings
 from stagesurv.settings.base import Record
 from stagesurv.settings.sensitivity import CauseChecks, Conclusion
@@ -20,6 +20,8 @@ class Override(Record, frozen=True, kw_only=True):
     variable: str
     before: str
     level: str | None
+    # To be derived again from what is assumed.
+    derived: dict[str, Derived] = {}
 
 
 class Scenario(Record, frozen=True, kw_only=True):
@@ -63,6 +65,13 @@ class SensitivityPlan(Record, frozen=True, kw_only=True):
     cause_of_death: CauseChecks | None = None
 
 
+class Gaps(Record, frozen=True, kw_only=True):
+    """The incomplete variables that one estimator's answers depend on."""
+
+    imputed: list[str]
+    not_imputed: list[str]
+
+
 class AnalysisPlan(Record, frozen=True, kw_only=True):
     name: str
     settings: AnalysisSettings
@@ -71,6 +80,10 @@ class AnalysisPlan(Record, frozen=True, kw_only=True):
     # The first of the facts that analysis.json keeps.
     facts: dict[str, Any] = {}
     doubts: list[Doubt] = []
+    # By estimator, where imputation is asked for.
+    gaps: dict[str, Gaps] = {}
+    # The variables of the selection that are incomplete and not imputed.
+    unselected: list[str] = []
 
     @property
     def m(self) -> int:
@@ -94,6 +107,7 @@ class AnalysisPlan(Record, frozen=True, kw_only=True):
         own = self.settings
         settings = AnalysisSettings(
             by=own.by,
+            within=own.within,
             times=(own.horizon,),
             confidence_level=own.confidence_level,
             imputation=own.imputation,

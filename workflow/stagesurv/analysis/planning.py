@@ -1,20 +1,23 @@
 """Check each analysis against its patients, and write out what it will do."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
 
 import pandas as pd
 
 from stagesurv.analysis.cohorts import Cohorts
 from stagesurv.analysis.doubts import analysis_doubts
 from stagesurv.analysis.expansion import check_count, periods_of
-from stagesurv.analysis.plan import AnalysisPlan, Plan, Skipped, Unit
+from stagesurv.analysis.plan import AnalysisPlan, Gaps, Plan, SensitivityPlan, Skipped, Unit
 from stagesurv.analysis.sensitivity.scenarios import resolve_sensitivity
 from stagesurv.cohort.life_table import LifeTable
+from stagesurv.cohort.selection import meets, recorded_within
 from stagesurv.cohort.window import select_window
-from stagesurv.errors import InputError, Problems, problems_at
+from stagesurv.errors import Doubt, InputError, Problems, listed, problems_at
 from stagesurv.estimation.checks import categorical_variables, check_estimation
 from stagesurv.estimation.estimators import find_estimator
-from stagesurv.imputation.specifying import specify
+from stagesurv.imputation.derived import sources_of
+from stagesurv.imputation.specification import Specification
+from stagesurv.imputation.specifying import incomplete_sources, specify
 from stagesurv.reading.codes import match_level
 from stagesurv.settings.analyses import AnalysisSettings
 from stagesurv.settings.config import Config
@@ -27,40 +30,98 @@ def plan_analysis(
     life_table: LifeTable,
     where: str,
     ordered: Collection[str] = (),
+    unselected: Sequence[str] = (),
 ) -> AnalysisPlan:
-    """`ordered` are the variables whose levels are known to stand in order."""
-    settings, used = check_estimation(settings, diagnosed, where)
+    """`ordered` are the variables whose levels are known to stand in order.
+
+    The facts count the patients who are selected whatever is imputed; `modelled` counts all.
+    """
+    selected = recorded_within(diagnosed, settings.within)
+    settings, used = check_estimation(settings, selected, where)
     in_window = select_window(diagnosed, settings.window, settings.diagnosis_period)
-    if in_window.empty:
+    followed = recorded_within(in_window, settings.within)
+    if followed.empty:
         raise InputError("No patient has follow-up in the window. Check its dates.")
     with problems_at(f"{where}: "):
         life_table.stratum_of(in_window)
-    specification = None
-    if settings.imputation:
-        with problems_at(f"{where}."):
-            specification = specify(
-                settings.imputation, in_window, used, settings.by, life_table.by
-            )
-    facts = {
+    specification = _specification(settings, in_window, used, life_table, where)
+    facts: dict[str, object] = {
         "entry": name,
         "level": None,
         "simulated": False,
-        "selected": len(diagnosed),
+        "selected": len(selected),
         "excluded": [],
         "adjusted": [],
         "period": None,
-        "diagnosed": len(diagnosed),
-        "in_window": len(in_window),
+        "diagnosed": len(selected),
+        "in_window": len(followed),
         "levels": {v: list(diagnosed[v].cat.categories) for v in settings.by},
+        "modelled": len(in_window),
     }
     sensitivity = resolve_sensitivity(settings, specification, in_window, ordered, where)
-    return AnalysisPlan(
+    plan = AnalysisPlan(
         name=name,
         settings=settings,
         imputation=specification,
         sensitivity=sensitivity,
         facts=facts,
-        doubts=analysis_doubts(settings, diagnosed, in_window, where),
+        doubts=analysis_doubts(settings, selected, followed, where),
+        unselected=list(unselected),
+    )
+    return _with_gaps(plan, selected, in_window, where)
+
+
+def _specification(
+    settings: AnalysisSettings,
+    patients: pd.DataFrame,
+    used: Sequence[str],
+    life_table: LifeTable,
+    where: str,
+) -> Specification | None:
+    if not settings.imputation:
+        return None
+    within = list(settings.within or ())
+    by = [*settings.by, *(name for name in within if name in categorical_variables(patients))]
+    used, by = (list(dict.fromkeys(names)) for names in ([*by, *used, *within], by))
+    with problems_at(f"{where}."):
+        own = specify(settings.imputation, patients, used, by, life_table.by)
+    notes = [
+        f"The model and these diagnostics take in the patients of any {name}. Each imputation "
+        "then selects its own."
+        for name in within
+    ]
+    return own.but(notes=[*notes, *own.notes])
+
+
+def _with_gaps(
+    plan: AnalysisPlan, selected: pd.DataFrame, patients: pd.DataFrame, where: str
+) -> AnalysisPlan:
+    """Say what each estimator lacks, and impute nothing if no estimate would use it."""
+    settings, specification, gaps = plan.settings, plan.imputation, {}
+    if not settings.imputation or not specification:
+        return plan
+    for name, options in settings.estimators.items():
+        used = check_estimation(settings.but(estimators={name: options}), selected, where)[1]
+        used += settings.within or ()
+        incomplete = incomplete_sources(settings.imputation, patients, used)
+        sources = sources_of(used, specification.derived)
+        gaps[name] = Gaps(
+            imputed=[v for v in specification.variables if v in sources],
+            not_imputed=[v for v in incomplete if v not in specification.variables],
+        )
+    plan = plan.but(gaps=gaps)
+    if any(own.imputed for own in gaps.values()) or plan.sensitivity.cause_of_death:
+        return plan
+    why, doubts = "Nothing is missing.", list(plan.doubts)
+    if lacked := list(dict.fromkeys(v for own in gaps.values() for v in own.not_imputed)):
+        problem = f"Leaves out {listed(lacked)}, which some patients lack, so nothing is imputed."
+        doubts.append(Doubt(f"{where}.imputation.variables", problem, "Add it to the list."))
+    if lacked or plan.unselected or specification.variables:
+        why = "Nothing that the estimates use is imputed."
+    return plan.but(
+        imputation=specification.with_nothing_imputed(why),
+        sensitivity=SensitivityPlan(),
+        doubts=doubts,
     )
 
 
@@ -111,21 +172,27 @@ class _Planner:
         self, unit: str, periods: dict[str | None, AnalysisSettings], where: str
     ) -> Iterator[AnalysisPlan]:
         formed, patients = self.index.units[unit], self.cohorts.patients[unit]
+        selected = recorded_within(patients, formed.within)
         for period, settings in periods.items():
             name = f"{formed.stem}_{period}" if period else formed.stem
-            if not _has_follow_up(patients, settings):
+            if not _has_follow_up(selected, settings):
                 what = f"{name}: no patient has follow-up"
-                self.skipped.append(Skipped(what=what, patients=len(patients)))
+                what += f" and the {' and '.join(formed.within)} asked for" * bool(formed.within)
+                count = int(meets(patients, formed.within, or_lacks=True).sum())
+                self.skipped.append(Skipped(what=what, patients=count))
                 continue
             self._claim(name, where)
             own = self._for_patients(settings, formed.level, patients, where)
+            own = own.but(within=formed.within or None)
             ordered = self.index.summary.declared
-            plan = plan_analysis(name, own, patients, self.life_table, where, ordered)
+            plan = plan_analysis(
+                name, own, patients, self.life_table, where, ordered, formed.unselected
+            )
             facts = {
                 "entry": formed.entry,
                 "level": formed.level,
                 "simulated": bool(self.config.simulate),
-                "selected": len(patients) + sum(e["patients"] for e in formed.excluded),
+                "selected": len(selected) + sum(e["patients"] for e in formed.excluded),
                 "excluded": formed.excluded,
                 "adjusted": formed.adjusted,
                 "period": period,

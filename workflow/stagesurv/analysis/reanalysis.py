@@ -36,7 +36,9 @@ class Reanalysis:
     ) -> list[list[Curve]]:
         """The estimator's curves in each imputation."""
         patients, by = estimator.analysis.cohort.patients, self.imputed_by
-        specification = specify(imputation, patients, [*by, variable], by, self.life_table.by)
+        covariates = estimator.check(estimator.options, patients, self.settings.by)
+        used = list(dict.fromkeys([*by, variable, *covariates]))
+        specification = specify(imputation, patients, used, by, self.life_table.by)
         if not specification.variables:
             return [estimator.estimate({})] * specification.m
         numbers = range(1, specification.m + 1)

@@ -45,13 +45,13 @@ def tabulate(
         "cause_checks": _joined(cause_checks),
         **describe(worked.diagnosed, patients, settings),
     }
-    specification = plan.imputation and plan.imputation.but(notes=["Nothing is missing."])
+    specification = plan.imputation
     if plan.imputation and plan.m:
         rng = random_stream(seed, plan.name, "diagnostics")
         diagnostics, notes = diagnose(patients, plan.imputation, worked.imputations(MAIN), rng)
         tables |= {f"imputation_{name}": table for name, table in diagnostics.items()}
         specification = plan.imputation.but(notes=notes)
-    facts = plan.facts | worked.cohort.facts() | {"horizon": settings.horizon}
+    facts = plan.facts | worked.selected.facts() | {"horizon": settings.horizon}
     facts |= as_data({"scenarios": plan.sensitivity.scenarios, "imputation": specification})
     filled = {name: table for name, table in tables.items() if len(table)}
     return AnalysisResults(plan.name, as_written(settings), facts, {ESTIMATES: estimates} | filled)

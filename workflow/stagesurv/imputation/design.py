@@ -12,7 +12,8 @@ from typing import Any
 import numpy as np
 
 from stagesurv.arrays import Floats, Integers, Values
-from stagesurv.imputation.terms import Factor, Term, term_name, variables_of
+from stagesurv.imputation.specification import Factor, Term
+from stagesurv.imputation.terms import term_name, variables_of
 from stagesurv.imputation.values import Columns, is_missing
 from stagesurv.splines import centile_knots, spline_basis
 
@@ -34,8 +35,8 @@ class Design:
 
     def __init__(self, recorded: Columns, levels: Mapping[str, list[str] | None]) -> None:
         self.recorded, self.levels = recorded, levels
-        self._codings: dict[str, Coding] = {}
-        self._blocks: dict[str, tuple[list[Values], Floats]] = {}
+        self._codings: dict[Factor, Coding] = {}
+        self._blocks: dict[Term, tuple[list[Values], Floats]] = {}
 
     def matrix(self, terms: list[Term], columns: Columns, rows: Integers) -> Floats:
         """One row per column of the design, the constant first, for these patients."""
@@ -58,26 +59,23 @@ class Design:
 
     def _block(self, term: Term, columns: Columns) -> Floats:
         """Kept until one of its variables is replaced by another array."""
-        key, sources = repr(term), [columns[name] for name in variables_of(term)]
-        used, block = self._blocks.get(key, ([], np.empty(0)))
+        sources = [columns[name] for name in variables_of(term)]
+        used, block = self._blocks.get(term, ([], np.empty(0)))
         if not used or any(old is not new for old, new in zip(used, sources, strict=True)):
             block = self._coding(term[0]).columns(sources[0])
             for factor, values in zip(term[1:], sources[1:], strict=True):
                 other = self._coding(factor).columns(values)
                 block = (block[:, None] * other[None]).reshape(-1, len(values))
-            self._blocks[key] = sources, block
+            self._blocks[term] = sources, block
         return block
 
     def _coding(self, factor: Factor) -> Coding:
-        key = repr(factor)
-        if key not in self._codings:
-            self._codings[key] = (self._category if factor.get("categorical") else self._spline)(
-                factor
-            )
-        return self._codings[key]
+        if factor not in self._codings:
+            self._codings[factor] = (self._category if factor.categorical else self._spline)(factor)
+        return self._codings[factor]
 
     def _category(self, factor: Factor) -> Coding:
-        name = factor["variable"]
+        name = factor.variable
         recorded, levels = self.recorded[name], self.levels.get(name)
         missing = is_missing(recorded)
         if levels is None:
@@ -95,16 +93,16 @@ class Design:
         )
 
     def _spline(self, factor: Factor) -> Coding:
-        name = factor["variable"]
+        name = factor.variable
         missing = is_missing(self.recorded[name])
         known = self.recorded[name][~missing]
         if len(known) == 0 or (known == known[0]).all():
             return _with_unknown(name, Coding([], lambda v: np.empty((0, len(v)))), missing)
         knots = np.array([known.min(), known.max()])
-        if factor["df"] > 1:
+        if factor.df and factor.df > 1:
             deaths = known[self.recorded["dead"][~missing] > 0]
-            at_deaths = "knots_at_deaths" in factor and len(deaths) > 0 and np.ptp(deaths) > 0
-            knots = centile_knots(deaths if at_deaths else known, factor["df"])
+            at_deaths = factor.knots_at_deaths and len(deaths) > 0 and np.ptp(deaths) > 0
+            knots = centile_knots(deaths if at_deaths else known, factor.df)
         basis = spline_basis(known, knots)
         mean = basis.mean(axis=0)
         basis -= mean
@@ -118,7 +116,7 @@ class Design:
             centred[np.isnan(values)] = 0.0
             return whiten @ centred.T
 
-        return _with_unknown(name, Coding([term_name([factor])] * len(kept), columns), missing)
+        return _with_unknown(name, Coding([term_name((factor,))] * len(kept), columns), missing)
 
 
 def independent_columns(products: Floats) -> Integers:

@@ -25,9 +25,9 @@ from stagesurv.cohort.follow_up import values_of
 from stagesurv.columns import DAYS_PER_YEAR
 from stagesurv.imputation.conditions import evaluate
 from stagesurv.imputation.imputation import Imputation
+from stagesurv.imputation.limits import limits_of
 from stagesurv.imputation.missingness_tests import compare_groups, little_test
 from stagesurv.imputation.specification import Specification
-from stagesurv.imputation.terms import variables_of
 from stagesurv.imputation.values import is_missing, levels_of, usable_variables
 from stagesurv.splines import centiles
 
@@ -81,6 +81,11 @@ def diagnose(
     if specification.chained and specification.iterations < LEAST_ITERATIONS:
         message = "The chains are too short to judge their mixing. Raise imputation.iterations."
         unsettled.append({"variable": specification.variables[0], "message": message})
+    limits = [
+        {"variable": limit.variable, "message": limit.warning}
+        for limit in limits_of(patients, specification)
+        if limit.warning
+    ]
     tables: dict[str, Iterable[Row]] = {
         "missing": own.missing(),
         "patterns": own.patterns(),
@@ -90,7 +95,7 @@ def diagnose(
         "predictors": own.predictors(),
         "convergence": convergence,
         "distributions": distributions,
-        "warnings": [*unsettled, *own.total_gaps()],
+        "warnings": [*unsettled, *limits, *own.total_gaps()],
     }
     frames = {name: pd.DataFrame(list(rows)) for name, rows in tables.items()}
     return frames | {"traces": traces}, list(dict.fromkeys(notes))
@@ -119,7 +124,7 @@ class _Diagnostics:
         self.lacking = {
             v: applies & is_missing(self.columns[v]) for v, applies in self.applies.items()
         }
-        predictors = [v for own in self.models.values() for t in own.terms for v in variables_of(t)]
+        predictors = [v for own in self.models.values() for v in own.variables]
         names = dict.fromkeys(["age", "sex", "diagnosis_year", *self.models, *predictors, "dead"])
         self.characteristics = [name for name in names if name in self.columns]
         self.banded = {name: _Bands(patients, name) for name in self.characteristics}
@@ -183,7 +188,7 @@ class _Diagnostics:
 
     def predictors(self) -> Iterator[Row]:
         for name, model in self.models.items():
-            for predictor in dict.fromkeys(v for term in model.terms for v in variables_of(term)):
+            for predictor in model.variables:
                 yield {"variable": name, "predictor": predictor}
 
     def distributions(self, imputations: Iterable[Imputation]) -> Iterator[Row]:
@@ -218,7 +223,7 @@ class _Diagnostics:
             groupings = {"year of diagnosis": self.patients["diagnosis_year"]}
             if name == "cause":
                 groupings["year of death"] = pd.Series(exits).dt.year
-            for other in (v for term in model.terms for v in variables_of(term)):
+            for other in model.variables:
                 if other in self.columns and levels_of(self.patients, other) is not None:
                     groupings[other] = self.patients[other]
             if others := [other for other in self.by if other != name]:

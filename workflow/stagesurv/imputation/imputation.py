@@ -1,5 +1,6 @@
 """One imputation: only the cells that it filled."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 import pandas as pd
@@ -22,3 +23,13 @@ class Imputation:
             columns[name] = values_of(patients[name]).copy()
             columns[name][rows] = values
         return columns
+
+
+def completed(patients: pd.DataFrame, filled: Mapping[str, Values]) -> pd.DataFrame:
+    columns = {
+        name: pd.Categorical.from_codes(values, dtype=patients[name].dtype)
+        if isinstance(patients[name].dtype, pd.CategoricalDtype)
+        else values
+        for name, values in filled.items()
+    }
+    return patients.assign(**columns)

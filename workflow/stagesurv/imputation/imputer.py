@@ -4,6 +4,7 @@ One incomplete variable is fitted once. Several are imputed by chained equations
 each imputation a chain of its own.
 """
 
+import io
 from collections.abc import Mapping
 from functools import cached_property
 from typing import Any
@@ -11,16 +12,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from stagesurv.arrays import Floats, Integers, Values
+from stagesurv.arrays import Integers, Values
 from stagesurv.cohort.follow_up import values_of
 from stagesurv.imputation.conditions import evaluate
-from stagesurv.imputation.derived import derive
+from stagesurv.imputation.derived import derive_again
 from stagesurv.imputation.design import Design
 from stagesurv.imputation.imputation import Imputation
 from stagesurv.imputation.outcomes import OUTCOME_COLUMNS
 from stagesurv.imputation.posterior import Posterior
 from stagesurv.imputation.specification import Specification
-from stagesurv.imputation.terms import variables_of
 from stagesurv.imputation.values import is_missing, levels_of, usable_variables
 from stagesurv.imputation.variable import VariableModel
 from stagesurv.settings.base import Record
@@ -32,7 +32,8 @@ Shifts = Mapping[str, Mapping[str, float]]
 class Fitted(Record, frozen=True, kw_only=True):
     """What all imputations share. Chains share nothing: each refits as it goes."""
 
-    posterior: dict[str, Any] = {}
+    # Each field of the posterior, in NumPy's format.
+    posterior: dict[str, bytes] = {}
     notes: list[str] = []
 
 
@@ -40,8 +41,13 @@ def fit(patients: pd.DataFrame, specification: Specification) -> Fitted:
     if specification.chained:
         return Fitted()
     only = Imputer(patients, specification, Fitted()).only_model
-    posterior = {k: np.asarray(v).tolist() for k, v in vars(only.fit()).items()}
+    posterior = {name: _packed(value) for name, value in vars(only.fit()).items()}
     return Fitted(posterior=posterior, notes=list(only.notes()))
+
+
+def _packed(value: Any) -> bytes:
+    np.save(buffer := io.BytesIO(), value)
+    return buffer.getvalue()
 
 
 class Imputer:
@@ -49,8 +55,8 @@ class Imputer:
         self.specification, self.model, self.size = specification, model, len(patients)
         names = usable_variables(patients)
         self.recorded = {name: values_of(patients[name]) for name in names}
-        terms = [term for own in specification.models.values() for term in own.terms]
-        for name in {name for term in terms for name in variables_of(term)} & set(OUTCOME_COLUMNS):
+        predictors = {name for own in specification.models.values() for name in own.variables}
+        for name in predictors & set(OUTCOME_COLUMNS):
             self.recorded[name] = OUTCOME_COLUMNS[name](patients)
         self.design = Design(self.recorded, {name: levels_of(patients, name) for name in names})
 
@@ -61,8 +67,8 @@ class Imputer:
 
     @cached_property
     def _posterior(self) -> Posterior:
-        saved = self.model.posterior
-        return Posterior(**saved | {name: np.array(saved[name]) for name in ("mean", "root")})
+        saved = self.model.posterior.items()
+        return Posterior(**{name: np.load(io.BytesIO(own))[()] for name, own in saved})
 
     @cached_property
     def _missing(self) -> dict[str, Integers]:
@@ -91,7 +97,7 @@ class Imputer:
             )
             self._fill(columns, name, rows, rng.choice(donors, len(rows)))
 
-        starts: dict[Any, Floats] = {}
+        starts: dict[Any, Posterior] = {}
         steps = []
         notes: list[str] = []
         for iteration in range(1, self.specification.iterations + 1):
@@ -99,7 +105,7 @@ class Imputer:
             for name, own in zip(variables, rng.spawn(len(variables)), strict=True):
                 model = self._model(name, columns)
                 posterior = model.fit(starts.get((name, model.shape)))
-                starts[name, model.shape] = posterior.mean
+                starts[name, model.shape] = posterior
                 values = model.draw(posterior, own, shifts.get(name, {}))
                 self._fill(columns, name, model.rows, values)
                 moments = (values.mean(), values.var()) if len(values) else (np.nan, np.nan)
@@ -115,11 +121,7 @@ class Imputer:
         """Each change makes a new array, which is how the design knows what to rebuild."""
         columns[name] = self.recorded[name].copy()
         columns[name][rows] = values
-        changed = {name}
-        for other, derived in self.specification.derived.items():
-            if changed.intersection(derived["inputs"]):
-                columns[other] = derive(derived, columns, self.size)
-                changed.add(other)
+        derive_again(self.specification.derived, columns, name)
 
     def _cells(self, columns: Mapping[str, Values]) -> dict[str, tuple[Integers, Values]]:
         cells = {}

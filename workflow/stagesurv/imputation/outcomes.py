@@ -4,6 +4,7 @@ All use the whole recorded follow-up, not the part that an analysis keeps.
 """
 
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -11,32 +12,41 @@ import pandas as pd
 from stagesurv.arrays import Floats
 from stagesurv.cohort.window import tidy_times
 from stagesurv.errors import InputError, suggest
-from stagesurv.imputation.terms import Factor, Term, spline
+from stagesurv.imputation.specification import Factor, Term
+from stagesurv.imputation.terms import spline
 
 LOG_TIME, HAZARD, TIMED_HAZARD = "log time", "Nelson-Aalen H", "Nelson-Aalen H1"
 AGE, DEAD = spline("age"), spline("dead")
-SEX: Factor = {"variable": "sex", "categorical": True}
+SEX = Factor(variable="sex", categorical=True)
 TIME, H, H1 = spline(LOG_TIME), spline(HAZARD), spline(TIMED_HAZARD)
+# A stage's odds change fastest where the deaths are, so the knots go there.
+CURVE = Factor(variable=LOG_TIME, df=5, knots_at_deaths=True)
 
-FORMS: dict[str, list[Term]] = {
-    # A stage's odds change fastest where the deaths are, so the knots go there.
-    "flexible": [
-        [DEAD],
-        [spline(LOG_TIME, 5) | {"knots_at_deaths": True}],
-        [DEAD, TIME],
-        [AGE, TIME],
-        [AGE, DEAD],
-    ],
+
+@dataclass(frozen=True)
+class Form:
+    terms: tuple[Term, ...] = ()
+    # Shrunk terms: these, and the products of `crossed` with year and with each covariate.
+    refinements: tuple[Term, ...] = ()
+    crossed: tuple[Factor, ...] = ()
+
+
+FORMS = {
+    "flexible": Form(
+        terms=((DEAD,), (CURVE,), (DEAD, TIME), (AGE, TIME), (AGE, DEAD)),
+        refinements=((DEAD, CURVE.but(df=3)), (AGE, DEAD, TIME)),
+        crossed=(DEAD, TIME),
+    ),
     # White and Royston (2009), as in Falcaro and Carpenter (2017).
-    "nelson_aalen": [[DEAD], [H]],
+    "nelson_aalen": Form(((DEAD,), (H,))),
     # Keogh and Morris (2018), as in Stannard et al. (2022).
-    "keogh_morris": [[DEAD], [H], [H1], [AGE, H], [AGE, H1], [SEX, H], [SEX, H1]],
+    "keogh_morris": Form(((DEAD,), (H,), (H1,), (AGE, H), (AGE, H1), (SEX, H), (SEX, H1))),
     # Morisot et al. (2015).
-    "none": [],
+    "none": Form(),
 }
 
 
-def outcome_terms(form: str, where: str) -> list[Term]:
+def find_form(form: str, where: str) -> Form:
     if form not in FORMS:
         raise InputError(f"{where}: {form!r} is no outcome form. {suggest(form, FORMS)}")
     return FORMS[form]

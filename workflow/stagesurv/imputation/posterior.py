@@ -1,56 +1,82 @@
-"""A regression's parameters: their approximate posterior, and how to find it."""
+"""A regression's parameters in each stratum: their approximate posterior, and how to find it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from stagesurv.arrays import Floats
+from stagesurv.imputation.shrinkage import Prior, Solution, solve
 
-# Each log odds ratio has a normal prior with this standard deviation: it has no weight beside a
-# few dozen patients, but keeps separation and empty cells finite (Gelman et al. 2008).
-PRIOR_SD = 2.5
-CONSTANT_SD = 20.0
 MOST_STEPS = 100
 # Newton's method stops within about this many standard errors, squared, and then takes that step.
 CLOSE_ENOUGH = 0.01
 
-# The log posterior, its gradient, and minus its Hessian.
-Objective = Callable[[Floats], tuple[float, Floats, Floats]]
+# One stratum's log likelihood, its gradient, and minus its Hessian.
+Likelihood = Callable[[Floats], tuple[float, Floats, Floats]]
 
 
 @dataclass(frozen=True)
 class Posterior:
-    """Normal, with covariance root @ root.T. For a number, that is per unit of error variance."""
+    """Normal. `mean`, `root` and `shared` have an entry for each stratum.
+
+    A stratum's parameters are mean + root @ z + shared @ w, where z is its own standard normal
+    vector and w is one for all. For a number, that is per unit of the error's standard deviation.
+    """
 
     mean: Floats
     root: Floats
+    shared: Floats
     squared_error: float = 0.0
     error_df: int = 0
 
     def draw(self, rng: np.random.Generator, spread: float = 1.0) -> Floats:
-        return self.mean + spread * self.root @ rng.standard_normal(len(self.mean))
+        own = self.root @ rng.standard_normal((*self.mean.shape, 1))
+        common = self.shared @ rng.standard_normal(self.shared.shape[2])
+        return self.mean + spread * (own[:, :, 0] + common)
+
+    def covariance(self, stratum: int) -> Floats:
+        root, shared = self.root[stratum], self.shared[stratum]
+        return root @ root.T + shared @ shared.T
+
+    def covariance_times(self, vectors: Floats) -> Floats:
+        """The covariance of all the strata's parameters, times a vector with a row for each."""
+        own = self.root @ (self.root.mT @ vectors[:, :, None])
+        return own[:, :, 0] + self.shared @ np.einsum("gij,gi->j", self.shared, vectors)
 
 
-def prior_precision(columns: int) -> Floats:
-    return np.array([CONSTANT_SD, *[PRIOR_SD] * (columns - 1)]) ** -2.0
+def find_peak(
+    likelihoods: Sequence[Likelihood], prior: Prior, start: Floats
+) -> tuple[Posterior, float]:
+    """By Newton's method, with the log posterior there. The prior makes it strictly concave."""
 
+    def evaluated(at: Floats) -> tuple[float, Floats, Floats]:
+        parts = [likelihood(own) for likelihood, own in zip(likelihoods, at, strict=True)]
+        values, gradients, informations = zip(*parts, strict=True)
+        return sum(values), np.array(gradients), np.array(informations)
 
-def covariance_root(information: Floats) -> Floats:
-    return np.linalg.inv(np.linalg.cholesky(information)).T
-
-
-def find_peak(objective: Objective, start: Floats) -> Posterior:
-    """Newton's method. The prior makes every objective here strictly concave, so it has a peak."""
-    at, (value, gradient, information) = start, objective(start)
+    at = np.broadcast_to(start, (len(likelihoods), len(prior.sd)))
+    value, gradient, information = evaluated(at)
     for _ in range(MOST_STEPS):
-        step = np.linalg.solve(information, gradient)
-        if step @ gradient < CLOSE_ENOUGH:
-            return Posterior(at + step, covariance_root(information))
+        # The likelihood is taken as quadratic, with this slope at zero.
+        slope = gradient + (information @ at[:, :, None])[:, :, 0]
+        found = solve(information, slope, prior)
+        step = found.mean - at
+        height = value - prior.penalty(at)
+        rise = (step * gradient).sum() - np.einsum("gi,gij,gj->", step, information, step) / 2
+        promised = value + rise - prior.penalty(found.mean)
+        if 2 * (promised - height) < CLOSE_ENOUGH * len(likelihoods):
+            return _posterior(found), promised
         for _ in range(MOST_STEPS):
-            there = objective(at + step)
-            if there[0] >= value:
+            there = evaluated(at + step)
+            if there[0] - prior.penalty(at + step) >= height:
                 break
             step = step / 2
         at, (value, gradient, information) = at + step, there
     raise ArithmeticError("The imputation model did not converge. Try fewer predictors.")
+
+
+def _posterior(found: Solution) -> Posterior:
+    root = np.linalg.inv(np.linalg.cholesky(found.precision)).mT
+    common = np.linalg.inv(np.linalg.cholesky(found.common_precision)).T
+    return Posterior(found.mean, root, found.pull @ common)

@@ -1,21 +1,17 @@
 """A predictor is a term: the product of one or more factors, each made from one variable."""
 
-from typing import Any
-
 import pandas as pd
 
 from stagesurv.errors import InputError
+from stagesurv.imputation.specification import Factor, Term
 from stagesurv.imputation.values import levels_of, require
 from stagesurv.settings import imputation
 
-# `variable`, and either `df` (a spline; 1 is a straight line) or `categorical`.
-Factor = dict[str, Any]
-Term = list[Factor]
 MOST_LEVELS = 200
 
 
 def spline(variable: str, df: int = 1) -> Factor:
-    return {"variable": variable, "df": df}
+    return Factor(variable=variable, df=df)
 
 
 def make_factor(asked: str | imputation.Factor, patients: pd.DataFrame, where: str) -> Factor:
@@ -31,20 +27,19 @@ def make_factor(asked: str | imputation.Factor, patients: pd.DataFrame, where: s
             f"{where}: {variable!r} has {levels:,} levels, and a predictor may have {MOST_LEVELS}. "
             "Group them, or declare it with `type: number`."
         )
-    return {"variable": variable, "categorical": True}
+    return Factor(variable=variable, categorical=True)
 
 
 def make_term(asked: str | imputation.Predictor, patients: pd.DataFrame, where: str) -> Term:
     factors = (asked,) if isinstance(asked, str) else asked.factors
-    return [make_factor(factor, patients, where) for factor in factors]
+    return tuple(make_factor(factor, patients, where) for factor in factors)
 
 
 def variables_of(term: Term) -> list[str]:
-    return [factor["variable"] for factor in term]
+    return [factor.variable for factor in term]
 
 
 def term_name(term: Term) -> str:
     return " × ".join(
-        f"{f['variable']} (spline, {f['df']} df)" if f.get("df", 1) > 1 else f["variable"]
-        for f in term
+        f"{f.variable} (spline, {f.df} df)" if (f.df or 1) > 1 else f.variable for f in term
     )

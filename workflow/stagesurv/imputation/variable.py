@@ -2,11 +2,12 @@
 
 from collections.abc import Iterator, Mapping
 from functools import cached_property
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
-from stagesurv.arrays import Floats, Integers, Values
+from stagesurv.arrays import Floats, Integers, Mask, Values
 from stagesurv.imputation.conditions import evaluate
 from stagesurv.imputation.design import UNKNOWN, Design, independent_columns
 from stagesurv.imputation.methods import Regression, find_method
@@ -19,7 +20,7 @@ class VariableModel:
     def __init__(
         self, name: str, model: VariableSpecification, design: Design, columns: Columns
     ) -> None:
-        self.name, self.terms, self.design = name, model.terms, design
+        self.name, self.terms, self.design = name, model.all_terms, design
         self.method = find_method(model.method)
         self.recorded, self.levels = design.recorded[name], design.levels[name]
         applies, _ = evaluate(model.where, columns, len(self.recorded))
@@ -27,28 +28,43 @@ class VariableModel:
         self.rows = np.flatnonzero(applies & missing)
         donors = np.flatnonzero(applies & ~missing)
 
+        stratum, self._strata = _strata([columns[v] for v in model.strata], len(missing), applies)
+        donors = donors[np.argsort(stratum[donors], kind="stable")]
+        order = np.argsort(stratum[self.rows], kind="stable")
+        # Values are drawn stratum by stratum, and then put back in the order of `rows`.
+        self._places = np.argsort(order) if model.strata else slice(None)
+        self._free = len(design.names(model.terms))
+
         x = design.matrix(self.terms, columns, donors)
-        self._lacking = design.matrix(self.terms, columns, self.rows)
+        self._lacking = design.matrix(self.terms, columns, self.rows[order])
         self._products = x @ x.T
         self.kept = independent_columns(self._products)
         y = self.recorded[donors]
         if self.levels is not None:
             seen = np.bincount(y, minlength=len(self.levels)) > 0
             self.seen, y = np.flatnonzero(seen), (np.cumsum(seen) - 1)[y]
-        self.regression = Regression(x[self.kept], y, self._lacking[self.kept])
+        count = max(len(self._strata), 1)
+        self.regression = Regression(
+            x[self.kept],
+            y,
+            self._lacking[self.kept],
+            shrunk=int((self.kept >= self._free).sum()),
+            recorded_strata=_slices(stratum[donors], count),
+            lacking_strata=_slices(stratum[self.rows], count),
+        )
 
     @property
     def shape(self) -> tuple[Any, ...]:
         """Parameters can be carried over between models of the same shape."""
-        return tuple(self.kept), tuple(self.seen) if self.levels is not None else ()
+        return tuple(self.kept), self._strata, tuple(self.seen) if self.levels is not None else ()
 
     @cached_property
     def is_constant(self) -> bool:
         return bool((self.regression.y == self.regression.y[0]).all())
 
-    def fit(self, start: Floats | None = None) -> Posterior:
+    def fit(self, start: Posterior | None = None) -> Posterior:
         if self.is_constant:
-            return Posterior(np.empty(0), np.empty((0, 0)))
+            return Posterior(np.empty(0), np.empty(0), np.empty(0))
         return self.method.fit(self.regression, start)
 
     def draw(
@@ -59,7 +75,7 @@ class VariableModel:
             return np.full(
                 len(self.rows), self.regression.y[0] if self.levels is None else self.seen[0]
             )
-        drawn = self.method.draw(self.regression, posterior, rng)
+        drawn = self.method.draw(self.regression, posterior, rng)[..., self._places]
         if self.levels is None:
             return drawn
         if shift:
@@ -71,7 +87,7 @@ class VariableModel:
     def notes(self) -> Iterator[str]:
         """What the model had to do without."""
         names = self.design.names(self.terms)
-        dropped = np.setdiff1d(np.arange(len(names)), self.kept)
+        dropped = np.setdiff1d(np.arange(self._free), self.kept)
         for column in dropped:
             is_absent = self._products[column, column] == 0
             if is_absent and self._lacking[column].any():
@@ -88,6 +104,22 @@ class VariableModel:
         for code, level in enumerate(self.levels or ()):
             if code not in self.seen:
                 yield f"No patient has {self.name} recorded as {level}, so none is imputed so."
+
+
+def _strata(codes: list[Values], size: int, applies: Mask) -> tuple[Integers, tuple[int, ...]]:
+    """Each patient's stratum, and a key for each. A missing level is one of its own."""
+    key = np.zeros(size, dtype=np.int64)
+    if not codes:
+        return key, ()
+    for own in codes:
+        key = key * (int(own.max()) + 2) + own + 1
+    keys = np.unique(key[applies])
+    return np.searchsorted(keys, key), tuple(keys.tolist())
+
+
+def _slices(stratum: Integers, count: int) -> tuple[slice, ...]:
+    ends = np.cumsum(np.bincount(stratum, minlength=count)).tolist()
+    return tuple(slice(*own) for own in pairwise([0, *ends]))
 
 
 def _one_level_each(chances: Floats, rng: np.random.Generator) -> Integers:

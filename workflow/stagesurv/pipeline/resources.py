@@ -22,7 +22,7 @@ DRAW, FIT = 0.2, 3
 
 
 def patients_of(unit: Unit) -> int:
-    return sum(own.facts["in_window"] for own in unit.analyses)
+    return sum(own.facts["modelled"] for own in unit.analyses)
 
 
 def imputing_effort(unit: Unit) -> float:

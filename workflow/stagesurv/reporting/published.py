@@ -17,7 +17,7 @@ from stagesurv.reporting.figures.style import (
     Look,
     look_of,
 )
-from stagesurv.reporting.publication.counts import DIED, Counts, conditions_of
+from stagesurv.reporting.publication.counts import DIED, Counts, conditions_of, filled_variables
 from stagesurv.reporting.publication.rules import Rules
 from stagesurv.reporting.text import capitalised, joined, number, plain, span
 from stagesurv.reporting.wording import (
@@ -173,8 +173,8 @@ class Published:
     def count_cell(self, group: Group, method: Method, column: str = "n") -> Cell:
         """The group's patients or deaths; in imputed rows, their mean over the imputations."""
         conditions = conditions_of(self.by, group) + [DIED] * (column == "deaths")
-        imputed = [v for v in self.imputed_variables if v in self.by]
-        if method.missing_data != "imputed" or group == self.everyone or not imputed:
+        forming = [*(self.settings.within or ()), *self.by * (group != self.everyone)]
+        if method.missing_data != "imputed" or filled_variables(self.results).isdisjoint(forming):
             return self.counts.cell(conditions)
         means = self._mean_counts[method.estimator].get(group, {"n": 0.0, "deaths": 0.0})
         mean, alive = means[column], means["n"] - means["deaths"]
@@ -185,7 +185,7 @@ class Published:
 
     @property
     def counts_caption(self) -> str:
-        if not set(self.imputed_variables) & set(self.by):
+        if filled_variables(self.results).isdisjoint([*self.by, *(self.settings.within or ())]):
             return ""
         rounding = f", {self.rules.rounding_note}" if self._rounds_means else ""
         return f"With imputation, a group's counts are means over the imputations{rounding}."

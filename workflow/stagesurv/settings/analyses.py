@@ -149,6 +149,7 @@ class AnalysisSettings(Settings, frozen=True, kw_only=True):
         each, imputation = self.for_each, self.imputation
         return AnalysisSettings(
             select=self.select,
+            by=tuple(name for name in self.by if name in (*self.select, self.each_variable)),
             for_each=each and ForEach(variable=each.variable, levels=each.levels),
             imputation=imputation
             and ImputationSettings(derived=imputation.derived, variables=imputation.variables),

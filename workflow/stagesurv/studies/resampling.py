@@ -19,7 +19,7 @@ from stagesurv.cohort.window import select_window, tidy_times
 from stagesurv.columns import EVERYONE
 from stagesurv.errors import InputError, problems_at, suggest
 from stagesurv.estimation.checks import check_estimation, levels_of
-from stagesurv.imputation.outcomes import outcome_terms
+from stagesurv.imputation.outcomes import find_form
 from stagesurv.imputation.specifying import specify
 from stagesurv.pooling.curves import DataSets, pool_curve
 from stagesurv.randomness import random_stream
@@ -60,13 +60,15 @@ def _design(
     patients = select_window(cohorts.patients[unit], analysis.window, analysis.diagnosis_period)
     levels_of(patients, variable, f"{where}.variable")
     imputation = analysis.imputation or ImputationSettings()
+    # Every level of the variable is studied, as its model is the same whichever are selected.
+    within = {name: own for name, own in (analysis.within or {}).items() if name != variable}
     for outcome in validation.outcomes:
-        outcome_terms(outcome, "validation.outcomes")
+        find_form(outcome, "validation.outcomes")
     with problems_at(f"{where}: "):
         by = LifeTable.from_frame(cohorts.rates).by
         main = specify(imputation, patients, [variable], [variable], by)
     # A cause is missing for the living by its nature; it does not make a record incomplete.
-    needed = [variable, *(v for v in main.variables if v != "cause")]
+    needed = [variable, *within, *(v for v in main.variables if v != "cause")]
     complete = patients[needed].notna().all(axis=1).to_numpy()
     if complete.sum() < LEAST_COMPLETE_RECORDS:
         raise InputError(
@@ -75,6 +77,7 @@ def _design(
         )
     settings = AnalysisSettings(
         by=(variable,),
+        within=within or None,
         times=tuple(sorted(set(validation.times))),
         confidence_level=analysis.confidence_level,
         standards=(validation.standard,),
@@ -96,7 +99,7 @@ def _design(
         patients=validation.patients or min(DEFAULT_SAMPLE, int(complete.sum())),
         settings=check_estimation(settings, patients, where)[0],
         imputation=imputation.but(m=validation.m),
-        imputed_by=tuple(dict.fromkeys([variable, *analysis.by])),
+        imputed_by=tuple(dict.fromkeys([variable, *(plan.imputation or analysis).by])),
         scales=validation.scales,
     )
     return Study(
@@ -116,7 +119,7 @@ class Resampling:
         study: Sampling,
     ) -> None:
         self.study = study
-        complete = patients[study.complete_in].notna().all(axis=1)
+        complete = patients[list(study.complete_in)].notna().all(axis=1)
         self.population = patients[complete].reset_index(drop=True)
         self.reanalysis = Reanalysis(life_table, study.settings, diagnosed, study.imputed_by)
 

@@ -13,9 +13,11 @@ import pandas as pd
 from stagesurv.analysis.imputing import Stream
 from stagesurv.analysis.plan import AnalysisPlan, Check
 from stagesurv.analysis.reanalysis import Reanalysis, without
+from stagesurv.arrays import Mask
 from stagesurv.cohort.life_table import LifeTable
+from stagesurv.cohort.selection import meets
 from stagesurv.estimation.analysis import Filled
-from stagesurv.imputation.imputation import Imputation
+from stagesurv.imputation.imputation import Imputation, completed
 from stagesurv.pooling.curves import pool_curves
 from stagesurv.randomness import random_stream
 from stagesurv.settings.analyses import AnalysisSettings
@@ -36,8 +38,6 @@ class CauseCheck:
         self.stream = (seed, plan.name, check.kind)
         asked = AnalysisSettings(times=(plan.settings.horizon,), estimators={"cause_specific": {}})
         self.reanalysis = Reanalysis(life_table, asked, patients, plan.settings.by)
-        self.dead = patients["dead"].to_numpy()
-        self.known = self.dead & patients["cause"].notna().to_numpy()
 
     def rows(self, imputations: Iterable[tuple[int, Imputation]]) -> pd.DataFrame:
         """From imputations and their numbers, which a check with a share does not use."""
@@ -49,10 +49,11 @@ class CauseCheck:
         """Keep the deaths of known cause and as large a part of the living; hide some causes."""
         # The subset is the same for every share, so that all have one truth.
         rng = random_stream(*self.stream, "subset")
-        living = np.flatnonzero(~self.dead)
-        size = round(len(living) * self.known.sum() / self.dead.sum())
-        rows = np.union1d(np.flatnonzero(self.known), rng.choice(living, size, replace=False))
-        subset = self.patients.take(rows).reset_index(drop=True)
+        patients, dead, known = self._selected({})
+        living = np.flatnonzero(~dead)
+        size = round(len(living) * known.sum() / max(dead.sum(), 1))
+        rows = np.union1d(np.flatnonzero(known), rng.choice(living, size, replace=False))
+        subset = patients.take(rows).reset_index(drop=True)
         deaths = rng.permutation(np.flatnonzero(subset["dead"]))
         hidden = deaths[: min(round(share * len(deaths)), len(deaths) - 1)]
         return self._compare(subset, hidden, (*self.stream, f"{share:g}"), share=share)
@@ -60,13 +61,22 @@ class CauseCheck:
     def reimpute(self, filled: Filled, number: int) -> pd.DataFrame:
         """In one completed data set, hide the causes first known, or as many as were missing."""
         stream = (*self.stream, number)
+        patients, dead, known = self._selected(filled)
         if self.check.kind == "reimpute_known":
-            hidden = np.flatnonzero(self.known)
+            hidden = np.flatnonzero(known)
         else:
-            deaths = np.flatnonzero(self.dead)
+            deaths = np.flatnonzero(dead)
             rng = random_stream(*stream)
-            hidden = rng.choice(deaths, len(deaths) - self.known.sum(), replace=False)
-        return self._compare(_completed(self.patients, filled), hidden, stream, data_set=number)
+            hidden = rng.choice(deaths, len(deaths) - known.sum(), replace=False)
+        return self._compare(patients, hidden, stream, data_set=number)
+
+    def _selected(self, filled: Filled) -> tuple[pd.DataFrame, Mask, Mask]:
+        """One data set's patients, who of them died, and whose cause is recorded."""
+        patients = completed(self.patients, filled)
+        rows = meets(patients, self.settings.within or {})
+        dead = patients["dead"].to_numpy()[rows]
+        known = dead & self.patients["cause"].notna().to_numpy()[rows]
+        return patients[rows].reset_index(drop=True), dead, known
 
     def _compare(
         self,
@@ -97,13 +107,3 @@ class CauseCheck:
                 **{name: truth[name] for name in ("n", "deaths", "at_risk")},
             }
         )
-
-
-def _completed(patients: pd.DataFrame, filled: Filled) -> pd.DataFrame:
-    columns = {
-        name: pd.Categorical.from_codes(values, dtype=patients[name].dtype)
-        if isinstance(patients[name].dtype, pd.CategoricalDtype)
-        else values
-        for name, values in filled.items()
-    }
-    return patients.assign(**columns)

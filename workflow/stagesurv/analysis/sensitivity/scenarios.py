@@ -12,7 +12,8 @@ from stagesurv.columns import EVERYONE
 from stagesurv.errors import InputError, listed, suggest
 from stagesurv.estimation.checks import levels_of
 from stagesurv.estimation.estimators import find_estimator
-from stagesurv.imputation.specification import Specification
+from stagesurv.imputation.derived import sources_of
+from stagesurv.imputation.specification import Derived, Specification
 from stagesurv.reading.codes import match_level
 from stagesurv.settings.analyses import AnalysisSettings, Period
 from stagesurv.settings.sensitivity import Conclusion, HistoricalStage, NotAtRandom, Sensitivity
@@ -31,11 +32,15 @@ def resolve_sensitivity(
     if asked != Sensitivity() and specification is None:
         raise InputError(f"{where}: needs imputation. Add `imputation: {{}}` to the analysis.")
     imputed = specification.variables if specification else []
+    derived = specification.derived if specification else {}
 
     def is_imputed(variable: str, place: str) -> bool:
         """False where nothing is missing, as in one site of many: no scenario could differ."""
         levels_of(patients, variable, place)
         missing = patients[variable].isna() & (patients["dead"] | (variable != "cause"))
+        if variable in derived and missing.any():
+            inputs = listed(sources_of([variable], derived))
+            raise InputError(f"{place}: {variable!r} is derived. Name its input, from {inputs}.")
         if variable not in imputed and missing.any():
             raise InputError(
                 f"{place}: {variable!r} is not imputed. Add it to the imputed variables."
@@ -46,7 +51,7 @@ def resolve_sensitivity(
     conclusions: list[tuple[str, Conclusion]] = []
     historical, place = asked.historical_stage, f"{where}.historical_stage"
     if historical and is_imputed(historical.variable, place):
-        scenarios += _historical(historical, settings.window, patients, ordered, place)
+        scenarios += _historical(historical, settings.window, patients, ordered, derived, place)
     place = f"{where}.not_at_random"
     for own in asked.not_at_random or ():
         if is_imputed(own.variable, place):
@@ -71,6 +76,7 @@ def _historical(
     window: Period | None,
     patients: pd.DataFrame,
     ordered: Collection[str],
+    derived: dict[str, Derived],
     where: str,
 ) -> list[Scenario]:
     if window is None:
@@ -102,7 +108,9 @@ def _historical(
         )
         if condition == "impute":
             return imputing
-        override = Override(variable=variable, before=before, level=assumed[condition])
+        override = Override(
+            variable=variable, before=before, level=assumed[condition], derived=derived
+        )
         return imputing.but(key=name, override=override)
 
     return [scenario(one, before) for before in (pre_window, start) for one in own.conditions]

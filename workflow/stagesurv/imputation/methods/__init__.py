@@ -9,9 +9,16 @@ from functools import cache
 import numpy as np
 import pandas as pd
 
-from stagesurv.arrays import Floats, Values
+from stagesurv.arrays import Floats, Integers, Values
 from stagesurv.errors import InputError, suggest
 from stagesurv.imputation.posterior import Posterior
+from stagesurv.imputation.shrinkage import (
+    CONSTANT_DEPARTURE_SD,
+    CONSTANT_SD,
+    PRIOR_SD,
+    SHRUNK_SD,
+    Prior,
+)
 
 
 @dataclass(frozen=True)
@@ -21,12 +28,34 @@ class Regression:
     recorded: Floats
     y: Values
     lacking: Floats
+    # How many of the last predictors are shrunk.
+    shrunk: int = 0
+    # Each stratum's patients in the two designs.
+    recorded_strata: tuple[slice, ...] = (slice(None),)
+    lacking_strata: tuple[slice, ...] = (slice(None),)
+
+    def prior(self, predictors: Integers, shape: Floats | None = None) -> Prior:
+        """For parameters that multiply these rows of the design, of which 0 is the constant."""
+        is_shrunk = predictors >= len(self.recorded) - self.shrunk
+        return Prior(
+            shape=np.eye(len(predictors)) if shape is None else shape,
+            sd=np.select([predictors == 0, is_shrunk], [CONSTANT_SD, SHRUNK_SD], PRIOR_SD),
+            departure_sd=np.where(predictors == 0, CONSTANT_DEPARTURE_SD, SHRUNK_SD),
+        )
+
+    def each_recorded(self) -> list[tuple[Floats, Values]]:
+        return [(self.recorded[:, own], self.y[own]) for own in self.recorded_strata]
+
+    def each_lacking(self, parameters: Floats) -> list[tuple[Floats, Floats]]:
+        """Each stratum's parameters with its design."""
+        strata = zip(parameters, self.lacking_strata, strict=True)
+        return [(at, self.lacking[:, own]) for at, own in strata]
 
 
 @dataclass(frozen=True)
 class Method:
-    # From a regression and, if there is one, the last iteration's parameters.
-    fit: Callable[[Regression, Floats | None], Posterior]
+    # From a regression and, if there is one, the last iteration's posterior.
+    fit: Callable[[Regression, Posterior | None], Posterior]
     # Draws the parameters. Returns numbers, or each level's chances, for the patients who lack it.
     draw: Callable[[Regression, Posterior, np.random.Generator], Floats]
     for_levels: bool

@@ -1,25 +1,37 @@
 """Multinomial logistic regression: log P(level k) / P(level 0) = x b_k."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from stagesurv.arrays import Floats
+from stagesurv.arrays import Floats, Values
 from stagesurv.imputation.methods import Method, Regression
-from stagesurv.imputation.posterior import Posterior, find_peak, prior_precision
+from stagesurv.imputation.posterior import Likelihood, Posterior, find_peak
 
 # Few enough for a block's arrays to stay in the processor's cache.
 PATIENTS_PER_BLOCK = 2048
 
 
-def fit(regression: Regression, start: Floats | None) -> Posterior:
-    x, y = regression.recorded, regression.y
-    others, size = int(y.max()), len(x)
+def fit(regression: Regression, start: Posterior | None) -> Posterior:
+    others, size = int(regression.y.max()), len(regression.recorded)
     # The prior is on each level's distance from their mean, so no level is favoured as the base.
-    prior = np.kron(2 * (np.eye(others) - 1 / (others + 1)), np.diag(prior_precision(size)))
+    shape = np.kron(2 * (np.eye(others) - 1 / (others + 1)), np.eye(size))
+    prior = regression.prior(np.tile(np.arange(size), others), shape)
+    likelihoods = [_likelihood(x, y, others) for x, y in regression.each_recorded()]
+    if start:
+        return _centred(find_peak(likelihoods, prior, start.mean)[0], regression)
+    counts = np.bincount(regression.y)
+    first = np.outer(np.log(counts[1:] / counts[0]), np.arange(size) == 0).ravel()
+    return _centred(find_peak(likelihoods, prior, first)[0], regression)
+
+
+def _likelihood(x: Floats, y: Values, others: int) -> Likelihood:
+    size = len(x)
     observed = (1.0 * (y == np.arange(1, others + 1)[:, None]) @ x.T).ravel()
 
-    def objective(flat: Floats) -> tuple[float, Floats, Floats]:
-        value = flat @ observed - flat @ prior @ flat / 2
-        gradient, information = observed - prior @ flat, prior.copy()
+    def likelihood(flat: Floats) -> tuple[float, Floats, Floats]:
+        value, gradient = flat @ observed, observed.copy()
+        information = np.zeros((len(flat), len(flat)))
         for first in range(0, len(y), PATIENTS_PER_BLOCK):
             block = x[:, first : first + PATIENTS_PER_BLOCK]
             chances, log_total = _chances(flat.reshape(others, size) @ block)
@@ -33,22 +45,25 @@ def fit(regression: Regression, start: Floats | None) -> Posterior:
                 information[k : k + size, k : k + size] += own[k : k + size]
         return value, gradient, information
 
-    if start is None:
-        counts = np.bincount(y)
-        start = np.outer(np.log(counts[1:] / counts[0]), np.arange(size) == 0).ravel()
-    return _centred(find_peak(objective, start), x)
+    return likelihood
 
 
-def _centred(peak: Posterior, x: Floats) -> Posterior:
+def _centred(peak: Posterior, regression: Regression) -> Posterior:
     """Move the normal approximation from the posterior's peak to its mean, to second order.
 
     Where a level is rare the posterior is skewed, and draws around the peak would impute it too
     often. After this step the drawn chances average to the fitted ones.
     """
-    size = len(x)
-    coefficients = peak.mean.reshape(-1, size)
-    others = len(coefficients)
-    covariance = peak.root @ peak.root.T
+    excess = [
+        _excess(peak.mean[k].reshape(-1, len(x)), peak.covariance(k), x)
+        for k, (x, _) in enumerate(regression.each_recorded())
+    ]
+    return replace(peak, mean=peak.mean - peak.covariance_times(np.array(excess)))
+
+
+def _excess(coefficients: Floats, covariance: Floats, x: Floats) -> Floats:
+    """What drawing the coefficients adds, on average, to the sums of chance times predictor."""
+    others, size = coefficients.shape
     excess = np.zeros_like(coefficients)
     for first in range(0, x.shape[1], PATIENTS_PER_BLOCK):
         block = x[:, first : first + PATIENTS_PER_BLOCK]
@@ -58,12 +73,12 @@ def _centred(peak: Posterior, x: Floats) -> Posterior:
         spread = np.einsum("jakn,an->jkn", halves, block)
         lift = np.einsum("jjn->jn", spread) / 2 - np.einsum("jkn,kn->jn", spread, chances)
         excess += (chances * (lift - (chances * lift).sum(axis=0))) @ block.T
-    return Posterior(peak.mean - covariance @ excess.ravel(), peak.root)
+    return excess.ravel()
 
 
 def draw(regression: Regression, posterior: Posterior, rng: np.random.Generator) -> Floats:
-    x = regression.lacking
-    return _chances(posterior.draw(rng).reshape(-1, len(x)) @ x)[0]
+    strata = regression.each_lacking(posterior.draw(rng))
+    return _chances(np.hstack([drawn.reshape(-1, len(x)) @ x for drawn, x in strata]))[0]
 
 
 def _chances(log_odds: Floats) -> tuple[Floats, Floats]:

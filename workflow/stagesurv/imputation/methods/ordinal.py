@@ -2,39 +2,48 @@
 
 import numpy as np
 
-from stagesurv.arrays import Floats
+from stagesurv.arrays import Floats, Values
 from stagesurv.imputation.methods import Method, Regression
-from stagesurv.imputation.posterior import CONSTANT_SD, Posterior, find_peak, prior_precision
+from stagesurv.imputation.posterior import Likelihood, Posterior, find_peak
 
 
-def fit(regression: Regression, start: Floats | None) -> Posterior:
-    x, y = regression.recorded[1:], regression.y
+def fit(regression: Regression, start: Posterior | None) -> Posterior:
+    y, size = regression.y, len(regression.recorded)
     cuts = int(y.max())
-    prior = np.concatenate([np.full(cuts, CONSTANT_SD**-2), prior_precision(len(x) + 1)[1:]])
+    prior = regression.prior(np.concatenate([np.zeros(cuts, int), np.arange(1, size)]))
+    likelihoods = [_likelihood(x[1:], own, cuts) for x, own in regression.each_recorded()]
+    if start and all(f(at)[0] > -np.inf for f, at in zip(likelihoods, start.mean, strict=True)):
+        return find_peak(likelihoods, prior, start.mean)[0]
+    below = np.cumsum(np.bincount(y))[:-1] / len(y)
+    first = np.concatenate([np.log(below / (1 - below)), np.zeros(size - 1)])
+    return find_peak(likelihoods, prior, first)[0]
+
+
+def _likelihood(x: Floats, y: Values, cuts: int) -> Likelihood:
     # How each patient's upper and lower bounds move with the parameters.
     upper = np.vstack([y == np.arange(cuts)[:, None], -x])
     lower = np.vstack([y - 1 == np.arange(cuts)[:, None], -x])
 
-    def objective(at: Floats) -> tuple[float, Floats, Floats]:
+    def likelihood(at: Floats) -> tuple[float, Floats, Floats]:
         high = np.where(y == cuts, 1.0, _logistic(at @ upper))
         low = np.where(y == 0, 0.0, _logistic(at @ lower))
         chance = high - low
         if not (chance > 0).all():
-            return -np.inf, at, np.diag(prior)
+            return -np.inf, at, np.eye(len(at))
         a, b = high * (1 - high) / chance, low * (1 - low) / chance
         score = upper * a - lower * b
         bend = (upper * (a * (1 - 2 * high))) @ upper.T - (lower * (b * (1 - 2 * low))) @ lower.T
-        value = np.log(chance).sum() - at @ (prior * at) / 2
-        return value, score.sum(axis=1) - prior * at, score @ score.T - bend + np.diag(prior)
+        return np.log(chance).sum(), score.sum(axis=1), score @ score.T - bend
 
-    if start is None or objective(start)[0] == -np.inf:
-        below = np.cumsum(np.bincount(y))[:-1] / len(y)
-        start = np.concatenate([np.log(below / (1 - below)), np.zeros(len(x))])
-    return find_peak(objective, start)
+    return likelihood
 
 
 def draw(regression: Regression, posterior: Posterior, rng: np.random.Generator) -> Floats:
-    x, drawn = regression.lacking[1:], posterior.draw(rng)
+    strata = regression.each_lacking(posterior.draw(rng))
+    return np.hstack([_chances(drawn, x[1:]) for drawn, x in strata])
+
+
+def _chances(drawn: Floats, x: Floats) -> Floats:
     thresholds, slopes = np.split(drawn, [len(drawn) - len(x)])
     # Around a rare level, a draw can put two thresholds out of order.
     at_most = _logistic(np.sort(thresholds)[:, None] - slopes @ x)

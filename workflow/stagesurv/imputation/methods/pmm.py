@@ -13,8 +13,9 @@ DONORS = 5
 
 
 def draw(regression: Regression, posterior: Posterior, rng: np.random.Generator) -> Floats:
-    wanted = linear.draw_parameters(posterior, rng)[0] @ regression.lacking
-    predicted = posterior.mean @ regression.recorded
+    wanted = linear.predict(regression, linear.draw_parameters(posterior, rng)[0])
+    strata = zip(posterior.mean, regression.each_recorded(), strict=True)
+    predicted = np.concatenate([at @ x for at, (x, _) in strata])
     order = np.argsort(predicted, kind="stable")
     predicted, donors = predicted[order], min(DONORS, len(order))
 

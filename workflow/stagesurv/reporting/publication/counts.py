@@ -32,6 +32,7 @@ class Counts:
         self._selection = {
             _selected(name, own) for name, own in as_written(settings.select).items()
         }
+        self._is_selected_within = bool(settings.within)
         if settings.remove:
             self._selection.add(("", f"removed in {results.name}"))
         self._time = json.dumps(as_data([settings.window, settings.diagnosis_period]))
@@ -61,15 +62,18 @@ class Counts:
         return claim(self.name(own), whole=whole, instead=instead)
 
     def _name(self, conditions: set[Condition], value: int) -> str:
+        return self._stored(self._selection | conditions, value)
+
+    def _stored(self, conditions: set[Condition], value: int) -> str:
         # The value keeps apart counts that only seem to be of the same patients.
-        name = json.dumps([sorted(self._selection | conditions), value]) if value else "0"
+        name = json.dumps([sorted(conditions), value]) if value else "0"
         self.values[name] = value
         return name
 
     def _add_groups(self, results: AnalysisResults) -> None:
         by, groups = list(results.typed_settings.by), results.tables["groups"]
         if len(groups) > MOST_GROUPS:
-            by = [main_variable(by)]
+            by = [str(main_variable(by))]
         self._counted = {"", *by}
         cells = []
         for row in groups.to_dict("records"):
@@ -118,6 +122,11 @@ class Counts:
             for entry in facts[kind]:
                 what = f"{kind}: {entry['reason']}"
                 flow[what] = named(what, entry["patients"])
+                if variable := entry.get("lacking"):
+                    # An analysis by that variable may count the same patients.
+                    own = {c for c in self._selection if c[0] != variable}
+                    own |= {(variable, MISSING), ("", self._time)}
+                    flow[what] = self._stored(own, entry["patients"])
         excluded = [name for what, name in flow.items() if what.startswith("excluded: ")]
         self.sums.append((flow["selected"], [flow["diagnosed"], *excluded]))
         self.sums.append((flow["diagnosed"], [flow["outside"], flow["late"], self.name([])]))
@@ -125,11 +134,24 @@ class Counts:
 
     def has_small_unknown(self, variables: Sequence[str], least: int) -> bool:
         """Whether imputed counts less the recorded ones would add up to a small count."""
+        if self._is_selected_within:
+            # How many lack the selected variable in each group is not tracked.
+            return least > 1
         return any(
             0 < n < least and any((variable, MISSING) in own for variable in variables)
             for own, n in self._known.items()
             if all(variable in ("", *variables) for variable, _ in own)
         )
+
+
+def filled_variables(results: AnalysisResults) -> set[str]:
+    """Those that were imputed, and those derived from them."""
+    imputation = results.facts["imputation"] or {}
+    filled = set(imputation.get("variables", []))
+    for name, own in imputation.get("derived", {}).items():
+        if filled.intersection(own["inputs"]):
+            filled.add(name)
+    return filled
 
 
 def claim(

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from stagesurv.analysis.description import MISSING
 from stagesurv.reporting.document import Notice
+from stagesurv.reporting.publication.counts import filled_variables
 from stagesurv.reporting.published import Published
 from stagesurv.reporting.text import joined, plain
 
@@ -35,7 +36,7 @@ def _left_out(analysis: Published) -> Iterator[str]:
     names = [
         analysis.labels.variable(name)
         for name in analysis.by
-        if name not in analysis.imputed_variables and (groups[name] == MISSING).any()
+        if name not in filled_variables(analysis.results) and (groups[name] == MISSING).any()
     ]
     if names:
         yield (

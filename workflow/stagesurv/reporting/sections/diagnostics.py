@@ -100,7 +100,10 @@ def _patterns(analysis: Published) -> Iterator[Table]:
 def _baselines(analysis: Published) -> Iterator[Table]:
     """For the variables that the estimates rest on; Dixon's table covers the rest."""
     baseline, labels = analysis.diagnostic("baseline"), analysis.labels
-    for variable in (v for v in analysis.imputed_variables if v in (*analysis.by, "cause")):
+    used = {*analysis.by, *(analysis.settings.within or ()), "cause"}
+    for name, derived in reversed(analysis.facts["imputation"]["derived"].items()):
+        used.update(derived["inputs"] if name in used else ())
+    for variable in (v for v in analysis.imputed_variables if v in used):
         rows = []
         for name, own in baseline[baseline["variable"] == variable].groupby(
             "characteristic", sort=False

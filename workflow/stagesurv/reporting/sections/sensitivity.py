@@ -48,6 +48,8 @@ def sensitivity(analysis: Published, gallery: Gallery) -> list[Block]:
     lead, scenarios = analysis.lead, analysis.facts["scenarios"]
     if lead is None or not analysis.imputed_variables:
         return []
+    if _first_imputed(analysis) is None:
+        return cause_checks(analysis, gallery)
     blocks = _complete_records(analysis, lead, gallery)
     if historical := [own for own in scenarios if own["kind"] == "historical_stage"]:
         blocks.append(_historical(analysis, lead, historical, gallery))
@@ -60,11 +62,19 @@ def sensitivity(analysis: Published, gallery: Gallery) -> list[Block]:
 
 def _affected(analysis: Published, variables: Sequence[str]) -> tuple[Method, list[Group]]:
     """The estimates that imputing these variables can change, and the groups to show."""
-    assert analysis.lead
-    if set(variables) & set(analysis.by):
-        return analysis.lead, analysis.groups[1:]
+    lead = _first_imputed(analysis)
+    assert lead
+    if set(variables) & set(analysis.by) and not analysis.settings.within:
+        return lead, analysis.groups[1:]
     by_cause = (m for m in analysis.methods if m.estimator == "cause_specific")
-    return next(by_cause, analysis.lead) if "cause" in variables else analysis.lead, analysis.groups
+    is_of_cause = "cause" in variables and not set(variables) & set(analysis.by)
+    return next(by_cause, lead) if is_of_cause else lead, analysis.groups
+
+
+def _first_imputed(analysis: Published) -> Method | None:
+    """The lead, unless that estimator lacks only what is not imputed."""
+    methods = (m for m in (analysis.lead, *analysis.methods) if m and m.missing_data == "imputed")
+    return next((m for m in methods if analysis.rows(m)["time"].notna().any()), None)
 
 
 def _overlay(

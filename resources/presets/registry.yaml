@@ -1,5 +1,6 @@
 # Keys of `registry` for well-known exports. A list holds the names that a column has in different
 # editions. Variables, rules and the cause are used only if the file has their column.
+# `for_groups_of` gives its keys to each variable of the user's that recodes its column.
 seer:
   columns:
     patient: Patient ID
@@ -13,7 +14,7 @@ seer:
     diagnosis_date: {year: Year of diagnosis}
     follow_up: Survival months
     status: [Vital status recode (study cutoff used), Vital status recode]
-  units: {age: years, follow_up: completed_months}
+  units: {age: completed_years, follow_up: completed_months}
   unknown: {age: [Unknown, 999], follow_up: [Unknown, 9999, Blank(s)]}
   status: {dead: [Dead], alive: [Alive]}
   cause:
@@ -26,12 +27,14 @@ seer:
       column:
         - Combined Summary Stage (2004+)
         - Combined Summary Stage with Expanded Regional Codes (2004+)
+        - Combined Summary Stage (1998-2017)
         - SEER Combined Summary Stage 2000 (2004-2017)
         - Summary stage 2000 (1998-2017)
         - Summary stage 2000 (1998+)
         - Derived Summary Stage 2018 (2018+)
         - SEER historic stage A (1973-2015)
         - Summary stage
+      next_column_if: [Blank(s)]   # outside the years that a column covers
       levels: [Localized, Regional, Distant]
       recode:
         Localized: [Localized only]
@@ -46,9 +49,24 @@ seer:
         - Unknown/unstaged/unspecified/DCO
         - Unstaged
         - Blank(s)
-      exclude: [In situ]
+      exclude: [In situ, Not applicable/Benign/Borderline]
     topography: {column: [Primary Site - labeled, Primary Site], icd_letter: C}
+    histology: {column: Histologic Type ICD-O-3}
+    behaviour: {column: [Behavior recode for analysis, Behavior code ICD-O-3]}
+  for_groups_of:
+    column: [Primary Site - labeled, Primary Site]
+    icd_letter: C
+    instead:
+      Haematological: {histology: [9590-9993]}
+      Mesothelioma: {histology: [9050-9055]}
+      Kaposi sarcoma: {histology: [9140-9140]}
   rules:
+    exclude:
+      not malignant:
+        where:
+          behaviour:
+            [Benign, Borderline malignancy, In situ, No longer reportable in ICD-O-3, 0, 1, 2]
+        unless: [{topography: [C67]}, {histology: [9421-9422]}]
     death_certificate_only: {column: Type of Reporting Source, values: [Death certificate only]}
     autopsy: {column: Type of Reporting Source, values: [Autopsy only]}
 
@@ -69,6 +87,25 @@ nordcan:
     morpho: {}
     beh: {}
     region: {}
+  for_groups_of:
+    column: topo
+    icd_letter: C
+    instead:
+      Haematological: {morpho: [9590-9993]}
+      Mesothelioma: {morpho: [9050-9055]}
+      Kaposi sarcoma: {morpho: [9140-9140]}
   rules:
+    age: {to: 89}
+    exclude:
+      not malignant:
+        where: {beh: [0, 1, 2]}
+        unless:
+          - {topo: [C65-C68], morpho: [8010-8010, 8120-8120, 8130-8130]}
+          - {topo: [C70-C72, C75.1-C75.3], beh: [0, 1]}
+          - {morpho: [9740-9741, 9765-9769, 9950-9989], beh: [1]}
+      basal cell carcinoma: {where: {morpho: [8090-8098]}}
+      breast cancer in a man:
+        where: {topo: [C50], sex: [Male]}
+        unless: [{morpho: [9590-9993]}]
     death_certificate_only: {column: bod, values: [0]}
     autopsy: {column: autopsy, values: [1]}

@@ -3,7 +3,9 @@ import pytest
 
 import stagesurv
 from stagesurv.cohort.registry import ingest
+from stagesurv.cohort.rules import apply_rules
 from stagesurv.cohort.selection import select_patients
+from stagesurv.reading.cases import read_cases
 from stagesurv.settings.analyses import AnalysisSettings
 from stagesurv.settings.life_table import LifeTableSettings
 from stagesurv.settings.registry import Registry
@@ -43,19 +45,27 @@ class Folder:
     def write(self, cases, name="cases.csv", **options):
         cases.to_csv(self.path / name, index=False, **options)
 
-    def ingest(self, life_table=None, columns=None, registry=REGISTRY, **keys):
+    def settings(self, columns=None, registry=REGISTRY, **keys):
         """`columns` changes roles, and None drops one."""
         registry = registry | keys
         if columns:
             roles = registry.get("columns", {}) | columns
             registry["columns"] = {role: name for role, name in roles.items() if name}
+        return parse(Registry, registry)
+
+    def read(self, **keys):
+        """The cases alone, with the rules applied."""
+        cases = read_cases(self.settings(**keys), ["sex"], self.path)
+        apply_rules(cases)
+        return cases
+
+    def doubts(self, **keys):
+        return " ".join(f"{own.problem} {own.cure}" for own in self.read(**keys).doubts)
+
+    def ingest(self, life_table=None, **keys):
         table = LIFE_TABLE | (life_table or {})
         table = {key: value for key, value in table.items() if value is not None}
-        checked = (
-            parse(Registry, registry),
-            parse(LifeTableSettings, table),
-        )
-        return ingest(*checked, self.path)
+        return ingest(self.settings(**keys), parse(LifeTableSettings, table), self.path)
 
     def selected(self, select=None, **keys):
         ingested = self.ingest(**keys)

@@ -17,7 +17,9 @@ def rewritten(folder, spell):
     [
         *("%Y%m%d", "%Y/%m/%d", "%d/%m/%Y", "%-m/%-d/%Y", "%d.%m.%Y", "%-d. %-m. %Y", "%d%b%Y"),
         *("%d-%b-%Y", "%B %-d, %Y", "%A %-d %B %Y", "%Y-%m-%dT13:05:00Z", "%m/%d/%Y 1:05 PM"),
-        *("%d%b%Y:00:00:00", "%Y%m%d.0"),
+        *("%d%b%Y:00:00:00", "%Y%m%d.0", "%Y-%m-%d 00:00:00+01", "%Y-%m-%d 00:00:00 CET"),
+        *("%d.%m.%Y 00.00.00", "%Y%m%d000000", "%a %b %d 00:00:00 CET %Y", "%Y-%m-%d+01:00"),
+        *("%Y-%m-%d 08:00:00.000 Europe/Oslo", "%Y%m%dT101500Z"),
     ],
 )
 def test_usual_spellings(folder, spelling):
@@ -41,6 +43,12 @@ def test_a_doubtful_spelling_names_the_key_that_settles_it(folder, spell, key, v
     folder.assert_same(dates={key: value})
 
 
+def test_a_month_as_a_spreadsheet_shows_it(folder):
+    folder.write(folder.cases.head(1).assign(diagnosis_date="Nov-12", exit_date="2013-11-15"))
+    dates = {"partial": "midpoint", "two_digit_years_until": 2020}
+    assert folder.read(dates=dates).frame.diagnosis_date[0] == pd.Timestamp("2012-11-15")
+
+
 def test_day_and_month_are_never_guessed(folder):
     rewritten(folder, lambda dates: dates.dt.strftime("03/04/%Y"))
     with pytest.raises(InputError, match=r"row 2.*'03/04/\d{4}'.*dates.order to dmy or mdy"):
@@ -58,6 +66,7 @@ def test_split_dates(folder):
     ("diagnosed", "left", "filled", "days"),
     [
         ("201003", "20110315", "2010-03-15", 365),
+        ("2010-03-XX", "15/03/2011", "2010-03-15", 365),
         ("2010", "2012", "2010-07-01", 731),
         ("20109999", "2011-07", "2010-07-01", 379),
         ("03/2010", "2010-03-05", "2010-03-02", 3),

@@ -9,6 +9,8 @@ import pytest
 
 from stagesurv.errors import InputError
 from stagesurv.reading import limits
+from stagesurv.reading.formats import read_table
+from stagesurv.reading.table import Request
 
 DATES = ["birth_date", "diagnosis_date", "exit_date"]
 
@@ -79,6 +81,16 @@ def test_as_people_save_it(folder, form):
     path = folder.path / "cases.csv"
     path.write_bytes(SAVED[form](path.read_text()))
     folder.assert_same()
+
+
+@pytest.mark.parametrize(
+    "title", ["Nowhere, Death rates (period 1x1), \tLast modified: 2020", "Rates, by age and sex"]
+)
+def test_a_title_with_commas_above_columns_parted_by_spaces(tmp_path, title):
+    rows = "".join(f"  2005   {age}   0.01   0.02   0.03\n" for age in range(5))
+    (tmp_path / "Mx.txt").write_text(f"{title}\n\n  Year  Age  Female  Male  Total\n{rows}")
+    table = read_table(tmp_path / "Mx.txt", Request(None, "life_table"))
+    assert (table.header, len(table.rows)) == (["Year", "Age", "Female", "Male", "Total"], 5)
 
 
 def test_the_configs_own_words_choose_the_code_page(folder):
@@ -157,6 +169,7 @@ def test_two_sheets_of_data_must_be_settled(folder):
             ],
             "never closed",
         ),
+        (lambda lines: [*lines, "Total,600"], "'Total 600' looks like a total"),
         (lambda lines: lines[:1], "no rows"),
         (lambda lines: [], "is empty"),
         (lambda lines: [lines[0].replace("site", "stage"), *lines[1:]], "two columns are named"),

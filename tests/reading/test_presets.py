@@ -4,6 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from stagesurv.cohort.selection import EXCLUDED
+
 STAGES = {
     "Localised": "Localized only",
     "Regional": "Regional lymph nodes involved only",
@@ -18,7 +20,7 @@ def listing(folder):
     cases = folder.cases
     age, months = np.minimum(folder.age_days // 365, 90), folder.days * 12 // 365
     middle = cases.diagnosis_date.dt.strftime("%Y-07-01")
-    folder.write(cases.assign(age=age, months=months + 0.5, diagnosis_date=middle))
+    folder.write(cases.assign(age=age + 0.5, months=months + 0.5, diagnosis_date=middle))
     roles = {"birth_date": None, "age": "age", "exit_date": None, "follow_up": "months"}
     folder.clean = folder.estimates(columns=roles, units={"follow_up": "months"})
     listed = pd.DataFrame(
@@ -88,5 +90,77 @@ def test_the_nordcan_call_for_data(folder):
     folder.write(pd.concat([call, extra]), sep=";")
     stage = {"stage": {"levels": ["Localised", "Regional", "Distant"], "missing": "Unknown"}}
     nordcan = {"path": "cases.csv", "preset": "nordcan", "variables": stage}
-    folder.assert_same(registry=nordcan)
-    assert [row["patients"] for row in folder.selected(registry=nordcan).excluded] == [1, 1, 1]
+    folder.assert_same(registry=nordcan, rules={"age": None})
+    old = (folder.age_days >= 90 * 365.241).sum()
+    assert [row["patients"] for row in folder.selected(registry=nordcan).excluded] == [1, 1, 1, old]
+    assert not folder.doubts(registry=nordcan)
+
+
+def test_nordcan_selects_by_behaviour_and_morphology(folder):
+    tumours = {
+        "1,C187,8140,3": "Colon",
+        "1,C187,8140,2": "not malignant",
+        "1,C187,9680,3": "Haematological",
+        "1,C679,8130,2": "Bladder",
+        "1,C679,8140,2": "not malignant",
+        "2,C700,9530,0": "Other",
+        "2,C751,8272,0": "Other",
+        "2,C739,8330,1": "not malignant",
+        "2,C421,9950,1": "Haematological",
+        "2,C443,8090,3": "basal cell carcinoma",
+        "1,C504,8500,3": "breast cancer in a man",
+        "2,C504,8500,3": "Other",
+    }
+    lines = ["tum,sex,topo,morpho,beh,date_of_birth,date_of_incidence,end_of_followup,vit_sta"]
+    lines += [f"{k},{own},1950-02-03,2010-04-05,2012-06-07,2" for k, own in enumerate(tumours)]
+    (folder.path / "cases.csv").write_text("\n".join(lines))
+    site = {"column": "topo", "recode": {"Colon": "C18", "Bladder": "C67"}, "other": "Other"}
+    nordcan = {"path": "cases.csv", "preset": "nordcan", "variables": {"site": site}}
+    assert fates(folder, "site", registry=nordcan) == list(tumours.values())
+    kept = {"exclude": {"not malignant": None}}
+    assert fates(folder, "site", registry=nordcan, rules=kept)[1] == "Colon"
+
+
+def fates(folder, variable, **keys):
+    """Each row's reason for exclusion, or else its level."""
+    ingested = folder.ingest(**keys)
+    pairs = zip(ingested.cases[EXCLUDED], ingested.cases[variable], strict=True)
+    return [ingested.summary.excluded[reason] if reason >= 0 else own for reason, own in pairs]
+
+
+def test_seer_stage_comes_from_the_column_that_covers_the_year(folder, listing):
+    new, old = "Combined Summary Stage (2004+)", "Summary stage 2000 (1998-2017)"
+    is_early = listing["Year of diagnosis"] < 2010
+    listing[old] = listing[new].where(is_early, "Distant")
+    listing[new] = listing[new].mask(is_early, "Blank(s)")
+    folder.write(listing, "seer.txt", sep="\t")
+    seer = {"path": "seer.txt", "preset": "seer"}
+    folder.assert_same(registry=seer)
+    cases = folder.read(registry=seer)
+    assert not cases.doubts
+    assert not [note for note in cases.notes if "no row has" in note]
+
+
+def test_seer_selects_malignant_tumours_and_in_situ_bladder(folder, listing):
+    listing = listing.head(4).assign(
+        **{
+            "Primary Site": [187, 679, 700, 187],
+            "Behavior code ICD-O-3": ["In situ", "In situ", "Malignant", "Malignant"],
+            "Combined Summary Stage (2004+)": [
+                *("In situ", "In situ", "Not applicable/Benign/Borderline", "Localized only"),
+            ],
+        }
+    )
+    folder.write(listing, "seer.txt", sep="\t")
+    seer = {"path": "seer.txt", "preset": "seer"}
+    benign = "stage is Not applicable/Benign/Borderline"
+    assert fates(folder, "stage", registry=seer) == [*["stage is In situ"] * 2, benign, "Localized"]
+    assert "In situ bladder" in folder.doubts(registry=seer)
+    seer["variables"] = {"stage": {"levels": ["In situ", "Localized", "Regional", "Distant"]}}
+    assert fates(folder, "stage", registry=seer) == [
+        "not malignant",
+        "In situ",
+        benign,
+        "Localized",
+    ]
+    assert not folder.doubts(registry=seer)

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from stagesurv.arrays import Integers, Mask
-from stagesurv.errors import InputError
+from stagesurv.errors import Doubt, InputError
 from stagesurv.reading.cases import Cases
 
 REPEATED = "the identifier is not unique"
@@ -28,14 +28,15 @@ def find_invalid(cases: Cases, excluded: Mask) -> tuple[dict[str, Mask], pd.Data
                 continue
             taken[start:end] |= rows
             found.setdefault(rejection.reason, np.zeros(len(taken), dtype=bool))[start:end] |= rows
-            value = column.text.iloc[column.codes[rows.argmax()]]
-            shown, cure = (
-                f" ({value!r})" * bool(value),
-                f", or {rejection.cure}" * bool(rejection.cure),
-            )
-            problems.append(
-                f"{table.place(column, rows)}: {rejection.reason}{shown}. {CURE}{cure}."
-            )
+            shown = f" ({value!r})" if (value := column.first(rows)) else ""
+            cure = f"{CURE}{f', or {rejection.cure}' * bool(rejection.cure)}."
+            if rejection.is_tried:
+                cure = f"To read them, {rejection.cure}."
+                problem = f"Rows that could be read were set aside, because {rejection.reason}."
+                cases.doubts.append(
+                    Doubt(table.place(column), problem, cure.partition(" (")[0].rstrip(".") + ".")
+                )
+            problems.append(f"{table.place(column, rows)}: {rejection.reason}{shown}. {cure}")
             listed.append(
                 pd.DataFrame(
                     {

@@ -1,22 +1,33 @@
 """A registry's rules on who is analysed. Each row is excluded for one reason at most."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from stagesurv.arrays import Mask
+from stagesurv.arrays import Integers, Mask
 from stagesurv.cohort.follow_up import values_of
 from stagesurv.cohort.invalid_records import find_invalid
 from stagesurv.cohort.selection import completed_years, within
 from stagesurv.cohort.window import tidy_times
 from stagesurv.columns import DAYS_PER_YEAR
-from stagesurv.errors import InputError, suggest
+from stagesurv.errors import Doubt, InputError, suggest
 from stagesurv.reading.cases import Cases
+from stagesurv.reading.conditions import FLAGGED
 from stagesurv.settings.base import as_written
 
 NO_FOLLOW_UP = "no follow-up time"
+AFTER_THE_END = "diagnosed after the end of follow-up"
+# By how a reason starts: the share of all rows that it rarely passes in a sound file, and the cure.
+USUAL_LOSSES = {
+    "set aside": (0.05, "See set_aside.csv, and correct the file or the config."),
+    "unknown": (0.1, "Check the codes that the config lists as unknown."),
+    NO_FOLLOW_UP: (0.15, "Check the dates, and registry.units.follow_up."),
+    AFTER_THE_END: (0.9, "Check the dates, and registry.rules.end_of_follow_up."),
+    "outside the ages": (0.995, "Check the ages, and registry.rules.age."),
+} | {reason: (0.3, f"Check registry.rules.{rule}.values.") for rule, reason in FLAGGED.items()}
+FEW_ROWS = 5
 
 
 @dataclass
@@ -28,7 +39,7 @@ class Verdicts:
 
 
 def apply_rules(cases: Cases) -> Verdicts:
-    """Also cuts or lengthens follow-up in `cases.frame`, where a rule says so."""
+    """Also cuts or lengthens follow-up in `cases.frame`, where a rule says so, and adds doubts."""
     frame, rules = cases.frame, cases.settings.rules
     excluded: dict[str, Mask] = {}
     changed, gone = cases.marks("changed"), np.zeros(len(frame), dtype=bool)
@@ -54,7 +65,7 @@ def apply_rules(cases: Cases) -> Verdicts:
         days = (
             np.datetime64(end, "D") - frame["diagnosis_date"].to_numpy("M8[D]")
         ) / np.timedelta64(1, "D")
-        exclude("diagnosed after the end of follow-up", days < 0)
+        exclude(AFTER_THE_END, days < 0)
         cut = tidy_times(frame["follow_up"]) > tidy_times(days / DAYS_PER_YEAR)
         changed[f"follow-up cut at {end}"] = cut
         frame["follow_up"] = np.where(cut, days / DAYS_PER_YEAR, frame["follow_up"])
@@ -67,7 +78,25 @@ def apply_rules(cases: Cases) -> Verdicts:
         frame["follow_up"] = np.where(none, 0.5 / DAYS_PER_YEAR, frame["follow_up"])
     else:
         exclude(NO_FOLLOW_UP, none)
+    cases.doubts += _heavy_losses(excluded)
     return Verdicts(excluded, changed, set_aside)
+
+
+def _heavy_losses(excluded: Mapping[str, Mask]) -> Iterator[Doubt]:
+    """Those who are lost so are rarely like those who are left."""
+    for start, (usual, cure) in USUAL_LOSSES.items():
+        lost = {why: rows for why, rows in excluded.items() if why.startswith(start)}
+        counts = {why: np.count_nonzero(rows) for why, rows in lost.items()}
+        total = sum(counts.values())
+        if total >= FEW_ROWS and total > usual * len(next(iter(lost.values()))):
+            reason = max(counts, key=counts.__getitem__)
+            problem = f"Over {usual:.0%} of the rows are left out, most as {reason!r}."
+            yield Doubt(
+                "registry.rules",
+                problem.replace("Over 100%", "Nearly all"),
+                cure,
+                f"{total:,} rows",
+            )
 
 
 def _later_tumours(cases: Cases, per: Sequence[str], kept: Mask) -> Mask:
@@ -93,4 +122,18 @@ def _later_tumours(cases: Cases, per: Sequence[str], kept: Mask) -> Mask:
     ranked = rows[np.lexsort([*order, frame["diagnosis_date"].to_numpy()[rows]])]
     later = np.zeros(len(frame), dtype=bool)
     later[ranked] = keys.loc[ranked].duplicated().to_numpy()
+    cases.doubts += _shared_numbers(frame.iloc[rows], patient[0][rows])
     return later
+
+
+def _shared_numbers(tumours: pd.DataFrame, patient: Integers) -> Iterator[Doubt]:
+    """Numbers that start again in each file, or that a spreadsheet has rounded, join strangers."""
+    born = (tumours["diagnosis_year"] - tumours["age"]).groupby(patient)
+    differs = born.transform("max") - born.transform("min") > 5
+    if differs.sum() >= FEW_ROWS and differs.mean() > 0.2:
+        yield Doubt(
+            "registry.rules.first_tumour",
+            "Rows with one patient's number were born years apart, yet only the first is kept.",
+            "Check that registry.columns.patient tells all people apart, in all the files.",
+            f"{differs.sum():,} rows",
+        )

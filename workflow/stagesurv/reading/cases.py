@@ -1,7 +1,7 @@
 """The case files, as one table."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -14,12 +14,16 @@ from pandas.api.types import union_categoricals
 from stagesurv.arrays import Integers, Mask
 from stagesurv.columns import PATIENT_COLUMNS, WORKING_COLUMNS
 from stagesurv.errors import Doubt, InputError, Problems, suggest
+from stagesurv.reading.conditions import flag_doubts
 from stagesurv.reading.formats import read_table
 from stagesurv.reading.inputs import find_files
-from stagesurv.reading.levels import Aliases, banded, one_spelling_each
+from stagesurv.reading.ledger import Ledger
+from stagesurv.reading.level_doubts import level_doubts, refuse_two_codings
+from stagesurv.reading.levels import Aliases, banded, joined_note, one_spelling_each
 from stagesurv.reading.limits import check_shape
+from stagesurv.reading.outcomes import outcome_doubts
 from stagesurv.reading.records import Records, read_records, wanted_columns
-from stagesurv.reading.table import Request
+from stagesurv.reading.table import Column, Request
 from stagesurv.settings.registry import Registry, Variable
 
 NEEDED_ROLES = (
@@ -42,6 +46,8 @@ class Cases:
     aliases: dict[str, Aliases]
     notes: list[str]
     doubts: list[Doubt] = field(default_factory=list)
+    # By config key, what falls into its "all the rest": values with their rows, commonest first.
+    remainders: dict[str, list[tuple[str, int]]] = field(default_factory=dict)
 
     def marks(self, kind: str) -> dict[str, Mask]:
         """The files' `excluded` or `changed` rows, by reason."""
@@ -55,7 +61,7 @@ class Cases:
         }
 
     def identifier(self, role: str) -> tuple[Integers, pd.Series] | None:
-        """Each row's place among the distinct identifiers, or -1 for a blank; and those."""
+        """Each row's place among the distinct identifiers, or -1 for none; and those."""
         if not all(role in own.identifiers for own in self.files):
             return None
         columns = [own.identifiers[role] for own in self.files]
@@ -73,7 +79,7 @@ class Cases:
         starts = np.cumsum([0, *(len(column.text) for column in columns)])
         indices = encoded.indices.to_numpy()
         codes = [
-            np.where(c.blank, -1, indices[c.codes + start])
+            np.where(c.by_row(_is_no_identifier(c)), -1, indices[c.codes + start])
             for c, start in zip(columns, starts, strict=False)
         ]
         return np.concatenate(codes), pd.Series(pd.arrays.ArrowStringArray(encoded.dictionary))
@@ -87,18 +93,73 @@ def read_cases(given: Registry, life_table_by: Sequence[str], base: Path) -> Cas
     )
     Problems(_setting_problems(settings)).raise_any()
 
-    problems, files = Problems(), []
+    problems, files, ledger = Problems(), [], Ledger(settings.preset)
     request = Request(wanted_columns(settings), "registry", settings)
     for path in find_files(settings.path, base, "registry.path"):
         with problems.collected():
-            files.append(read_records(read_table(path, request), request, settings))
+            files.append(read_records(read_table(path, request), request, settings, ledger))
             check_shape("registry.path", sum(len(own.frame) for own in files), 0)
     problems.raise_any()
     cases = Cases(
         settings, files, _joined(files), {}, [note for own in files for note in own.notes]
     )
     _finish_variables(cases)
+    _account(cases, ledger)
     return cases
+
+
+def _is_no_identifier(column: Column) -> Mask:
+    """Or else all patients without one would be the same patient."""
+    is_short = pc.binary_length(pa.array(column.text)).to_numpy() <= 16
+    is_odd = np.flatnonzero(is_short & ~np.asarray(pc.ascii_is_decimal(pa.array(column.text))))
+    odd = replace(column, text=column.text.iloc[is_odd])
+    found = column.declared.copy()
+    found[is_odd] |= odd.no_value | odd.is_error
+    return found
+
+
+def _account(cases: Cases, ledger: Ledger) -> None:
+    settings, frame = cases.settings, cases.frame
+    doubts = _once_each([doubt for own in cases.files for doubt in own.findings.doubts])
+    doubts += [*outcome_doubts(frame, settings.cause, ledger), *flag_doubts(settings, ledger)]
+    if settings.cause and settings.cause.other is None and "cause" in frame:
+        cases.remainders["registry.cause.other"] = ledger.rest("registry.cause")
+    for name, own in settings.variables.items():
+        if own.is_number or name not in frame:
+            continue
+        if own.other is not None:
+            key = f"registry.variables.{name}"
+            cases.remainders[f"{key}.other"] = ledger.rest(key)
+        # A preset reads variables that the user may never look at.
+        if f"variables.{name}" not in settings.optional or own.levels:
+            doubts += level_doubts(name, own, frame[name], ledger)
+    doubts += _copied_files(cases.files)
+    cases.doubts = doubts
+    cases.notes = list(dict.fromkeys([*cases.notes, *ledger.notes, *ledger.unused_notes()]))
+
+
+def _once_each(doubts: list[Doubt]) -> list[Doubt]:
+    """One file a year would say the same thing many times."""
+    alike: dict[tuple[str, str, str], list[Doubt]] = {}
+    for doubt in doubts:
+        column = doubt.place.rpartition(", column ")[2]
+        alike.setdefault((column, doubt.problem, doubt.cure), []).append(doubt)
+    return [
+        replace(first, place=f"{first.place}, and in other files") if others else first
+        for first, *others in alike.values()
+    ]
+
+
+def _copied_files(files: list[Records]) -> Iterator[Doubt]:
+    """Without identifiers, nothing else would show that a wildcard took in a copy."""
+    seen: dict[tuple[int, float, float], str] = {}
+    for own in files if len(files) > 1 else ():
+        sums = (float(np.nansum(np.sort(own.frame[name]))) for name in ("age", "follow_up"))
+        mark = (len(own.frame), next(sums), next(sums))
+        if mark in seen and len(own.frame) > 1:
+            problem = f"It seems to hold the same patients as {seen[mark]}."
+            yield Doubt(own.name, problem, "Leave one of them out of registry.path.")
+        seen[mark] = own.name
 
 
 def _setting_problems(settings: Registry) -> Iterator[str]:
@@ -118,7 +179,9 @@ def _setting_problems(settings: Registry) -> Iterator[str]:
         key = f"registry.variables.{name}"
         if name != "sex" and name in (*PATIENT_COLUMNS, *WORKING_COLUMNS, "row", "diagnosed"):
             yield f"{key}: that name is taken. Choose another, as in my_{name}: {{column: {name}}}."
-        stray = [key for key in ("labels", "levels", "other", "recode") if getattr(own, key)]
+        stray = [
+            key for key in ("labels", "levels", "other", "recode", "instead") if getattr(own, key)
+        ]
         if own.is_number and stray:
             yield f"{key}: a number has no {stray[0]}. Remove that key."
         if own.is_number and own.in_life_table:
@@ -164,11 +227,17 @@ def _finish_variables(cases: Cases) -> None:
         if own.levels:
             frame[name] = frame[name].cat.as_ordered() if own.ordinal else frame[name]
         else:
-            frame[name], spelt = one_spelling_each(frame[name].array)
+            named = [
+                *own.recode,
+                *own.labels.values(),
+                *own.instead,
+                *[own.other] * bool(own.other),
+            ]
+            frame[name], spelt = one_spelling_each(frame[name].array, named, name == "sex")
             if len(set(spelt.values())) < len(spelt):
-                cases.notes.append(
-                    f"Values of {name} that differ only in case or leading zeros were taken as one."
-                )
+                cases.notes.append(joined_note(name))
+            each_file = [file.aliases[name] for file in cases.files if not own.recode]
+            refuse_two_codings(name, list(frame[name].cat.categories), each_file)
         aliases = cases.aliases[name] = {}
         for level, spellings in (
             pair for file in cases.files for pair in file.aliases[name].items()

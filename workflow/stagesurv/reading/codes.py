@@ -10,11 +10,12 @@ from stagesurv.errors import InputError, suggest
 
 WHOLE_NUMBER = re.compile(r"\+?(-?)0*(\d+)(?:[.,]0*)?")
 # C18, C18.7 or C187; in a range also ICD-9 and morphology numbers.
-ICD = r"[a-z]\d\d(?:\.?\d{1,2})?"
+ICD = r"[a-z]\d\d(?:[.,]?\d{1,2})?"
 ICD_RANGE = re.compile(
     rf"({ICD})(?: ?- ?({ICD}|\d\d(?:\.\d)?))?|(\d{{3,4}}(?:\.\d)?) ?- ?(\d{{3,4}}(?:\.\d)?)"
 )
-ICD_CODE = re.compile(r"([a-z]\d\d|\d{3,4})\.?(\d{0,2})")
+# In a file, the subsite may also follow a comma or a space.
+ICD_CODE = re.compile(r"([a-z] ?\d\d|\d{3,4})(?:\.|[, _-](?=\d\b)|, ?(?=\d\d?\b))?(\d{0,2})")
 
 
 def tidy(value: Any) -> str:
@@ -51,7 +52,7 @@ def icd_test(wanted: Any) -> Callable[[str], bool] | None:
     first, last = pattern[1] or pattern[3], pattern[2] or pattern[4] or pattern[1]
     if first[0].isalpha() and last[0].isdecimal():
         last = first[0] + last
-    low, high = first.replace(".", ""), last.replace(".", "")
+    low, high = (re.sub("[.,]", "", end) for end in (first, last))
 
     def in_range(spelling: str) -> bool:
         folded = tidy(spelling).casefold()
@@ -59,7 +60,7 @@ def icd_test(wanted: Any) -> Callable[[str], bool] | None:
         if not code or code[1][0].isalpha() != low[0].isalpha():
             return folded == fold(wanted)
         # C18 is in C18.0-C18.9, as all that it stands for is.
-        own = code[1] + code[2]
+        own = code[1].replace(" ", "") + code[2]
         return low <= own.ljust(len(low), "0") and own.ljust(len(high), "9")[: len(high)] <= high
 
     return in_range

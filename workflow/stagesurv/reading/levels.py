@@ -1,140 +1,116 @@
 """A column of codes as a variable's levels."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
+from dataclasses import replace
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from stagesurv.arrays import Integers
-from stagesurv.errors import InputError, listed, suggest
-from stagesurv.reading.codes import WHOLE_NUMBER, fold, matching, natural_order, tidy
+from stagesurv.arrays import Mask
+from stagesurv.errors import InputError, suggest
+from stagesurv.reading.coded import MISSING, RESPELT, UNLISTED, Coded
+from stagesurv.reading.codes import WHOLE_NUMBER, fold, natural_order, tidy
+from stagesurv.reading.findings import Findings
+from stagesurv.reading.spelling import has_roman_numerals, level_key
 from stagesurv.reading.table import Column, Table
+from stagesurv.settings.base import Code
 from stagesurv.settings.registry import Variable
 
 # For each level, the other spellings that mean it: a label's code, or recoded values.
 Aliases = dict[str, list[str]]
-UNLISTED = -2
-
-
-def spellings_of(table: Table, column: Column, settings: Variable) -> list[tuple[str, ...]]:
-    labels = {fold(code): tidy(label) for code, label in settings.labels.items()}
-    spellings = column.spellings(table.place(column))
-    spellings = [(labels[fold(s[-1])], s[-1]) if fold(s[-1]) in labels else s for s in spellings]
-    if letter := settings.icd_letter:
-        return [(f"{letter}{s[-1].zfill(3)}",) if s[-1].isdecimal() else s for s in spellings]
-    return spellings
-
-
-def sort_codes(
-    table: Table,
-    column: Column,
-    spellings: list[tuple[str, ...]],
-    groups: Mapping[str, Sequence[Any]],
-    key: str,
-) -> Integers:
-    """Each distinct value's group, by number: -1 for a blank, UNLISTED where it is in none."""
-    found = np.array([UNLISTED if own[-1] else -1 for own in spellings], dtype=np.int32)
-    # How closely a group names a value: by its very spelling, in another, or by an ICD range.
-    closeness = np.zeros(len(found), dtype=int)
-    names = list(groups)
-    for number, name in enumerate(names):
-        for wanted in groups[name]:
-            for k in matching(wanted, spellings):
-                close = (
-                    1 + (fold(wanted) in map(fold, spellings[k])) + (tidy(wanted) in spellings[k])
-                )
-                if close == closeness[k] and found[k] != number:
-                    raise InputError(
-                        f"{table.place(column)}: {spellings[k][0]!r} is under both "
-                        f"{names[found[k]]!r} and {name!r} in {key}. Keep it under one."
-                    )
-                if close > closeness[k] and found[k] != -1:
-                    found[k], closeness[k] = number, close
-    return found
-
-
-def refuse_unlisted(
-    table: Table,
-    column: Column,
-    spellings: list[tuple[str, ...]],
-    found: Integers,
-    known: Sequence[Any],
-    cure: str,
-) -> None:
-    rows = column.by_row(found == UNLISTED)
-    if rows.any():
-        values = [spellings[k][0] for k in pd.unique(column.codes[rows])]
-        close = suggest(values[0], known)
-        hint = close if close.startswith("Did") else f"Listed are {listed(known)}."
-        verb = "is" if len(values) == 1 else "are"
-        raise InputError(
-            f"{table.place(column, rows)}: {listed(values)} {verb} not listed. {hint} {cure}"
-        )
 
 
 def read_levels(
-    table: Table, column: Column, settings: Variable, key: str
+    name: str, coded: Coded, settings: Variable, findings: Findings
 ) -> tuple[pd.Categorical, Aliases]:
-    spellings = spellings_of(table, column, settings)
-    declared = [tidy(level) for level in settings.levels]
-    recode = {tidy(level): values for level, values in settings.recode.items()}
-    groups = {level: [level, *recode.get(level, [])] for level in declared or recode}
-    # A recoded value goes to its new level, even if another level has its old name.
-    moved = {fold(value) for values in recode.values() for value in values}
-    groups = {level: own[fold(level) in moved :] for level, own in groups.items()}
-    if stray := [
-        level for level in [*recode, *_other(settings)] if declared and level not in declared
-    ]:
-        raise InputError(
-            f"{key}: {stray[0]!r} is not among its levels. {suggest(stray[0], declared)}"
-        )
-    missing = (
-        sort_codes(
-            table,
-            column,
-            spellings,
-            {"missing": [*settings.missing, *settings.exclude]},
-            key,
-        )
-        >= -1
-    )
-    found = np.where(missing, -1, sort_codes(table, column, spellings, groups, key))
+    key, column = f"registry.variables.{name}", coded.column
+    _refuse_crossed_labels(coded, settings, key)
+    declared, groups = [tidy(level) for level in settings.levels], _groups(settings, key)
+    found = coded.sort(groups, key)
+    as_level = coded.closeness(code for codes in groups.values() for code in codes)
+
+    def taken_by(codes: Sequence[Code]) -> Mask:
+        """`missing` and `exclude` come before the levels, unless they match only respelt."""
+        close = coded.closeness(codes)
+        return (close > RESPELT) | (close > as_level)
+
+    for code in settings.exclude:
+        findings.exclude(f"{name} is {code}", column.by_row(taken_by([code])))
+    is_listed_missing = taken_by([*settings.missing, *settings.exclude])
+    unclaimed = (found == MISSING) & ~is_listed_missing
+    found[is_listed_missing] = MISSING
+    findings.reject_errors(column, unclaimed, f"{key}.missing")
     if declared and settings.other is None:
-        known = [*declared, *settings.missing]
-        refuse_unlisted(
-            table,
-            column,
-            spellings,
-            found,
-            known,
-            f"Add to {key}: levels, missing, recode or exclude.",
-        )
+        cure = f"Add to {key}: levels, missing, recode or exclude."
+        coded.refuse_unlisted(found, [*declared, *settings.missing], cure)
+
+    ledger = findings.ledger
+    ledger.note_no_values(name, coded, unclaimed)
+    if (as_level[(found >= 0) & (column.counts > 0)] == RESPELT).any():
+        ledger.notes.append(joined_note(name))
+    for part in ("missing", "exclude", "labels"):
+        ledger.look_up(f"{key}.{part}", getattr(settings, part), coded)
+    for level, codes in settings.recode.items():
+        ledger.look_up(f"{key}.recode.{level}", codes, coded)
+    ledger.count(key, coded, found == UNLISTED)
+    is_bare = np.array([len(own) == 1 for own in coded.spellings], dtype=bool)
+    ledger.count(f"{key}.labels", coded, (found == UNLISTED) & is_bare)
 
     names = list(groups)
     level_of = [
-        None if code == -1 else names[code] if code >= 0 else [*_other(settings), _shown(own[0])][0]
-        for code, own in zip(found, spellings, strict=True)
+        None if k == MISSING else names[k] if k >= 0 else [*_other(settings), _shown(value)][0]
+        for k, value in zip(found, coded.shown, strict=True)
     ]
     aliases: Aliases = {}
-    for level, own in zip(level_of, spellings, strict=True):
+    for level, own in zip(level_of, coded.spellings, strict=True):
         if level is not None:
             aliases.setdefault(level, []).extend(own)
     levels = pd.Categorical(level_of, categories=declared or list(aliases))
     return pd.Categorical.from_codes(column.by_row(levels.codes), dtype=levels.dtype), aliases
 
 
-def one_spelling_each(levels: pd.Categorical) -> tuple[pd.Categorical, dict[str, str]]:
-    """Levels taken from the data, in natural order, each under its commonest spelling."""
+def first_with_value(
+    table: Table, columns: Sequence[Column], passed_over: Sequence[Code]
+) -> tuple[Column, Mask]:
+    """Each row's value from the first column that has one, and the rows not from the first."""
+
+    def lacks(coded: Coded) -> Mask:
+        return coded.column.by_row(coded.no_value | (coded.closeness(passed_over) > 0))
+
+    first = Coded(table, columns[0])
+    text, codes, open_ = list(first.column.text), first.column.codes, lacks(first)
+    at_first = open_
+    for later in (Coded(table, column) for column in columns[1:]):
+        rows = open_ & ~lacks(later)
+        codes = np.where(rows, later.column.codes + len(text), codes)
+        # By label, since the columns' codes may differ.
+        text, open_ = text + later.shown, open_ & ~rows
+    joined = replace(first.column, codes=codes, text=pd.Series(text, dtype=first.column.text.dtype))
+    return joined.compact(), at_first & ~open_
+
+
+def one_spelling_each(
+    levels: pd.Categorical, named: Sequence[Code], is_sex: bool
+) -> tuple[pd.Categorical, dict[str, str]]:
+    """Levels taken from the data, in natural order, each under its commonest spelling.
+
+    Those that the config has `named` keep their spelling, and stay apart from each other.
+    """
     counts = np.bincount(levels.codes + 1, minlength=len(levels.categories) + 1)[1:]
+    is_roman, kept = has_roman_numerals(levels.categories), set(map(tidy, named))
     commonest: dict[str, str] = {}
-    for _, level in sorted(zip(-counts, levels.categories, strict=True)):
-        commonest.setdefault(fold(level), level)
-    spelt = {level: commonest[fold(level)] for level in levels.categories}
-    merged = pd.Categorical(list(spelt.values()), sorted(commonest.values(), key=natural_order))
+    spelt = dict.fromkeys(levels.categories, "")
+    for *_, level in sorted((k not in kept, -n, k) for k, n in zip(spelt, counts, strict=True)):
+        usual = commonest.setdefault(level_key(level, is_roman, is_sex), level)
+        spelt[level] = level if level in kept else usual
+    merged = pd.Categorical(list(spelt.values()), sorted(dict.fromkeys(spelt.values()), key=_rank))
     codes = np.append(merged.codes, -1)[levels.codes]
     return pd.Categorical.from_codes(codes, dtype=merged.dtype), spelt
+
+
+def joined_note(name: str) -> str:
+    return f"Values of {name} that differ only in spelling were taken as one."
 
 
 def banded(values: pd.Series, starts: Sequence[float]) -> pd.Categorical:
@@ -149,6 +125,44 @@ def banded(values: pd.Series, starts: Sequence[float]) -> pd.Categorical:
     ]
     codes = np.where(values.isna(), -1, np.searchsorted(starts, values, side="right"))
     return pd.Categorical.from_codes(codes, [f"<{starts[0]:g}", *inner, f"{starts[-1]:g}+"])
+
+
+def _groups(settings: Variable, key: str) -> dict[str, list[Code]]:
+    """Each level that the config names, with the codes that mean it."""
+    declared = [tidy(level) for level in settings.levels]
+    recode = {tidy(level): values for level, values in settings.recode.items()}
+    for level in [*recode, *_other(settings)] if declared else ():
+        if level not in declared:
+            raise InputError(
+                f"{key}: {level!r} is not among its levels. {suggest(level, declared)}"
+            )
+    # A recoded value goes to its new level, even if another level has its old name.
+    moved = {fold(value) for values in recode.values() for value in values}
+    return {
+        level: [level, *recode.get(level, [])][fold(level) in moved :]
+        for level in declared or recode
+    }
+
+
+def _refuse_crossed_labels(coded: Coded, settings: Variable, key: str) -> None:
+    """The config may rename the file's labels, but not give one code another's."""
+    stated = {
+        code: level_key(own, is_sex=coded.is_sex) for code, own in coded.column.labels.items()
+    }
+    given = {fold(c): level_key(own, is_sex=coded.is_sex) for c, own in settings.labels.items()}
+    for code in sorted(given.keys() & stated.keys()):
+        # Two codes under one label are joined, which is no conflict.
+        if given[code] != stated[code] and any(
+            own == given[code] != given.get(other, own) for other, own in stated.items()
+        ):
+            raise InputError(
+                f"{coded.place}: the file labels {code} as {coded.column.labels[code]!r}, and "
+                f"{key}.labels gives it another code's label. Remove that key."
+            )
+
+
+def _rank(level: str) -> tuple[list[tuple[int, str]], str]:
+    return natural_order(level), level
 
 
 def _other(settings: Variable) -> list[str]:

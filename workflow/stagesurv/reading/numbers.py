@@ -8,18 +8,20 @@ from stagesurv.arrays import Floats, Mask
 from stagesurv.errors import InputError
 from stagesurv.reading.table import Column, Request, Table
 
-# How R, Stata, SAS and spreadsheets write a missing number or date.
-NO_VALUE = ("", ".", "na", "n/a", "#n/a", "nan", "nat", "null")
 NUMBER = r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d{1,2})?"
 MARKS = {"point": ".", "comma": ","}
 
 
 def has_no_value(column: Column) -> Mask:
-    return column.by_row(column.text.str.lower().isin(NO_VALUE).to_numpy(bool))
+    return column.by_row(column.no_value)
 
 
 def read_numbers(table: Table, column: Column, request: Request) -> Floats:
     """NaN where there is no number. Ages may read `67 years` or `90+`."""
+    return column.by_row(distinct_numbers(table, column, request))
+
+
+def distinct_numbers(table: Table, column: Column, request: Request) -> Floats:
     text = column.text
     if not column.is_typed:
         text = text.str.replace(r"(?i)\+? ?(years?)?$", "", regex=True).str.replace("\u2212", "-")
@@ -31,7 +33,7 @@ def read_numbers(table: Table, column: Column, request: Request) -> Floats:
         if decimal == ",":
             text = text.str.replace(",", ".", regex=False)
     numbers = pa.array(text.where(text.str.fullmatch(NUMBER))).cast(pa.float64())
-    return column.by_row(np.asarray(numbers.fill_null(np.nan)))
+    return np.where(column.declared, np.nan, np.asarray(numbers.fill_null(np.nan)))
 
 
 def _thousands(mark: str) -> str:

@@ -1,33 +1,32 @@
 """One case file as typed columns, with what is wrong with each row. No row is dropped here."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from stagesurv.arrays import Floats, Mask
-from stagesurv.columns import CAUSES
-from stagesurv.errors import Problems
+from stagesurv.columns import DAYS_PER_YEAR
+from stagesurv.errors import InputError, Problems
+from stagesurv.reading.coded import Coded
+from stagesurv.reading.conditions import FLAGGED, Conditions, exclude_flagged
 from stagesurv.reading.findings import Findings
-from stagesurv.reading.levels import (
-    UNLISTED,
-    Aliases,
-    read_levels,
-    refuse_unlisted,
-    sort_codes,
-    spellings_of,
-)
-from stagesurv.reading.numbers import has_no_value, read_numbers
+from stagesurv.reading.ledger import Ledger
+from stagesurv.reading.levels import Aliases, first_with_value, read_levels
+from stagesurv.reading.numbers import distinct_numbers
+from stagesurv.reading.outcomes import check_closing_date, read_cause, read_status
+from stagesurv.reading.placeholders import placeholder_numbers
+from stagesurv.reading.stray_rows import stray_rows
 from stagesurv.reading.table import Column, Request, Table
+from stagesurv.reading.timeline import judged_rows
 from stagesurv.reading.times import read_times
 from stagesurv.settings.base import as_written
-from stagesurv.settings.registry import Cause, Registry, Variable
+from stagesurv.settings.registry import DateParts, Registry, Variable
 
 IDENTIFIERS = ("id", "patient", "sequence")
-FLAGGED = {"death_certificate_only": "death certificate only", "autopsy": "found at autopsy"}
-UNKNOWN_STATUS = "unknown vital status"
 
 
 @dataclass
@@ -56,40 +55,39 @@ def wanted_columns(settings: Registry) -> list[str]:
     )
 
 
-def read_records(table: Table, request: Request, settings: Registry) -> Records:
-    return _Reader(table, request, settings).records()
+def read_records(table: Table, request: Request, settings: Registry, ledger: Ledger) -> Records:
+    return _Reader(table, request, settings, ledger).records()
 
 
 class _Reader:
-    def __init__(self, table: Table, request: Request, settings: Registry) -> None:
+    def __init__(self, table: Table, request: Request, settings: Registry, ledger: Ledger) -> None:
         self.table, self.request = table, request
         self.settings, self.notes = settings, list(table.notes)
-        self.findings = Findings(table)
+        self.findings = Findings(table, ledger)
         self.columns: dict[str, Any] = {"row": table.rows}
         self.aliases: dict[str, Aliases] = {}
+        self.coded: dict[str, Coded | None] = {}
 
     def records(self) -> Records:
         problems, identifiers = Problems(), {}
+        # A column that is not there is reported below.
+        with suppress(InputError):
+            self._empty_stray_rows()
         for role in (role for role in IDENTIFIERS if getattr(self.settings.columns, role)):
             with problems.collected():
                 if column := self._column(getattr(self.settings.columns, role), f"columns.{role}"):
                     identifiers[role] = column
-        with problems.collected():
-            self._flags()
-        alive = np.zeros(len(self.table.rows), dtype=bool)
-        with problems.collected():
-            alive = self._status()
-        with problems.collected():
-            self.columns |= read_times(
-                self.table, self.request, self.settings, alive, self.findings
-            )
+        for rule in FLAGGED:
+            with problems.collected():
+                flag = getattr(self.settings.rules, rule)
+                if flag and (column := self._column(flag.column, f"rules.{rule}")):
+                    exclude_flagged(rule, flag, Coded(self.table, column), self.findings)
+        self._outcome(problems)
         for name, own in self.settings.variables.items():
             with problems.collected():
                 self._variable(name, own)
-        if self.settings.cause and "dead" in self.columns:
-            with problems.collected():
-                self._cause(self.settings.cause)
         problems.raise_any()
+        self._apply_conditions()
         frame = pd.DataFrame(self.columns, copy=False)
         return Records(self.table.name, frame, identifiers, self.findings, self.aliases, self.notes)
 
@@ -102,94 +100,107 @@ class _Reader:
             return None
         return self.table.column(names, f"registry.{key}")
 
-    def _flags(self) -> None:
-        for rule, reason in FLAGGED.items():
-            own = getattr(self.settings.rules, rule)
-            if own and (column := self._column(own.column, f"rules.{rule}")):
-                self.findings.exclude(reason, self.findings.rows_with(column, own.values))
+    def _role(self, role: str) -> Column:
+        names = getattr(self.settings.columns, role)
+        names = names.year if isinstance(names, DateParts) else names
+        return self.table.column(names, f"registry.columns.{role}")
 
-    def _status(self) -> Mask:
-        """Returns who is known to be alive."""
-        column = self.table.column(self.settings.columns.status or "", "registry.columns.status")
-        listed = self.settings.status
-        groups = {name: getattr(listed, name) for name in ("alive", "dead", "unknown")}
-        spellings = spellings_of(self.table, column, Variable())
-        found = sort_codes(self.table, column, spellings, groups, "registry.status")
-        known = [value for values in groups.values() for value in values]
-        cure = "Add to registry.status: dead, alive or unknown."
-        refuse_unlisted(self.table, column, spellings, found, known, cure)
-        status = column.by_row(found)
-        unknown = (status != 0) & (status != 1)
-        rule = self.settings.rules.unknown_status or ("exclude" if listed.unknown else "invalid")
-        if rule == "exclude":
-            self.findings.exclude(UNKNOWN_STATUS, unknown)
-        elif rule == "censor":
-            self.findings.change(f"{UNKNOWN_STATUS}, taken as alive", unknown)
-        else:
-            self.findings.reject(
-                "the vital status is missing", column, unknown, "set registry.rules.unknown_status"
-            )
-        self.columns["dead"] = status == 1
-        return status == 0
+    def _empty_stray_rows(self) -> None:
+        """Their text would otherwise be taken for codes, and hide what they are."""
+        for kind, column, rows in stray_rows(
+            self.table, self._role("diagnosis_date"), self._role("sex")
+        ):
+            self.findings.reject(f"the row {kind}", column, rows, "delete it from the file")
+            self.table = replace(self.table, columns=[c.emptied(rows) for c in self.table.columns])
+        self.findings.table = self.table
+
+    def _outcome(self, problems: Problems) -> None:
+        status, alive = None, np.zeros(len(self.table.rows), dtype=bool)
+        with problems.collected():
+            coded = Coded(self.table, self._role("status"))
+            alive, self.columns["dead"] = read_status(coded, self.settings, self.findings)
+            status = coded
+        with problems.collected():
+            times = read_times(self.request, self.settings, alive, self.findings)
+            self.columns |= {k: getattr(times, k) for k in ("age", "follow_up", "diagnosed")}
+            if status:
+                rows = judged_rows(len(alive))
+                ends = times.diagnosed[rows] + times.follow_up[rows] * DAYS_PER_YEAR
+                check_closing_date(status, ends, self.columns["dead"][rows], self.findings)
+        with problems.collected():
+            cause = self.settings.cause
+            if status and cause and (column := self._column(cause.column, "cause")):
+                self.columns["cause"] = read_cause(
+                    Coded(self.table, column), cause, alive, self.columns["dead"], self.findings
+                )
 
     def _variable(self, name: str, own: Variable) -> None:
         if own.from_:
             return
-        if name == "sex":
-            column: Column | None = self.table.column(
-                self.settings.columns.sex or "", "registry.columns.sex"
-            )
-        else:
-            column = self._column(own.column or name, f"variables.{name}")
+        names = own.column or name
+        column = self._role("sex") if name == "sex" else self._column(names, f"variables.{name}")
         if column is None:
+            self.coded[name] = None
             return
-        for value in own.exclude:
-            self.findings.exclude(f"{name} is {value}", self.findings.rows_with(column, [value]))
         if own.is_number:
-            self.columns[name] = self._number(column, own)
+            self.columns[name] = self._number(name, column, own)
             return
-        key = f"registry.variables.{name}"
-        self.columns[name], self.aliases[name] = read_levels(self.table, column, own, key)
+        if own.next_column_if and not isinstance(names, str):
+            columns = [found for found in map(self.table.find, names) if found]
+            column, rows = first_with_value(self.table, columns, own.next_column_if)
+            self.findings.change(f"{name} taken from a further column", rows)
+        coded = self.coded[name] = Coded(self.table, column, own, is_sex=name == "sex")
+        self.columns[name], self.aliases[name] = read_levels(name, coded, own, self.findings)
         if own.in_life_table:
-            self.findings.reject(
-                f"the life table needs {name}, which is missing",
-                column,
-                self.columns[name].codes < 0,
-            )
+            reason = f"the life table needs {name}, which is missing"
+            self.findings.reject(reason, column, self.columns[name].codes < 0)
 
-    def _number(self, column: Column, own: Variable) -> Floats:
-        numbers = read_numbers(self.table, column, self.request)
-        missing = has_no_value(column) | self.findings.rows_with(column, own.missing)
-        self.findings.reject(
-            "a number is expected",
-            column,
-            np.isnan(numbers) & ~missing,
-            "list it under the variable's missing",
-        )
-        return np.where(missing, np.nan, numbers)
+    def _number(self, name: str, column: Column, own: Variable) -> Floats:
+        key, findings = f"registry.variables.{name}", self.findings
+        is_listed = findings.values_listed(column, own.missing, f"{key}.missing")
+        for code in own.exclude:
+            values = findings.values_listed(column, [code], f"{key}.exclude")
+            findings.exclude(f"{name} is {code}", column.by_row(values))
+            is_listed = is_listed | values
+        numbers = np.where(is_listed, np.nan, distinct_numbers(self.table, column, self.request))
+        unread = np.isnan(numbers) & ~is_listed & ~column.no_value
+        cure = f"list it under {key}.missing"
+        findings.reject("a number is expected", column, column.by_row(unread), cure)
+        if (suspect := placeholder_numbers(numbers, column.counts)).any():
+            problem = "A number that often means unknown stands out, and is taken as a value."
+            findings.doubt(column, problem, f"If it does, {cure}.", rows=column.by_row(suspect))
+        return column.by_row(numbers)
 
-    def _cause(self, own: Cause) -> None:
-        if (column := self._column(own.column, "cause")) is None:
-            return
-        spellings = spellings_of(self.table, column, Variable())
-        groups = {name: getattr(own, name) or () for name in (*CAUSES, "missing")}
-        # Ranges may nest: the cancer's codes within "other", and ill-defined codes within either.
-        found = np.full(len(spellings), UNLISTED)
-        for name in ("other", "cancer", "missing"):
-            within = sort_codes(
-                self.table, column, spellings, {name: groups[name]}, "registry.cause"
-            )
-            found = np.where(
-                within == 0, list(groups).index(name), np.where(within == -1, -1, found)
-            )
-        if own.other is None:
-            found[found == UNLISTED] = CAUSES.index("other")
-        dead = self.columns["dead"]
-        found[~np.isin(np.arange(len(found)), column.codes[dead])] = -1
-        cause = np.where(dead, column.by_row(found), -1)
-        known = [value for values in groups.values() for value in values]
-        cure = "Add to registry.cause: cancer, other or missing."
-        refuse_unlisted(self.table, column, spellings, found, known, cure)
-        self.columns["cause"] = pd.Categorical.from_codes(
-            np.where(cause < len(CAUSES), cause, -1), CAUSES
-        )
+    def _apply_conditions(self) -> None:
+        conditions = Conditions(self.coded, self.findings.ledger)
+        for reason, own in self.settings.rules.exclude.items():
+            rows = own and conditions.excluded_by(own, f"registry.rules.exclude.{reason}")
+            if rows is not None:
+                self.findings.exclude(reason, rows)
+        for name, variable in self.settings.variables.items():
+            for level, condition in variable.instead.items() if self.coded.get(name) else ():
+                rows = conditions.rows(condition, f"registry.variables.{name}.instead.{level}")
+                if rows is not None and rows.any():
+                    self._move(name, level, rows)
+        if self.settings.preset == "seer":
+            self._doubt_in_situ_bladder()
+
+    def _move(self, name: str, level: str, rows: Mask) -> None:
+        levels: pd.Categorical = self.columns[name]
+        if level not in levels.categories:
+            levels = self.columns[name] = levels.add_categories(level)
+        levels[rows] = level
+
+    def _doubt_in_situ_bladder(self) -> None:
+        """SEER keeps these as a stage that no other site has, which one list of levels cannot."""
+        stage, site = self.coded.get("stage"), self.coded.get("topography")
+        in_situ = self.findings.excluded.get("stage is In situ")
+        if (
+            stage
+            and site
+            and in_situ is not None
+            and (rows := in_situ & site.rows_with(["C67"])).any()
+        ):
+            problem = "In situ bladder tumours are left out, though SEER counts them as malignant."
+            cure = "For bladder cancer, list In situ under registry.variables.stage.levels."
+            self.findings.doubt(stage.column, problem, cure, rows=rows)

@@ -1,6 +1,6 @@
 """A file's columns as text, each distinct value held once, whatever format it came in."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -13,6 +13,7 @@ from stagesurv.arrays import Integers, Mask, Values
 from stagesurv.errors import InputError, suggest
 from stagesurv.reading.codes import fold, tidy
 from stagesurv.reading.limits import MOST_CODES
+from stagesurv.reading.spelling import DASHES, NO_VALUE, SPREADSHEET_ERROR
 from stagesurv.settings.sources import Source
 
 SPACES = " \t\r\n\xa0\u202f\u200b\ufeff"
@@ -47,12 +48,20 @@ class Column:
     labels: Mapping[str, str] = field(default_factory=dict)
     # Stored as numbers or dates, so spelt our way and not the user's.
     is_typed: bool = False
+    # The codes that the file itself declares missing, as they stand in `text`.
+    declared_missing: frozenset[str] = frozenset()
+    # Of a column that the file stores as durations.
+    unit: str = ""
 
     @classmethod
     def of(cls, name: str, values: pa.Array | pa.ChunkedArray) -> "Column":
         if pa.types.is_dictionary(values.type):
             values = values.cast(values.type.value_type)
-        if pa.types.is_timestamp(values.type):
+        unit = "days" if pa.types.is_duration(values.type) else ""
+        if unit:
+            seconds = values.cast(pa.duration("s"), safe=False).cast(pa.int64())
+            values = pc.divide(seconds, 86_400.0)
+        elif pa.types.is_timestamp(values.type) and not _are_midnights_in_utc(values):
             values = pc.local_timestamp(values).cast(pa.date32(), safe=False)
         elif pa.types.is_null(values.type):
             values = values.cast(pa.string())
@@ -64,21 +73,51 @@ class Column:
         text = pc.utf8_trim(distinct.cast(pa.string()).fill_null(""), SPACES)
         is_text = pa.types.is_string(values.type) or pa.types.is_large_string(values.type)
         series = pd.Series(pd.arrays.ArrowStringArray(text))
-        return cls(name, encoded.indices.to_numpy(), series, is_typed=not is_text)
+        return cls(name, encoded.indices.to_numpy(), series, is_typed=not is_text, unit=unit)
 
     @cached_property
     def blank(self) -> Mask:
         return self.by_row((self.text == "").to_numpy(bool))
 
+    @cached_property
+    def counts(self) -> Integers:
+        """The rows that have each distinct value."""
+        return np.bincount(self.codes, minlength=len(self.text))
+
+    @cached_property
+    def declared(self) -> Mask:
+        """By distinct value."""
+        return _among(pa.array(self.text), self.declared_missing)
+
+    @cached_property
+    def no_value(self) -> Mask:
+        """By distinct value: a blank, a usual spelling of one, or declared missing."""
+        text = pc.ascii_lower(pa.array(self.text))
+        found = _among(text, (*NO_VALUE, *DASHES))
+        if (dashes := found & _among(text, DASHES)).any() and _among(text, ["+"]).any():
+            found = found & ~dashes
+        return found | self.declared
+
+    @cached_property
+    def is_error(self) -> Mask:
+        """By distinct value: what a spreadsheet shows where a formula failed."""
+        return self.text.str.fullmatch(f"({SPREADSHEET_ERROR})").to_numpy(bool) & ~self.no_value
+
     def by_row(self, by_value: Values) -> Values:
         return by_value[self.codes]
 
-    def blanked(self, rows: Mask) -> "Column":
-        if not rows.any():
-            return self
-        text = self.text.copy()
-        text.iloc[np.unique(self.codes[rows])] = ""
-        return replace(self, text=text)
+    def first(self, rows: Mask) -> str:
+        return str(self.text.iloc[self.codes[np.argmax(rows)]])
+
+    def emptied(self, rows: Mask) -> "Column":
+        text = pd.concat([self.text, pd.Series([""], dtype=self.text.dtype)], ignore_index=True)
+        return replace(self, codes=np.where(rows, len(self.text), self.codes), text=text).compact()
+
+    def compact(self) -> "Column":
+        """Without the values that no row has."""
+        is_used = self.counts > 0
+        text = self.text[is_used].reset_index(drop=True)
+        return replace(self, codes=self.by_row(np.cumsum(is_used) - 1), text=text)
 
     def spellings(self, place: str) -> list[tuple[str, ...]]:
         """Each distinct value's label, if it has one, and then its code."""
@@ -126,8 +165,11 @@ class Table:
         place = f"{self.name}, column {column.name!r}"
         if rows is None:
             return place
+        return f"{place}, {self.rows_named(rows)}"
+
+    def rows_named(self, rows: Mask) -> str:
         more = f" and {count - 1:,} more" if (count := np.count_nonzero(rows)) > 1 else ""
-        return f"{place}, row {self.rows[np.argmax(rows)]}{more}"
+        return f"row {self.rows[np.argmax(rows)]}{more}"
 
     def without_empty_rows(self) -> "Table":
         empty = np.logical_and.reduce([column.blank for column in self.columns])
@@ -136,6 +178,20 @@ class Table:
         columns = [replace(column, codes=column.codes[~empty]) for column in self.columns]
         note = f"{self.name}: {empty.sum():,} rows with nothing in the columns used were skipped."
         return replace(self, columns=columns, rows=self.rows[~empty], notes=[*self.notes, note])
+
+
+def _among(text: pa.Array | pa.ChunkedArray, words: Collection[str]) -> Mask:
+    if not words:
+        return np.zeros(len(text), dtype=bool)
+    return np.asarray(pc.is_in(text, pa.array(list(words), text.type)), dtype=bool)
+
+
+def _are_midnights_in_utc(values: pa.Array | pa.ChunkedArray) -> bool:
+    """Such stamps keep their time of day, since their date may be the next."""
+    if values.type.tz not in ("UTC", "+00:00", "Etc/UTC"):
+        return False
+    hours = set(pc.unique(pc.hour(values)).to_pylist()) - {None, 0}
+    return bool(hours) and hours <= {21, 22, 23}
 
 
 def _fold_name(name: str) -> str:

@@ -19,6 +19,8 @@ from stagesurv.settings.presets import with_preset
 from stagesurv.settings.sources import ColumnName, Presettable, Recode, Source
 
 Unit = Literal["days", "months", "completed_months", "years", "completed_years"]
+# Variables with codes or ICD ranges. A row meets it if each variable has one of its codes.
+Condition = Annotated[dict[str, Codes], must(minProperties=1)]
 
 
 class DateParts(Presettable, frozen=True, kw_only=True):
@@ -88,6 +90,10 @@ class Variable(Presettable, frozen=True, kw_only=True):
     labels: dict[str, Code] = {}
     recode: Recode = {}
     other: Code | None = None
+    # Levels that other variables decide, whatever this one's code.
+    instead: dict[str, Condition] = {}
+    # With several columns, a row with one of these codes or no value takes the next column's.
+    next_column_if: Codes = ()
     icd_letter: (
         Annotated[str, must(pattern=r"^[A-Za-z]\Z", cure="Give one letter, such as C.")] | None
     ) = None
@@ -106,14 +112,23 @@ class Flag(Presettable, frozen=True, kw_only=True):
     values: Codes
 
 
+class Exclusion(Presettable, frozen=True, kw_only=True):
+    where: Condition
+    unless: tuple[Condition, ...] = ()
+
+
 class FirstTumour(Presettable, frozen=True, kw_only=True):
     per: Annotated[Names, must(default=[])] = ()
 
 
 class RegistryRules(Presettable, frozen=True, kw_only=True):
-    age: Range | None = None
+    age: Annotated[Range | None, NULLABLE] = None
     death_certificate_only: Annotated[Flag | None, NULLABLE] = None
     autopsy: Annotated[Flag | None, NULLABLE] = None
+    # By the reason that the report gives.
+    exclude: Annotated[
+        dict[str, Annotated[Exclusion | None, NULLABLE]], must(maxProperties=100)
+    ] = {}
     first_tumour: FirstTumour | None = None
     end_of_follow_up: Date | None = None
     living_exit_date: Date | None = None

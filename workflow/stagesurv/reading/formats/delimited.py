@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from itertools import islice
 from pathlib import Path
+from statistics import mode
 
 import numpy as np
 import pyarrow as pa
@@ -36,7 +37,7 @@ def read(path: Path, request: Request) -> Table:
     head = data[:HEAD_BYTES].decode(errors="ignore")
     candidates = [DELIMITERS[stated]] if stated in DELIMITERS else list(DELIMITERS.values())
     starts = {d: list(islice(_rows(head, d), MOST_TITLE_ROWS)) for d in candidates}
-    headers = {d: find_header([row for row, _ in rows], request) for d, rows in starts.items()}
+    headers = {d: _header([row for row, _ in rows], d, request) for d, rows in starts.items()}
     # Spaces are in most files, so they are the delimiter only where nothing else is.
     delimiter = max(candidates, key=lambda d: (headers[d][0][1] > 1 and d != " ", headers[d][0]))
     if " " in headers and headers[" "][0][0] > headers[delimiter][0][0] + 1:
@@ -62,6 +63,22 @@ def read(path: Path, request: Request) -> Table:
         table = grid_table(path.name, header, rows, row + 2, request)
     table = replace(table, notes=notes, delimiter=delimiter)
     return dictionary.applied_to(table) if dictionary else table
+
+
+def _header(rows: list[list[str]], delimiter: str, request: Request) -> tuple[tuple[int, int], int]:
+    """With no wanted name to go by, a title must not pass for the header by its commas or words."""
+    found = find_header(rows, request)
+    lengths = [len(row) for row in rows if row]
+    if found[0][0] or len(lengths) < 3:
+        return found
+    usual = mode(lengths)
+    if usual == 1:
+        return (0, 1), found[1]
+    if delimiter != " ":
+        return found
+    runs = zip(rows, [*rows[1:], []], strict=True)
+    header = find_header([row * (len(row) == len(after) == usual) for row, after in runs], request)
+    return header if header[0][1] else found
 
 
 def _rows(text: str, delimiter: str) -> Iterator[tuple[list[str], int]]:

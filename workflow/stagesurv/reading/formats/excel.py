@@ -2,18 +2,23 @@
 
 import zipfile
 from dataclasses import replace
-from datetime import date
+from datetime import date, timedelta
 from pathlib import Path
 from typing import Any
+from xml.etree.ElementTree import ParseError
 
 from python_calamine import CalamineError, CalamineWorkbook
 
 from stagesurv.errors import InputError, listed, suggest
+from stagesurv.reading.codes import tidy
+from stagesurv.reading.formats.failed_cells import failed_cells
 from stagesurv.reading.formats.grid import MOST_TITLE_ROWS, find_header, grid_table
 from stagesurv.reading.limits import check_size
 from stagesurv.reading.table import Request, Table
 
-ERRORS = (CalamineError,)
+ERRORS = (CalamineError, ParseError)
+# A merged range's first and last cell, each as row and column.
+Range = tuple[tuple[int, int], tuple[int, int]]
 
 
 def read(path: Path, request: Request) -> Table:
@@ -27,7 +32,8 @@ def read(path: Path, request: Request) -> Table:
         if asked not in names:
             raise InputError(f"{path.name}: has no sheet {asked!r}. {suggest(asked, names)}")
         names = [asked]
-    sheets = {n: workbook.get_sheet_by_name(n).to_python(skip_empty_area=False) for n in names}
+    opened = {name: workbook.get_sheet_by_name(name) for name in names}
+    sheets = {name: own.to_python(skip_empty_area=False) for name, own in opened.items()}
     headers = {
         n: find_header(_texts(rows[:MOST_TITLE_ROWS]), request) for n, rows in sheets.items()
     }
@@ -41,8 +47,27 @@ def read(path: Path, request: Request) -> Table:
             f"{request.key}.sheet, or put all rows on one."
         )
     rows, header = _texts(sheets[best[0]]) or [[]], headers[best[0]][1]
+    for row, column, text in failed_cells(path, best[0]):
+        if header < row < len(rows) and column < len(rows[row]):
+            rows[row][column] = text
+    notes = [f"{path.name}: sheet {best[0]!r} was read."] * (len(names) > 1)
+    merged = [own for own in opened[best[0]].merged_cell_ranges or [] if own[0][0] > header]
+    if _fill_merged(rows, merged, request.wants([tidy(name) for name in rows[header]])):
+        notes.append(f"{path.name}: each merged cell's value was given to all its rows.")
     table = grid_table(path.name, rows[header], rows[header + 1 :], header + 2, request)
-    return replace(table, notes=[f"{path.name}: sheet {best[0]!r} was read."] * (len(names) > 1))
+    return replace(table, notes=notes)
+
+
+def _fill_merged(rows: list[list[str]], ranges: list[Range], wanted: list[int]) -> bool:
+    """A workbook keeps such a value in the first cell only. Returns whether any was filled."""
+    is_filled = False
+    for (top, left), (bottom, right) in ranges:
+        if top >= len(rows) or left >= len(rows[top]) or not (value := rows[top][left]):
+            continue
+        for row in rows[top : bottom + 1]:
+            for column in (k for k in wanted if left <= k <= right):
+                row[column], is_filled = value, True
+    return is_filled
 
 
 def _texts(rows: list[list[Any]]) -> list[list[str]]:
@@ -52,4 +77,6 @@ def _texts(rows: list[list[Any]]) -> list[list[str]]:
 def _text(cell: Any) -> str:
     if isinstance(cell, date):
         return cell.isoformat()[:10]
+    if isinstance(cell, timedelta):
+        return f"{cell / timedelta(days=1):g} days"
     return str(int(cell)) if isinstance(cell, float) and cell.is_integer() else str(cell)

@@ -1,6 +1,7 @@
 """Rows of cells, as a spreadsheet shows them: find the header below any titles."""
 
 from collections.abc import Sequence
+from itertools import chain
 
 import numpy as np
 import pyarrow as pa
@@ -37,6 +38,12 @@ def grid_table(
     width = max((k + 1 for k, cell in enumerate(names) if cell), default=0)
     for number, row in enumerate(body, first_row):
         if (len(row) < width and any(map(tidy, row))) or any(map(tidy, row[len(names) :])):
+            start = " ".join(filter(None, map(tidy, row)))[:60]
+            if len(row) < width / 2 and not any(map(tidy, chain(*body[number - first_row + 10 :]))):
+                raise InputError(
+                    f"{name}, row {number}: {start!r} looks like a total or a note below the data, "
+                    "or the file is cut short. Delete that row, or export the file again."
+                )
             raise InputError(
                 f"{name}, row {number}: has {len(row)} fields, but the header has {len(names)}. "
                 "Look for a stray delimiter or quotation mark, or a note below the data."

@@ -1,0 +1,42 @@
+"""Rows that are no patient: a total, a note below the data, or the header again."""
+
+import re
+
+import numpy as np
+
+from stagesurv.arrays import Mask
+from stagesurv.reading.codes import fold
+from stagesurv.reading.table import Column, Table
+
+SUMMARY = re.compile(
+    r"((grand|sub) ?)?(total\w{0,2}|sum|summ[ae]|gesamt\w*|insgesamt|totaal|i alt|yhteensä"
+    r"|mean|average|count|source|notes?)\b.*|.* total|n ?= ?\d+|\(?\d+ (rows|records|cases)\b.*"
+)
+MOST_LOOKED_AT = 2000
+
+
+def stray_rows(table: Table, diagnosis: Column, sex: Column) -> list[tuple[str, Column, Mask]]:
+    """What each kind looks like, the column that shows it, and its rows."""
+    undated = ~diagnosis.text.str.contains(r"\d").to_numpy(bool)
+    undated |= (diagnosis.text == diagnosis.name).to_numpy(bool)
+    if not diagnosis.counts[undated].any():
+        return []
+    candidates = np.flatnonzero(diagnosis.by_row(undated))[-MOST_LOOKED_AT:]
+    cells = [list(own.text.iloc[own.codes[candidates]]) for own in table.columns]
+    # The rows below the last that has a date or a sex.
+    has_either = ~diagnosis.by_row(undated) | ~sex.blank
+    end = len(has_either) - np.argmax(has_either[::-1])
+    found: dict[tuple[str, int], list[int]] = {}
+    for row, texts in zip(candidates, zip(*cells, strict=True), strict=True):
+        is_header = all(fold(t) == fold(c.name) for t, c in zip(texts, table.columns, strict=True))
+        telling = [k for k, text in enumerate(texts) if SUMMARY.fullmatch(fold(text))]
+        has_sex = not sex.blank[row] and not any(table.columns[k] is sex for k in telling)
+        if is_header:
+            found.setdefault(("repeats the header", 0), []).append(row)
+        elif (telling and not has_sex) or row >= end:
+            shown = [*telling, *(k for k, text in enumerate(texts) if text)][0]
+            found.setdefault(("looks like a total or a note", shown), []).append(row)
+    return [
+        (kind, table.columns[k], np.isin(np.arange(len(table.rows)), rows))
+        for (kind, k), rows in found.items()
+    ]

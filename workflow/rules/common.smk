@@ -40,7 +40,13 @@ config["folder"] = asdict(FOLDER)
 RESULTS, WORK = FOLDER.results, FOLDER.work
 UNIT, LOGS = WORK / "units" / "{unit}", WORK / "logs"
 ORIGIN = history.origin_of(FOLDER)
-FORMS_COHORTS = TARGET != "preview" and not looking_ahead.has_current_cohorts(RUN)
+# Only then is there finished work that the checkpoint may spare.
+RENEWS_COHORTS = (
+    TARGET != "preview"
+    and (WORK / "units").exists()
+    and history.is_trusted(FOLDER)
+    and not looking_ahead.has_current_cohorts(RUN)
+)
 TARGETS = {
     "cohorts": lambda: FOLDER.cohorts / FORMED,
     "run": lambda: every_product(),
@@ -68,7 +74,7 @@ onstart:
 
 def cohorts(wildcards):
     """Every unit's jobs wait for the cohorts. After that, only those with new params are due."""
-    if FORMS_COHORTS:
+    if RENEWS_COHORTS:
         checkpoints.form_cohorts.get()
     return FOLDER.cohorts / FORMED
 

@@ -36,9 +36,10 @@ def current_plan(run: Run) -> Plan:
     from stagesurv.analysis.planning import make_plan
 
     try:
-        return make_plan(run.config, current_cohorts(run))
+        plan = make_plan(run.config, current_cohorts(run))
     except store.DamagedFile:
-        return make_plan(run.config, current_cohorts(run, anew=True))
+        plan = make_plan(run.config, current_cohorts(run, anew=True))
+    return store.as_if_stored(plan)
 
 
 def adopt(run: Run, plan: Plan) -> None:

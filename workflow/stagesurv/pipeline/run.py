@@ -8,7 +8,7 @@ from typing import Any
 from stagesurv import paths
 from stagesurv.errors import Doubt, InputError, problems_at
 from stagesurv.pipeline.folder import Folder
-from stagesurv.pipeline.store import file_digest, key_of, read_record
+from stagesurv.pipeline.store import as_if_stored, file_digest, key_of, read_record
 from stagesurv.pipeline.versions import code_versions, package_versions
 from stagesurv.reading.inputs import input_files
 from stagesurv.settings.analyses import AnalysisSettings
@@ -78,7 +78,7 @@ def open_run(files: Sequence[Path], results: Path, written: Any = None) -> Run:
     ).absolute()
     written = read_merged(files) if written is None else written
     with problems_at(f"{' and '.join(own.name for own in files) or 'config'}: "):
-        config = parse(Config, written)
+        config = as_if_stored(parse(Config, written))
     packages = package_versions()
     code = code_versions(packages)
     sources = Sources(

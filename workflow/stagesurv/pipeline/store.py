@@ -69,6 +69,11 @@ def read_sealed(path: Path) -> bytes:
     return content
 
 
+def as_if_stored(record: Kind) -> Kind:
+    """A default of 1 is read back as 1.0, and Snakemake would take that for a changed param."""
+    return msgspec.json.decode(msgspec.json.encode(record), type=type(record))
+
+
 def record_bytes(record: Any) -> bytearray:
     return sealed(msgspec.json.encode([record, (SEAL + BLANK).decode()]))
 

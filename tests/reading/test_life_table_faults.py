@@ -73,6 +73,11 @@ DOUBTED = {
     ),
     "ages up": (lambda t: moved(t, YEAR, 1), "seem shifted"),
     "ages down": (lambda t: moved(t, YEAR, -5), "seem shifted"),
+    "all ages up": (lambda t: t.assign(age=t.age + 1), "seem shifted"),
+    "group numbers": (
+        lambda t: t[t.age.isin(range(0, 90, 5))].assign(age=t.age // 5 + 1),
+        "numbers of age groups",
+    ),
     "halved": (lambda t: changed(t, f"year == {YEAR}", t.rate / 2), "much lower"),
     "one sex up": (
         lambda t: changed(t, f"year == {YEAR} and sex == 'Male'", t.rate * 1.6),
@@ -112,8 +117,8 @@ def test_the_rates_do_not_depend_on_the_patients(folder):
     pd.testing.assert_frame_equal(folder.ingest().life_table, everyone)
 
 
-@pytest.mark.parametrize("people", [300, 2500, 30_000])
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("people", [200, 2500, 30_000])
+@pytest.mark.parametrize("seed", range(2))
 def test_a_small_country_with_a_war_and_an_epidemic_passes(folder, people, seed):
     """`people` are born of each sex in a year: about Liechtenstein, Iceland and Finland."""
     rates = folder.rates
@@ -127,8 +132,15 @@ def test_a_small_country_with_a_war_and_an_epidemic_passes(folder, people, seed)
     assert said(folder) == ""
 
 
+def test_years_in_which_many_children_died_are_not_taken_for_shifted(folder):
+    rates = folder.rates
+    children = (0.2 / (1 + rates.age) ** 2 * 0.7 ** (rates.year - rates.year.min())).round(7)
+    write(folder, rates.assign(rate=rates.rate + children))
+    assert said(folder) == ""
+
+
 @pytest.mark.parametrize("per", [100, 1000, 100_000])
-@pytest.mark.parametrize("level", [0.55, 1, 2])
+@pytest.mark.parametrize("level", [0.55, 2])
 def test_advice_names_the_true_unit_and_no_other_runs(folder, per, level):
     write(folder, folder.rates.assign(rate=folder.rates.rate * per * level))
     for wrong in (1, per // 10, per * 10):

@@ -134,7 +134,7 @@ def _visits(grid: RateGrid, patients: pd.DataFrame, matchings: list[Matching]) -
         column = patients[matching.variable].cat
         own = [matching.levels.get(name) for name in column.categories]
         longer = list(dict.fromkeys(levels[: k + 1] for levels in grid.raw.strata))
-        number = {levels: n for n, levels in enumerate(longer)}
+        number: dict[object, int] = {levels: n for n, levels in enumerate(longer)}
         # The last row and column are for -1.
         step = np.full((len(strata) + 1, len(own) + 1), -1)
         step[:-1, :-1] = [[number.get((*levels, level), -1) for level in own] for levels in strata]

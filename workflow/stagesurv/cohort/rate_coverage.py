@@ -120,7 +120,7 @@ class Coverage:
         # A table for every fifth year has gaps by design. One for every year has lost some rows.
         is_yearly = self.is_own[self.by_year > 0].mean() > 0.5 if gaps.any() else False
         if is_yearly or self.by_year[gaps].sum() > MOST_IN_OTHER_YEARS * total:
-            names = listed(self.grid.stratum_name(k) for k in np.flatnonzero(gaps.any(axis=1)))
+            names = listed(self.grid.stratum_name(int(k)) for k in np.flatnonzero(gaps.any(axis=1)))
             yield Doubt(
                 place,
                 f"The life table has no rates for {in_runs(self.years[gaps.any(axis=0)])} "

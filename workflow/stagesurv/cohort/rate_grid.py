@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
+from numpy.lib.stride_tricks import sliding_window_view
 
 from stagesurv.arrays import Floats, Integers, Mask
 from stagesurv.reading.life_tables import RawLifeTable
@@ -50,7 +51,7 @@ class RateGrid:
     @cached_property
     def present(self) -> Mask:
         """[stratum, period]"""
-        return (self.row >= 0).any(axis=2)
+        return last_true(self.row >= 0) >= 0
 
     def spread(self, by_row: np.ndarray, absent: float = np.nan) -> np.ndarray:
         return np.where(self.row >= 0, by_row[self.row], absent)
@@ -131,6 +132,14 @@ def median(values: Floats, axis: int | None = None) -> Floats:
     return np.asarray((low + high) / 2)
 
 
+def around(values: np.ndarray, reach: int, axis: int, itself: bool = True) -> Floats:
+    """On a new last axis, the values up to `reach` places away. NaN stands past the ends."""
+    widths = [(reach, reach) if k == axis else (0, 0) for k in range(values.ndim)]
+    padded = np.pad(values.astype(float), widths, constant_values=np.nan)
+    windows = sliding_window_view(padded, 2 * reach + 1, axis)
+    return windows if itself else np.delete(windows, reach, -1)
+
+
 def _counting(widths: Integers) -> Integers:
     """0, 1, ... within each of these lengths."""
     return np.arange(widths.sum()) - np.repeat(np.cumsum(widths) - widths, widths)
@@ -138,6 +147,6 @@ def _counting(widths: Integers) -> Integers:
 
 def _carried(values: Floats, axis: int) -> Floats:
     """Each NaN takes the last number before it."""
-    places = np.indices(values.shape, sparse=True)[axis]
+    places: Integers = np.indices(values.shape, sparse=True)[axis]
     last = np.maximum.accumulate(np.where(np.isnan(values), 0, places), axis)
     return np.take_along_axis(values, last, axis)

@@ -1,4 +1,4 @@
-"""Each year, stratum and cell of a life table, judged against its neighbours.
+"""Each year and stratum of a life table, judged against its neighbours.
 
 A real table must pass. Epidemics raise a year's rates in all strata, wars raise young men's, and
 small populations are noisy, so each limit grows with the table's own scatter.
@@ -7,25 +7,15 @@ small populations are noisy, so each limit grows with the table's own scatter.
 from collections.abc import Iterator
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from stagesurv.arrays import Floats, Mask
-from stagesurv.cohort.rate_grid import Fault, RateGrid, median
+from stagesurv.cohort.rate_cells import CHECK_SOURCE, NEIGHBOURS, STEADY, cell_faults
+from stagesurv.cohort.rate_grid import Fault, RateGrid, around, median
 from stagesurv.cohort.rate_readings import APART, oddness, usual_limit
 from stagesurv.reading.life_table_labels import FEMALE, MALE
 
-# The ages at which years are compared: past those of soldiers, and before few are left.
-STEADY = slice(50, 90)
-NEIGHBOURS = 3
 # Log ratios. A year may stand out from all around it by STEP, and by EPIDEMIC if all strata rise.
 STEP, EPIDEMIC, YEARLY_DRIFT = np.log(1.3), np.log(2.2), 0.03
-# A cell is doubtful, or cannot be right, this far from its neighbours.
-ODD_CELL, WILD_CELL = np.log(2.5), np.log(7)
-# Smaller differences in a rate are rounding, or a handful of deaths.
-SLIGHT = 0.001
-# A last survivor who dies within two months gives a rate of 6.
-HIGHEST_RATE = 6.5
-CHECK_SOURCE = "Compare these rows with their source."
 
 
 def neighbour_faults(grid: RateGrid, rates: Floats) -> Iterator[Fault]:
@@ -40,7 +30,7 @@ def neighbour_faults(grid: RateGrid, rates: Floats) -> Iterator[Fault]:
     )
     rates = np.where(in_other_unit[..., None], np.nan, rates)
     logs = np.log(np.where(rates > 0, rates, np.nan))
-    yield from _cell_faults(grid, rates)
+    yield from cell_faults(grid, rates)
     yield from _level_faults(grid, logs)
     yield from _shifted(grid, rates)
     yield from _copies(grid, rates)
@@ -68,59 +58,21 @@ def _level_faults(grid: RateGrid, logs: Floats) -> Iterator[Fault]:
     scatter = median(np.abs(departures - level[..., None]), 2) / np.sqrt(bands)
     slack = 8 * median(scatter, 1)[:, None]
 
-    around = _around(level, NEIGHBOURS, 1, itself=False)
+    near = around(level, NEIGHBOURS, 1, itself=False)
     years = np.where(np.isnan(level), np.nan, grid.periods)
-    drift = YEARLY_DRIFT * np.abs(_around(years, NEIGHBOURS, 1, itself=False) - years[..., None])
-    above = np.fmin.reduce(level[..., None] - around - drift, axis=2) - slack
-    below = np.fmin.reduce(around - level[..., None] - drift, axis=2) - slack
-    rise = level - median(around, 2)
-    others = [median(np.delete(rise, stratum, 0), 0) for stratum in range(len(rise))]
+    drift = YEARLY_DRIFT * np.abs(around(years, NEIGHBOURS, 1, itself=False) - years[..., None])
+    above = np.fmin.reduce(level[..., None] - near - drift, axis=2) - slack
+    below = np.fmin.reduce(near - level[..., None] - drift, axis=2) - slack
+    rise = level - median(near, 2)
+    # Among many strata, one does not move the median.
+    few = len(rise) < 20
+    others = (
+        [median(np.delete(rise, k, 0), 0) for k in range(len(rise))] if few else median(rise, 0)
+    )
     rises_alone = (above > STEP) & (rise - np.array(others) - slack > STEP)
     for blocks, how in ((rises_alone | (above > EPIDEMIC), "higher"), (below > STEP, "lower")):
         problem = f"The rates in {{where}} are much {how} than in the years around."
         yield Fault(grid.whole(blocks), problem, CHECK_SOURCE, is_certain=False)
-
-
-def _cell_faults(grid: RateGrid, rates: Floats) -> Iterator[Fault]:
-    logs, ages = np.log(np.maximum(rates, 1e-9)), grid.ages
-    # Three bands on each side, of single ages or of five.
-    reach = 3 if grid.raw.frame["ages"].median() == 1 else 7
-    along_ages = logs - median(_around(logs, reach, 2), 3)
-    along_ages[..., : 1 + reach] = np.nan
-    # A run of wrong ages hides among its own, but not among other years.
-    along_years = logs - median(_around(logs, NEIGHBOURS, 1), 3)
-    along_years -= np.nan_to_num(median(along_years[..., STEADY], 2))[..., None]
-    along_years[..., 1 + reach : STEADY.start] = np.nan
-    if len(grid.periods) < 3:
-        along_years[:] = np.nan
-
-    noise = _noise(along_ages)
-    odd, wild = np.zeros(rates.shape, dtype=bool), rates > HIGHEST_RATE
-    for departure in (along_ages, along_years):
-        size = np.where(np.abs(rates - np.exp(logs - departure)) > SLIGHT, np.abs(departure), 0)
-        # Where deaths are few, there may be far fewer, or none.
-        size -= 2 * noise * (departure < 0)
-        size = np.where((rates == 0) & (noise > 0.25), 0, size) - 3 * noise
-        odd |= (size > ODD_CELL) & (ages < 100)
-        wild |= (size > WILD_CELL) & (ages < 90)
-    problem = "The value {value} for age {age} in {where} is far from those around it."
-    yield Fault(wild, problem, "Correct it.")
-
-    zeros = _around((rates == 0) & (ages >= 75) & (ages < 100), 2, 2).sum(axis=3) == 5
-    zeros = np.nansum(_around(zeros, 2, 2), axis=3) > 0
-    is_padded = zeros[..., :88].any(axis=2, keepdims=True) & (rates == 0) & (ages >= 75)
-    zero = "The rates are zero at age {age} and the ages around it in {where}."
-    yield Fault(is_padded & ~wild, zero, "Fill them in, or remove those rows.")
-    yield Fault(zeros & ~is_padded, zero, "Fill them in, or remove those rows.", is_certain=False)
-    yield Fault(odd & ~wild & ~zeros, problem, CHECK_SOURCE, is_certain=False)
-
-
-def _noise(departures: Floats) -> Floats:
-    """[stratum, 1, age]: the size that a tenth of departures pass, over all years and near ages."""
-    near = np.moveaxis(_around(np.abs(departures), 7, 2), 1, 2)
-    ordered = np.sort(near.reshape(*near.shape[:2], -1), axis=2)
-    place = (0.9 * ((~np.isnan(ordered)).sum(axis=2, keepdims=True) - 1)).astype(int)
-    return np.nan_to_num(np.take_along_axis(ordered, place, 2)[:, None, :, 0])
 
 
 def _shifted(grid: RateGrid, rates: Floats) -> Iterator[Fault]:
@@ -128,15 +80,16 @@ def _shifted(grid: RateGrid, rates: Floats) -> Iterator[Fault]:
     young = rates[..., :12]
     if young.shape[2] < 12:
         return
-    typical = median(young, 1)[:, None]
+    typical = median(around(young, NEIGHBOURS, 1), 3)
     later = median(young[..., 2:], 2)
     is_telling = (typical[..., 0] > 4 * typical[..., 2]) & ~(young == 0).any(axis=(1, 2))[:, None]
     lacks_peak = ~(young[..., 0] > 2 * later) & ~(young[..., 0] > typical[..., 0] / 4)
-    has_other_peak = np.fmax.reduce(young[..., 1:], axis=2) > np.fmax(
-        5 * later, typical[..., 0] / 2
-    )
+    peak = np.fmax(4 * typical[..., 1:], typical[..., :1] / 2)
+    has_other_peak = (young[..., 1:] > peak).any(axis=2)
+    is_shifted = is_telling & ((lacks_peak & ~np.isnan(young[..., 0])) | has_other_peak)
+    counts_from_1 = (typical[..., 1] > 5 * typical[..., 3]) & ~(typical[..., 0] > typical[..., 1])
     yield Fault(
-        grid.whole(is_telling & ((lacks_peak & ~np.isnan(young[..., 0])) | has_other_peak)),
+        grid.whole(is_shifted | (counts_from_1 & (typical[..., 3] > 0))),
         "The ages seem shifted in {where}: infants' high rate is not at age 0.",
         CHECK_SOURCE,
         is_certain=False,
@@ -205,11 +158,3 @@ def _pairs(grid: RateGrid) -> Iterator[tuple[int, int, str]]:
             group = groups.setdefault(levels[:k] + levels[k + 1 :], [])
             yield from ((other, stratum, variable) for other in group)
             group.append(stratum)
-
-
-def _around(values: np.ndarray, reach: int, axis: int, itself: bool = True) -> Floats:
-    """On a new last axis, the values up to `reach` places away. NaN stands past the ends."""
-    widths = [(reach, reach) if k == axis else (0, 0) for k in range(values.ndim)]
-    padded = np.pad(values.astype(float), widths, constant_values=np.nan)
-    windows = sliding_window_view(padded, 2 * reach + 1, axis)
-    return windows if itself else np.delete(windows, reach, -1)

@@ -20,6 +20,8 @@ RATE_AT_85, GROWTH, BACKGROUND, USUAL = 0.11, 0.1, 0.0005, 3.5
 USUAL_IF_YOUNGER, IMPOSSIBLE = 8.0, 6.0
 # Years or strata that are this far apart are not in one unit.
 APART = np.log(4)
+# A table that ends sooner tells too little of its unit.
+OLD_ENOUGH = 55
 PERS = (1, 100, 1000, 10_000, 100_000)
 NAMED = {"rate": r"n?m\(?x\)?|deathrate", "death": r"n?q\(?x\)?|probdeath"}
 
@@ -69,6 +71,8 @@ def usual_limit(grid: RateGrid) -> float:
 
 def likeliest_reading(grid: RateGrid) -> Reading | None:
     """The nearest to usual rates, among those under which the whole table makes sense."""
+    if _top_age(grid) < OLD_ENOUGH:
+        return None
     declared, distances = declared_reading(grid), {}
     has_value = ~np.isnan(grid.spread(grid.raw.frame["value"].to_numpy()))[..., :VERY_OLD]
     for kind, per, unit in product(KINDS, dict.fromkeys((*PERS, declared.per)), ("years", "days")):
@@ -110,6 +114,9 @@ def judge_reading(grid: RateGrid, rates: Floats) -> tuple[bool, list[Doubt]]:
     shown = f"{years:.1f}" if years < 100 else "over 100"
     implied = f"As {raw.kind}, its values give a life expectancy at 65 of {shown} years."
     cure = _cure(likeliest, declared)
+    if _top_age(grid) < OLD_ENOUGH:
+        implied = f"Its ages end at {_top_age(grid)}, and its rates are not usual at that age."
+        cure = "Check life_table.per, and that the ages are years, not the numbers of age groups."
     if is_human:
         if likeliest and abs(median(oddness(grid, likeliest.rates(grid)))) < abs(typical) - 0.5:
             return True, [Doubt(raw.place, f"{implied} That is rare.", cure)]
@@ -171,7 +178,7 @@ def _top_age(grid: RateGrid) -> int:
 def _rises(grid: RateGrid, rates: Floats) -> bool:
     """With age, if the table has enough adult ages to tell."""
     top = _top_age(grid) - 2
-    if top < 55:
+    if _top_age(grid) < OLD_ENOUGH:
         return True
     old, young = (median(rates[..., age - 2 : age + 3]) for age in (top, top - 20))
     return bool(np.isnan(young) or old > 1.5 * young)

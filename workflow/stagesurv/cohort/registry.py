@@ -61,7 +61,8 @@ def ingest(registry: Registry, life_table: LifeTableSettings, base: Path) -> Ing
 
 
 def _coding(cases: Cases, name: str) -> Coding:
-    variable, labels = cases.settings.variables[name], {}
+    variable = cases.settings.variables[name]
+    labels: dict[str, str] = {}
     names = variable.column or name
     for file in cases.files:
         labels |= dict(file.findings.table.column(names, name).labels)

@@ -68,7 +68,7 @@ class _Draft:
         return {self.kind if k == "value" else k: name for k, name in self.columns.items()}
 
     def _axes(self) -> dict[str, Column]:
-        axes = {}
+        axes: dict[str, Column] = {}
         for role in ("age", "year", "sex"):
             column, is_sure = find_axis(self.table, role)
             axes |= {role: column} if column else {}

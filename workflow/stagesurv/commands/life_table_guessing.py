@@ -35,6 +35,7 @@ NAMES = {
     ),
     "value": (r"(obs_?|numeric_?|fact_?value_?)?(value|numeric)", r".*val.*"),
 }
+READERS: dict[str, Callable[[str], object]] = {"age": age_span, "year": year_span, "sex": sex_of}
 # Enough to find the header below titles that look like one.
 USUAL_NAMES = ("year", "age", "x", "sex", "Female", "Male", "mx", "q(x)")
 
@@ -77,7 +78,7 @@ def sureness(name: str, role: str) -> int:
 
 def find_axis(table: Table, role: str) -> tuple[Column | None, bool]:
     """The column of ages, years or sexes, and whether its name leaves no doubt."""
-    read = {"age": age_span, "year": year_span, "sex": sex_of}[role]
+    read = READERS[role]
     ranked = []
     for column in table.columns:
         if len(column.text) > 1000:
@@ -136,7 +137,7 @@ def further_variables(table: Table, axes: list[Column], cases: Table) -> Iterato
     def crossed(key: Integers, column: Column) -> Integers:
         return pd.factorize(key * len(column.text) + column.codes)[0]
 
-    key = np.zeros(len(table.rows), dtype=np.int64)
+    key: Integers = np.zeros(len(table.rows), dtype=np.int64)
     for column in axes:
         key = crossed(key, column)
     left = [own for own in table.columns if is_variable(own) and not own.blank.mean() > 0.2]

@@ -63,7 +63,7 @@ def _years_across(name: str, rows: Rows, sheet: str, stem: str) -> Iterator[Tabl
         across = [k for k in range(across[0], len(years)) if sex_of(below[k])]
     first = top + 1 + has_sexes
     body = rows[first:]
-    ids = {}
+    ids: dict[str, Sequence[str]] = {}
     for k in range(across[0]):
         heading = tidy((below[k] if has_sexes else "") or years[k]) or "age"
         ids |= _split(name, heading, [row[k] for row in body], first)

@@ -33,7 +33,7 @@ analyses:
     standards: [{diagnosed_in: 2017}]
     standardisation: individual_weights
     estimators:
-      flexible_parametric: {}
+      flexible_parametric: {df: 5}   # their model
       pohar_perme: {}
     imputation:
       m: 30

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from stagesurv.columns import STANDARDISATIONS
 from stagesurv.errors import InputError
 from stagesurv.estimation.estimators.flexible_parametric import FlexibleParametric
 from tests.estimation.flexible_parametric.cases import (
@@ -130,7 +131,8 @@ def test_times_that_no_one_was_followed_to_are_noted():
     assert recent.at_risk[2] == 0 < recent.at_risk[1]
     window = {"start": "2012-02-01", "end": "2017-12-31"}
     early = make_estimator(site("Lung").query("diagnosis_year < 2012"), window=window)
-    assert all("no one was at risk" in note for note in pick(early.estimate({})).notes)
+    for note in pick(early.estimate({})).notes:
+        assert "no one was at risk" in note and "earlier years' survivors" in note
 
 
 def test_a_negative_excess_hazard_is_reported_and_noted():
@@ -146,8 +148,12 @@ def test_a_negative_excess_hazard_is_reported_and_noted():
 
 def test_an_empty_age_group_is_noted_unless_it_is_merged():
     patients = site("Lung").query("age > 50")
-    curve = pick(make_estimator(patients, standards=["icss1"]).estimate({}), standard="icss1")
+    strict = make_estimator(patients, standards=["icss1"], standardisation="weighted_mean")
+    curve = pick(strict.estimate({}), standard="icss1")
     assert curve.smallest_age_group == 0 and "no patients aged under 45" in curve.notes[0]
+    curve = pick(make_estimator(patients, standards=["icss1"]).estimate({}), standard="icss1")
+    assert curve.smallest_age_group == 0 and "merged, leaving under 55" in curve.notes[0]
+    assert STANDARDISATIONS[int(curve.standardised_by[0])] == "merged_groups"
     merged = make_estimator(patients, standards=["icss1"], merge_age_groups_below=5)
     curve = pick(merged.estimate({}), standard="icss1")
     assert curve.smallest_age_group >= 5 and "merged" in curve.notes[0]

@@ -12,6 +12,7 @@ from stagesurv.estimation.estimators.flexible_parametric.likelihood import (
     make_blocks,
 )
 from stagesurv.estimation.estimators.flexible_parametric.populations import GroupPopulations
+from stagesurv.estimation.estimators.flexible_parametric.shrinkage import PRIOR_SD
 from tests.estimation.flexible_parametric.cases import WINDOW, make_estimator, pick, site
 
 EVERYTHING = ["crude_cancer", "crude_other", "life_expectancy", "life_expectancy_lost"]
@@ -67,7 +68,7 @@ class Literal:
 def fitted():
     estimator = make_estimator(
         site("Colon", 12_000),
-        {"measures": EVERYTHING, "profiles": {"man": {"age": 71.3, "sex": "Male"}}},
+        {"df": 5, "measures": EVERYTHING, "profiles": {"man": {"age": 71.3, "sex": "Male"}}},
         window=WINDOW,
         standards=["none", "icss1", {"diagnosed_in": 2017}],
         conditional=[{"given": 1, "more": 4}],
@@ -118,13 +119,43 @@ def test_gradient_and_hessian_agree_with_numerical_ones():
     np.testing.assert_allclose(model.fit.covariance, np.linalg.inv(-at_peak.hessian), atol=1e-6)
 
 
+def test_the_default_is_the_peak_of_the_likelihood_times_the_literal_prior():
+    estimator = make_estimator(site("Colon", 3000), window=WINDOW)
+    model, patients, rows = parts_of(estimator)
+    cohort, design, terms = estimator.analysis.cohort, model.design, model.design.terms()
+    plain = ["intercept", "age spline 1", "sex: Male versus Female"]
+    plain += [f"log time spline {k}" for k in range(1, 6)] + ["age spline 1 × log time spline 1"]
+    free, dead = np.isin(terms, plain), rows[cohort.died[rows]]
+    assert (free.sum(), len(terms)) == (9, 17)
+    covariates = design.covariate_columns({k: v[dead] for k, v in patients.items()}, len(dead))
+    columns = design.matrix(*covariates, cohort.exit[dead]).T
+    blocks = make_blocks(design, model.basis, cohort, patients, rows)
+
+    def log_prior(at):
+        added = columns[:, ~free] @ (model.basis @ at)[~free]
+        added -= columns[:, free] @ np.linalg.lstsq(columns[:, free], added, rcond=None)[0]
+        return -np.mean(added**2) / (2 * PRIOR_SD**2)
+
+    peak = model.fit.coefficients
+    there = log_likelihood(blocks, peak)
+    np.testing.assert_allclose(there.gradient, -numerical_gradient(log_prior, peak), atol=1e-4)
+    prior = -numerical_gradient(lambda at: numerical_gradient(log_prior, at, 0.1), peak, 0.1)
+    np.testing.assert_allclose(
+        model.fit.covariance, np.linalg.inv(prior - there.hessian), rtol=0, atol=1e-6
+    )
+    parameters = np.trace(model.fit.covariance @ -there.hessian)
+    assert 9 < parameters < 17
+    aic = pick(estimator.estimate({}), measure="aic").estimate
+    assert aic == pytest.approx(2 * parameters - 2 * there.value, abs=1e-3)
+
+
 @pytest.mark.parametrize("standard", ["none", "icss1", "diagnosed_in_2017", "profile_man"])
 def test_margins_are_the_means_of_each_patients_own_curve(standard):
     estimator, literal = fitted()
     patients, times = literal.patients, estimator.analysis.times
     if standard == "diagnosed_in_2017":
         patients = site("Colon", 12_000).query("diagnosis_year == 2017")
-    if standard == "none":
+    if standard in ("none", "icss1"):
         patients = patients.query("risk_entry == 0")
     if standard == "profile_man":
         patients = patients[:1].assign(age=71.3, sex="Male")
@@ -184,6 +215,10 @@ def test_crude_probabilities_and_life_expectancy_are_the_literal_integrals(stand
         literally = [dying[times < end].sum() for end in estimator.analysis.times]
         np.testing.assert_allclose(reported(measure), literally, rtol=0, atol=5e-5)
     years, without_cancer = (curve.mean(axis=0) @ steps for curve in (alive, expected))
+    later = [curve.mean(axis=0) @ (steps * (times > 10)) for curve in (alive, expected - alive)]
+    for measure, part in zip(EVERYTHING[2:], later, strict=True):
+        share = pick(literal.curves, measure=measure, standard=standard).extrapolated
+        assert share == pytest.approx(part / reported(measure).item(), abs=0.001)
     assert reported("life_expectancy") == pytest.approx(years, abs=0.002)
     assert reported("life_expectancy_lost") == pytest.approx(without_cancer - years, abs=0.002)
 

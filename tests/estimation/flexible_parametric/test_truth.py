@@ -44,6 +44,33 @@ def test_period_net_survival_by_stage(name):
         assert_within_chance(curve, true_net_survival(standard, TIMES))
 
 
+def test_a_period_estimate_is_for_new_patients_by_every_standard_and_measure():
+    """With stage in the model, a mean over the window's survivors would be far too good."""
+    patients = site("Colon", PATIENTS)
+    options = {"covariates": ["age", "stage"], "profiles": {"70": {"age": 70}}}
+    options |= {"measures": ["life_expectancy"], "extrapolation": "cure"}
+    standards = ["none", "icss1", {"diagnosed_in": 2017}]
+    settings = {"standards": standards, "conditional": [{"given": 1, "more": 4}]}
+    curves = make_estimator(patients, options, window=WINDOW, max_follow_up=13, **settings)
+    curves = curves.estimate({})
+    new = patients.query("diagnosis_year >= 2015")
+    by_age = [own for _, own in new.groupby(np.digitize(new["age"], [45, 55, 65, 75]))]
+    populations = {
+        "none": ([new], [1]),
+        "icss1": (by_age, [0.07, 0.12, 0.23, 0.29, 0.29]),
+        "diagnosed_in_2017": ([new.query("diagnosis_year == 2017")], [1]),
+        "profile_70": ([new.assign(age=70.0)], [1]),
+    }
+    for standard, (parts, weights) in populations.items():
+        net = np.array([true_net_survival(own, TIMES) for own in parts])
+        truths = {"net_survival": net, "life_expectancy": list(map(true_life_expectancy, parts))}
+        if standard != "diagnosed_in_2017":
+            truths["net_survival_given_1"] = net[:, 1:] / net[:, :1]
+        for measure, truth in truths.items():
+            curve = pick(curves, measure=measure, standard=standard)
+            assert_within_chance(curve, np.dot(weights, truth))
+
+
 @pytest.mark.parametrize("stage", STAGES)
 def test_crude_probabilities_are_the_shares_who_died_of_each_cause(stage):
     patients = site("Colon", PATIENTS).query("stage == @stage and diagnosis_year <= 2012")

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -90,6 +91,7 @@ class GroupCurves:
         spans = {m: NO_TIME if m in LIFE_EXPECTANCY else times for m in self._asked}
         spans |= {conditional_name(given): times[times > given] for given in self.analysis.given}
         negative = times[measures["excess_hazard"].value < 0] if measures else times[:0]
+        way = population.standardised_by
         for name, span in spans.items():
             measure, remarks = measures.get(name), [*self._remarks, *population.remarks]
             if measure is None or self.solution.fit is None:
@@ -109,6 +111,9 @@ class GroupCurves:
                 notes=notes,
                 at_risk=None if span is NO_TIME else self._at_risk(span),
                 smallest_age_group=population.smallest_age_group,
+                extrapolated=measure.extrapolated if measure else np.nan,
+                standardised_by=None if way is None else np.full(len(span), float(way)),
+                effective_at_risk=self._thinnest(span),
             )
             self.curves.append(curve)
             if name == "net_survival":
@@ -142,9 +147,19 @@ class GroupCurves:
         entered, left = (np.searchsorted(ends, times) for ends in (self._entry, self._exit))
         return (entered - left).astype(float)
 
+    @cached_property
+    def _first_gap(self) -> float:
+        ends = np.append(0.0, self._exit)[:-1]
+        return float(ends[self._entry > ends].min(initial=np.inf))
+
+    def _thinnest(self, times: Floats) -> Floats:
+        """The fewest at risk so far: the model weighs everyone alike. After a gap it is 0."""
+        if times is NO_TIME:
+            return np.array([0.0 if np.isfinite(self._first_gap) else np.nan])
+        return np.minimum.accumulate(self._at_risk(times)) * (times <= self._first_gap)
+
     def _time_remarks(self, times: Floats, negative: Floats, blank: Mask) -> list[list[str]]:
-        ends = np.append(0.0, self._exit[:-1])
-        first_gap = ends[self._entry > ends].min(initial=np.inf)
+        first_gap = self._first_gap
         if times is NO_TIME:
             tail = f"after the last follow-up {TAILS[self.records.options.extrapolation]}"
             short = SHORT if self._exit[-1] < AMPLE_FOLLOW_UP else ""
@@ -168,7 +183,7 @@ def model_details(solution: Solution, labels: Labels, n: int, deaths: int) -> It
     ]
     estimates, variances = np.full((2, len(names)), np.nan)
     if fit:
-        aic = 2 * len(terms) - 2 * fit.log_likelihood
+        aic = 2 * fit.parameters - 2 * fit.log_likelihood
         estimates = np.append(fit.coefficients, [fit.log_likelihood, aic])
         variances[: len(terms)] = np.diag(fit.covariance)
     notes = [joined(*solution.remarks)]
@@ -194,6 +209,7 @@ def difference(own: GroupCurves, reference: GroupCurves, standard: str, versus: 
         variance=variance,
         notes=notes,
         versus=versus,
+        effective_at_risk=None,
     )
 
 

@@ -36,13 +36,13 @@ from stagesurv.estimation.estimators.flexible_parametric.options import (
 )
 from stagesurv.estimation.estimators.flexible_parametric.populations import population_names
 from stagesurv.estimation.estimators.flexible_parametric.records import Records
+from stagesurv.estimation.estimators.flexible_parametric.wording import in_words
 
 # For each of a model's groups: its measures, and the model's details.
 Answers = dict[Labels, tuple[GroupCurves, list[Curve]]]
 
 FAILED_IMPUTED = "the fit did not converge in every imputation"
 APART = "this group has a model of its own, as one model for all could not be fitted"
-TAILS = {"trend": "followed its last trend", "constant": "was held constant", "cure": "was zero"}
 LEFT_OUT = "patients with a missing covariate are left out"
 
 
@@ -60,21 +60,7 @@ class FlexibleParametric(Estimator):
 
     @classmethod
     def in_words(cls, options: ModelOptions) -> str:
-        df = options.baseline_df
-        varying = options.time_varying_df
-        effects = f"time-varying effects with {varying} df" if varying else "proportional hazards"
-        groups = "with the groups as covariates" if options.one_model else "fitted to each group"
-        text = (
-            f"A flexible parametric model of the excess hazard, {groups}, had a baseline spline "
-            f"with {df} df, the covariates {', '.join(options.covariates) or 'none'}, and "
-            f"{effects}; where a group needed a simpler model, a note says so. Its predictions "
-            "were "
-            "averaged over patients, with standard errors by the delta method."
-        )
-        if any(measure.startswith("life_expectancy") for measure in options.measures):
-            tail = TAILS[options.extrapolation]
-            text += f" For life expectancy, the excess hazard after the last follow-up {tail}."
-        return text
+        return in_words(options)
 
     @cached_property
     def records(self) -> Records:
@@ -187,7 +173,7 @@ class FlexibleParametric(Estimator):
 
     def _refit(self, number: int, fitted: Fitted, patients: Patients, rows: Integers) -> Fit | None:
         """The complete records' columns are built once; only those of added patients are new."""
-        cohort, members = self.analysis.cohort, self.models[number].members
+        cohort, members = self.records.cohort, self.models[number].members
         recorded, before = (
             self.records.model_rows(members, self.records.recorded),
             self.records.patients({}),
@@ -204,12 +190,12 @@ class FlexibleParametric(Estimator):
             for own in fitted.design.covariates
         )
         if not only_adds:
-            return fit_model(blocks(rows), fitted.basis, fitted.fit.coefficients)
+            return fit_model(blocks(rows), fitted.basis, fitted.shrunk, fitted.fit.coefficients)
         if number not in self._recorded_blocks:
             self._recorded_blocks[number] = blocks(recorded)
         added[recorded] = False
         every = [*self._recorded_blocks[number], *blocks(np.flatnonzero(added))]
-        return fit_model(every, fitted.basis, fitted.fit.coefficients)
+        return fit_model(every, fitted.basis, fitted.shrunk, fitted.fit.coefficients)
 
     def _new_levels(self, model: Model, patients: Patients, rows: Integers) -> Iterator[str]:
         """Imputed patients may bring a level that the model has no term for."""

@@ -89,7 +89,7 @@ def life_expectancy(
     """The model holds up to `last_follow_up`, and the `extrapolation` after it."""
     early = np.unique([0.0, *FIRST_STEPS, *np.arange(1, last_follow_up, 0.5)])
     times, steps = _quadrature(np.append(early[early < last_follow_up], last_follow_up))
-    lived, without_cancer = [], 0.0
+    lived, without_cancer, lived_later, lost_later = [], 0.0, 0.0, 0.0
     for some in cells.in_passes(PATIENTS_PER_PASS):
         years_left = max(END_OF_LIFE - some.patients["age"].min() - last_follow_up, 1.0)
         later, later_steps = _quadrature(last_follow_up + np.arange(0, years_left + 1))
@@ -102,12 +102,22 @@ def life_expectancy(
         last = Predictions(design, coefficients, some, np.array([last_follow_up]))
         growth, by_slope = _growth(last.slope, later / last_follow_up, extrapolation)
         alive = expected[:, len(times) :] * np.exp(-last.cumulative_hazard * growth)
+        lived_later += alive.sum()
+        lost_later += (expected[:, len(times) :] - alive).sum()
         lost = -alive * last.cumulative_hazard
         by_both = [(lost * factor).sum(axis=1, keepdims=True) for factor in (growth, by_slope)]
         lived.append(Measure(np.array([alive.sum()]), last.gradient(*by_both)))
     years = total(lived)
     lost_years = Measure(without_cancer - years.value, -years.gradient)
-    return {"life_expectancy": years, "life_expectancy_lost": lost_years}
+    return {
+        "life_expectancy": _with_share(years, lived_later),
+        "life_expectancy_lost": _with_share(lost_years, lost_later),
+    }
+
+
+def _with_share(years: Measure, later: float) -> Measure:
+    whole = years.value.item()
+    return replace(years, extrapolated=min(later / whole, 1.0) if whole > 0 else np.nan)
 
 
 def _growth(slope: Floats, ratio: Floats, extrapolation: str) -> tuple[Floats, Floats]:

@@ -32,6 +32,8 @@ class Measure:
 
     value: Floats
     gradient: Floats
+    # Of years of life, the share that lies past the last follow-up.
+    extrapolated: float = np.nan
 
     def __getitem__(self, times: Any) -> "Measure":
         return Measure(self.value[times], self.gradient[times])

@@ -15,6 +15,11 @@ from stagesurv.estimation.estimators.flexible_parametric.design import (
     make_design,
     make_number,
 )
+from stagesurv.estimation.estimators.flexible_parametric.knots import (
+    baseline_df,
+    baseline_knots,
+    time_knots,
+)
 from stagesurv.estimation.estimators.flexible_parametric.likelihood import (
     Block,
     log_likelihood,
@@ -29,7 +34,10 @@ from stagesurv.estimation.estimators.flexible_parametric.options import (
     value_in,
 )
 from stagesurv.estimation.estimators.flexible_parametric.records import Records
-from stagesurv.splines import centile_knots
+from stagesurv.estimation.estimators.flexible_parametric.shrinkage import (
+    prior_precision,
+    shrunk_terms,
+)
 
 DEATHS_PER_PARAMETER = 5
 # A fit is too vague to use if its log cumulative hazards have larger standard errors than this.
@@ -76,6 +84,8 @@ class Fitted:
     basis: Floats
     # To the complete records, on the orthogonal basis.
     fit: Fit
+    # The terms that have a prior.
+    shrunk: list[int]
 
 
 @dataclass(frozen=True)
@@ -99,16 +109,20 @@ class Model:
     def from_json(cls, saved: Mapping[str, Any]) -> "Model":
         fitted = None
         if own := saved["fitted"]:
-            coefficients, covariance, value = (own["fit"][k] for k in Fit.__dataclass_fields__)
-            fit = Fit(np.array(coefficients), np.array(covariance), value)
-            fitted = Fitted(Design.from_json(own["design"]), np.array(own["basis"]), fit)
+            arrays = {name: np.array(own["fit"][name]) for name in ("coefficients", "covariance")}
+            design, fit = Design.from_json(own["design"]), Fit(**own["fit"] | arrays)
+            fitted = Fitted(design, np.array(own["basis"]), fit, own["shrunk"])
         members = [tuple(labels) for labels in saved["members"]]
         return cls(**{**saved, "members": members, "fitted": fitted})
 
 
 def choose_model(records: Records, members: list[Labels], after: int = -1, why: str = "") -> Model:
-    """The first model after step `after` that the complete records support."""
-    cohort, patients = records.analysis.cohort, records.patients({})
+    """The first model after step `after` that the complete records support.
+
+    A model that the user insists on has only to converge.
+    """
+    options = records.options
+    cohort, patients = records.cohort, records.patients({})
     rows = records.model_rows(members, records.recorded)
     deaths = int(cohort.died[rows].sum())
     if deaths == 0:
@@ -120,35 +134,40 @@ def choose_model(records: Records, members: list[Labels], after: int = -1, why: 
         if number <= after or design in tried[:-1]:
             continue
         basis = fit = None
-        if deaths < DEATHS_PER_PARAMETER * len(design.terms()):
+        shrunk = [] if options.is_specified else shrunk_terms(design, records.grouping(members[0]))
+        insisted = number == 0 and (options.is_specified or not options.step_down)
+        if deaths < (1 if insisted else DEATHS_PER_PARAMETER) * len(design.terms()):
             failure = TOO_FEW
         elif len(design.knots) < 2 or (
             (basis := orthogonal_basis(design, cohort, patients, rows)) is None
         ):
             failure = UNDETERMINED
         else:
-            fit = fit_model(make_blocks(design, basis, cohort, patients, rows), basis)
+            fit = fit_model(make_blocks(design, basis, cohort, patients, rows), basis, shrunk)
             failure = NOT_CONVERGED if fit is None else TOO_VAGUE
-        if basis is not None and fit is not None and np.trace(fit.covariance) <= VAGUEST**2:
-            remarks = list(_remarks(records.options, tried[0], design, why))
-            return Model(members, number, remarks, Fitted(design, basis, fit))
+        if basis is not None and fit and (insisted or np.trace(fit.covariance) <= VAGUEST**2):
+            remarks = list(_remarks(options, tried[0], design, deaths, why))
+            return Model(members, number, remarks, Fitted(design, basis, fit, shrunk))
         why = why or failure
     return Model(members, len(STEPS), [f"no model could be fitted: {failure}"])
 
 
-def fit_model(blocks: Sequence[Block], basis: Floats, start: Floats | None = None) -> Fit | None:
+def fit_model(
+    blocks: Sequence[Block], basis: Floats, shrunk: list[int], start: Floats | None = None
+) -> Fit | None:
     """From `start` if there is one and it leads to a peak, or else from a plain Weibull model."""
     if not any(len(block.times) for block in blocks):
         return None
-    if start is not None and (fit := maximise(blocks, start)):
+    prior = prior_precision(basis, shrunk)
+    if start is not None and (fit := maximise(blocks, start, prior)):
         return fit
     plain = _weibull_start(blocks, basis)
     if start is not None and log_likelihood(blocks, start) is None:
         # A new death lies where the start's hazard is negative: stay as near it as is possible.
         for share in (0.05, 0.2, 0.5):
-            if fit := maximise(blocks, start + share * (plain - start)):
+            if fit := maximise(blocks, start + share * (plain - start), prior):
                 return fit
-    return maximise(blocks, plain)
+    return maximise(blocks, plain, prior)
 
 
 def _weibull_start(blocks: Sequence[Block], basis: Floats) -> Floats:
@@ -171,7 +190,7 @@ def _weibull_start(blocks: Sequence[Block], basis: Floats) -> Floats:
 
 
 def _designs(records: Records, members: list[Labels], rows: Integers) -> Iterator[Design]:
-    cohort, options = records.analysis.cohort, records.options
+    cohort, options = records.cohort, records.options
     asked = records.covariates(members[0])
     patients = {own.name: records.patients({})[own.name][rows] for own in asked}
     spared = ("age", *records.grouping(members[0]))
@@ -188,26 +207,20 @@ def _designs(records: Records, members: list[Labels], rows: Integers) -> Iterato
         return make_category(own, patients[own.name], list(column.cat.categories), first)
 
     log_time = np.log(cohort.exit[rows[cohort.died[rows]]])
-    for step in STEPS:
+    for step in STEPS if options.step_down else STEPS[:1]:
         yield make_design(
-            _baseline_knots(log_time, options, step),
-            centile_knots(log_time, min(options.time_varying_df, step.time_varying_df)),
+            baseline_knots(log_time, options, step.df),
+            time_knots(log_time, options, min(options.varying_df, step.time_varying_df)),
             [made for own in asked if (made := covariate(own, step))],
             patients,
             len(rows),
         )
 
 
-def _baseline_knots(log_time: Floats, options: ModelOptions, step: Step) -> Floats:
-    """The outer knots are always the first and last death."""
-    if options.knots and options.baseline_df <= step.df:
-        ends = log_time.min(), log_time.max()
-        return np.unique([*ends, *np.clip(np.log(options.knots), *ends)])
-    return centile_knots(log_time, min(options.baseline_df, step.df))
-
-
-def _remarks(options: ModelOptions, full: Design, used: Design, why: str) -> Iterator[str]:
-    if len(used.knots) == len(full.knots) <= options.baseline_df:
+def _remarks(
+    options: ModelOptions, full: Design, used: Design, deaths: int, why: str
+) -> Iterator[str]:
+    if len(used.knots) == len(full.knots) <= baseline_df(options, deaths):
         cause = "knots outside the times of death" if options.knots else "tied death times"
         yield f"{cause} leave the baseline {len(used.knots) - 1} df"
     if used == full:

@@ -5,7 +5,7 @@ cumulative hazard of those who died.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -31,16 +31,18 @@ class Fit:
     coefficients: Floats
     covariance: Floats
     log_likelihood: float
+    # Their number, less what a prior holds back.
+    parameters: float
 
     def on(self, basis: Floats) -> "Fit":
         """From the orthogonal basis back to the design's own terms."""
         covariance = basis @ self.covariance @ basis.T
-        return Fit(basis @ self.coefficients, covariance, self.log_likelihood)
+        return replace(self, coefficients=basis @ self.coefficients, covariance=covariance)
 
 
-def maximise(blocks: Sequence[Block], start: Floats) -> Fit | None:
-    """The peak that is reached from `start`; None if none is."""
-    at, here = start, log_likelihood(blocks, start)
+def maximise(blocks: Sequence[Block], start: Floats, prior: Floats) -> Fit | None:
+    """The peak that is reached from `start`; None if none is. `prior` is a precision matrix."""
+    at, here = start, _penalised(blocks, start, prior)
     for _ in range(MOST_STEPS):
         if here is None:
             return None
@@ -50,17 +52,24 @@ def maximise(blocks: Sequence[Block], start: Floats) -> Fit | None:
         step = inverse @ here.gradient
         length = float(np.linalg.norm(step))
         if length < CONVERGED_STEP and step @ here.gradient < CONVERGED_GAIN:
-            return Fit(at + step, inverse, here.value) if curvature[0] > FLAT else None
-        at, here = _climb(blocks, at, here, step * min(1.0, LONGEST_STEP / length))
+            value, held = here.value + at @ prior @ at / 2, (inverse * prior).sum()
+            fit = Fit(at + step, inverse, float(value), float(len(at) - held))
+            return fit if curvature[0] > FLAT else None
+        at, here = _climb(blocks, prior, at, here, step * min(1.0, LONGEST_STEP / length))
     return None
 
 
+def _penalised(blocks: Sequence[Block], at: Floats, prior: Floats) -> Likelihood | None:
+    own, pull = log_likelihood(blocks, at), prior @ at
+    return own and Likelihood(own.value - pull @ at / 2, own.gradient - pull, own.hessian - prior)
+
+
 def _climb(
-    blocks: Sequence[Block], at: Floats, here: Likelihood, step: Floats
+    blocks: Sequence[Block], prior: Floats, at: Floats, here: Likelihood, step: Floats
 ) -> tuple[Floats, Likelihood | None]:
     rounding = 1e-13 * (1 + abs(here.value))
     for _ in range(MOST_HALVINGS):
-        there = log_likelihood(blocks, at + step)
+        there = _penalised(blocks, at + step, prior)
         if there is not None and there.value >= here.value - rounding:
             return at + step, there
         step = step / 2

@@ -15,7 +15,8 @@ from stagesurv.settings.base import Code, Names, Settings, as_written, must
 CRUDE = ("crude_cancer", "crude_other")
 LIFE_EXPECTANCY = ("life_expectancy", "life_expectancy_lost")
 DEFAULT_COVARIATES = ("age", "sex")
-AGE_DEFAULTS = {"df": 4, "winsorise": 2}
+VARYING_DF = 2
+AGE_DF, AGE_WINSORISE = 4, 2
 NOT_COVARIATES = ("follow_up", "dead", "cause", "diagnosis_date", *WORKING_COLUMNS)
 MOST_LEVELS = 50
 
@@ -48,17 +49,19 @@ class CovariateOptions(Settings, frozen=True, kw_only=True):
 
 
 class ModelOptions(Settings, frozen=True, kw_only=True):
-    df: Df = 5
+    # With knots at centiles of the deaths. Without it or `knots`, they are spread into the tail.
+    df: Df | None = None
     # The baseline's inner knots in years since diagnosis, in place of df.
     knots: Annotated[tuple[Knot, ...], must(minItems=1, maxItems=12, uniqueItems=True)] | None = (
         None
     )
-    time_varying_df: Annotated[int, must(minimum=0, maximum=10)] = 2
+    time_varying_df: Annotated[int, must(minimum=0, maximum=10)] | None = None
     covariates: Annotated[
         Names | dict[str, CovariateOptions],
         must(cure="Write it as [age, sex] or as {age: {df: 3}, sex: {}}."),
     ] = DEFAULT_COVARIATES
     one_model: bool = False
+    step_down: bool = True
     measures: tuple[Measure, ...] = ()
     extrapolation: Literal["trend", "constant", "cure"] = "trend"
     profiles: Annotated[
@@ -66,8 +69,19 @@ class ModelOptions(Settings, frozen=True, kw_only=True):
     ] = {}
 
     @property
-    def baseline_df(self) -> int:
+    def baseline_df(self) -> int | None:
         return len(self.knots) + 1 if self.knots else self.df
+
+    @property
+    def varying_df(self) -> int:
+        return VARYING_DF if self.time_varying_df is None else self.time_varying_df
+
+    @property
+    def is_specified(self) -> bool:
+        """Whether the user has chosen the size of any part of the model."""
+        each = self.covariates.values() if isinstance(self.covariates, Mapping) else ()
+        sized = any(as_written(own.but(reference=None)) for own in each)
+        return sized or self.baseline_df is not None or self.time_varying_df is not None
 
 
 @dataclass(frozen=True)
@@ -83,8 +97,10 @@ class Asked:
 
 
 def asked_covariates(options: ModelOptions, patients: pd.DataFrame) -> list[Asked]:
+    # A standard may weigh the youngest 2% heavily, and the default's prior steadies the ends.
+    of_age = {"df": AGE_DF, "winsorise": AGE_WINSORISE * options.is_specified}
     return [
-        Asked(name, **((AGE_DEFAULTS if name == "age" else {}) | as_written(own)))
+        Asked(name, **((of_age if name == "age" else {}) | as_written(own)))
         for name, own in _covariate_options(options, patients).items()
     ]
 

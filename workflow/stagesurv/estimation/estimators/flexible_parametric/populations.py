@@ -15,6 +15,9 @@ from stagesurv.estimation.analysis import Labels
 from stagesurv.estimation.estimators.flexible_parametric.design import Design, Patients
 from stagesurv.estimation.estimators.flexible_parametric.options import is_categorical, value_in
 from stagesurv.estimation.estimators.flexible_parametric.records import Records, is_known
+from stagesurv.estimation.standardising import INDIVIDUAL_WEIGHTS, MERGED_GROUPS, WEIGHTED_MEAN
+
+SURVIVORS = "no one was diagnosed in the window, so this is a mean over earlier years' survivors"
 
 
 @dataclass(frozen=True)
@@ -27,6 +30,8 @@ class Population:
     parts: Integers
     remarks: list[str] = field(default_factory=list)
     smallest_age_group: float = np.nan
+    # A place in columns.STANDARDISATIONS.
+    standardised_by: int | None = None
 
     def __len__(self) -> int:
         return len(self.weights)
@@ -71,33 +76,38 @@ class GroupPopulations:
         self.records, self.analysis = records, records.analysis
         self.labels, self.design = labels, design
         self.cohort_patients = {**patients, "calendar_time": self.analysis.cohort.calendar_time}
-        self.own, self.new = (
-            {name: values[some] for name, values in self.cohort_patients.items()}
-            for some in (rows, self.analysis.cohort.from_diagnosis(rows))
-        )
+        # Late entrants are survivors: no weighting by age gives them the mix of new patients.
+        new = self.analysis.cohort.from_diagnosis(rows)
+        self._of_new = [SURVIVORS] if self.analysis.cohort.entry[new[0]] > 0 else []
+        self.new = {name: values[new] for name, values in self.cohort_patients.items()}
 
     def __iter__(self) -> Iterator[Population]:
         yield from map(self._standard, self.analysis.standards)
         yield from map(self._profile, self.records.options.profiles.values())
 
     def _standard(self, asked: Standard) -> Population:
-        age = self.own["age"]
+        age = self.new["age"]
         if not asked.cuts and asked.patients is None:
-            return _evenly(self.new)
-        standard = self.analysis.standard_for(asked, self.labels)
+            return replace(_evenly(self.new), remarks=self._of_new)
+        standard = self._merged(asked, self.analysis.merge_age_groups_below)
+        smallest = float(standard.counts(age)[np.asarray(standard.weights) > 0].min())
+        if self.analysis.falls_back and asked.patients is None:
+            standard = self._merged(standard, 1)
         counts, weighed = standard.counts(age), np.asarray(standard.weights) > 0
         empty = ", ".join(
             standard.group_name(int(g)) for g in np.flatnonzero(weighed & (counts == 0))
         )
-        remarks = []
+        remarks, way = [], WEIGHTED_MEAN
         if self.design.covariate("age") is None and np.ptp(age) > 0:
             remarks.append("age is not in the model, so net survival is not age-standardised")
         if asked.patients is not None:
             population = self._internal(asked, asked.patients)
             remarks += [f"no patients aged {empty}, so the model extrapolates"] if empty else []
         else:
-            population = _weighted(self.own, standard)
+            population = _weighted(self.new, standard)
+            remarks += self._of_new
             if standard.cuts != asked.cuts:
+                way = MERGED_GROUPS
                 names = ", ".join(map(standard.group_name, range(len(counts))))
                 remarks.append(f"sparse age groups were merged, leaving {names}")
             if empty:
@@ -107,10 +117,20 @@ class GroupPopulations:
         if len(population):
             parts = standard.group_of(population.patients["age"])
             population = replace(population, parts=parts * (not self.analysis.individual_weights))
-        smallest = float(counts[weighed].min())
         return replace(
-            population, remarks=population.remarks + remarks, smallest_age_group=smallest
+            population,
+            remarks=population.remarks + remarks,
+            smallest_age_group=smallest,
+            standardised_by=INDIVIDUAL_WEIGHTS if self.analysis.individual_weights else way,
         )
+
+    def _merged(self, standard: Standard, least: int) -> Standard:
+        """By the complete records' new patients, and so alike in every imputation."""
+        if not least:
+            return standard
+        cohort = self.analysis.cohort
+        new = cohort.from_diagnosis(self.records.recorded[self.labels])
+        return standard.merged(cohort.age[new], least)
 
     def _internal(self, standard: Standard, frame: pd.DataFrame) -> Population:
         patients = self._patients_of(frame)
@@ -139,7 +159,7 @@ class GroupPopulations:
         if len(years) == 1 and len(rows) == len(frame):
             return {name: values[rows] for name, values in self.cohort_patients.items()}
         patients: dict[str, Values] = {"calendar_time": decimal_year(frame["diagnosis_date"])}
-        for name in self.own.keys() - patients.keys():
+        for name in self.new.keys() - patients.keys():
             column = frame[name]
             if is_categorical(column):
                 column = column.cat.set_categories(self.analysis.levels(name))
@@ -154,7 +174,7 @@ class GroupPopulations:
 
     def _profile(self, written: Mapping[str, Any]) -> Population:
         """Covariates that a profile does not set keep the values of the group's own patients."""
-        patients, remarks = dict(self.new), []
+        patients, remarks = dict(self.new), list(self._of_new)
         recorded, rows = self.records.patients({}), self.records.recorded[self.labels]
         for name, text in written.items():
             column, seen = self.analysis.cohort.patients[name], recorded[name][rows]

@@ -6,8 +6,10 @@ from functools import cached_property
 import numpy as np
 
 from stagesurv.arrays import Integers, Mask, Values
+from stagesurv.cohort.follow_up import Cohort
 from stagesurv.columns import EVERYONE
 from stagesurv.estimation.analysis import Analysis, Filled, Labels
+from stagesurv.estimation.estimators.flexible_parametric.coarse_times import with_deaths_spread
 from stagesurv.estimation.estimators.flexible_parametric.design import Patients
 from stagesurv.estimation.estimators.flexible_parametric.options import (
     Asked,
@@ -29,6 +31,12 @@ class Records:
         names += analysis.cohort.life_table.by
         self._recorded_values = {name: analysis.values(name, {}) for name in names}
         self._incomplete = {n for n, v in self._recorded_values.items() if not is_known(v).all()}
+
+    @cached_property
+    def cohort(self) -> Cohort:
+        """As the likelihood sees it."""
+        cohort = self.analysis.cohort
+        return cohort if self.options.is_specified else with_deaths_spread(cohort)
 
     def patients(self, filled: Filled) -> Patients:
         return {name: filled.get(name, values) for name, values in self._recorded_values.items()}

@@ -42,7 +42,7 @@ def sex_lines(table: Table, column: Column) -> Iterator[str]:
             doubts.append(f"{known[pair[0]]} is taken as male")
         else:
             settings["labels"] = dict.fromkeys(known.values(), UNKNOWN)
-            doubts.append("which code is Male and which Female?")
+            doubts.append("say which code is Male and which Female")
     if unknown:
         settings["exclude"] = unknown
         doubts.append(f"{', '.join(unknown)} is excluded, as no life table has it")
@@ -61,7 +61,7 @@ def stage_line(table: Table, column: Column, is_sure: bool) -> tuple[str, bool]:
     settings |= {key: own for key, own in given.items() if own}
     doubts = []
     if not (is_sure and levels and like(PLAIN_STAGE, levels) == levels):
-        doubts.append("are these the stages, lowest first, with every code for unknown in missing?")
+        doubts.append("levels must be the stages, lowest first, and missing all unknown codes")
     if zero := like(r"(stage )?0", levels):
         doubts.append(f"{zero[0]} is often in situ (for exclude) or unknown (for missing)")
     if guessed := like(UNKNOWN_CODES, missing):

@@ -40,11 +40,6 @@ NAMES = {
     "cause": (r"cause(_of_death)?|cod", r".*cause.*"),
     "stage": (r"(summary_)?stage", r".*stag.*|stadium"),
     "site": (r"(cancer_?)?site|cancer", r"entity"),
-    "table_age": (r"age", r".*age.*"),
-    "table_year": (r"year", r".*(year|period).*"),
-    "rate": (r"rate|haz(ard)?|mx|mu", r".*(rate|haz).*"),
-    "survival": (r"prob|px|surv(ival)?", r".*(surv|prob).*"),
-    "death": (r"qx|death", r".*death.*"),
 }
 MOST_LISTED_LEVELS = 30
 

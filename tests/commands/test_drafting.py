@@ -167,6 +167,12 @@ def test_codes_for_sex_are_marked(desk, male, female, labels):
     assert desk.mark("sex: {")
 
 
+def test_a_column_for_sex_may_have_another_name(desk):
+    desk.draft(without=["sex"], gender=np.where(desk.cases.sex == "Male", 1, 2))
+    assert "recode" not in desk.text
+    assert len(desk.analyses()) == 3
+
+
 def test_numbered_stages_and_worded_causes_are_marked(desk):
     stage = desk.cases.stage.map({"Localised": 1, "Regional": 2, "Distant": 0, "Unknown": 9})
     cause = desk.cases.cause.map({"Cancer": "Colon cancer", "Other": "Other cancer"})

@@ -15,7 +15,7 @@ import numpy as np
 from stagesurv.arrays import Mask
 from stagesurv.columns import DAYS_PER_YEAR, PATIENT_COLUMNS, WORKING_COLUMNS
 from stagesurv.commands.draft_lines import UNKNOWN, line
-from stagesurv.commands.drafting_levels import sex_lines, stage_line
+from stagesurv.commands.drafting_levels import sex_lines, stage_line, with_sex_labels
 from stagesurv.commands.drafting_life_table import life_table_lines
 from stagesurv.commands.drafting_status import cause_lines, status_line
 from stagesurv.commands.drafting_times import Times
@@ -38,7 +38,8 @@ def draft_config(cases: list[Path], life_table: list[Path], directory: Path) -> 
         if not path.is_file():
             raise InputError(f"{path}: there is no such file. Check the path.")
     patients = read_table(cases[0], Request(None, "registry"))
-    rates, strata = life_table_lines(life_table, _paths(life_table, directory), patients)
+    labelled = with_sex_labels(patients, find_role(patients.columns, "sex")[0])
+    rates, strata = life_table_lines(life_table, _paths(life_table, directory), labelled)
     registry = _Registry(patients, strata)
     lines = [
         "# Drafted by `stagesurv init`. Paths are relative to this file.",

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 from stagesurv.commands.draft_lines import UNKNOWN, line
@@ -15,6 +16,7 @@ NOT_KNOWN = (
 )
 # These usually mean that too.
 UNKNOWN_CODES = r"(stage )?x|u|-|-1|9|99|999"
+ANY_UNKNOWN = f"{NOT_KNOWN}|{UNKNOWN_CODES}"
 NOT_INVASIVE = r".*(in.?situ|benign|non.?invasive).*"
 STAGE_WORDS = ("lo[ck]al", "region", "distant|metast")
 PLAIN_STAGE = r"locali[sz]ed|regional|distant|(stage )?(iv|i{1,3})[abc]?|stage [1-4][abc]?"
@@ -28,20 +30,35 @@ SEX_CODES = (
 )
 
 
+def with_sex_labels(table: Table, column: Column | None) -> Table:
+    """As the draft has it read, so that the life table's lines need not ask a second time."""
+    values = (values_in(table, column) if column else None) or []
+    labels = _usual_labels([value for value in values if not like(ANY_UNKNOWN, [value])])
+    if not column or column.labels or not labels:
+        return table
+    labelled = replace(column, labels={fold(code): own for code, own in labels.items()})
+    return replace(table, columns=[labelled if own is column else own for own in table.columns])
+
+
+def _usual_labels(codes: list[str]) -> dict[str, str]:
+    """One code alone could be of several customs."""
+    spelt = {fold(code): code for code in codes}
+    pair = next((own for own in SEX_CODES if set(own) == set(spelt)), None)
+    return {spelt[pair[0]]: "Male", spelt[pair[1]]: "Female"} if pair else {}
+
+
 def sex_lines(table: Table, column: Column) -> Iterator[str]:
     values = values_in(table, column) or []
-    unknown = like(f"{NOT_KNOWN}|{UNKNOWN_CODES}", values)
-    known = {fold(value): value for value in values if value not in unknown}
+    unknown = like(ANY_UNKNOWN, values)
+    known = [value for value in values if value not in unknown]
     settings: dict[str, Any] = {}
     doubts = []
     if len(like(PLAIN_SEX, known)) < min(2, len(known)):
-        # One code alone could be of several customs.
-        pair = next((own for own in SEX_CODES if set(own) == set(known)), None)
-        if pair:
-            settings["labels"] = {known[pair[0]]: "Male", known[pair[1]]: "Female"}
-            doubts.append(f"{known[pair[0]]} is taken as male")
+        if labels := _usual_labels(known):
+            settings["labels"] = labels
+            doubts.append(f"{next(iter(labels))} is taken as male")
         else:
-            settings["labels"] = dict.fromkeys(known.values(), UNKNOWN)
+            settings["labels"] = dict.fromkeys(known, UNKNOWN)
             doubts.append("say which code is Male and which Female")
     if unknown:
         settings["exclude"] = unknown
@@ -53,7 +70,7 @@ def sex_lines(table: Table, column: Column) -> Iterator[str]:
 def stage_line(table: Table, column: Column, is_sure: bool) -> tuple[str, bool]:
     """With whether any stage is missing."""
     values = values_in(table, column) or []
-    missing, excluded = like(f"{NOT_KNOWN}|{UNKNOWN_CODES}", values), like(NOT_INVASIVE, values)
+    missing, excluded = like(ANY_UNKNOWN, values), like(NOT_INVASIVE, values)
     missing = [value for value in missing if value not in excluded]
     levels = sorted((v for v in values if v not in (*missing, *excluded)), key=_stage_rank)
     settings: dict[str, Any] = {} if column.name == "stage" else {"column": column.name}

@@ -63,7 +63,7 @@ def ingest(registry: Registry, life_table: LifeTableSettings, base: Path) -> Ing
 def _coding(cases: Cases, name: str) -> Coding:
     variable = cases.settings.variables[name]
     labels: dict[str, str] = {}
-    names = variable.column or name
+    names = (cases.settings.columns.sex if name == "sex" else variable.column) or name
     for file in cases.files:
         labels |= dict(file.findings.table.column(names, name).labels)
     labels |= {fold(code): tidy(label) for code, label in variable.labels.items()}

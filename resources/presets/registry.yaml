@@ -51,8 +51,8 @@ seer:
         - Blank(s)
       exclude: [In situ, Not applicable/Benign/Borderline]
     topography: {column: [Primary Site - labeled, Primary Site], icd_letter: C}
-    histology: {column: Histologic Type ICD-O-3}
-    behaviour: {column: [Behavior recode for analysis, Behavior code ICD-O-3]}
+    histology: {column: [Histologic Type ICD-O-3, histology]}
+    behaviour: {column: [Behavior recode for analysis, Behavior code ICD-O-3, behaviour]}
   for_groups_of:
     column: [Primary Site - labeled, Primary Site]
     icd_letter: C

@@ -1,3 +1,6 @@
+import copy
+import shutil
+
 import numpy as np
 import pytest
 
@@ -88,6 +91,13 @@ class Folder:
         np.testing.assert_allclose(self.estimates(**keys), self.clean, atol=tolerance, rtol=0)
 
 
+@pytest.fixture(scope="session")
+def clean_folder(tmp_path_factory, simulated):
+    return Folder(tmp_path_factory.mktemp("clean"), simulated)
+
+
 @pytest.fixture
-def folder(tmp_path, simulated):
-    return Folder(tmp_path, simulated)
+def folder(tmp_path, clean_folder):
+    own = copy.deepcopy(clean_folder)
+    own.path = shutil.copytree(clean_folder.path, tmp_path, dirs_exist_ok=True)
+    return own

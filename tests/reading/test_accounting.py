@@ -248,6 +248,12 @@ def test_a_row_that_is_no_patient(folder, row, message):
     folder.assert_same(rules={"invalid_records": "set_aside"})
 
 
+def test_a_total_is_not_counted_as_a_patient_of_unknown_status(folder):
+    folder.write(pd.concat([folder.cases.astype(str), pd.DataFrame([{"id": "Total"}])]))
+    excluded = folder.selected(rules={"unknown_status": "exclude"}).excluded
+    assert excluded == [{"reason": "a total or a note, not a patient", "patients": 1}]
+
+
 def test_a_doubt_publishes_no_value_or_row(folder):
     cycled(folder, x=["Regional"] * 50 + ["Regoinal"], psa=[*range(50), 9999])
     doubts = folder.read(variables={"x": {}, "psa": {"type": "number"}}).doubts

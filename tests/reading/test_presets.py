@@ -119,6 +119,8 @@ def test_nordcan_selects_by_behaviour_and_morphology(folder):
     assert fates(folder, "site", registry=nordcan) == list(tumours.values())
     kept = {"exclude": {"not malignant": None}}
     assert fates(folder, "site", registry=nordcan, rules=kept)[1] == "Colon"
+    (folder.path / "cases.csv").write_text(f"{lines[0]}\n{lines[2].replace(',2,', ',In situ,')}")
+    assert "not coded as in registry.rules.exclude.not malignant" in folder.doubts(registry=nordcan)
 
 
 def fates(folder, variable, **keys):
@@ -133,7 +135,8 @@ def test_seer_stage_comes_from_the_column_that_covers_the_year(folder, listing):
     is_early = listing["Year of diagnosis"] < 2010
     listing[old] = listing[new].where(is_early, "Distant")
     listing[new] = listing[new].mask(is_early, "Blank(s)")
-    folder.write(listing, "seer.txt", sep="\t")
+    as_r_writes_names = listing.columns.str.replace(r"[-+()]", ".", regex=True)
+    folder.write(listing.set_axis(as_r_writes_names, axis=1), "seer.txt", sep="\t")
     seer = {"path": "seer.txt", "preset": "seer"}
     folder.assert_same(registry=seer)
     cases = folder.read(registry=seer)

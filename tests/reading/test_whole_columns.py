@@ -132,6 +132,14 @@ def test_the_living_with_no_true_exit_date(folder, never):
     folder.assert_same(rules={"living_exit_date": "2017-12-31"})
 
 
+def test_only_the_living_are_given_an_exit_date(folder):
+    cases = folder.cases.assign(
+        exit_date=folder.cases.exit_date.where(folder.cases.status == "Dead")
+    )
+    folder.write(pd.concat([cases, cases.head(1).assign(id=0, status="Dead", exit_date=pd.NaT)]))
+    folder.assert_same(rules={"living_exit_date": "2017-12-31"} | SET_ASIDE)
+
+
 def test_the_end_of_follow_up_cuts_an_exit_in_the_future(folder):
     cases = folder.cases.query("birth_date > '1960'")
     folder.write(cases)

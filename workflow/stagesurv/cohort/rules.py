@@ -25,7 +25,7 @@ USUAL_LOSSES = {
     "unknown": (0.1, "Check the codes that the config lists as unknown."),
     NO_FOLLOW_UP: (0.15, "Check the dates, and registry.units.follow_up."),
     AFTER_THE_END: (0.9, "Check the dates, and registry.rules.end_of_follow_up."),
-    "outside the ages": (0.995, "Check the ages, and registry.rules.age."),
+    "outside the ages": (0.99, "Check the ages, and registry.rules.age."),
 } | {reason: (0.3, f"Check registry.rules.{rule}.values.") for rule, reason in FLAGGED.items()}
 FEW_ROWS = 5
 
@@ -91,12 +91,7 @@ def _heavy_losses(excluded: Mapping[str, Mask]) -> Iterator[Doubt]:
         if total >= FEW_ROWS and total > usual * len(next(iter(lost.values()))):
             reason = max(counts, key=counts.__getitem__)
             problem = f"Over {usual:.0%} of the rows are left out, most as {reason!r}."
-            yield Doubt(
-                "registry.rules",
-                problem.replace("Over 100%", "Nearly all"),
-                cure,
-                f"{total:,} rows",
-            )
+            yield Doubt("registry.rules", problem, cure, f"{total:,} rows")
 
 
 def _later_tumours(cases: Cases, per: Sequence[str], kept: Mask) -> Mask:

@@ -141,7 +141,7 @@ def _account(cases: Cases, ledger: Ledger) -> None:
 def _once_each(doubts: list[Doubt]) -> list[Doubt]:
     """One file a year would say the same thing many times."""
     alike: dict[tuple[str, str, str], list[Doubt]] = {}
-    for doubt in doubts:
+    for doubt in dict.fromkeys(doubts):
         column = doubt.place.rpartition(", column ")[2]
         alike.setdefault((column, doubt.problem, doubt.cure), []).append(doubt)
     return [
@@ -227,12 +227,8 @@ def _finish_variables(cases: Cases) -> None:
         if own.levels:
             frame[name] = frame[name].cat.as_ordered() if own.ordinal else frame[name]
         else:
-            named = [
-                *own.recode,
-                *own.labels.values(),
-                *own.instead,
-                *[own.other] * bool(own.other),
-            ]
+            named = [*own.recode, *own.labels.values(), *own.instead]
+            named += [] if own.other is None else [own.other]
             frame[name], spelt = one_spelling_each(frame[name].array, named, name == "sex")
             if len(set(spelt.values())) < len(spelt):
                 cases.notes.append(joined_note(name))

@@ -80,7 +80,7 @@ class Coded:
         if not self.column.counts[found == UNLISTED].any():
             return
         rows = self.column.by_row(found == UNLISTED)
-        values = [self.shown[k] for k in pd.unique(self.column.codes[rows])]
+        values = list(dict.fromkeys(self.shown[k] for k in pd.unique(self.column.codes[rows])))
         close = suggest(values[0], known)
         hint = close if close.startswith("Did") else f"Listed are {listed(known)}."
         verb = "is" if len(values) == 1 else "are"

@@ -16,6 +16,8 @@ ICD_RANGE = re.compile(
 )
 # In a file, the subsite may also follow a comma or a space.
 ICD_CODE = re.compile(r"([a-z] ?\d\d|\d{3,4})(?:\.|[, _-](?=\d\b)|, ?(?=\d\d?\b))?(\d{0,2})")
+# 8140 as M-8140, or with its thousands grouped by a spreadsheet.
+MORPHOLOGY = re.compile(r"^(?:m[- ]?)?([89])[., ']?(\d{3})")
 
 
 def tidy(value: Any) -> str:
@@ -56,7 +58,7 @@ def icd_test(wanted: Any) -> Callable[[str], bool] | None:
 
     def in_range(spelling: str) -> bool:
         folded = tidy(spelling).casefold()
-        code = ICD_CODE.match(folded)
+        code = ICD_CODE.match(MORPHOLOGY.sub(r"\1\2", folded))
         if not code or code[1][0].isalpha() != low[0].isalpha():
             return folded == fold(wanted)
         # C18 is in C18.0-C18.9, as all that it stands for is.

@@ -7,10 +7,11 @@ import numpy as np
 from stagesurv.arrays import Mask
 from stagesurv.errors import Doubt, InputError, suggest
 from stagesurv.reading.coded import UNLISTED, Coded
-from stagesurv.reading.codes import fold
+from stagesurv.reading.codes import MORPHOLOGY, fold
 from stagesurv.reading.findings import Findings
 from stagesurv.reading.ledger import Ledger, tally
 from stagesurv.reading.spelling import YES, is_slip
+from stagesurv.settings.base import Codes
 from stagesurv.settings.registry import Condition, Exclusion, Flag, Registry
 
 FLAGGED = {"death_certificate_only": "death certificate only", "autopsy": "found at autopsy"}
@@ -31,7 +32,7 @@ def flag_doubts(settings: Registry, ledger: Ledger) -> Iterator[Doubt]:
             continue
         codes, values = set(map(fold, own.values)), {fold(value) for value, _ in rest}
         is_near = any(is_slip(code, value) for code in codes for value in values)
-        is_other_yes = bool(codes & set(YES)) and bool(values & set(YES) - {"1"} or "1" in values)
+        is_other_yes = bool(codes & set(YES) and values & set(YES))
         kinds = [{text.isdecimal() for text in texts} for texts in (codes, values)]
         # A column of two values is a flag, and one of them is the one to list.
         is_flag = len(values) == 2 and all(len(value) <= 5 for value in values)
@@ -46,9 +47,9 @@ def flag_doubts(settings: Registry, ledger: Ledger) -> Iterator[Doubt]:
 class Conditions:
     """Tests on the variables' codes as the file has them, before any recoding."""
 
-    def __init__(self, variables: Mapping[str, Coded | None], ledger: Ledger) -> None:
+    def __init__(self, variables: Mapping[str, Coded | None], findings: Findings) -> None:
         # None for a preset's variable that the file lacks.
-        self.variables, self.ledger = variables, ledger
+        self.variables, self.findings = variables, findings
 
     def excluded_by(self, own: Exclusion, key: str) -> Mask | None:
         rows = self.rows(own.where, f"{key}.where")
@@ -69,6 +70,19 @@ class Conditions:
         for name, codes in condition.items():
             if (coded := self.variables[name]) is None:
                 return None
-            self.ledger.look_up(f"{key}.{name}", codes, coded)
+            self.findings.ledger.look_up(f"{key}.{name}", codes, coded)
+            self._doubt_other_coding(coded, codes, f"{key}.{name}")
             passed.append(coded.rows_with(codes))
         return np.logical_and.reduce(passed) if passed else None
+
+    def _doubt_other_coding(self, coded: Coded, codes: Codes, key: str) -> None:
+        def kind(text: object) -> tuple[bool, bool]:
+            """Numbers, codes such as C18, and words."""
+            return fold(text)[:1].isdecimal(), any(map(str.isdecimal, fold(text)))
+
+        values = np.flatnonzero(coded.unsorted() == UNLISTED)
+        kinds = {kind(text) for k in values for text in coded.spellings[k]}
+        is_morphology = any(MORPHOLOGY.match(fold(coded.shown[k])) for k in values)
+        if kinds and not is_morphology and not kinds & set(map(kind, codes)):
+            problem = f"Its values are not coded as in {key}, which therefore matches no row."
+            self.findings.doubt(coded.column, problem, "Give that key the file's own codes.")

@@ -45,14 +45,12 @@ class Duration:
         self.unit = (self.stated or DEFAULT_UNITS[role]).removeprefix("completed_")
         # A unit that the file gives, as in `3 months`, goes before the config's.
         per_year, plain = np.full(len(column.text), PER_YEAR[column.unit or self.unit]), column
-        self.names_unit = bool(column.unit)
-        if not column.is_typed and column.text.str.contains(r"[sryhSRYH0]$").any():
-            worded = column.text.str.contains(r"(?i)\d\+? ?(?:day|month|year)").to_numpy(bool)
-            if worded.any():
-                self.names_unit = True
-                for unit, own in PER_YEAR.items():
-                    per_year[column.text.str.contains(unit[:-1], case=False).to_numpy(bool)] = own
-                plain = replace(column, text=column.text.str.replace(UNIT_WORD, "", regex=True))
+        worded = column.text.str.contains(r"(?i)\d\+? ?(?:day|month|year)").to_numpy(bool)
+        self.names_unit = bool(column.unit) or column.counts[worded].sum() > len(column.codes) / 2
+        if worded.any():
+            for unit, own in PER_YEAR.items():
+                per_year[column.text.str.contains(unit[:-1], case=False).to_numpy(bool)] = own
+            plain = replace(column, text=column.text.str.replace(UNIT_WORD, "", regex=True))
         self.values = np.where(unknown, np.nan, distinct_numbers(findings.table, plain, request))
         self.is_placeholder = placeholder_numbers(
             self.values, column.counts, (0,) * (role == "age")
@@ -74,8 +72,8 @@ class Duration:
         if self.role == "age":
             self._check_age_unit(numbers[known])
             return
-        others = (timeline.age, timeline.earliest_diagnosis, alive)
-        self._check_follow_up_unit(numbers[known], *(own[rows][known] for own in others))
+        age, diagnosed = timeline.age[rows][known], timeline.earliest_diagnosis[rows][known]
+        self._check_follow_up_unit(numbers[known], age, diagnosed, alive[rows][known])
 
     def judge(self) -> None:
         """Doubts and notes about a column whose unit has passed."""
@@ -188,7 +186,7 @@ class Duration:
             return False
         if self.real.max() <= LAST_AGE_GROUP and are_few_infants and not self._is_for_the_young():
             problem = "The ages look like the codes of age groups: all are whole, and none over 21."
-            cure = "Name a column of ages. If the patients are that young, say so with rules.age."
+            cure = "Name a column of ages. If they are that young, set registry.rules.age."
         elif len(self.real) > 3 and not (self.real % 5).any():
             problem = "Every age is a multiple of five, like the first age of a group."
             cure = "Name a column of exact ages, or give each group's middle."

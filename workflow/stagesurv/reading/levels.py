@@ -63,9 +63,9 @@ def read_levels(
         for k, value in zip(found, coded.shown, strict=True)
     ]
     aliases: Aliases = {}
-    for level, own in zip(level_of, coded.spellings, strict=True):
-        if level is not None:
-            aliases.setdefault(level, []).extend(own)
+    for own_level, spellings in zip(level_of, coded.spellings, strict=True):
+        if own_level is not None:
+            aliases.setdefault(own_level, []).extend(spellings)
     levels = pd.Categorical(level_of, categories=declared or list(aliases))
     return pd.Categorical.from_codes(column.by_row(levels.codes), dtype=levels.dtype), aliases
 

@@ -89,19 +89,19 @@ class Origins:
         diagnosed = timeline.diagnosed[~np.isnan(timeline.diagnosed)]
         if not len(diagnosed):
             return None
-        is_likely = year_of(np.median(diagnosed)) >= 1970
+        is_likely = year_of(float(np.median(diagnosed))) >= 1970
         for role, numbered in self._numbered.items():
             days = spans[role].first
             own, written = (days[mask & ~np.isnan(days)] for mask in (numbered, ~numbered))
             if len(own) and len(written) >= 5:
                 margin = 3 * DAYS_PER_YEAR
                 is_likely &= written.min() - margin <= np.median(own) <= written.max() + margin
-        role = "diagnosis_date" if self._numbered.get("diagnosis_date", rows[:0]).any() else None
-        role = role or next(role for role, own in self._numbered.items() if own.any())
+        having = [role for role, own in self._numbered.items() if own.any()]
+        role = "diagnosis_date" if "diagnosis_date" in having else having[0]
         days = spans[role].first[self._numbered[role]]
         if np.isnan(days).mean() > 0.5:
             return None
-        first, last = map(year_of, (np.nanmin(days), np.nanmax(days)))
+        first, last = year_of(float(np.nanmin(days))), year_of(float(np.nanmax(days)))
         is_ancient = timeline.diagnosed < FIRST_REGISTRIES
         # Dates from two calendars may be possible, but then nobody's follow-up ends early.
         is_shifted = rows.sum() >= 20 and not (by_dates.follow_up[rows] < 5).any()

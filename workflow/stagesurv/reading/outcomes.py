@@ -18,7 +18,8 @@ from stagesurv.settings.registry import Cause, Registry
 ALIVE, DEAD = 0, 1
 UNKNOWN_STATUS = "unknown vital status"
 SWAP = "Swap dead and alive in registry.status."
-SAYS_ALIVE = re.compile(r"(alive|living|censored|emigrated|lost|not dead)\b(?!.*\b(dead|died))")
+SAYS_ALIVE = re.compile(r"(alive|living|not (dead|deceased))\b(?!.*\b(dead|died))")
+SAYS_LOST = re.compile(r"(censored|emigrated|lost)\b(?!.*\b(dead|died))")
 SAYS_DEAD = re.compile(r"(dead|died|deceased)\b")
 # Fewer rows than this show nothing about a column as a whole.
 ENOUGH = 20
@@ -126,6 +127,11 @@ def _check_words(coded: Coded, found: Integers, findings: Findings) -> None:
     if as_dead:
         cure = SWAP if as_alive else "List it under registry.status.alive."
         raise InputError(f"{coded.place}: {listed(as_dead)} is listed as dead. {cure}")
+    if lost := saying(SAYS_LOST, DEAD):
+        problem = "Patients who were lost to follow-up count as dead."
+        findings.doubt(
+            coded.column, problem, "List them under registry.status.alive.", listed(lost)
+        )
     if as_alive:
         problem = "A status that says dead is listed as alive, so those deaths are not counted."
         cure = "List it under registry.status.dead. For deaths from the cancer, use registry.cause."

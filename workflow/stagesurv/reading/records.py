@@ -27,6 +27,7 @@ from stagesurv.settings.base import as_written
 from stagesurv.settings.registry import DateParts, Registry, Variable
 
 IDENTIFIERS = ("id", "patient", "sequence")
+STRAY = "a total or a note, not a patient"
 
 
 @dataclass
@@ -66,6 +67,7 @@ class _Reader:
         self.findings = Findings(table, ledger)
         self.columns: dict[str, Any] = {"row": table.rows}
         self.aliases: dict[str, Aliases] = {}
+        self.strays = np.zeros(len(table.rows), dtype=bool)
         self.coded: dict[str, Coded | None] = {}
 
     def records(self) -> Records:
@@ -88,6 +90,7 @@ class _Reader:
                 self._variable(name, own)
         problems.raise_any()
         self._apply_conditions()
+        self._name_stray_rows()
         frame = pd.DataFrame(self.columns, copy=False)
         return Records(self.table.name, frame, identifiers, self.findings, self.aliases, self.notes)
 
@@ -111,8 +114,16 @@ class _Reader:
             self.table, self._role("diagnosis_date"), self._role("sex")
         ):
             self.findings.reject(f"the row {kind}", column, rows, "delete it from the file")
+            self.strays |= rows
             self.table = replace(self.table, columns=[c.emptied(rows) for c in self.table.columns])
         self.findings.table = self.table
+
+    def _name_stray_rows(self) -> None:
+        """One that a rule excludes does no harm, but must not count as such a patient."""
+        excluded = self.findings.excluded
+        if self.strays.any() and excluded:
+            rows = self.strays & np.logical_or.reduce(list(excluded.values()))
+            self.findings.excluded = {STRAY: rows} | {k: own & ~rows for k, own in excluded.items()}
 
     def _outcome(self, problems: Problems) -> None:
         status, alive = None, np.zeros(len(self.table.rows), dtype=bool)
@@ -172,10 +183,10 @@ class _Reader:
         return column.by_row(numbers)
 
     def _apply_conditions(self) -> None:
-        conditions = Conditions(self.coded, self.findings.ledger)
+        conditions = Conditions(self.coded, self.findings)
         for reason, own in self.settings.rules.exclude.items():
-            rows = own and conditions.excluded_by(own, f"registry.rules.exclude.{reason}")
-            if rows is not None:
+            key = f"registry.rules.exclude.{reason}"
+            if own and (rows := conditions.excluded_by(own, key)) is not None:
                 self.findings.exclude(reason, rows)
         for name, variable in self.settings.variables.items():
             for level, condition in variable.instead.items() if self.coded.get(name) else ():

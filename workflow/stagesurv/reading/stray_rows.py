@@ -1,4 +1,4 @@
-"""Rows that are no patient: a total, a note below the data, or the header again."""
+"""Rows that are no patient: a total, a note above or below the data, or the header again."""
 
 import re
 
@@ -19,21 +19,22 @@ def stray_rows(table: Table, diagnosis: Column, sex: Column) -> list[tuple[str, 
     """What each kind looks like, the column that shows it, and its rows."""
     undated = ~diagnosis.text.str.contains(r"\d").to_numpy(bool)
     undated |= (diagnosis.text == diagnosis.name).to_numpy(bool)
-    if not diagnosis.counts[undated].any():
+    no_sex = sex.by_row(sex.no_value)
+    if not (diagnosis.counts[undated].any() or no_sex.any()):
         return []
-    candidates = np.flatnonzero(diagnosis.by_row(undated))[-MOST_LOOKED_AT:]
+    candidates = np.flatnonzero(diagnosis.by_row(undated) | no_sex)[-MOST_LOOKED_AT:]
     cells = [list(own.text.iloc[own.codes[candidates]]) for own in table.columns]
-    # The rows below the last that has a date or a sex.
-    has_either = ~diagnosis.by_row(undated) | ~sex.blank
-    end = len(has_either) - np.argmax(has_either[::-1])
+    # The data run from the first row that has a date or a sex to the last.
+    has_either = ~diagnosis.by_row(undated) | ~no_sex
+    start, end = np.argmax(has_either), len(has_either) - np.argmax(has_either[::-1])
     found: dict[tuple[str, int], list[int]] = {}
     for row, texts in zip(candidates, zip(*cells, strict=True), strict=True):
         is_header = all(fold(t) == fold(c.name) for t, c in zip(texts, table.columns, strict=True))
         telling = [k for k, text in enumerate(texts) if SUMMARY.fullmatch(fold(text))]
-        has_sex = not sex.blank[row] and not any(table.columns[k] is sex for k in telling)
+        has_sex = not no_sex[row] and not any(table.columns[k] is sex for k in telling)
         if is_header:
             found.setdefault(("repeats the header", 0), []).append(row)
-        elif (telling and not has_sex) or row >= end:
+        elif (telling and not has_sex) or not start <= row < end:
             shown = [*telling, *(k for k, text in enumerate(texts) if text)][0]
             found.setdefault(("looks like a total or a note", shown), []).append(row)
     return [

@@ -1,5 +1,6 @@
 """A file's columns as text, each distinct value held once, whatever format it came in."""
 
+import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -195,4 +196,6 @@ def _are_midnights_in_utc(values: pa.Array | pa.ChunkedArray) -> bool:
 
 
 def _fold_name(name: str) -> str:
-    return fold(name).replace(" ", "_")
+    """A long name is also known without its punctuation, which R and others change."""
+    bare = re.sub(r"[\W_]", "", fold(name))
+    return bare if len(bare) >= 16 else fold(name).replace(" ", "_")

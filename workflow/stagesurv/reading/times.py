@@ -139,23 +139,26 @@ class _Times:
         if (end := self.settings.rules.living_exit_date) and "exit_date" in spans:
             day, span = np.datetime64(end, "D").astype(float), spans["exit_date"]
             open_ = self._still_followed(span)
-            spans["exit_date"] = Span(
-                *(np.where(open_, day, own) for own in (span.first, span.last))
-            )
+            first, last = (np.where(open_, day, own) for own in (span.first, span.last))
+            spans["exit_date"] = Span(first, last)
             self.findings.change(f"alive with no exit date, followed to {end}", open_)
+
+    def _reject_open_follow_up(self, span: Span) -> None:
+        if (span.first <= last_possible_day()).all():
+            return
+        rows = self._still_followed(span)
+        if self.settings.rules.end_of_follow_up:
+            rows &= np.isnan(span.first)
+        # Leaving out only the living would lower survival, so it is not offered for many.
+        is_rule = bool(rows.sum() > 0.5 * self.alive.sum())
+        column = self.columns["exit_date"]
+        self.findings.reject("the exit date is missing", column, rows, LIVING_EXIT, is_rule)
 
     def _check_date(self, role: str, span: Span, origins: Origins) -> None:
         column, name, unread = self.columns[role], DATES[role], np.isnan(span.first)
         self.findings.change(f"partial {name} filled in", span.is_partial)
-        if role == "exit_date" and not (span.first <= last_possible_day()).all():
-            open_ = self._still_followed(span) & (
-                unread | (not self.settings.rules.end_of_follow_up)
-            )
-            # Leaving out only the living would lower survival, so it is not offered for many.
-            is_rule = open_.sum() > 0.5 * self.alive.sum()
-            self.findings.reject(
-                f"the {name} is missing", column, open_, LIVING_EXIT, bool(is_rule)
-            )
+        if role == "exit_date" and not self.settings.rules.living_exit_date:
+            self._reject_open_follow_up(span)
         if unread.any() and role in self.whole and not self.settings.dates.day_numbers:
             numbered = unread & origins.numbered(role)
             if numbered.any() and (fitting := origins.fitting()):
@@ -198,7 +201,7 @@ class _Times:
         judged = days[judged_rows(len(days))]
         if not len(judged := judged[~np.isnan(judged)]):
             return
-        early = days < max(FIRST_REGISTRIES, np.quantile(judged, 0.05) - 30 * DAYS_PER_YEAR)
+        early = days < max(FIRST_REGISTRIES, float(np.quantile(judged, 0.05)) - 30 * DAYS_PER_YEAR)
         for rejection in self.findings.rejected if early.any() else ():
             early &= ~rejection.rows
         if early.any():

@@ -48,7 +48,7 @@ def read(path: Path, request: Request) -> Table:
     row = headers[delimiter][1]
     header, lines = starts[delimiter][row]
     if dictionary and dictionary.names:
-        names = names or dictionary.names
+        names = names or tuple(dictionary.names)
         if not dictionary.has_header:
             row, lines = -1, 0
     elif names:

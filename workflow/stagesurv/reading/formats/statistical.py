@@ -58,12 +58,12 @@ def _column(name: str, values: pd.Series, about: Any, program: str) -> Column:
         # Stata's .a to .z, and SAS's, come as letters among the numbers.
         is_tag = stored.isin(about.missing_user_values.get(name, [])).to_numpy(bool)
         numbers = stored.mask(is_tag).to_numpy(float)
-        column = as_displayed(
-            name, numbers, about.original_variable_types.get(name), program, is_declared
-        )
+        shown_as = about.original_variable_types.get(name)
         # So that a code such as 1.1 is not read as 1.10000002384.
-        exact = np.float32 if kind == "float" else np.float64
-        column = column or Column.of(name, pa.array(numbers.astype(exact)))
+        plain = pa.array(numbers.astype(np.float32 if kind == "float" else np.float64))
+        column = as_displayed(name, numbers, shown_as, program, is_declared) or Column.of(
+            name, plain
+        )
         text = column.text.iloc[column.codes].reset_index(drop=True)
         text[is_tag] = [f".{tag.lower()}" for tag in stored[is_tag]]
         is_declared |= is_tag

@@ -252,6 +252,7 @@ def test_a_draft_for_the_human_mortality_database(folder):
 def test_years_as_columns_per_thousand(folder, ending):
     wide = folder.rates.pivot(index=["sex", "age"], columns="year", values="rate") * 1000
     wide = wide.add_prefix("y" * (ending == "dta")).reset_index()
+    wide = wide[wide.columns[::-1]] if ending == "csv" else wide
     path = folder.path / f"wide.{ending}"
     if ending == "dta":
         wide.to_stata(path, write_index=False)

@@ -36,8 +36,11 @@ def read_tables(path: Path, request: Request, years_in: str) -> list[Table]:
         width = max(map(len, rows), default=0)
         check_shape(name, len(rows), width)
         rows = [row + [""] * (width - len(row)) for row in rows]
-        unfold = _years_across if years_in == "columns" else _one_year
-        found = list(unfold(name, rows, sheet, path.stem))
+        found = list(
+            _years_across(name, rows, sheet, path.stem)
+            if years_in == "columns"
+            else _one_year(name, rows, sheet, path.stem, request)
+        )
         tables += [replace(table, delimiter=delimiter) for table in found]
         skipped += [sheet] * (not found)
     if not tables:
@@ -50,9 +53,10 @@ def read_tables(path: Path, request: Request, years_in: str) -> list[Table]:
 
 def _years_across(name: str, rows: Rows, sheet: str, stem: str) -> Iterator[Table]:
     """The cells under the years become the column `value`. A second heading may name the sexes."""
-    counts = [sum(bool(year_span(cell)) for cell in row[1:]) for row in rows[:MOST_TITLE_ROWS]]
-    top = next((k for k, count in enumerate(counts) if count and not _is_data(rows[k])), None)
-    if top is None or top + 1 == len(rows):
+    counts = [sum(map(bool, map(year_span, row))) for row in rows[:MOST_TITLE_ROWS]]
+    counts = [count * (not _is_data(row)) for count, row in zip(counts, rows, strict=False)]
+    top = int(np.argmax([*counts, 0]))
+    if not any(counts) or top + 1 == len(rows):
         return
     years, below = rows[top], rows[top + 1]
     across = [k for k, cell in enumerate(years) if year_span(cell)]
@@ -64,9 +68,9 @@ def _years_across(name: str, rows: Rows, sheet: str, stem: str) -> Iterator[Tabl
     first = top + 1 + has_sexes
     body = rows[first:]
     ids: dict[str, Sequence[str]] = {}
-    for k in range(across[0]):
-        heading = tidy((below[k] if has_sexes else "") or years[k]) or "age"
-        ids |= _split(name, heading, [row[k] for row in body], first)
+    for k in sorted(set(range(len(years))) - set(across)):
+        if heading := tidy((below[k] if has_sexes else "") or years[k]) or "age" * (k == 0):
+            ids |= _split(name, heading, [row[k] for row in body], first)
     columns = [_column(key, cells) for key, cells in ids.items()]
     columns = [replace(own, codes=np.tile(own.codes, len(across))) for own in columns]
     for key, cells in {"year": years, **({"sex": below} if has_sexes else {})}.items():
@@ -92,13 +96,15 @@ def _split(name: str, heading: str, cells: list[str], first: int) -> dict[str, S
     return {key: [own[k] for own in parts] for k, key in enumerate(names)}
 
 
-def _one_year(name: str, rows: Rows, sheet: str, stem: str) -> Iterator[Table]:
+def _one_year(name: str, rows: Rows, sheet: str, stem: str, request: Request) -> Iterator[Table]:
     """The year is in the sheet's name, a title or the file's name. Sexes may stand side by side."""
     data = [k for k, row in enumerate(rows) if _is_data(row)]
     above = [row for row in rows[: data[0]] if any(map(tidy, row))] if data else []
     if len(data) < FEWEST_AGES or not above:
         return
-    *titles, header = above
+    # The last row above the data, unless one before it has more of the names asked for.
+    hits = [len(request.wants([*map(tidy, row)])) if request.wanted else 0 for row in above]
+    *titles, header = above[: len(above) - hits[::-1].index(max(hits))]
     year = next(filter(None, map(year_in, [sheet, *map(" ".join, titles), stem])), None)
     if year is None:
         raise InputError(
@@ -125,7 +131,7 @@ def _one_year(name: str, rows: Rows, sheet: str, stem: str) -> Iterator[Table]:
 
 
 def _is_data(row: list[str]) -> bool:
-    return bool(row and age_span(row[0]) and any(re.search(r"\d[.,]\d", c) for c in row[1:]))
+    return any(re.match(r" *\d*[.,]\d*[1-9]", cell) for cell in row) and any(map(age_span, row))
 
 
 def _carried_right(row: list[str]) -> list[str]:

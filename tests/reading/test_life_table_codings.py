@@ -24,6 +24,8 @@ def code(folder, cases=None, table=None, only=None, labels=None):
     "coding",
     [
         {"cases": MEN_1, "table": MEN_1},
+        {"cases": MEN_1, "table": MEN_1, "only": "Female"},
+        {"cases": MEN_1, "table": MEN_1, "only": "Male", "labels": {"1": "Male", "2": "Female"}},
         {"cases": MEN_1, "table": MEN_1, "labels": {"1": "Male", "2": "Female", "3": "Other"}},
         {"cases": MEN_1, "table": MEN_1 | {"Total": 0}},
         {"cases": {"Male": "H", "Female": "M"}, "table": {"Male": "M", "Female": "F"}},
@@ -31,12 +33,10 @@ def code(folder, cases=None, table=None, only=None, labels=None):
         {"table": {"Male": "Männer", "Female": "Frauen", "Total": "Insgesamt"}},
     ],
 )
-@pytest.mark.parametrize("only", [None, "Female"])
-def test_codings_that_agree(folder, coding, only):
-    if only and coding.get("cases", {}).get(only) == "M":
-        coding = coding | {"labels": {"M": "Mujer"}}
-    expected = folder.estimates(**code(folder, only=only))
-    keys = code(folder, only=only, **coding)
+def test_codings_that_agree(folder, coding):
+    only = coding.get("only")
+    expected = folder.estimates(**code(folder, only=only)) if only else folder.clean
+    keys = code(folder, **coding)
     np.testing.assert_array_equal(folder.estimates(**keys), expected)
     assert not folder.ingest(**keys).summary.doubts
 
@@ -125,3 +125,11 @@ def test_unused_years_and_strata_are_noted(folder):
     assert summary.life_table.unused_years == tuple(range(first, 2010))
     assert f"{first} to 2009 are not needed" in " ".join(summary.notes)
     assert not summary.doubts
+
+
+def test_a_row_under_a_misspelt_level_is_pointed_out(folder):
+    rates = folder.rates
+    stray = rates.eval("sex == 'Male' and year == 2012 and age == 70")
+    rates.assign(sex=rates.sex.mask(stray, "Mlae")).to_csv(folder.path / "rates.csv", index=False)
+    with pytest.raises(InputError, match=f"'Mlae' in rates.csv, row {stray.argmax() + 2}"):
+        folder.ingest()

@@ -83,7 +83,7 @@ def mortality_for(
         elif fault.is_slight:
             notes.append(_described(grid, fault, cells)[1])
         elif fault.is_certain:
-            problems.append(" ".join([*_described(grid, fault, cells), fault.cure]))
+            problems.append(" ".join([*_described(grid, fault, cells), _cure(grid, fault, cells)]))
         else:
             place, problem = _described(grid, fault, cells)
             doubts.append(Doubt(grid.raw.place, problem, fault.cure, place.removesuffix(":")))
@@ -196,6 +196,17 @@ def _described(grid: RateGrid, fault: Fault, cells: Mask) -> tuple[str, str]:
         other=f" of {grid.place(other)}" if other != row else "",
     )
     return f"{grid.raw.place if row < 0 else grid.place(row)}:", problem
+
+
+def _cure(grid: RateGrid, fault: Fault, cells: Mask) -> str:
+    """A missing row may be there, under a misspelt level."""
+    stratum, period, age = np.argwhere(cells)[0]
+    sizes = (grid.row >= 0).sum(axis=(1, 2))
+    strays = np.flatnonzero((grid.row[:, period, age] >= 0) & (sizes < sizes[stratum] / 2))
+    if grid.row[stratum, period, age] >= 0 or not len(strays):
+        return fault.cure
+    place = grid.place(grid.row[strays[0], period, age])
+    return f"{fault.cure} Or correct {grid.stratum_name(strays[0])!r} in {place}."
 
 
 def _unused_fault(grid: RateGrid, fault: Fault) -> str:

@@ -56,6 +56,7 @@ def ingest(registry: Registry, life_table: LifeTableSettings, base: Path) -> Ing
         changed=tuple(verdicts.changed),
         aliases={name: {k: v for k, v in own.items() if v} for name, own in aliases.items()},
         declared=("cause", *(name for name, own in variables.items() if own.levels)),
+        remainders=cases.remainders,
     )
     return Ingested(frame, mortality.rates, verdicts.set_aside, summary)
 

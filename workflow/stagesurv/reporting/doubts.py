@@ -24,8 +24,9 @@ def merged(doubts: Iterable[Doubt]) -> list[Doubt]:
 
 
 def worded(doubt: Doubt) -> str:
-    sentences = (own.strip() for own in (doubt.problem, doubt.detail, doubt.cure) if own)
-    return f"{doubt.place}: " + " ".join(own + "." * (own[-1] not in ".?)") for own in sentences)
+    return f"{doubt.place}: {doubt.problem} {doubt.cure}" + f" [{doubt.detail}]" * bool(
+        doubt.detail
+    )
 
 
 def _first(texts: Iterable[str], between: str) -> str:

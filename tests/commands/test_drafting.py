@@ -173,6 +173,15 @@ def test_a_column_for_sex_may_have_another_name(desk):
     assert len(desk.analyses()) == 3
 
 
+def test_small_values_named_as_probabilities_are_of_death(desk):
+    rates = pd.read_csv(desk.path / "rates.csv")
+    rates["prob"] = -np.expm1(-rates.pop("rate"))
+    rates.to_csv(desk.path / "rates.csv", index=False)
+    desk.draft()
+    assert "death: prob" in desk.text
+    assert desk.mark("columns: {age")
+
+
 def test_numbered_stages_and_worded_causes_are_marked(desk):
     stage = desk.cases.stage.map({"Localised": 1, "Regional": 2, "Distant": 0, "Unknown": 9})
     cause = desk.cases.cause.map({"Cancer": "Colon cancer", "Other": "Other cancer"})

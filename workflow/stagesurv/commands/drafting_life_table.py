@@ -1,5 +1,6 @@
 """The key `life_table` of a drafted config. It is tried on the files before it is written."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -148,6 +149,9 @@ class _Draft:
         try:
             grid = RateGrid(read_life_table(self._settings(), Path()))
             reading, declared = likeliest_reading(grid), declared_reading(grid)
+            if reading and (declared.kind, reading.kind) == ("survival", "rate"):
+                # Named as a probability, yet too small for survival.
+                reading = replace(reading, kind="death")
             if reading and reading != declared:
                 self.kind, self.is_sure = reading.kind, self.is_sure and reading.kind == self.kind
                 for key in ("per", "time_unit"):

@@ -32,6 +32,10 @@ def stray_rows(table: Table, diagnosis: Column, sex: Column) -> list[tuple[str, 
         is_header = all(fold(t) == fold(c.name) for t, c in zip(texts, table.columns, strict=True))
         telling = [k for k, text in enumerate(texts) if SUMMARY.fullmatch(fold(text))]
         has_sex = not no_sex[row] and not any(table.columns[k] is sex for k in telling)
+        # A total may have its count where the sex belongs.
+        has_sex &= not re.fullmatch(
+            r"\d[\d,. ]{2,}", sex.text.iloc[sex.codes[row]].removesuffix(".0")
+        )
         if is_header:
             found.setdefault(("repeats the header", 0), []).append(row)
         elif (telling and not has_sex) or not start <= row < end:

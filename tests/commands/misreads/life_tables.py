@@ -8,7 +8,8 @@ import pandas as pd
 
 from tests.commands.misreads.files import Sheet
 
-SEXES = [("Male", "Female"), ("Male", "Female"), ("M", "F"), ("males", "females"), (1, 2), (0, 1)]
+SEXES = [("Male", "Female"), ("Male", "Female"), ("M", "F"), ("males", "females")]
+NUMBERED_SEXES = [(1, 2), (1, 2), (0, 1), (1, 0)]
 # A column's name, what it holds, and per how many.
 VALUES = [
     *(("rate", "rate", 1), ("rate", "rate", 1), ("mx", "rate", 1), ("qx", "death", 1)),
@@ -59,7 +60,8 @@ def written_rates(simulated, folder, choose, damage):
     width = np.select([rows.age == 0, rows.age == 1], [1, 4], 5) if ages == "abridged" else 1
     survival = np.exp(-rows.rate * width)
     values = {"rate": rows.rate * per, "survival": survival, "death": 1 - survival}[kind]
-    sexes = choose("table sex", SEXES)
+    # Bare numbers the other way round are no damage, only another coding.
+    sexes = choose("table sex", SEXES + NUMBERED_SEXES * (damage != "sexes swapped"))
     table = pd.DataFrame(
         {
             "sex": [sexes[sex == "Female"] for sex in rows.sex],

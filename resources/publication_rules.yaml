@@ -15,9 +15,9 @@ default:
   caution_window_filled: 0.9        # of the window, within the data's dates
   # And above this:
   caution_heaviest_patient: 0.1     # survival that rests on one patient
-  caution_leverage: 0.9             # the same, in standard errors
+  caution_leverage: 1.5             # the same, in standard errors
   caution_uninformed_weight: 0.1    # of the standard, in age groups with nobody at risk
-  caution_outside_standard: 0.02    # of the standard, on patients outside its ages
+  caution_outside_standard: 0.05    # of the standard, on patients outside its ages
   caution_late_deaths: 0.01         # of the deaths, after anyone is known alive
   caution_rise: 4                   # of net survival, in standard errors
   caution_model_gap: 2              # from Pohar Perme, in its standard errors

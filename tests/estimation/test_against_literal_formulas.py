@@ -109,7 +109,9 @@ def test_ederer2(seed, window):
 @pytest.mark.parametrize("seed", range(3))
 def test_crude_probabilities(seed, window):
     patients, table = draw(seed, n=60)
-    rows = stagesurv.crude_probability(patients, table, times=4, window=window).set_index("measure")
+    rows = stagesurv.crude_probability(
+        patients, table, times=4, window=window, variance="greenwood"
+    ).set_index("measure")
     for cause, expected in literal.crude(literal.make_patients(patients, table, window), 4).items():
         found = rows.loc[f"crude_{cause}", ["estimate", "se"]].to_numpy(float)
         np.testing.assert_allclose(found, expected, **EXACT)

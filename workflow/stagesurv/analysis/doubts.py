@@ -11,12 +11,15 @@ from stagesurv.errors import Doubt
 from stagesurv.publication.thresholds import Thresholds
 from stagesurv.settings.analyses import AnalysisSettings
 
+# The share of a standard's weight on other ages that goes unremarked.
+MOST_OUTSIDE = 0.01
+
 
 def analysis_doubts(
     settings: AnalysisSettings, diagnosed: pd.DataFrame, in_window: pd.DataFrame, where: str
 ) -> list[Doubt]:
     rules, closing = Thresholds.default(), Closing(diagnosed)
-    doubts = list(_ages(settings, in_window, where, rules))
+    doubts = list(_ages(settings, in_window, where))
     late = closing.late_deaths(in_window, np.array([settings.horizon]))[0]
     if closing.last_traced is not None and late:
         doubts.append(
@@ -42,13 +45,11 @@ def analysis_doubts(
     return doubts
 
 
-def _ages(
-    settings: AnalysisSettings, in_window: pd.DataFrame, where: str, rules: Thresholds
-) -> Iterator[Doubt]:
+def _ages(settings: AnalysisSettings, in_window: pd.DataFrame, where: str) -> Iterator[Doubt]:
     age = in_window["age"].to_numpy(float)
     for name in (entry for entry in settings.standards if isinstance(entry, str)):
         standard = make_standard(name, in_window)
-        if standard.weight_outside(age) > rules.caution_outside_standard:
+        if standard.weight_outside(age) > MOST_OUTSIDE:
             first, last = standard.ages
             limits = [f"from: {first:g}"] * bool(first) + [f"to: {last:g}"] * bool(last < np.inf)
             span = f"{first:g} to {last:g}" if last < np.inf else f"{first:g} and over"

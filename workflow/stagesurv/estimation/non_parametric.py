@@ -23,6 +23,7 @@ from stagesurv.estimation.standardising import (
     Block,
     Step,
 )
+from stagesurv.estimation.variances import VarianceOptions
 
 # Each measure's estimate and variance at the risk set's requested times.
 Measures = dict[str, tuple[Floats, Floats]]
@@ -32,6 +33,8 @@ FOLLOW_UP_ENDED = "no one is left at risk"
 GAP = "no one was at risk at some earlier time"
 NO_DEATHS = "no deaths so far, so the standard error and interval say nothing"
 SPARSE_CURE = " (standardisation: auto may give an estimate)"
+# Measures that one death more or less hardly moves.
+FROM_LIFE_TABLE = ("crude_other",)
 FELL_BACK = "standardised by individual weights, as age groups ran out of patients"
 
 
@@ -74,6 +77,7 @@ class WeightedMean:
 
 
 class NonParametric(Estimator):
+    options_type = VarianceOptions
     # Whether patients weigh 1 / expected survival.
     weighs_patients: ClassVar[bool] = False
 
@@ -127,6 +131,8 @@ class NonParametric(Estimator):
                 later = analysis.times > given
                 mean = self._standardised(ages, given, int(later.sum()), filled)
                 uninformed = unmerged.uninformed_weight(given) if asked.cuts else None
+                is_raised = len(ages.weighed) > 1 and self.options.variance == "auto"
+                sparse = ages.sparse_variance(given) if is_raised else 0.0
                 for name, (estimate, variance) in mean.measures.items():
                     if given and name != self.survival_measure:
                         continue
@@ -134,7 +140,7 @@ class NonParametric(Estimator):
                     if not len(group.rows):
                         notes[:] = NO_PATIENTS
                     elif name == self.survival_measure:
-                        certain = (variance == 0) & (estimate > 0)
+                        certain = (variance + sparse == 0) & (estimate > 0)
                         notes[certain] = [_joined(NO_DEATHS, note) for note in notes[certain]]
                     yield Curve(
                         measure=f"{name}_given_{given:g}" if given else name,
@@ -142,7 +148,7 @@ class NonParametric(Estimator):
                         standard=asked.name,
                         times=analysis.times[later],
                         estimate=estimate,
-                        variance=variance,
+                        variance=variance if name in FROM_LIFE_TABLE else variance + sparse,
                         notes=_with_remarks(notes, remarks),
                         n=len(group.rows),
                         deaths=deaths,

@@ -18,6 +18,8 @@ WEIGHTED_MEAN, MERGED_GROUPS, INDIVIDUAL_WEIGHTS = range(3)
 # Late entrants may outnumber those diagnosed in a window. They raise their age group to no more
 # than this many times its weight.
 MOST_OVERWEIGHT = 2
+# An age group with fewer deaths than this, or fewer at risk, is sparse.
+FEW = 3
 Block = tuple[int, ...]
 
 
@@ -41,6 +43,7 @@ class AgeGroups:
         self.weighed: Block = tuple(np.flatnonzero(self.weights).tolist())
         self.patients = self._member @ sums.patients
         self.diagnosed = self._member @ sums.diagnosed
+        self._life_tables: dict[float, tuple[Floats, Floats, Floats]] = {}
 
     def risk_set(self, block: Block, given: float) -> RiskSet:
         weights = np.zeros(len(self.weights))
@@ -75,20 +78,34 @@ class AgeGroups:
         A group counts by the share of it that was last seen alive: one that died out is known.
         """
         times = self.sums.tallies.analysis.times
-        later = times > given
-        at_risk = self._member @ self.sums.at_risk_when_asked[:, later]
-        if not given:
-            at_risk[self.diagnosed == 0] = 0
-        absent = self.weights[:, None] * (at_risk == 0)
-        if not absent.any():
-            return np.zeros(absent.shape[1])
-        deaths = self._member @ self.sums.deaths_until_asked[:, later]
-        deaths[self.diagnosed == 0] = 0
-        alive = np.cumprod(
-            ratio(at_risk, at_risk + deaths, 1.0) * ((at_risk > 0) | (deaths == 0)), 1
-        )
-        lengths = np.diff(times[later], prepend=given)
-        return np.cumsum((absent * alive).sum(axis=0) * lengths) / (times[later] - given)
+        times = times[times > given]
+        at_risk, _, alive = self._life_table(given)
+        absent = self.weights @ ((at_risk == 0) * alive)
+        return np.cumsum(absent * np.diff(times, prepend=given)) / (times - given)
+
+    def sparse_variance(self, given: float) -> Floats:
+        """For age groups in which hardly anyone has died, or hardly anyone is left.
+
+        Their own variance is near 0 however few they are. It is raised to the binomial one that
+        they would have with one more death and one more survivor.
+        """
+        at_risk, deaths, alive = self._life_table(given)
+        known = at_risk + deaths
+        is_sparse = (np.minimum(at_risk, deaths) < FEW) & (known > 0)
+        shrunk = (known * alive + 1) / (known + 2)
+        lacking = shrunk * (1 - shrunk) / (known + 1) - alive * (1 - alive) / np.maximum(known, 1)
+        return self.weights**2 @ (np.maximum(lacking, 0.0) * is_sparse)
+
+    def _life_table(self, given: float) -> tuple[Floats, Floats, Floats]:
+        """By age group and later time: those at risk, the deaths so far, and the share alive."""
+        if given not in self._life_tables:
+            later = self.sums.tallies.analysis.times > given
+            member = self._member if given else self._member * (self.diagnosed > 0)[:, None]
+            at_risk = member @ self.sums.at_risk_when_asked[:, later]
+            dying = member @ self.sums.deaths_until_asked[:, later]
+            alive = np.cumprod(ratio(at_risk, at_risk + dying, 1.0), axis=1)
+            self._life_tables[given] = at_risk, np.cumsum(dying, axis=1), alive
+        return self._life_tables[given]
 
     @cached_property
     def _individual_weights(self) -> Floats:

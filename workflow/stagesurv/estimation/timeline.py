@@ -59,8 +59,8 @@ class Timeline:
         ends = [pd.unique(own[followed]) for own in (cohort.entry, cohort.exit)]
         self.times = np.unique(np.concatenate([[0.0], requested, *ends]))
         self._grid = YearlyGrid(self.times, self.bands)
-        self._entry = self._grid.count_until(cohort.entry) - 1
-        self._exit = self._grid.count_until(cohort.exit) - 1
+        self.entry_place = self._grid.count_until(cohort.entry) - 1
+        self.exit_place = self._grid.count_until(cohort.exit) - 1
 
     def positions(self, requested: Floats) -> Integers:
         """Where on the grid each requested time is read.
@@ -69,9 +69,9 @@ class Timeline:
         those at risk are censored together so shortly before a time, that moment stands for it.
         """
         followed, size = self.cohort.followed, len(self.times)
-        leaving = np.bincount(self._exit[followed], minlength=size)
+        leaving = np.bincount(self.exit_place[followed], minlength=size)
         remaining = np.cumsum(leaving[::-1])[::-1]
-        censored = np.bincount(self._exit[followed & ~self.cohort.died], minlength=size)
+        censored = np.bincount(self.exit_place[followed & ~self.cohort.died], minlength=size)
         cuts = np.flatnonzero((censored > 1) & (2 * censored > remaining))
         positions = np.searchsorted(self.times, requested)
         # Years of 365 days, and a day for rounding down.
@@ -100,7 +100,7 @@ class Timeline:
     def deaths(self, rows: Integers, counted: Mask) -> Floats:
         """Deaths among the `counted` of these patients, by age band and time."""
         rows = rows[self.cohort.died[rows] & counted[rows]]
-        return self._tally(rows, self._exit, np.ones(len(rows)))
+        return self._tally(rows, self.exit_place, np.ones(len(rows)))
 
     def _tally(self, rows: Integers, position: Integers, values: Floats) -> Floats:
         size = len(self.times)
@@ -110,10 +110,10 @@ class Timeline:
     def _add_ends(self, total: Floats, rows: Integers, at_entry: Floats, at_exit: Floats) -> None:
         died = self.cohort.died[rows]
         dead, at_death = rows[died], at_exit[died]
-        total[:, ENTERING] += self._tally(rows, self._entry, at_entry)
-        total[:, CENSORED] += self._tally(rows[~died], self._exit, at_exit[~died])
-        total[:, DYING] += self._tally(dead, self._exit, at_death)
-        total[:, DYING_SQUARED] += self._tally(dead, self._exit, at_death * at_death)
+        total[:, ENTERING] += self._tally(rows, self.entry_place, at_entry)
+        total[:, CENSORED] += self._tally(rows[~died], self.exit_place, at_exit[~died])
+        total[:, DYING] += self._tally(dead, self.exit_place, at_death)
+        total[:, DYING_SQUARED] += self._tally(dead, self.exit_place, at_death * at_death)
 
     def _add_expected(self, total: Floats, quantity: Quantity, paths: Paths) -> None:
         if quantity == "hazard":
@@ -158,8 +158,8 @@ class Timeline:
         position[0] = self._grid.year_start[pieces.year]
         position[1:3] = self._grid.count_until(pieces.bounds[1:3])
         position[3] = self._grid.year_start[pieces.year + 1]
-        np.maximum(position, (self._entry[rows] + 1)[pieces.patient], out=position)
-        np.minimum(position, self._exit[rows][pieces.patient], out=position)
+        np.maximum(position, (self.entry_place[rows] + 1)[pieces.patient], out=position)
+        np.minimum(position, self.exit_place[rows][pieces.patient], out=position)
         slot = self._grid.slot(position, pieces.year, self.band[rows][pieces.patient])
         middle = pieces.hazard[:3] + pieces.rate * (pieces.year + 0.5 - pieces.bounds[:3])
         every = Stretches(slot[:3].ravel(), slot[1:].ravel(), middle.ravel(), pieces.rate.ravel())

@@ -13,7 +13,8 @@ RELSURV_IN_WORDS = " Its variance was that of relsurv, which makes no allowance 
 
 
 class VarianceOptions(Settings, frozen=True, kw_only=True):
-    # Only for Pohar Perme does `auto` differ from `greenwood`.
+    # `auto` is Greenwood's, raised for what it cannot see: heavy survivors, sparse age groups and,
+    # in the crude probability of other deaths, the mix of patients.
     variance: Literal["auto", "greenwood", "relsurv"] = "auto"
 
 

@@ -111,8 +111,9 @@ def _of_few_patients(own: Evidence, rules: Thresholds) -> Iterator[Ground]:
     few = "it rests heavily on a few patients, and is unstable"
     yield unstable & ~is_weighted, few
     yield unstable & is_weighted, f"{few}. {INSTEAD}"
-    is_survival = own.where("measure", lambda name: "survival" in name)
-    narrow = is_survival & _above(heaviest, rules.caution_leverage, own["se"])
+    # The crude probability of other deaths comes from the life table: one death hardly moves it.
+    narrow = _above(heaviest, rules.caution_leverage, own["se"])
+    narrow &= ~own.where("measure", "crude_other".__eq__)
     narrow |= (own["se"] == 0) & (heaviest >= 0) & bool(rules.caution_leverage)
     yield narrow & ~unstable, "there are too few deaths for its interval to be trusted"
 

@@ -18,7 +18,6 @@ class Ederer2(NonParametric):
     title = "Ederer II"
     description = "Relative survival was estimated by the Ederer II method."
     survival_measure = "net_survival"
-    options_type = VarianceOptions
 
     @classmethod
     def in_words(cls, options: VarianceOptions) -> str:

@@ -34,7 +34,6 @@ class PoharPerme(NonParametric):
         "Net survival was estimated by the method of Pohar Perme et al. (2012), in continuous time."
     )
     survival_measure = "net_survival"
-    options_type = VarianceOptions
     weighs_patients = True
 
     @classmethod

@@ -41,3 +41,21 @@ def random_patients(rng, n, tie_days=30):
 def patients_of(follow_up, dead, age=70.0, diagnosed="2000-01-01", **others):
     columns = {"follow_up": follow_up, "dead": dead, "age": age, "diagnosis_date": diagnosed}
     return pd.DataFrame(columns | others)
+
+
+def gompertz_life_table():
+    age = np.arange(111)
+    return pd.DataFrame({"age": age, "year": 1900, "rate": np.exp(-10.2 + 0.092 * age)})
+
+
+def simulated_patients(rng, age, excess, first="2005-01-01", years=6, closing="2025-12-31"):
+    """With a constant excess hazard, and other deaths as in `gompertz_life_table`."""
+    age = np.asarray(age, dtype=float)
+    ages = np.arange(201)
+    hazard = np.append(0, np.cumsum(gompertz_life_table().rate.to_numpy()[ages[:-1].clip(0, 110)]))
+    fatal = np.interp(age, ages, hazard) + rng.exponential(size=len(age))
+    death = np.minimum(np.interp(fatal, hazard, ages) - age, rng.exponential(1 / excess, len(age)))
+    diagnosed = np.datetime64(first) + rng.integers(0, 365 * years, len(age))
+    days, seen = np.ceil(death * YEAR), (np.datetime64(closing) - diagnosed).astype(int)
+    patients = patients_of(np.minimum(days, seen) / YEAR, days <= seen, age, diagnosed)
+    return patients.assign(diagnosis_year=patients.diagnosis_date.dt.year)

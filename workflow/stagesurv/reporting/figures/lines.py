@@ -142,8 +142,8 @@ class Lines(Chart):
                 edged = np.pad(doubtful, 1)
                 near = doubtful | edged[:-2] | edged[2:]
                 canvas.line(at, np.where(near, value, np.nan), paler(look))
-                # On a curve, one star is enough: where the caution begins.
-                starred = np.flatnonzero(doubtful)[: None if self.markers else 1]
+                # On a curve, a star stands only where a caution begins.
+                starred = doubtful if self.markers else doubtful & ~edged[:-2]
                 draw_stars(canvas, at[starred], value[starred])
             canvas.line(at, np.where(doubtful, np.nan, value), look)
             known = np.pad(np.isfinite(value), 1)

@@ -1,0 +1,144 @@
+"""Simulated patients whose estimates are wrong, and near kin whose estimates are sound."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import stagesurv
+from stagesurv.analysis.in_memory import analyse
+from stagesurv.analysis.planning import plan_analysis
+from stagesurv.cohort.life_table import LifeTable
+from stagesurv.settings.analyses import AnalysisSettings
+from stagesurv.settings.schema import parse
+from tests.cohorts import YEAR, gompertz_life_table, simulated_patients
+
+TABLE = LifeTable.from_frame(gompertz_life_table())
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(1)
+
+
+def planned(patients, **settings):
+    patients = patients.assign(sex=pd.Categorical(["F"] * len(patients)))
+    return plan_analysis("own", parse(AnalysisSettings, settings), patients, TABLE, "own"), patients
+
+
+def cures(patients, **settings):
+    return " ".join(doubt.cure for doubt in planned(patients, **settings)[0].doubts)
+
+
+def net(patients, **settings):
+    return stagesurv.pohar_perme(patients, TABLE, **settings)
+
+
+@pytest.mark.parametrize("untraced", [0, 1])
+def test_deaths_after_the_living_were_last_traced(rng, untraced):
+    sound = simulated_patients(rng, rng.uniform(40, 85, 4000), 0.1, closing="2011-06-30")
+    assert (set(net(sound, times=[1, 5]).support), cures(sound)) == ({"passed"}, "")
+    is_cut = ~sound.dead & ((~sound.dead).cumsum() > untraced)
+    patients = sound.assign(follow_up=sound.follow_up - is_cut * 181 / YEAR)
+    row = net(patients, times=5).iloc[0]
+    assert row.upper < np.exp(-0.5) + 0.01
+    assert "known alive" in row.support_note
+    [doubt] = planned(patients)[0].doubts
+    assert "registry.rules.end_of_follow_up" in doubt.cure
+    assert "2010-12-31" in doubt.detail
+    earlier = {"start": "2008-01-01", "end": "2010-12-31"}
+    assert set(net(patients, window=earlier, times=[1, 5]).support) == {"passed"}
+    assert cures(patients, window=earlier) == ""
+
+
+def test_a_cohort_that_died_out_has_no_late_deaths(rng):
+    patients = simulated_patients(rng, rng.uniform(60, 85, 2000), 0.5, closing="2060-01-01")
+    patients.loc[:39, "dead"] = False
+    assert cures(patients) == ""
+
+
+@pytest.mark.parametrize("years", [(2009, 2013), (2001, 2007)], ids=["late", "early"])
+def test_a_window_that_the_data_do_not_fill(rng, years):
+    patients = simulated_patients(rng, rng.uniform(40, 85, 1000), 0.1, closing="2010-12-31")
+    window = {"start": f"{years[0]}-01-01", "end": f"{years[1]}-12-31"}
+    row = net(patients, window=window, times=1).iloc[0]
+    assert row.window_filled == pytest.approx(2 / 5 if years[0] == 2009 else 3 / 7, abs=0.01)
+    assert row.support_note == "the data cover only part of the period"
+    assert "Move the window" in cures(patients, window=window)
+
+
+@pytest.mark.parametrize(
+    ("standard", "ages", "cure"), [("icss3", (1, 85), "from: 15"), ("nordcan1", (30, 99), "to: 89")]
+)
+def test_ages_outside_the_standard(rng, standard, ages, cure):
+    patients = simulated_patients(rng, rng.uniform(*ages, 2000), 0.1)
+    plain, standardised = net(patients, standards=["none", standard], times=1).itertuples()
+    assert (plain.support, standardised.support) == ("passed", "caution")
+    assert cure in cures(patients, standards=[standard])
+    adults = patients[patients.age.between(15, 89.99)]
+    assert net(adults, standards=standard, times=1).support[0] == "passed"
+    assert cures(adults, standards=[standard]) == ""
+
+
+def test_a_rise_beyond_chance_that_stays_under_100_percent(rng):
+    patients = simulated_patients(rng, rng.uniform(75, 88, 300), 0.13)
+    assert set(net(patients, times=[5, 8]).support) == {"passed"}
+    missed = patients.follow_up > 5
+    rows = net(
+        patients.assign(follow_up=patients.follow_up.mask(missed, 12), dead=~missed), times=[5, 8]
+    )
+    assert rows.estimate[1] < 1
+    assert rows.support.tolist() == ["passed", "caution"]
+    assert rows.rise[1] == pytest.approx(rows.estimate[1] - rows.estimate[0], abs=0.02)
+
+
+def test_two_survivors_who_carry_a_standard(rng):
+    patients = simulated_patients(rng, [40, 41, *rng.uniform(45, 85, 398)], 0.1)
+    patients.loc[:1, ["follow_up", "dead"]] = 12.0, False
+    plain, standardised = net(patients, standards=["none", "icss2"], times=5).itertuples()
+    assert standardised.heaviest_patient == pytest.approx(0.28 / 2, rel=0.03)
+    assert (plain.support, standardised.support) == ("passed", "caution")
+
+
+def test_one_very_old_survivor_among_many_at_risk(rng):
+    patients = simulated_patients(rng, [102, *rng.uniform(50, 85, 1500)], 0.05)
+    patients.loc[0, ["follow_up", "dead"]] = 12.0, False
+    first, last = net(patients, times=[1, 10]).itertuples()
+    assert last.at_risk > 500
+    assert last.estimate > np.exp(-0.5) + 0.15
+    assert last.lower < np.exp(-0.5)
+    assert first.support == "passed"
+    assert "flexible parametric model" in last.support_note
+
+
+def test_stage_imputed_from_a_few_patients(rng):
+    stage = rng.choice(2, 600)
+    patients = simulated_patients(rng, rng.uniform(40, 85, 600), np.array([0.03, 0.9])[stage])
+    recorded = np.isin(np.arange(600), [np.flatnonzero(stage == k)[:3] for k in (0, 1)])
+    patients["stage"] = pd.Categorical.from_codes(np.where(recorded, stage, -1), ["I", "IV"])
+    estimators = {"pohar_perme": {}, "log_rank": {}}
+    plan, patients = planned(
+        patients, by=["stage"], times=[1], imputation={"m": 5}, estimators=estimators
+    )
+    tables = analyse(plan, patients, TABLE, seed=1).tables
+    rows = tables["estimates"].query("missing_data == 'imputed'")
+    assert rows.recorded_patients.tolist() == [600, 3, 3]
+    assert rows.support.tolist() == ["passed", "withheld", "withheld"]
+    assert rows.estimate.notna().all()
+    assert set(tables["tests"].support) == {"withheld"}
+
+
+@pytest.mark.parametrize("beside", [{}, {"pohar_perme": {}}], ids=["alone", "with Pohar Perme"])
+def test_a_model_that_parts_from_pohar_perme(rng, beside):
+    """Most patients are cured, which a Weibull curve cannot follow."""
+
+    def model_rows(excess):
+        patients = simulated_patients(rng, rng.uniform(40, 75, 3000), excess)
+        options = {"df": 1, "covariates": [], "time_varying_df": 0, "measures": ["crude_cancer"]}
+        plan, patients = planned(patients, estimators={"flexible_parametric": options} | beside)
+        rows = analyse(plan, patients, TABLE, seed=1).tables["estimates"]
+        return rows.query("estimator == 'flexible_parametric' and time == 1")
+
+    assert set(model_rows(0.1).support) == {"passed"}
+    rows = model_rows(np.where(rng.random(3000) < 0.4, 2.0, 1e-6))
+    assert {"net_survival", "crude_cancer"} <= set(rows.measure)
+    assert rows.support_note.str.contains("parts from the Pohar Perme").all()

@@ -1,0 +1,89 @@
+"""A caution stays beside its number in every part of a report."""
+
+import re
+
+import pandas as pd
+import pytest
+
+from stagesurv.commands.compare import compare
+from stagesurv.reporting.document import Bullets, Figure, Table, walk
+from stagesurv.reporting.published import Published
+from stagesurv.settings.report import ReportSettings
+from stagesurv.settings.schema import parse
+from tests.reporting.editions import analysed, made_up_patients, publish, save_results
+from tests.reporting.formats import Page, assert_formats_agree, pdf_text
+
+SIZES = {"Localised": 600, "Regional": 400, "Distant": 300}
+REASON = "net survival has risen by more than chance explains"
+
+
+@pytest.fixture(scope="module")
+def analyses():
+    """In the second, no Localised patient is known to die after the first half year."""
+    patients = made_up_patients(SIZES)
+    missed = (patients["stage"] == "Localised") & (patients["follow_up"] > 0.5)
+    lost = patients.assign(
+        dead=patients["dead"] & ~missed, follow_up=patients["follow_up"].mask(missed, 12)
+    )
+    return [analysed("colon", own, times=[1, 5]) for own in (patients, lost)]
+
+
+@pytest.fixture(scope="module")
+def report(analyses, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("cautions")
+    save_results(folder / "old", analyses[:1])
+    return folder / "report", publish(folder, analyses[1:], compare_with="old")
+
+
+def blocks_of(report, kind):
+    return [block for block in walk(report[1].sections) if isinstance(block, kind)]
+
+
+def test_wherever_a_table_has_the_number_it_is_starred(analyses, report):
+    rows = analyses[1].tables["estimates"]
+    [estimate] = rows.loc[rows["support"] == "caution", "estimate"]
+    marks = [
+        (table.title, table.footnotes[cell.notes[0]], cell.notes[0])
+        for table in blocks_of(report, Table)
+        for row in table.rows
+        for cell in row.cells
+        if cell.text == f"{100 * estimate:.1f}" and cell.interval
+    ]
+    # In the summary, the chapter and the comparison.
+    assert len(marks) == 3
+    assert all(mark.startswith("*") and REASON in note for _, mark, note in marks)
+    assert_formats_agree(report[0])
+    for text in (Page(report[0] / "index.html").text, pdf_text(report[0])):
+        assert f"Caution: {REASON}" in " ".join(text.split())
+
+
+def test_the_summary_does_not_quote_it_bare(report):
+    sentence = blocks_of(report, Bullets)[0].items[0]
+    assert re.findall(r"%(\*?) \((\w+)\)", sentence) == [("*", "Localised"), ("", "Distant")]
+    assert f"*Caution: {REASON}" in sentence
+
+
+def test_figures_and_data_files_carry_it(report):
+    figures = [own for own in blocks_of(report, Figure) if "survival" in own.title]
+    assert len(figures) == 2
+    for figure in figures:
+        assert REASON in figure.caption.lower()
+        data = pd.read_csv(report[0] / f"{figure.path}.csv")
+        cautioned = data[data["note"].str.startswith(f"caution: {REASON}", na=False)]
+        assert set(cautioned["group"]) == {"Localised"}
+        assert cautioned["Net survival (%)"].notna().all()
+    rows = pd.read_csv(report[0] / "estimates.csv").set_index(["stage", "time"])
+    assert rows.index[rows["support"] != "passed"].tolist() == [("Localised", 5)]
+    assert rows.loc[("Localised", 5), "note"].startswith(f"caution: {REASON}")
+
+
+def test_the_terminals_comparison_carries_it(analyses, tmp_path, capsys):
+    compare(*(save_results(tmp_path / str(k), [own]) for k, own in enumerate(analyses)))
+    assert f"Caution: {REASON}" in capsys.readouterr().out
+
+
+def test_the_report_judges_by_its_own_thresholds(analyses):
+    rules = {"publication": {"caution_rise": 0, "min_at_risk": 50}}
+    published = Published(analyses[1], parse(ReportSettings, rules))
+    rows = published.rows(published.lead).query("support != 'passed'")
+    assert rows[["stage", "time", "support"]].to_numpy().tolist() == [["Distant", 5, "withheld"]]

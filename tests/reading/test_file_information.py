@@ -96,7 +96,9 @@ def test_dates_stored_as_months(folder, ending):
 def test_parquet_durations_and_zones(folder):
     cases = folder.cases.assign(time=folder.cases.exit_date - folder.cases.diagnosis_date)
     oslo = cases.diagnosis_date.dt.tz_localize("Europe/Oslo")
-    for diagnosed in (oslo, oslo.dt.tz_convert("UTC")):
+    delhi = cases.diagnosis_date.dt.tz_localize("Asia/Kolkata")
+    noon = (cases.diagnosis_date + pd.Timedelta(hours=12)).dt.tz_localize("UTC")
+    for diagnosed in (oslo, oslo.dt.tz_convert("UTC"), delhi.dt.tz_convert("UTC"), noon):
         cases.assign(diagnosis_date=diagnosed).to_parquet(folder.path / "x.parquet")
         folder.assert_same(path="x.parquet")
     folder.assert_same(path="x.parquet", columns={"exit_date": None, "follow_up": "time"})

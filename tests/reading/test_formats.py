@@ -48,6 +48,12 @@ def test_every_format(folder, ending):
             folder.ingest(path=path.name)
 
 
+def test_a_folder_given_by_a_relative_path(folder, monkeypatch):
+    monkeypatch.chdir(folder.path.parent)
+    folder.path = folder.path.relative_to(folder.path.parent)
+    folder.assert_same()
+
+
 def test_one_file_a_year_in_mixed_forms(folder):
     for year, own in folder.cases.groupby(folder.cases.diagnosis_date.dt.year):
         if year % 2:

@@ -5,6 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from stagesurv.arrays import Floats, Mask
 from stagesurv.reading.table import Column
@@ -22,11 +24,12 @@ TIMES_OF_DAY = {
     r"^(\d{4}-\d\d-\d\d) ?(Z|[A-Z]{3,4}|[-+]\d\d:\d\d)$": r"\1",
     r"^(-?\d+)[.,]0+$": r"\1",
 }
-IN_UTC = r"\d{4}-\d\d-\d\d[T ]%s:00(:00(\.0+)?)? ?(Z|UTC|\+00(:?00)?)"
+IN_UTC = r"\d{4}-\d\d-\d\d[T ]%s:[03]0(:00(\.0+)?)? ?(Z|UTC|\+00(:?00)?)"
 NUMBER = r"-?\d{1,5}([.,]\d+)?"
 MONTH_AND_YEAR = r"\d\d?\.(19|20)\d\d"
 PLACEHOLDER = r"-?(0+|8+|9+)|-1"
 YEAR_FIRST = r"(18|19|20)\d\d(0\d|1[0-2]|99)(\d\d)?"
+ISO = re.compile(r"(\d{4})-(\d\d)-(\d\d)")
 UNKNOWN_PART = re.compile(r"(?i)(?<![^\W\d])(xx|uu|unk?|nk|\?\?)(?![^\W\d])")
 # English, and where they differ German, French, Spanish, Italian, Dutch and Nordic.
 MONTHS = (
@@ -65,7 +68,9 @@ def without_time(column: Column) -> Column:
         days = pd.to_datetime(text[late].str[:10], format="%Y-%m-%d", errors="coerce")
         text = text.mask(late, (days + pd.Timedelta(days=1)).dt.strftime("%Y-%m-%d").fillna("-"))
     for pattern, kept in TIMES_OF_DAY.items():
-        own, distinct = pd.factorize(text.str.replace(pattern, kept, regex=True))
+        # Arrow's own function, since pandas would match such patterns one value at a time.
+        plain = pc.replace_substring_regex(pa.array(text), pattern, kept)
+        own, distinct = pd.factorize(pd.arrays.ArrowStringArray(plain))
         codes, text = own[codes], pd.Series(distinct)
     return replace(column, codes=column.by_row(codes), text=text, declared_missing=frozenset())
 
@@ -122,15 +127,20 @@ def _lost_a_zero(text: pd.Series) -> bool:
 
 
 def _midnights_in_utc(text: pd.Series) -> Mask:
-    """A European date, stored as its midnight in UTC, shows the evening before."""
-    late = text.str.fullmatch(IN_UTC % "2[1-3]").to_numpy(bool)
-    if late.any() and text.str.fullmatch(f"({IN_UTC % '(2[1-3]|00)'})?").all():
-        return late
+    """East of Greenwich, a date stored as its midnight in UTC shows the day before."""
+    late = text.str.fullmatch(IN_UTC % "(1[1-9]|2[0-3])").to_numpy(bool)
+    if late.any() and text.str.fullmatch(f"({IN_UTC % '(1[1-9]|2[0-3]|00)'})?").all():
+        hours = set(text[late].str[11:13].astype(int))
+        # One zone's midnights differ only by summer time. Noon alone is a convention for a date.
+        if max(hours) - min(hours) <= 2 and hours != {12}:
+            return late
     return np.zeros(len(text), dtype=bool)
 
 
 def _split(text: str, packed_order: str | None) -> Written | None:
     """Without `packed_order`, a run of digits has its year first, in four."""
+    if iso := ISO.fullmatch(text):
+        return Written((iso[1], iso[2], iso[3]), "ymd")
     text = UNKNOWN_PART.sub("99", text)
     if text.isdecimal():
         if packed_order and 5 <= len(text) <= 8:

@@ -34,7 +34,7 @@ def find_files(paths: str | Sequence[str] | Mapping[str, str], base: Path, key: 
     for text in given:
         pattern = Path(text if (base / text).exists() else text.replace("\\", "/")).expanduser()
         path = base / pattern
-        names = [path] if path.exists() else sorted(glob.glob(str(pattern), root_dir=base))  # noqa: PTH207
+        names = [str(pattern)] if path.exists() else sorted(glob.glob(str(pattern), root_dir=base))  # noqa: PTH207
         files = [base / name for name in names if (base / name).is_file()]
         # A wildcard must not take in SEER*Stat's dictionaries, or the lock files of open workbooks.
         files = [

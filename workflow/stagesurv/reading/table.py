@@ -192,7 +192,7 @@ def _are_midnights_in_utc(values: pa.Array | pa.ChunkedArray) -> bool:
     if values.type.tz not in ("UTC", "+00:00", "Etc/UTC"):
         return False
     hours = set(pc.unique(pc.hour(values)).to_pylist()) - {None, 0}
-    return bool(hours) and hours <= {21, 22, 23}
+    return bool(hours) and min(hours) >= 11 and max(hours) - min(hours) <= 2
 
 
 def _fold_name(name: str) -> str:

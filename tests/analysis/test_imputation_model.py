@@ -99,6 +99,15 @@ def test_a_model_of_a_handful_says_so(tmp_path, levels, note, warning):
     assert warning in warnings
 
 
+@pytest.mark.parametrize(("never", "words"), [("dead == 0", "outcomes"), ("age > 75", "ages")])
+def test_a_model_that_extrapolates_says_so(tmp_path, never, words):
+    frame = staged(600)
+    frame.loc[frame.eval(never), "stage"] = ""
+    rows, warnings = limits(tmp_path, frame, ["stage"])
+    assert rows.note[rows.stage != "all"].str.contains(f"never recorded for some {words}").all()
+    assert f"have {words}" in warnings
+
+
 def test_only_the_group_without_any_stage_has_a_note(tmp_path):
     frame = staged(600)
     frame.loc[frame.sex == "M", "stage"] = ""

@@ -133,6 +133,22 @@ def test_rows_do_not_pass_for_imputed_in_a_variable_that_was_not(registry, tmp_p
     write_chapter([found["model"]], ReportSettings(), tmp_path)
 
 
+def test_checks_of_causes_are_among_those_selected(tmp_path):
+    frame = staged(500)
+    frame.loc[frame.index % 4 == 0, "cause"] = ""
+    asked = {
+        "select": {"stage": "Distant"},
+        "times": [1],
+        "estimators": {"cause_specific": {}},
+        "imputation": {"m": 2, "iterations": 2},
+        "sensitivity": {"cause_of_death": {"remove_known": [0.5]}},
+    }
+    results = Registry(tmp_path, frame).analyse(a=asked)["a"]
+    counts = results.tables["cause_checks"].groupby("check").n.mean()
+    assert counts["reimpute_known"] == rows_of(results).n.iloc[0]
+    assert counts["remove_known"] < (frame.stage == "Distant").sum()
+
+
 def test_a_value_that_no_row_has_is_a_doubt(registry):
     plan = registry.plan(
         a={"select": {"site": ["C18", "C19-C20"]}},

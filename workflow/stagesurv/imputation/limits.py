@@ -18,6 +18,9 @@ ENOUGH_TO_RULE_OUT = 100
 ENOUGH_TO_FIT = 30
 # Where a smaller share lacks the variable, no fault of its model can move an estimate much.
 LEAST_LACKING = 0.05
+# A model must extrapolate for those outside the recorded patients' range of these.
+RANGES = {"dead": "outcomes (dead or alive)", "age": "ages", "diagnosis_year": "years of diagnosis"}
+MOST_OUTSIDE = 0.1
 
 
 @dataclass(frozen=True)
@@ -40,6 +43,8 @@ def limits_of(patients: pd.DataFrame, specification: Specification) -> Iterator[
         recorded = applies & ~is_missing(values_of(patients[name]))
         if recorded.sum() <= (1 - LEAST_LACKING) * applies.sum():
             yield from _of_everyone(patients, name, model, recorded)
+        if recorded.sum() >= ENOUGH_TO_FIT:
+            yield from _of_ranges(patients, name, applies, recorded)
         by = [v for v in specification.by if v in model.variables]
         yield from _of_groups(patients.loc[applies, by], name, recorded[applies])
 
@@ -71,6 +76,19 @@ def _of_everyone(
             f"There are too many groups for each to have its own model of {name}. It does not "
             f"differ by {others}, which draws those groups' estimates together. Use `for_each`.",
         )
+
+
+def _of_ranges(patients: pd.DataFrame, name: str, applies: Mask, recorded: Mask) -> Iterator[Limit]:
+    for variable, words in RANGES.items():
+        values = values_of(patients[variable])
+        outside = (values < values[recorded].min()) | (values > values[recorded].max())
+        if outside[applies].mean() > MOST_OUTSIDE:
+            warning = (
+                f"Many patients lack {name} and have {words} for which nobody has it recorded. "
+                "They are imputed as if the others' pattern carried over to them."
+            )
+            note = f"{name} is never recorded for some {words}, so its imputation extrapolates"
+            yield Limit(name, note, warning * (variable != "diagnosis_year"))
 
 
 def _of_groups(groups: pd.DataFrame, name: str, recorded: Mask) -> Iterator[Limit]:

@@ -34,7 +34,8 @@ class Form:
 FORMS = {
     "flexible": Form(
         terms=((DEAD,), (CURVE,), (DEAD, TIME), (AGE, TIME), (AGE, DEAD)),
-        refinements=((DEAD, CURVE.but(df=3)), (AGE, DEAD, TIME)),
+        # Under a window the living leave early too, and the old die soon at any stage.
+        refinements=((DEAD, CURVE.but(df=3)), (AGE, CURVE.but(df=3)), (AGE, DEAD, TIME)),
         crossed=(DEAD, TIME),
     ),
     # White and Royston (2009), as in Falcaro and Carpenter (2017).

@@ -57,26 +57,28 @@ def find_peak(
 
     at = np.broadcast_to(start, (len(likelihoods), len(prior.sd)))
     value, gradient, information = evaluated(at)
+    height = value - prior.penalty(at)
     for _ in range(MOST_STEPS):
         # The likelihood is taken as quadratic, with this slope at zero.
         slope = gradient + (information @ at[:, :, None])[:, :, 0]
         found = solve(information, slope, prior)
         step = found.mean - at
-        height = value - prior.penalty(at)
-        rise = (step * gradient).sum() - np.einsum("gi,gij,gj->", step, information, step) / 2
+        rise = (step * gradient).sum() - (step[:, None] @ information @ step[..., None]).sum() / 2
         promised = value + rise - prior.penalty(found.mean)
         if 2 * (promised - height) < CLOSE_ENOUGH * len(likelihoods):
             return _posterior(found), promised
         for _ in range(MOST_STEPS):
             there = evaluated(at + step)
-            if there[0] - prior.penalty(at + step) >= height:
+            if (reached := there[0] - prior.penalty(at + step)) >= height:
                 break
             step = step / 2
-        at, (value, gradient, information) = at + step, there
+        at, height, (value, gradient, information) = at + step, reached, there
     raise ArithmeticError("The imputation model did not converge. Try fewer predictors.")
 
 
 def _posterior(found: Solution) -> Posterior:
     root = np.linalg.inv(np.linalg.cholesky(found.precision)).mT
+    if len(root) == 1:
+        return Posterior(found.mean, root, found.pull)
     common = np.linalg.inv(np.linalg.cholesky(found.common_precision)).T
     return Posterior(found.mean, root, found.pull @ common)

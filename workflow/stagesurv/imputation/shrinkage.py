@@ -39,9 +39,9 @@ class Prior:
 
     def penalty(self, at: Floats) -> float:
         """Minus the log prior of the strata's parameters, with the common ones integrated out."""
-        centre, own = at.mean(axis=0), self.departures
         if len(at) == 1:
-            return float(centre @ self.common @ centre / 2)
+            return float(at[0] @ self.common @ at[0] / 2)
+        centre, own = at.mean(axis=0), self.departures
         common = np.linalg.solve(self.common + len(at) * own, len(at) * own @ centre)
         apart = at - common
         return float((common @ self.common @ common + (apart @ own * apart).sum()) / 2)

@@ -67,7 +67,9 @@ onstart:
     plainly(FOLDER.claim)
     history.take_turn(FOLDER)
     # Snakemake's copy of the last report, if a kill left it: it could not make the next one.
-    shutil.rmtree(Path(".snakemake/backups", *(RESULTS / "report").parts[RESULTS.is_absolute() :]), True)
+    shutil.rmtree(
+        Path(".snakemake/backups", *(RESULTS / "report").parts[RESULTS.is_absolute() :]), True
+    )
     if PLAN:
         looking_ahead.adopt(RUN, PLAN)
 
@@ -75,7 +77,7 @@ onstart:
 def cohorts(wildcards):
     """Every unit's jobs wait for the cohorts. After that, only those with new params are due."""
     if RENEWS_COHORTS:
-        checkpoints.form_cohorts.get()
+        checkpoints.compare_cohorts.get()
     return FOLDER.cohorts / FORMED
 
 

@@ -65,9 +65,7 @@ rule impute:
     group:
         slurm_group
     resources:
-        **requests(
-            lambda w: len(sizes.numbers_in(w.batch)) * sizes.imputing_effort(UNITS[w.unit])
-        ),
+        **requests(lambda w: len(sizes.numbers_in(w.batch)) * sizes.imputing_effort(UNITS[w.unit])),
     params:
         specifications=specifications,
         parts=lambda w: {name: (s.shifts, numbers) for name, (s, numbers) in parts_of(w).items()},

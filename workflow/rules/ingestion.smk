@@ -9,9 +9,9 @@ rule ingest:
             ancient(os.path.relpath(Path(RUN.base, name))) for name in RUN.sources.digests
         ],
     output:
+        **({"set_aside": RESULTS / SET_ASIDE} if KEEPS_INVALID else {}),
         cases=WORK / "cases.parquet",
         life_table=WORK / "life_table.parquet",
-        **({"set_aside": RESULTS / SET_ASIDE} if KEEPS_INVALID else {}),
     log:
         LOGS / "ingest.log",
     localrule: True
@@ -24,7 +24,7 @@ rule ingest:
         "../scripts/ingest.py"
 
 
-checkpoint form_cohorts:
+rule form_cohorts:
     input:
         origin=ORIGIN,
         cases=rules.ingest.output.cases,
@@ -43,3 +43,15 @@ checkpoint form_cohorts:
         "forming the cohorts"
     script:
         "../scripts/form_cohorts.py"
+
+
+# Has Snakemake look again at what is due, so that unchanged cohorts rerun nothing. It is apart from
+# form_cohorts because `--until` stops at a checkpoint, even in a first run.
+checkpoint compare_cohorts:
+    input:
+        rules.form_cohorts.output.formed,
+    output:
+        ORIGIN.with_suffix(".compared"),
+    localrule: True
+    shell:
+        "touch {output:q}"

@@ -33,7 +33,9 @@ def series(wildcards):
     }
     for estimator in unit.efforts:
         files |= {(estimator, key): estimate_files(wildcards, estimator, key) for key in scenarios}
-        files[estimator, MAIN] = records_file(wildcards, estimator) + files.get((estimator, MAIN), [])
+        files[estimator, MAIN] = records_file(wildcards, estimator) + files.get(
+            (estimator, MAIN), []
+        )
     return {key: list(map(str, own)) for key, own in files.items()}
 
 
@@ -79,6 +81,8 @@ rule pool:
         POOLED,
     log:
         LOGS / "{unit}" / "pool.log",
+    group:
+        slurm_group
     resources:
         **requests(lambda w: 1 + max(own.m for own in UNITS[w.unit].analyses)),
     params:
@@ -86,8 +90,6 @@ rule pool:
         series=series,
         seed=lambda w: RUN.config.seed * any(own.m for own in UNITS[w.unit].analyses),
         made_from=results_origin,
-    group:
-        slurm_group
     message:
         "{wildcards.unit}: pooling"
     script:

@@ -27,7 +27,11 @@ def sample_files(wildcards):
         file
         for name, own in studies().items()
         for file in expand(
-            str(SAMPLES), analysis=name, mechanism=own.mechanisms, outcome=asked.outcomes, batch=batches
+            str(SAMPLES),
+            analysis=name,
+            mechanism=own.mechanisms,
+            outcome=asked.outcomes,
+            batch=batches,
         )
     ]
 

@@ -4,6 +4,7 @@ import errno
 import os
 
 from stagesurv.errors import InputError
+from stagesurv.pipeline.store import DamagedFile
 
 # Starts the cause in a job's log.
 FAILED = "Failed: "
@@ -11,7 +12,7 @@ NO_ROOM = [os.strerror(code) for code in (errno.ENOSPC, errno.EDQUOT, errno.EFBI
 
 
 def describe_failure(error: BaseException) -> str:
-    if isinstance(error, InputError):
+    if isinstance(error, InputError | DamagedFile):
         return str(error)
     if isinstance(error, MemoryError):
         return "out of memory. Use fewer --cores, or a machine with more memory."

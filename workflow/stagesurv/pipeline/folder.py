@@ -74,8 +74,8 @@ class Folder:
             self.results.mkdir(parents=True, exist_ok=True)
             _lock(self.results.resolve())
             self.make()
-            for folder in (self.results, self.results / "tables"):
-                remove(folder.glob(f"{store.UNFINISHED}*"))
+            unfinished = f"{store.UNFINISHED}*"
+            remove([*self.results.glob(unfinished), *self.work.rglob(unfinished)])
 
     def make(self) -> None:
         marker = json.dumps({"format": FORMAT}, indent=1) + "\n"

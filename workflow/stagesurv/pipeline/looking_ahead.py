@@ -1,8 +1,10 @@
 """The plan that the rules are laid out by. It needs the data, so it is kept from run to run."""
 
+from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeVar
 
 from stagesurv.analysis.plan import Plan
 from stagesurv.pipeline import store
@@ -14,6 +16,8 @@ from stagesurv.settings.validation import Validation
 if TYPE_CHECKING:
     from stagesurv.analysis.cohorts import Cohorts
     from stagesurv.studies.design import Study
+
+Made = TypeVar("Made")
 
 
 class KeptPlan(Record, frozen=True, kw_only=True):
@@ -35,11 +39,7 @@ def current_plan(run: Run) -> Plan:
     # A run with nothing to do should not pay for importing pandas.
     from stagesurv.analysis.planning import make_plan
 
-    try:
-        plan = make_plan(run.config, current_cohorts(run))
-    except store.DamagedFile:
-        plan = make_plan(run.config, current_cohorts(run, anew=True))
-    return store.as_if_stored(plan)
+    return store.as_if_stored(_from_cohorts(run, partial(make_plan, run.config)))
 
 
 def adopt(run: Run, plan: Plan) -> None:
@@ -60,20 +60,23 @@ def has_current_cohorts(run: Run) -> bool:
     return False
 
 
-def current_cohorts(run: Run, anew: bool = False) -> "Cohorts":
-    from stagesurv.analysis.cohorts import form_cohorts
-    from stagesurv.pipeline.ingesting import read_inputs, stored_cohorts
-
-    if has_current_cohorts(run) and not anew:
-        return stored_cohorts(run.folder.cohorts)
-    ingested = read_inputs(run.sources, Path(run.base))
-    return form_cohorts(run.selections, ingested, run.removal_seed)
-
-
 def current_studies(run: Run, plan: Plan) -> dict[str, "Study"]:
     from stagesurv.studies.resampling import design_studies
 
-    return design_studies(run.config.validation or Validation(), plan, current_cohorts(run))
+    validation = run.config.validation or Validation()
+    return _from_cohorts(run, partial(design_studies, validation, plan))
+
+
+def _from_cohorts(run: Run, work: Callable[["Cohorts"], Made]) -> Made:
+    """The stored ones if they are current and whole, or else formed here from the files."""
+    from stagesurv.analysis.cohorts import form_cohorts
+    from stagesurv.pipeline.ingesting import read_inputs, stored_cohorts
+
+    if has_current_cohorts(run):
+        with suppress(store.DamagedFile):
+            return work(stored_cohorts(run.folder.cohorts))
+    ingested = read_inputs(run.sources, Path(run.base))
+    return work(form_cohorts(run.selections, ingested, run.removal_seed))
 
 
 def _origins(kept: KeptPlan) -> dict[str, str]:

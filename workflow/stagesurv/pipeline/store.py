@@ -9,15 +9,13 @@ from typing import Any, TypeVar
 
 import msgspec
 
-from stagesurv.errors import InputError
-
 UNFINISHED = ".unfinished-"
 # Stands somewhere in each file. Its zeros are then replaced by the checksum of the file as it was.
 SEAL, BLANK = b"stagesurv-crc32:", b"00000000"
 Kind = TypeVar("Kind")
 
 
-class DamagedFile(InputError):
+class DamagedFile(Exception):
     def __init__(self, path: Path) -> None:
         super().__init__(f"{path}: is missing or damaged. Run the command again to remake it.")
         self.path = path

@@ -103,6 +103,8 @@ def test_damaged_files_are_remade(finished, original):
     assert "missing or damaged" in finished.dry_run()
     finished.run()
     assert finished.tables() == original.tables()
+    damage(finished, "report/estimates.csv")
+    finished.run()
     assert finished.report() == original.report()
 
 
@@ -158,6 +160,7 @@ def test_a_second_run_is_refused_on_the_same_folder_but_not_on_another(new, orig
 def test_working_files_are_private_and_inputs_untouched(original, new):
     work = original.results / "work"
     ours = [path for path in [work, *work.rglob("*")] if path.name != ".snakemake_timestamp"]
+    ours.append(original.folder / ".snakemake")
     assert not [path for path in ours if path.stat().st_mode & 0o077]
     assert (
         original.results / "report" / "index.html"

@@ -4,7 +4,7 @@ REPORT_FILES = ("index.html", "report.pdf", "report.xlsx", "estimates.csv", "pro
 
 def every_product():
     tables = [TABLES / f"{name}{end}" for name in PLAN.analyses for end in (".csv", "")]
-    return [*tables, *rules.publish_report.output]
+    return [*tables, *rules.write_report.output, *rules.publish_report.output]
 
 
 def of_every_unit(pattern):

@@ -29,6 +29,9 @@ def take_turn(folder: Folder) -> bytes:
     turn = uuid.uuid4().hex.encode()
     write_atomically(folder.work / "turn", turn, folder.file_mode)
     write_atomically(_beside_record(folder, "turn"), turn)
+    # The record has exact counts among the params, so it is as private as the working files.
+    with suppress(OSError):
+        Path(".snakemake").chmod(folder.folder_mode)
     return turn
 
 

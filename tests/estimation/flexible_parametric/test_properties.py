@@ -7,6 +7,7 @@ import pytest
 
 from stagesurv.estimation.estimators.flexible_parametric import FlexibleParametric
 from stagesurv.estimation.estimators.flexible_parametric.likelihood import (
+    ENOUGH_DEATHS,
     log_likelihood,
     make_blocks,
 )
@@ -38,6 +39,14 @@ def test_row_order_and_reference_level_change_nothing():
     options = {"covariates": {"age": {}, "sex": {"reference": "Male"}}}
     first, second = survival(patients), survival(patients[::-1], options)
     np.testing.assert_allclose(first.estimate, second.estimate, atol=1e-9)
+    np.testing.assert_allclose(first.variance, second.variance, rtol=1e-5)
+
+
+def test_the_sample_on_which_a_large_groups_basis_is_made_changes_nothing():
+    patients = site("Lung", 90_000)
+    assert patients["dead"].sum() > 3 * ENOUGH_DEATHS
+    first, second = survival(patients, {"df": 5}), survival(patients[::-1], {"df": 5})
+    np.testing.assert_allclose(first.estimate, second.estimate, rtol=0, atol=1e-9)
     np.testing.assert_allclose(first.variance, second.variance, rtol=1e-5)
 
 

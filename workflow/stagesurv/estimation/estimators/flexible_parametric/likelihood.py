@@ -19,6 +19,7 @@ from stagesurv.estimation.estimators.flexible_parametric.design import Design, P
 
 # Small enough for a block's arrays to stay in the processor's cache.
 PATIENTS_PER_BLOCK = 4096
+ENOUGH_DEATHS = 4096
 
 
 @dataclass(frozen=True)
@@ -44,8 +45,22 @@ class Likelihood:
 def orthogonal_basis(
     design: Design, cohort: Cohort, patients: Patients, rows: Integers
 ) -> Floats | None:
-    """B such that B'x is orthonormal over the deaths; None if the deaths leave it undetermined."""
-    dead, size = rows[cohort.died[rows]], len(design.terms())
+    """B such that B'x is orthonormal over the deaths; None if the deaths leave it undetermined.
+
+    Of very many deaths, an even sample serves if it determines B.
+    """
+    dead = rows[cohort.died[rows]]
+    if (stride := len(dead) // ENOUGH_DEATHS) > 1:
+        basis = _basis_over(design, cohort, patients, dead[::stride])
+        if basis is not None:
+            return basis
+    return _basis_over(design, cohort, patients, dead)
+
+
+def _basis_over(
+    design: Design, cohort: Cohort, patients: Patients, dead: Integers
+) -> Floats | None:
+    size = len(design.terms())
     triangle = np.zeros((size, size))
     for part in _parts(dead):
         columns = design.matrix(*_covariates(design, patients, part), cohort.exit[part])

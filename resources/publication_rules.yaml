@@ -10,13 +10,13 @@ default:
   max_standard_error: 0
   hide_counts_below: 5
   # It is cautioned below this:
-  caution_recorded_share: 0.2       # of the group's patients or deaths, recorded and not imputed
-  caution_effective_at_risk: 5
+  caution_recorded_share: 0.15      # of the group's patients or deaths, recorded and not imputed
+  caution_effective_at_risk: 3
   caution_window_filled: 0.9        # of the window, within the data's dates
   # And above this:
-  caution_heaviest_patient: 0.1     # survival that rests on one patient
-  caution_leverage: 1.5             # the same, in standard errors
-  caution_uninformed_weight: 0.1    # of the standard, in age groups with nobody at risk
+  caution_heaviest_patient: 0.12    # survival that rests on one patient
+  caution_leverage: 2               # the same, in standard errors
+  caution_uninformed_weight: 0.25   # of the standard, in age groups with nobody at risk
   caution_outside_standard: 0.05    # of the standard, on patients outside its ages
   caution_late_deaths: 0.01         # of the deaths, after anyone is known alive
   caution_rise: 4                   # of net survival, in standard errors

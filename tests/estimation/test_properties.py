@@ -155,3 +155,22 @@ def test_in_a_period_analysis_the_two_ways_of_standardising_agree():
         for way in ("weighted_mean", "individual_weights")
     )
     assert weighted.estimate == pytest.approx(mean.estimate, abs=mean.se)
+
+
+def test_margins_of_imputed_groups_equal_those_of_recorded_ones(data):
+    complete = data[0].astype({"stage": "category", "sex": "category"})
+    complete["diagnosis_year"] = complete.diagnosis_date.dt.year
+    method, codes = find_estimator("pohar_perme"), complete.stage.cat.codes.to_numpy()
+
+    def estimator(frame):
+        cohort = merge_life_table(select_window(frame, None), LifeTable.from_frame(data[1]), 5)
+        analysis = Analysis(cohort, np.array(TIMES), ("sex", "stage"), margins=True)
+        return method(analysis, method.options_type())
+
+    hidden = np.arange(len(complete)) % 3 == 0
+    reused = estimator(complete.assign(stage=complete.stage.mask(hidden)))
+    for shift in range(1, 5):
+        reused.estimate({"stage": np.where(hidden, np.roll(codes, shift), codes)})
+    found, expected = reused.estimate({"stage": codes}), estimator(complete).estimate({})
+    for one, other in zip(found, expected, strict=True):
+        close([one.estimate, one.variance], [other.estimate, other.variance])

@@ -15,7 +15,7 @@ from stagesurv.arrays import Floats, Values
 from stagesurv.cohort.standards import Standard
 from stagesurv.estimation.analysis import Filled, Group, Labels
 from stagesurv.estimation.estimator import Curve, Estimator
-from stagesurv.estimation.risk_sets import GroupSums, RiskSet, Tallies, ratio
+from stagesurv.estimation.risk_sets import GroupSums, RiskSet, ratio
 from stagesurv.estimation.standardising import (
     INDIVIDUAL_WEIGHTS,
     WEIGHTED_MEAN,
@@ -23,6 +23,7 @@ from stagesurv.estimation.standardising import (
     Block,
     Step,
 )
+from stagesurv.estimation.tallies import Tallies
 from stagesurv.estimation.variances import VarianceOptions
 
 # Each measure's estimate and variance at the risk set's requested times.

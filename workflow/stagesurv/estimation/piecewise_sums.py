@@ -98,19 +98,21 @@ class YearlyGrid:
         return total[:, self._slot_of_time]
 
     def _polynomial(self, terms: Iterable[Term]) -> Floats:
-        size = self.bands * self.slots
         total = np.zeros((self.bands, self.slots))
         power = np.ones(self.slots)
         for starts, stops, coefficient in terms:
             if len(coefficient) == 0:
                 break
-            change = np.zeros(size)
+            change = np.zeros(total.size)
             np.add.at(change, starts, coefficient)
             np.subtract.at(change, stops, coefficient)
-            change = change.reshape(total.shape)
+            # Only the older bands have rates that call for the higher terms.
+            youngest = starts.min() // self.slots
+            change = change.reshape(total.shape)[youngest:]
             for start, stop in self._years:
                 np.add.accumulate(change[:, start:stop], axis=1, out=change[:, start:stop])
-            total += change * power
+            change *= power
+            total[youngest:] += change
             power *= self._x
         return total
 
@@ -143,8 +145,8 @@ def _exponential_series(stretches: Stretches) -> Iterator[Term]:
         yield start, stop, coefficient
         order += 1
         factorial *= order
-        # Most rates are low and need few terms; thinning the arrays pays only now and then.
-        if order >= 6 and order % 2 == 0:
+        # Most rates are low and need few terms.
+        if order >= 5:
             rows = np.flatnonzero(rate > 2 * (NEGLIGIBLE * factorial) ** (1 / order))
             start, stop, rate, coefficient = start[rows], stop[rows], rate[rows], coefficient[rows]
         coefficient = coefficient * rate

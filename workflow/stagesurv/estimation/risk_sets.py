@@ -2,20 +2,18 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal
 
 import numpy as np
 
 from stagesurv.arrays import Floats, Integers, Mask
-from stagesurv.estimation.analysis import Analysis, Group, Labels
+from stagesurv.estimation.analysis import Group
 from stagesurv.estimation.heavy_patients import (
     COUNT,
     LARGEST,
     SQUARE,
     WEIGHT,
-    HeavyPatients,
-    together,
 )
+from stagesurv.estimation.tallies import Summed, Tallies
 from stagesurv.estimation.timeline import (
     CENSORED,
     DYING,
@@ -23,11 +21,7 @@ from stagesurv.estimation.timeline import (
     ENTERING,
     STAYING,
     Quantity,
-    Timeline,
 )
-
-MOST_CACHED_BYTES = 400e6
-Summed = Quantity | Literal["heavy"]
 
 
 @dataclass(frozen=True)
@@ -54,54 +48,6 @@ class Sums:
         return np.concatenate([[0.0], (self.staying + self.entering)[:-1]])
 
 
-class Tallies:
-    """Sums for the groups of one data set after another. Recorded patients are summed only once."""
-
-    def __init__(self, analysis: Analysis) -> None:
-        self.analysis = analysis
-        # Every standard's age groups are unions of these bands, so one pass serves them all.
-        cuts = np.unique([cut for standard in analysis.standards for cut in standard.cuts])
-        self.band_starts = np.concatenate([[0.0], cuts])
-        unplaced = np.zeros(len(analysis.cohort.exit), dtype=bool)
-        for variable in (*analysis.by, *analysis.within):
-            unplaced |= analysis.cohort.patients[variable].isna().to_numpy()
-        self.timeline = Timeline(analysis.cohort, analysis.times, cuts, unplaced)
-        self.requested = self.timeline.positions(analysis.times)
-        self._recorded: dict[tuple[Summed, Labels], Floats] = {}
-        self._cached_bytes = 0
-
-    def added(self, group: Group) -> Integers | None:
-        """The patients that imputation brought to a group; None if it lacks a recorded one."""
-        recorded = self.analysis.recorded_groups[group.labels].rows
-        is_recorded = np.zeros(len(self.timeline.band), dtype=bool)
-        is_recorded[recorded] = True
-        added = group.rows[~is_recorded[group.rows]]
-        return None if len(group.rows) - len(added) < len(recorded) else added
-
-    def sums(self, quantity: Summed, group: Group, added: Integers | None) -> Floats:
-        if added is None:
-            return self._summed(quantity, group.rows)
-        key = (quantity, group.labels)
-        base = self._recorded.get(key)
-        if base is None:
-            base = self._summed(quantity, self.analysis.recorded_groups[group.labels].rows)
-            if self._cached_bytes < MOST_CACHED_BYTES:
-                self._recorded[key] = base
-                self._cached_bytes += base.nbytes
-        if not len(added):
-            return base
-        own = self._summed(quantity, added)
-        return together(own, base) if quantity == "heavy" else np.add(own, base, out=own)
-
-    def _summed(self, quantity: Summed, rows: Integers) -> Floats:
-        return self._heavy.sums(rows) if quantity == "heavy" else self.timeline.sums(quantity, rows)
-
-    @cached_property
-    def _heavy(self) -> HeavyPatients:
-        line = self.timeline
-        return HeavyPatients(line.cohort, line.times[self.requested], line.band, line.bands)
-
-
 class GroupSums:
     """One group of one data set, by age band; each quantity is summed when first asked for."""
 
@@ -126,7 +72,8 @@ class GroupSums:
 
     @cached_property
     def patients(self) -> Floats:
-        return self["count"][:, ENTERING].sum(axis=1)
+        line = self.tallies.timeline
+        return np.bincount(line.band[self.group.rows], minlength=line.bands).astype(float)
 
     @cached_property
     def diagnosed(self) -> Floats:
@@ -251,7 +198,8 @@ class RiskSet:
     def _combined(self, quantity: Quantity) -> Sums:
         bands = self.source[quantity][:, :, self.origin :]
         total = _weigh(bands, self.band_weights)
-        total[DYING_SQUARED] = _weigh(bands[:, DYING_SQUARED], self.band_weights**2)
+        if (self.band_weights**2 != self.band_weights).any():
+            total[DYING_SQUARED] = _weigh(bands[:, DYING_SQUARED], self.band_weights**2)
         # Deaths at the origin itself are what "given survival until then" sets aside.
         total[DYING:, 0] = 0
         return Sums(*total)
@@ -259,8 +207,10 @@ class RiskSet:
 
 def ratio(numerator: Floats, denominator: Floats, otherwise: float = 0.0) -> Floats:
     """The quotient where the denominator is positive."""
-    result = np.full(numerator.shape, otherwise)
-    return np.divide(numerator, denominator, out=result, where=denominator > 0)
+    is_positive = denominator > 0
+    if is_positive.all():
+        return numerator / denominator
+    return np.where(is_positive, numerator / np.where(is_positive, denominator, 1.0), otherwise)
 
 
 def _at_risk(sums: Floats) -> Floats:
@@ -268,7 +218,7 @@ def _at_risk(sums: Floats) -> Floats:
 
 
 def _weigh(bands: Floats, weights: Floats) -> Floats:
-    first, *others = [*np.flatnonzero(weights)] or [0]
+    first, *others = weights.nonzero()[0].tolist() or [0]
     total = weights[first] * bands[first]
     for band in others:
         total += weights[band] * bands[band]

@@ -110,21 +110,22 @@ def _mean(versions: Sequence[Curve], name: str) -> Floats:
     values = [getattr(curve, name) for curve in versions]
     if any(own is None for own in values):
         return np.full(len(versions[0].times), np.nan)
-    return np.asarray(np.mean(values, axis=0))
+    return np.asarray(np.array(values).sum(axis=0) / len(values))
 
 
 def _notes(versions: Sequence[Curve], pooled: Pooled, scale: str) -> list[str]:
     m = len(versions)
     absent = np.isnan([curve.estimate for curve in versions]).sum(axis=0).tolist()
     off_scale = (pooled.off_scale & (pooled.se > 0)).tolist()
-    said = zip(*(curve.notes for curve in versions), strict=True)
+    agree = all(curve.notes == versions[0].notes for curve in versions)
+    said = zip(*(curve.notes for curve in (versions[:1] if agree else versions)), strict=True)
 
     # A curve's times mostly share their notes.
     @cache
     def note(own: tuple[str, ...], lacking: int, is_off_scale: bool) -> str:
         remarks = Counter(part for text in own if text for part in text.split("; "))
         parts = [
-            remark if count >= m else f"{remark} (in {count} of {m} imputations)"
+            remark if agree or count >= m else f"{remark} (in {count} of {m} imputations)"
             for remark, count in remarks.items()
         ]
         if 0 < lacking < m:

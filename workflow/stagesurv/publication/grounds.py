@@ -16,6 +16,8 @@ Ground = tuple[Mask, str]
 PROPORTIONS = ("net_survival", "relative_survival", "survival", "incidence_", "crude_")
 # With very many patients, a rise or a gap too small to matter is still beyond chance.
 LEAST_RISE, LEAST_GAP = 0.01, 0.005
+# Ages that stand in may differ by a quarter in survival, which then makes two standard errors.
+UNINFORMED_ERRORS = 8
 INSTEAD = "Use an earlier time, leave out the oldest ages, or use the flexible parametric model"
 
 
@@ -64,8 +66,9 @@ def to_withhold(own: Evidence, rules: Thresholds) -> Iterator[Ground]:
 def to_caution(own: Evidence, rules: Thresholds) -> Iterator[Ground]:
     yield from _of_the_data(own, rules)
     yield from _of_few_patients(own, rules)
+    uninformed, limit = own["uninformed_weight"], rules.caution_uninformed_weight
     yield (
-        _above(own["uninformed_weight"], rules.caution_uninformed_weight),
+        _above(uninformed, limit) | _above(uninformed, UNINFORMED_ERRORS * bool(limit), own["se"]),
         "age groups that weigh much in the standard had nobody at risk, so other ages stand in",
     )
     yield (

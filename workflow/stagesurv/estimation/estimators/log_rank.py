@@ -23,7 +23,8 @@ from stagesurv.columns import EVERYONE
 from stagesurv.errors import InputError
 from stagesurv.estimation.analysis import Filled, Labels
 from stagesurv.estimation.estimator import Curve, Estimator, Options
-from stagesurv.estimation.risk_sets import GroupSums, RiskSet, Tallies, ratio
+from stagesurv.estimation.risk_sets import GroupSums, RiskSet, ratio
+from stagesurv.estimation.tallies import Tallies
 from stagesurv.estimation.variances import RELSURV_IN_WORDS, VarianceOptions
 
 

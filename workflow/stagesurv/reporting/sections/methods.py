@@ -80,7 +80,10 @@ def _caution_limits(rules: Rules) -> list[tuple[float, str]]:
         (rules.caution_effective_at_risk, "effectively fewer than {:g} patients were at risk"),
         (100 * rules.caution_heaviest_patient, "over {:g} points of it rested on one patient"),
         (rules.caution_leverage, "one death would move it by over {:g} standard errors"),
-        (100 * rules.caution_uninformed_weight, "over {:g}% of its standard had nobody at risk"),
+        (
+            100 * rules.caution_uninformed_weight,
+            "over {:g}% of its standard, or much beside its standard error, had nobody at risk",
+        ),
         (100 * rules.caution_outside_standard, "over {:g}% of its standard falls on other ages"),
         (
             100 * rules.caution_late_deaths,

@@ -53,7 +53,8 @@ def sex_lines(table: Table, column: Column) -> Iterator[str]:
     known = [value for value in values if value not in unknown]
     settings: dict[str, Any] = {}
     doubts = []
-    if len(like(PLAIN_SEX, known)) < min(2, len(known)):
+    # A file's own labels stand, whatever their language.
+    if not column.labels and len(like(PLAIN_SEX, known)) < min(2, len(known)):
         if labels := _usual_labels(known):
             settings["labels"] = labels
             doubts.append(f"{next(iter(labels))} is taken as male")

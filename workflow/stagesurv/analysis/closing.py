@@ -29,9 +29,9 @@ class Closing:
         if len(living) < LEAST_LIVING:
             return None
         day = float(np.quantile(living, TRACED_SHARE, method="higher"))
-        late = np.count_nonzero(self._exits[dead] > day + 1)
+        late = int(np.count_nonzero(self._exits[dead] > day + 1))
         # Where the only living were lost one by one, everyone else may simply have died.
-        recent = np.count_nonzero(living > day - DAYS_PER_YEAR)
+        recent = int(np.count_nonzero(living > day - DAYS_PER_YEAR))
         is_closing = recent >= max(LEAST_LIVING, min(late, len(living) / 2))
         is_many = late >= LEAST_LATE_DEATHS + 2 * np.count_nonzero(living > day + 1)
         return day if is_closing and is_many else None

@@ -52,6 +52,5 @@ def case_mix_variance(risk: RiskSet, other: Floats, rates: Floats) -> Floats:
         by_death -= other[end] * (hazards[until] - hazards[entry])
         by_death += dated_hazards[until] - dated_hazards[entry]
         relative[year], before = squares @ (by_rate * (by_rate - 2 * by_death)), until
-    relative = ratio(relative, other[ends] ** 2)
-    at = risk.requested
-    return np.interp(line.times[at], line.times[ends], relative) * other[at] ** 2
+    yearly, at = ratio(relative, other[ends] ** 2), risk.requested
+    return np.interp(line.times[at], line.times[ends], yearly) * other[at] ** 2

@@ -174,7 +174,8 @@ class RiskSet:
 
     @cached_property
     def _present(self) -> Mask:
-        return self.source.present[self.band_weights > 0, self.origin + 1 :].any(axis=0)
+        present = self.source.present[self.band_weights > 0, self.origin + 1 :]
+        return np.asarray(present.any(axis=0))
 
     def unevenness(self, weighted: bool) -> tuple[Floats, Floats]:
         """The largest so far of sum(w^2) / W^2, and of one patient's w / W, when requested."""

@@ -61,7 +61,9 @@ def maximise(blocks: Sequence[Block], start: Floats, prior: Floats) -> Fit | Non
 
 def _penalised(blocks: Sequence[Block], at: Floats, prior: Floats) -> Likelihood | None:
     own, pull = log_likelihood(blocks, at), prior @ at
-    return own and Likelihood(own.value - pull @ at / 2, own.gradient - pull, own.hessian - prior)
+    if own is None:
+        return None
+    return Likelihood(own.value - float(pull @ at) / 2, own.gradient - pull, own.hessian - prior)
 
 
 def _climb(

@@ -9,7 +9,7 @@ from stagesurv.pipeline.store import key_of
 
 COMPUTING = ("msgspec", "numpy", "pandas", "pyarrow", "scipy")
 READING = ("pyreadstat", "python-calamine")
-REPORTING = ("jinja2", "matplotlib", "typst", "xlsxwriter")
+REPORTING = ("babel", "jinja2", "matplotlib", "python-docx", "typst", "xlsxwriter")
 
 
 def package_versions() -> dict[str, str]:

@@ -1,15 +1,17 @@
 """A document as plain data. Every format is written from it, so that none can disagree.
 
-All text is plain text, never markup, and numbers are already rounded.
+All text is plain text, never markup, and numbers are already rounded. Write a document, and read
+its cells, within `speaking(document.language)`.
 """
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, fields, is_dataclass
-from itertools import count, product
+from itertools import count, groupby, product
 from string import ascii_lowercase
 from typing import Any
 
-from stagesurv.reporting.text import CAUTION, STAR
+from stagesurv.reporting.language import Language, _, current
+from stagesurv.reporting.text import STAR, is_caution, percent
 
 
 @dataclass
@@ -30,8 +32,10 @@ class Cell:
     def detail(self) -> str:
         if self.interval:
             is_signed = any(limit.startswith("−") for limit in self.interval)
-            return f"({(' to ' if is_signed else '–').join(self.interval)})"
-        return f"({self.share}%)" if self.share else ""
+            lower, upper = self.interval
+            spelled = _("{lower} to {upper}", lower=lower, upper=upper)
+            return f"({spelled})" if is_signed else f"({lower}–{upper})"
+        return f"({percent(self.share)})" if self.share else ""
 
 
 @dataclass
@@ -49,6 +53,15 @@ class Table:
     rows: list[Row]
     caption: str = ""
     number: int = 0
+    # Such as "Table 3" or "Table A3", set by the document.
+    label: str = ""
+    # Empty, or for each column a heading above its own, which neighbours may share.
+    over: list[str] = field(default_factory=list)
+
+    @property
+    def spanners(self) -> list[tuple[str, int]]:
+        """The upper row of headings, each with the number of columns that it spans."""
+        return [(text, len(list(own))) for text, own in groupby(self.over)]
 
     @property
     def footnotes(self) -> dict[str, str]:
@@ -56,7 +69,7 @@ class Table:
         notes = dict.fromkeys(n for row in self.rows for cell in row.cells for n in cell.notes)
         letters = ("".join(p) for size in count(1) for p in product(ascii_lowercase, repeat=size))
         marked = zip(notes, letters, strict=False)
-        return {note: STAR * note.startswith(CAUTION) + letter for note, letter in marked}
+        return {note: STAR * is_caution(note) + letter for note, letter in marked}
 
     @property
     def column_cells(self) -> list[list[Cell]]:
@@ -85,6 +98,7 @@ class Figure:
     description: str
     caption: str = ""
     number: int = 0
+    label: str = ""
 
 
 @dataclass
@@ -125,6 +139,11 @@ class Section:
     # Names the run of sections that this one belongs to, and then this one within it.
     group: str = ""
     short_title: str = ""
+    # Of a document's own sections: that it is a site's, and so a web page named by its anchor.
+    is_site: bool = False
+    # What the site's rows have in the columns `analysis` and `site` of estimates.csv.
+    analyses: list[str] = field(default_factory=list)
+    site: str = ""
 
     @property
     def sections(self) -> list["Section"]:
@@ -145,12 +164,19 @@ class Document:
     logo: str = ""
     # Other files of the folder to offer, as name: path.
     downloads: dict[str, str] = field(default_factory=dict)
+    language: Language = field(default_factory=current)
+    # Diagnostics and sensitivity analyses, in English. Anchors are safe as file names and unique
+    # over both documents, and links may lead from one to the other.
+    appendix: "Document | None" = None
+    # Before the numbers of its tables and figures.
+    prefix: str = ""
 
     def __post_init__(self) -> None:
-        for kind in (Table, Figure):
+        for kind, label in ((Table, _("Table {number}")), (Figure, _("Figure {number}"))):
             own = (block for block in walk(self.sections) if isinstance(block, kind))
             for number, block in enumerate(own, start=1):
                 block.number = number
+                block.label = label.replace("{number}", f"{self.prefix}{number}")
 
 
 def walk(blocks: Sequence[Block]) -> Iterator[Block]:
@@ -186,6 +212,7 @@ def narrowed(table: Table, most: int, kept: int = 1) -> list[Table]:
             table.columns[:kept] + table.columns[start : start + size],
             [Row(r.cells[:kept] + r.cells[start : start + size], r.strong) for r in table.rows],
             table.caption,
+            over=table.over[:kept] + table.over[start : start + size],
         )
         for start in range(kept, len(table.columns), size)
     ]

@@ -7,7 +7,9 @@ import unicodedata
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-WITHHELD = "withheld"
+from stagesurv.reporting.language import N_, _, localised, unlocalised
+
+WITHHELD = N_("withheld")
 # How a note of caution begins, and what marks its number.
 CAUTION, STAR = "Caution: ", "*"
 NO_VALUE = "–"
@@ -23,16 +25,31 @@ def plain(text: object) -> str:
 def number(value: float, decimals: int = 0, *, signed: bool = False) -> str:
     if math.isnan(value):
         return NO_VALUE
-    return f"{value:{'+' if signed else ''}z,.{decimals}f}".replace("-", "−")
+    return localised(f"{value:{'+' if signed else ''}z,.{decimals}f}").replace("-", "−")
 
 
 def value_of(text: str) -> float | None:
     """The inverse of `number`."""
-    return float(text.replace(",", "").replace("−", "-")) if NUMBER.fullmatch(text) else None
+    own = unlocalised(text)
+    return float(own.replace(",", "").replace("−", "-")) if NUMBER.fullmatch(own) else None
+
+
+def percent(text: str) -> str:
+    return _("{number}%", number=text)
+
+
+def caution(reason: str) -> str:
+    """The note of a cell that is to be read with caution."""
+    return _("Caution: {reason}.", reason=reason)
+
+
+def is_caution(note: str) -> bool:
+    before, _reason, after = _("Caution: {reason}.").partition("{reason}")
+    return note.startswith(CAUTION) or (note.startswith(before) and note.endswith(after))
 
 
 def p_value(value: float) -> str:
-    return "<0.001" if value < 0.001 else number(value, 3 if value < 0.1 else 2)
+    return f"<{number(0.001, 3)}" if value < 0.001 else number(value, 3 if value < 0.1 else 2)
 
 
 def counted(how_many: float, noun: str) -> str:
@@ -65,7 +82,7 @@ def write_csv(path: Path, columns: Sequence[str], rows: Iterable[Sequence[str]])
     """With a byte-order mark and with formulas disarmed, as it may be opened in a spreadsheet."""
 
     def disarmed(text: str) -> str:
-        is_formula = text.lstrip().startswith(tuple("=+-@")) and value_of(text) is None
+        is_formula = text.lstrip().startswith(tuple("=+-@")) and not NUMBER.fullmatch(text)
         return f"'{text}" if is_formula else text
 
     with path.open("w", encoding="utf-8-sig", newline="") as file:

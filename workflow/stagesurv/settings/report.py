@@ -60,6 +60,12 @@ class ReportSettings(Settings, frozen=True, kw_only=True):
         ]
         | None
     ) = None
+    language: Annotated[
+        str, must(pattern=r"^[a-z]{2,3}([-_]\w+)*\Z", cure="Give a code, such as en, fr, de or es.")
+    ] = "en"
+    catalogue: Annotated[str, must(pattern=r"\.po\Z", cure="Give a gettext .po file.")] | None = (
+        None
+    )
     paper: Literal["a4", "letter"] = "a4"
     compare_with: Name | None = None
     labels: dict[str, Label] = {}
@@ -67,4 +73,9 @@ class ReportSettings(Settings, frozen=True, kw_only=True):
 
     def for_chapters(self) -> "ReportSettings":
         """Only what an analysis's own tables and figures depend on."""
-        return ReportSettings(labels=self.labels, publication=self.publication)
+        return ReportSettings(
+            language=self.language,
+            catalogue=self.catalogue,
+            labels=self.labels,
+            publication=self.publication,
+        )

@@ -53,7 +53,7 @@ def sensitivity(analysis: Published, gallery: Gallery) -> list[Block]:
     blocks = _complete_records(analysis, lead, gallery)
     if historical := [own for own in scenarios if own["kind"] == "historical_stage"]:
         blocks.append(_historical(analysis, lead, historical, gallery))
-    names = dict.fromkeys(own["series"] for own in scenarios if "series" in own)
+    names = dict.fromkeys(own["series"] for own in scenarios if own.get("series"))
     for position, name in enumerate(names, start=1):
         series = [own for own in scenarios if own.get("series") == name]
         blocks.append(_not_at_random(analysis, series, position, gallery))

@@ -9,6 +9,7 @@ default:
   min_recorded_share: 0.05
   max_standard_error: 0
   hide_counts_below: 5
+  counts: rounded                   # or suppressed: exact, with the small ones hidden
   # It is cautioned below this:
   caution_recorded_share: 0.15      # of the group's patients or deaths, recorded and not imputed
   caution_effective_at_risk: 3

@@ -96,7 +96,8 @@ def sparse(tmp_path_factory):
         analysed("by_stage", patients, excluded),
         analysed("by_both", patients, excluded, by=["sex", "stage"], margins=True, times=[1, 5]),
     ]
-    return folder / "report", publish(folder, analyses, publication={"preset": "nordcan"})
+    rules = {"preset": "nordcan", "counts": "suppressed"}
+    return folder / "report", publish(folder, analyses, publication=rules)
 
 
 def tables_of(document, title):

@@ -79,7 +79,7 @@ def test_no_small_count_can_be_worked_out(seed):
 
 
 def test_shares_hide_a_small_count_and_its_smallest_neighbour():
-    shares = Rules(hide_counts_below=5).shares([60, 2, 0, 8, 30])
+    shares = Rules(hide_counts_below=5, counts="suppressed").shares([60, 2, 0, 8, 30])
     np.testing.assert_array_equal(shares, [60, np.nan, 0, np.nan, 30])
 
 
@@ -87,4 +87,4 @@ def test_shares_hide_a_small_count_and_its_smallest_neighbour():
     ("count", "text"), [(0, "0"), (0.3, "<5"), (4, "<5"), (7, "5"), (8, "10"), (1232.5, "1,235")]
 )
 def test_rounding(count, text):
-    assert Rules(hide_counts_below=5).rounded(count) == text
+    assert Rules(hide_counts_below=5, counts="suppressed").rounded(count) == text

@@ -28,6 +28,7 @@ class Thresholds:
     min_per_age_group: int = 0
     max_standard_error: float = 0
     hide_counts_below: int = 0
+    counts: str = "rounded"
     merge_age_groups_below: int = 0
     min_recorded_share: float = 0
     caution_recorded_share: float = 0
@@ -60,7 +61,7 @@ class Thresholds:
             name: min(filter(None, own), default=0) if name in CEILINGS else max(own)
             for name, own in both.items()
         }
-        return replace(self, **stricter)
+        return replace(self, **stricter | {"counts": self.counts})
 
     def only_cautions(self) -> Self:
         return type(self)(**{k: v for k, v in asdict(self).items() if k.startswith("caution_")})

@@ -7,7 +7,6 @@ import pandas as pd
 
 from stagesurv.analysis.description import is_stage, main_variable
 from stagesurv.columns import EVERYONE, KEY_COLUMNS
-from stagesurv.publication.support import is_withheld, withhold
 from stagesurv.reporting.document import Cell
 from stagesurv.reporting.figures.style import (
     EVERYONE_LOOK,
@@ -18,6 +17,7 @@ from stagesurv.reporting.figures.style import (
     look_of,
 )
 from stagesurv.reporting.publication.counts import DIED, Counts, conditions_of, filled_variables
+from stagesurv.reporting.publication.rows import published_rows
 from stagesurv.reporting.publication.rules import Rules
 from stagesurv.reporting.text import capitalised, joined, number, plain, span
 from stagesurv.reporting.wording import (
@@ -74,10 +74,7 @@ class Published:
             rows = self.results.tables.get(name, pd.DataFrame())
             if len(rows):
                 rows = rows[pd.Series(self.groups_of(rows), rows.index).isin(self.groups)]
-                shown = withhold(rows, self.by, self.rules)
-                if "at_risk" in rows:
-                    hidden = shown["note"].map(is_withheld).astype(bool)
-                    shown["at_risk"] = self.rules.rounded_column(rows["at_risk"].mask(hidden))
+                shown = published_rows(rows, self.by, self.rules, curves=name == "curves")
                 grouped = shown.groupby(list(KEY_COLUMNS), sort=False)
                 self._tables[name] = {Method(*keys): own for keys, own in grouped}
         return self._tables[name]
@@ -178,6 +175,8 @@ class Published:
             return self.counts.cell(conditions)
         means = self._mean_counts[method.estimator].get(group, {"n": 0.0, "deaths": 0.0})
         mean, alive = means[column], means["n"] - means["deaths"]
+        if self.rules.rounds_all:
+            return self.rules.count_cell(round(mean, 6))
         if self.rules.is_small(mean) or (column == "deaths" and self.rules.is_small(alive)):
             return self.rules.hidden_cell()
         text = self.rules.rounded(mean) if self._rounds_means else number(mean)
@@ -186,13 +185,14 @@ class Published:
     @property
     def counts_caption(self) -> str:
         if filled_variables(self.results).isdisjoint([*self.by, *(self.settings.within or ())]):
-            return ""
+            return self.rules.counts_note
         rounding = f", {self.rules.rounding_note}" if self._rounds_means else ""
         return f"With imputation, a group's counts are means over the imputations{rounding}."
 
     @cached_property
     def _rounds_means(self) -> bool:
-        return self.counts.has_small_unknown(self.by, self.rules.hide_counts_below)
+        least = self.rules.hide_counts_below
+        return self.rules.rounds_all or self.counts.has_small_unknown(self.by, least)
 
     @cached_property
     def _mean_counts(self) -> dict[str, dict[Group, dict[str, float]]]:

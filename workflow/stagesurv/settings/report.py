@@ -35,6 +35,7 @@ class Publication(Settings, frozen=True, kw_only=True):
         | None
     ) = None
     hide_counts_below: Count | None = None
+    counts: Literal["rounded", "suppressed"] | None = None
     merge_age_groups_below: Count | None = None
     min_recorded_share: Share | None = None
     caution_recorded_share: Share | None = None

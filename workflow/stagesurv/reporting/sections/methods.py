@@ -63,12 +63,7 @@ def publication_rules(rules: Rules) -> list[Block]:
     items = [f"An estimate is withheld if it {joined(broken, 'or')}."] if broken else []
     if doubted := [text.format(limit) for limit, text in _caution_limits(rules) if limit]:
         items.append(f"It is starred, with a caution, if: {'; '.join(doubted)}.")
-    if rules.hides_counts:
-        items += [
-            f"Counts from 1 to {rules.hide_counts_below - 1} are withheld, and so are those from "
-            "which they could be worked out.",
-            f"Numbers at risk, and counts in the diagnostics, are {rules.rounding_note}.",
-        ]
+    items += rules.in_words()
     if not items:
         return [Paragraph("No publication rule was applied: small groups and counts are shown.")]
     return [Bullets([*items, "Curves are given on a fixed grid, never at the times of deaths."])]

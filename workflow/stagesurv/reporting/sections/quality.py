@@ -25,7 +25,7 @@ def quality(analysis: Published, gallery: Gallery) -> list[Block]:
         is_main = variable == analysis.main and variable != "sex"
         if is_main or variable == "cause":
             blocks += _by_year(analysis, variable, own, gallery)
-    return blocks + _completeness(analysis, shares)
+    return blocks + _completeness(analysis)
 
 
 def _flow(analysis: Published) -> Table:
@@ -193,21 +193,23 @@ def _by_year(
     return [*gallery.add(chart, name, title, analysis.rules.why_hidden * bool(len(hidden)))]
 
 
-def _completeness(analysis: Published, shares: dict[str, pd.DataFrame]) -> list[Block]:
-    missing = {}
-    for variable, own in shares.items():
-        own = own[own["population"] == "in_window"]
+def _completeness(analysis: Published) -> list[Block]:
+    by_year = analysis.results.tables["by_year"]
+    missing: dict[str, dict[int, Cell]] = {}
+    for variable, own in by_year[by_year["population"] == "in_window"].groupby(
+        "variable", sort=False
+    ):
         if (own["level"] == MISSING).any():
-            known = dict.fromkeys(own["year"], 0.0)
-            own = own[own["level"] == MISSING]
-            missing[variable] = known | dict(zip(own["year"], own["share"], strict=True))
+            lacking = own[own["level"] == MISSING].set_index("year")["n"]
+            missing[str(variable)] = {
+                year: analysis.rules.share_cell(lacking.get(year, 0), whole)
+                for year, whole in own.groupby("year")["n"].sum().items()
+            }
     if not missing:
         return []
 
-    def cell(share: float | None) -> Cell:
-        if share is None:
-            return Cell("–", True)
-        return analysis.rules.hidden_cell() if pd.isna(share) else Cell(number(share), True)
+    def cell(share: Cell | None) -> Cell:
+        return share or Cell("–", True)
 
     all_years = sorted({year for own in missing.values() for year in own})
     title = f"Values not recorded (%), by year of diagnosis: {analysis.title}"

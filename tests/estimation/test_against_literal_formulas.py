@@ -30,7 +30,7 @@ def assert_same(rows, expected):
 @pytest.mark.parametrize("seed", range(8))
 def test_pohar_perme(seed, window):
     patients, table = draw(seed, tie_days=[1, 30, 120][seed % 3])
-    rows = greenwood(patients, table, times=TIMES, window=window)
+    rows = greenwood(patients, table, times=TIMES, window=window, check=False)
     assert_same(rows, literal.net_survival(literal.make_patients(patients, table, window), TIMES))
 
 

@@ -105,7 +105,9 @@ def test_the_log_rank_test_holds_its_level():
     rng = np.random.default_rng(0)
     table = LifeTable.from_frame(random_life_table(rng, highest=0.15))
     p = [
-        stagesurv.log_rank(random_patients(rng, 200), table, by="stage", times=5).p_value[0]
+        stagesurv.log_rank(
+            random_patients(rng, 200), table, by="stage", times=5, check=False
+        ).p_value[0]
         for _ in range(150)
     ]
     assert np.mean(p) == pytest.approx(0.5, abs=3 * (1 / 12 / 150) ** 0.5)

@@ -104,7 +104,9 @@ def test_with_tied_times_the_log_rank_test_is_near_the_usual_one():
     patients["follow_up"] = np.ceil(patients.follow_up)
     no_deaths = gompertz_life_table().assign(rate=0.0)
     found, relsurv = (
-        stagesurv.log_rank(patients, no_deaths, by="arm", times=30, variance=variance).chi2[0]
+        stagesurv.log_rank(
+            patients, no_deaths, by="arm", times=30, variance=variance, check=False
+        ).chi2[0]
         for variance in ("auto", "relsurv")
     )
     usual = multivariate_logrank_test(patients.follow_up, patients.arm, patients.dead)

@@ -1,27 +1,58 @@
 """Cancer registry survival reports that stay right when stage or cause of death is missing.
 
-For notebooks: `estimate`, one function per estimator (such as `pohar_perme`), and `pool`.
+In a notebook, `read` gives a config's patients and life table. Pass them to an estimator such as
+`pohar_perme`, or to `impute`; `plot` draws a result, and `analyse` runs a whole config in memory.
 """
 
-from typing import Any
+from importlib import import_module
+from typing import TYPE_CHECKING
 
 __version__ = "0.1.0"
 
-
-def __getattr__(name: str) -> Any:
-    # Loaded on first use: every job imports this package, and most need none of these.
-    if name == "pool":
-        from stagesurv.pooling.rubin import pool
-
-        return pool
-    from pathlib import Path
-
-    estimator = Path(__file__).parent / "estimation" / "estimators" / name
-    is_estimator = not name.startswith("_") and (
-        estimator.is_dir() or estimator.with_suffix(".py").is_file()
+if TYPE_CHECKING:
+    from stagesurv.notebook.configs import analyse, read
+    from stagesurv.notebook.estimating import estimate
+    from stagesurv.notebook.estimators import (
+        cause_specific,
+        crude_probability,
+        ederer2,
+        flexible_parametric,
+        log_rank,
+        observed,
+        pohar_perme,
     )
-    if name == "estimate" or is_estimator:
-        from stagesurv import notebook
+    from stagesurv.notebook.imputed import impute
+    from stagesurv.pooling.rubin import pool
 
-        return notebook.as_function(name) if is_estimator else notebook.estimate
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+__all__ = [
+    "analyse",
+    "cause_specific",
+    "crude_probability",
+    "ederer2",
+    "estimate",
+    "flexible_parametric",
+    "impute",
+    "log_rank",
+    "observed",
+    "pohar_perme",
+    "pool",
+    "read",
+]
+# Where each is, unless it is an estimator.
+_HOMES = {
+    "analyse": "notebook.configs",
+    "estimate": "notebook.estimating",
+    "impute": "notebook.imputed",
+    "pool": "pooling.rubin",
+    "read": "notebook.configs",
+}
+
+if not TYPE_CHECKING:
+    # Loaded on first use: every job imports this package, and most need none of these.
+    def __getattr__(name: str) -> object:
+        if name not in __all__:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return getattr(import_module(f"{__name__}.{_HOMES.get(name, 'notebook.estimators')}"), name)
+
+    def __dir__() -> list[str]:
+        return [*__all__, *(name for name in globals() if name.startswith("__"))]

@@ -36,6 +36,10 @@ class Doubt:
     detail: str = ""
 
 
+class DoubtWarning(UserWarning):
+    """A doubt, as the notebook's functions tell it."""
+
+
 class Problems(list[str]):
     """Gathers problems, so that the user hears of all at once."""
 

@@ -80,7 +80,7 @@ def likeliest_reading(grid: RateGrid) -> Reading | None:
         if unit == "days" and per != 1 and reading != declared:
             continue
         rates = reading.rates(grid)
-        if np.isnan(rates[..., :VERY_OLD][has_value]).mean() > 0.01:
+        if np.isnan(rates[..., :VERY_OLD][has_value]).sum() > 0.01 * has_value.sum():
             continue
         distance = abs(float(median(oddness(grid, rates))))
         if distance <= usual_limit(grid) and _rises(grid, rates):

@@ -23,7 +23,7 @@ from stagesurv.reading.levels import Aliases, banded, joined_note, one_spelling_
 from stagesurv.reading.limits import check_shape
 from stagesurv.reading.outcomes import outcome_doubts
 from stagesurv.reading.records import Records, read_records, wanted_columns
-from stagesurv.reading.table import Column, Request
+from stagesurv.reading.table import Column, Request, Table
 from stagesurv.settings.registry import Registry, Variable
 
 NEEDED_ROLES = (
@@ -85,7 +85,8 @@ class Cases:
         return np.concatenate(codes), pd.Series(pd.arrays.ArrowStringArray(encoded.dictionary))
 
 
-def read_cases(given: Registry, life_table_by: Sequence[str], base: Path) -> Cases:
+def read_cases(given: Registry, life_table_by: Sequence[str], base: Path | list[Table]) -> Cases:
+    """From the files under `base`, or from tables that are in memory already."""
     variables = dict.fromkeys(("sex", *life_table_by), Variable()) | given.variables
     settings = given.but(
         variables={n: own.but(in_life_table=n in life_table_by) for n, own in variables.items()},
@@ -95,9 +96,10 @@ def read_cases(given: Registry, life_table_by: Sequence[str], base: Path) -> Cas
 
     problems, files, ledger = Problems(), [], Ledger(settings.preset)
     request = Request(wanted_columns(settings), "registry", settings)
-    for path in find_files(settings.path, base, "registry.path"):
+    for own in find_files(settings.path, base, "registry.path") if isinstance(base, Path) else base:
         with problems.collected():
-            files.append(read_records(read_table(path, request), request, settings, ledger))
+            table = read_table(own, request) if isinstance(own, Path) else own
+            files.append(read_records(table, request, settings, ledger))
             check_shape("registry.path", sum(len(own.frame) for own in files), 0)
     problems.raise_any()
     cases = Cases(

@@ -44,25 +44,29 @@ class RawLifeTable:
     notes: list[str]
 
 
-def read_life_table(settings: LifeTableSettings, base: Path) -> RawLifeTable:
+def read_life_table(settings: LifeTableSettings, base: Path | list[Table]) -> RawLifeTable:
+    """From the files under `base`, or from tables that are in memory already."""
     Problems(_setting_problems(settings)).raise_any()
-    columns, by, paths = {"year": "year"} | settings.columns, settings.by, settings.path
+    columns, by = {"year": "year"} | settings.columns, settings.by
     kind = next(kind for kind in KINDS if kind in columns)
     given = columns[kind]
     values: dict[Any, Any] = given if isinstance(given, dict) else {None: given}
     named = [columns["age"], columns["year"], *values.values(), *(columns.get(v, v) for v in by)]
     wanted = [name for own in named for name in ([own] if isinstance(own, str) else own)]
     request = Request([*wanted, *settings.select], "life_table", settings)
-    parts, notes, used, files = [], [], [], {}
-    for file_sex, own in paths.items() if isinstance(paths, dict) else [(None, paths)]:
-        for path in find_files(own, base, "life_table.path"):
-            for table in _tables(path, request, settings, columns["year"]):
-                notes += table.notes
-                files[table.name] = path
-                for column_sex, name in values.items():
-                    column = table.column(name, f"life_table.columns.{kind}")
-                    parts.append(_rows(table, column, file_sex or column_sex, settings, notes))
-                    used.append((table.place(column), column.name))
+    parts, notes, used = [], [], []
+    files: dict[str, Path] = {}
+    found = (
+        _in_files(base, request, settings, files)
+        if isinstance(base, Path)
+        else [(None, own) for own in base]
+    )
+    for file_sex, table in found:
+        notes += table.notes
+        for column_sex, name in values.items():
+            column = table.column(name, f"life_table.columns.{kind}")
+            parts.append(_rows(table, column, file_sex or column_sex, settings, notes))
+            used.append((table.place(column), column.name))
     frame = pd.concat(parts, ignore_index=True)
     if frame["value"].isna().all():
         raise InputError(f"{used[0][0]}: has no numbers. Check life_table.columns.{kind}.")
@@ -103,6 +107,18 @@ def _setting_problems(settings: LifeTableSettings) -> Iterator[str]:
         yield "life_table.by: the table has a file or a column for each sex. Add sex."
     for name in settings.recode.keys() - set(by):
         yield f"life_table.recode: {name!r} is not in life_table.by. {suggest(name, by)}"
+
+
+def _in_files(
+    base: Path, request: Request, settings: LifeTableSettings, files: dict[str, Path]
+) -> Iterator[tuple[str | None, Table]]:
+    """Each table, with its sex if it has a file of its own. `files` gains each one's path."""
+    paths, year = settings.path, settings.columns.get("year", "year")
+    for sex, own in paths.items() if isinstance(paths, dict) else [(None, paths)]:
+        for path in find_files(own, base, "life_table.path"):
+            for table in _tables(path, request, settings, year):
+                files[table.name] = path
+                yield sex, table
 
 
 def _tables(path: Path, request: Request, settings: LifeTableSettings, year: Any) -> list[Table]:
@@ -235,7 +251,7 @@ def _repeated(
     """Names two such rows, and the columns that tell them apart."""
     first, second = twice.iloc[0], twice.iloc[1]
     apart = []
-    with suppress(InputError):
+    with suppress(InputError, KeyError):
         tables = read_tables(files[first["file"]], replace(request, wanted=None), settings.years_in)
         for table in [own for own in tables if own.name == first["file"] == second["file"]][:1]:
             rows = [np.argmax(table.rows == own["row"]) for own in (first, second)]

@@ -1,0 +1,106 @@
+"""Data frames get the checks of files, in words that fit a notebook."""
+
+import warnings
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import stagesurv
+from stagesurv.errors import DoubtWarning, InputError
+from stagesurv.studies.populations import simulate_population
+
+
+@pytest.fixture(scope="module")
+def sound():
+    simulated = simulate_population("registry", 1200)
+    cases = simulated.complete.query("exit_date > diagnosis_date")
+    patients = cases[["sex", "stage", "diagnosis_date"]].assign(
+        age=(cases.diagnosis_date - cases.birth_date).dt.days / 365.241,
+        follow_up=(cases.exit_date - cases.diagnosis_date).dt.days / 365.241,
+        dead=cases.status == "Dead",
+    )
+    return patients, simulated.life_table
+
+
+def net(sound, patients=None, table=None, **keys):
+    changed = sound[0].assign(**patients or {}), (table or (lambda own: own))(sound[1])
+    return stagesurv.pohar_perme(*changed, times=5, by="stage", **keys)
+
+
+def test_sound_tables_pass_in_silence_and_stay_as_they_were(sound):
+    before = [own.copy() for own in sound]
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        checked = net(sound)
+    pd.testing.assert_frame_equal(checked, net(sound, check=False))
+    for own, copy in zip(sound, before, strict=True):
+        pd.testing.assert_frame_equal(own, copy)
+
+
+def rates(change):
+    return lambda table: table.assign(rate=change(table.rate))
+
+
+@pytest.mark.parametrize(
+    ("patients", "table", "message"),
+    [
+        ({"diagnosis_date": lambda p: p.diagnosis_date.dt.year}, None, "only a year. Give whole"),
+        ({"diagnosis_date": lambda p: p.diagnosis_date.dt.to_period("M")}, None, "has no day"),
+        ({"follow_up": lambda p: (p.follow_up * 12).clip(upper=120)}, None, "fits months"),
+        ({"follow_up": lambda p: pd.to_timedelta(p.follow_up, "D")}, None, "number of years"),
+        ({"dead": lambda p: ~p.dead}, None, "True for the dead"),
+        ({"sex": lambda p: p.sex.astype(object).mask(p.age > 90)}, None, "sex = '.missing.'"),
+        (None, rates(lambda rate: rate * 1000), "divide them by 1000"),
+        (None, rates(lambda rate: np.exp(-rate)), "as survival probabilities"),
+        (None, rates(lambda rate: rate / 365.241), "per day"),
+        (None, lambda t: t[(t.age != 70) | (t.year != 2012)], "age 70 in 2012"),
+        (None, lambda t: t.assign(region="North"), "by 'region', but the patients"),
+    ],
+)
+def test_what_stops_a_file_stops_a_call(sound, patients, table, message):
+    with pytest.raises(InputError, match=message) as raised:
+        net(sound, patients, table)
+    assert "registry." not in str(raised.value) and "life_table." not in str(raised.value)
+
+
+def new_year(patients):
+    return patients.diagnosis_date.dt.to_period("Y").dt.start_time
+
+
+def with_level(level):
+    return {"stage": lambda p: p.stage.astype(object).mask(p.age > 85, level)}
+
+
+@pytest.mark.parametrize(
+    ("patients", "table", "message"),
+    [
+        ({"diagnosis_date": new_year}, None, "Every date is 1 January"),
+        ({"age": lambda p: p.age // 5 * 5}, None, "multiple of five"),
+        (with_level("Unknown"), None, "column 'stage'.*NaN"),
+        (with_level("distant "), None, "spellings of one"),
+        (None, lambda t: t[t.year < 2008], "after the life table's last year"),
+        (None, lambda t: t.assign(sex=t.sex.map({"Male": "Female", "Female": "Male"})), "outlive"),
+    ],
+)
+def test_doubts_are_warnings_at_the_callers_line(sound, patients, table, message):
+    with pytest.warns(DoubtWarning) as caught:
+        net(sound, patients, table)
+    said = pd.Series([str(own.message) for own in caught])
+    assert said.str.contains(message).any()
+    assert not said.str.contains(r"registry\.|life_table\.").any()
+    assert {own.filename for own in caught} == {__file__}
+
+
+@pytest.mark.parametrize(
+    ("patients", "table"),
+    [
+        ({"diagnosis_date": lambda p: p.diagnosis_date.dt.strftime("%d/%m/%Y")}, None),
+        ({"diagnosis_date": lambda p: p.diagnosis_date.dt.date}, None),
+        ({"diagnosis_date": lambda p: p.diagnosis_date.dt.tz_localize("Asia/Tokyo")}, None),
+        ({"dead": lambda p: p.dead.astype("Int8"), "age": lambda p: p.age.astype("Float64")}, None),
+        (None, lambda t: t.assign(sex=t.sex.str[0], year=t.year.astype(float))),
+    ],
+)
+def test_other_spellings_give_the_same_numbers(sound, patients, table):
+    pd.testing.assert_frame_equal(net(sound, patients, table), net(sound))

@@ -1,0 +1,100 @@
+import shutil
+import subprocess
+
+import numpy as np
+import pandas as pd
+import pyreadstat
+import pytest
+
+import stagesurv
+from stagesurv.errors import InputError
+from tests.analysis.registries import STAGES, YEAR, staged
+from tests.cohorts import flat_life_table
+
+TABLE = flat_life_table(0.02)
+SPREAD = {"rules": [{"all": {"stage": STAGES[0]}, "then": "no"}, {"then": "yes"}]}
+KEYS = {"by": "stage", "imputation": {"m": 3, "derived": {"spread": SPREAD}}}
+
+
+@pytest.fixture(scope="module")
+def patients():
+    cases = staged(400)
+    own = cases[["age", "sex", "dead"]].assign(
+        diagnosis_date=cases.dx,
+        follow_up=cases.time / YEAR,
+        stage=pd.Categorical(cases.stage, STAGES),
+        **{"case no": [f"0{k}" for k in cases.index], "in": 'é "NA"'},
+    )
+    return own.set_axis(own.index[::-1] * 3)
+
+
+@pytest.fixture(scope="module")
+def imputed(patients):
+    return stagesurv.impute(patients, TABLE, **KEYS)
+
+
+def test_only_the_missing_values_change(patients, imputed):
+    assert len(imputed) == 3 and len({tuple(own.stage) for own in imputed}) == 3
+    for own in imputed:
+        assert own.stage.notna().all() and (own.expected_rate == 0.02).all()
+        assert list(own.spread == "no") == list(own.stage == STAGES[0])
+        restored = own.assign(stage=own.stage.where(patients.stage.notna()))[list(patients)]
+        pd.testing.assert_frame_equal(restored, patients, check_dtype=False)
+
+
+@pytest.mark.parametrize("window", [None, {"start": "2011-01-01", "end": "2015-12-31"}])
+def test_pooling_them_by_hand_gives_the_estimators_answer(patients, window):
+    keys = {"by": "stage", "times": 2, "window": window, "check": False}
+    sets = stagesurv.impute(patients, TABLE, **KEYS, window=window)
+    each = [stagesurv.pohar_perme(own, TABLE, **keys)[1:] for own in sets]
+    by_hand = stagesurv.pool([own.estimate for own in each], [own.se**2 for own in each])
+    asked = KEYS["imputation"] | {"pooling": "identity"}
+    rows = stagesurv.pohar_perme(patients, TABLE, **keys, imputation=asked)
+    rows = rows.query("missing_data == 'imputed' and stage != 'all'")
+    np.testing.assert_allclose([rows.estimate, rows.se], [by_hand.estimate, by_hand.se], rtol=1e-9)
+
+
+def test_a_variable_that_only_the_users_model_needs(patients):
+    own = patients.assign(size=np.where(patients.age > 80, np.nan, patients.age % 7))
+    sets = stagesurv.impute(own, imputation={"m": 2, "variables": ["size"]})
+    assert sets[1]["size"].notna().all() and sets[1].stage.isna().any()
+    with pytest.raises(InputError, match="nothing to impute"):
+        stagesurv.impute(own)
+
+
+def test_the_stata_file_is_in_flong_style(imputed, tmp_path):
+    commands = imputed.to_stata(tmp_path / "imputed.dta")
+    assert commands.endswith("flong, m(mi_m) id(mi_id) imputed(stage) passive(spread) clear")
+    read, _ = pyreadstat.read_dta(tmp_path / "imputed.dta", apply_value_formats=True)
+    assert not read.duplicated(["mi_m", "mi_id"]).any()
+    for number, own in enumerate([imputed.original, *imputed]):
+        part = read[read.mi_m == number]
+        assert list(part.mi_id) == list(range(1, 401))
+        assert list(part.stage.astype(str)) == list(own.stage.astype(str))
+        assert list(part.case_no) == list(own["case no"]) and set(part["_in"]) == {'é "NA"'}
+        assert list(pd.to_datetime(part.diagnosis_date)) == list(own.diagnosis_date)
+        assert list(part.follow_up) == list(own.follow_up)
+
+
+def test_mice_pools_the_exported_sets_as_we_do(imputed, tmp_path):
+    script = f"""if (!requireNamespace("mice", quietly = TRUE)) quit(status = 9)
+        {imputed.to_r(tmp_path / "imputed.csv")}
+        fit <- summary(mice::pool(with(imp, lm(follow_up ~ 0 + stage))))
+        cat(fit$estimate, fit$std.error, fit$df)"""
+    (tmp_path / "pool.R").write_text(script)
+    if not shutil.which("Rscript"):
+        pytest.skip("R is not installed")
+    done = subprocess.run(["Rscript", tmp_path / "pool.R"], capture_output=True, text=True)
+    if done.returncode == 9:
+        pytest.skip("R has no mice")
+    assert done.returncode == 0, done.stderr
+    means, variances = [], []
+    for own in imputed:
+        groups = own.follow_up.groupby(own.stage, observed=True)
+        means.append(groups.mean())
+        variances.append(
+            ((own.follow_up - groups.transform("mean")) ** 2).sum() / 397 / groups.size()
+        )
+    ours = stagesurv.pool(means, variances, complete_df=397)
+    theirs = np.array(done.stdout.split(), float).reshape(3, 3)
+    np.testing.assert_allclose([ours.estimate, ours.se, ours.df], theirs, rtol=1e-5)

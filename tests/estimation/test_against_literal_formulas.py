@@ -30,7 +30,7 @@ def assert_same(rows, expected):
 @pytest.mark.parametrize("seed", range(8))
 def test_pohar_perme(seed, window):
     patients, table = draw(seed, tie_days=[1, 30, 120][seed % 3])
-    rows = greenwood(patients, table, times=TIMES, window=window, check=False)
+    rows = greenwood(patients, table, times=TIMES, window=window)
     assert_same(rows, literal.net_survival(literal.make_patients(patients, table, window), TIMES))
 
 
@@ -38,7 +38,7 @@ def test_pohar_perme(seed, window):
 @pytest.mark.parametrize("highest", [1.9, 6.0])
 def test_pohar_perme_when_weights_differ_by_many_orders_of_magnitude(highest, window):
     patients, table = draw(20, n=60, highest=highest)
-    rows = greenwood(patients, table, times=TIMES, window=window)
+    rows = greenwood(patients, table, times=TIMES, window=window, check=False)
     expected = literal.net_survival(literal.make_patients(patients, table, window), TIMES)
     np.testing.assert_allclose(rows[["estimate", "se"]].T, expected, rtol=1e-9)
 

@@ -23,6 +23,9 @@ default:
   caution_rise: 4                   # of net survival, in standard errors
   caution_model_gap: 2              # from Pohar Perme, in its standard errors
   caution_extrapolated: 0.5         # of a life expectancy, past the last follow-up
+  caution_left_out: 0.05            # of the patients or deaths, for lack of a value
+  caution_uneven_deaths: 0.02       # of the deaths, lacking or in excess at some dates
+  caution_rounding: 0.5             # the error from coarse follow-up times, in standard errors
 nordcan:
   min_patients: 30
   min_per_age_group: 3

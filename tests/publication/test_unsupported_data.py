@@ -8,6 +8,7 @@ import stagesurv
 from stagesurv.analysis.in_memory import analyse
 from stagesurv.analysis.planning import plan_analysis
 from stagesurv.cohort.life_table import LifeTable
+from stagesurv.columns import CAUSES
 from stagesurv.settings.analyses import AnalysisSettings
 from stagesurv.settings.schema import parse
 from tests.cohorts import YEAR, gompertz_life_table, simulated_patients
@@ -142,3 +143,97 @@ def test_a_model_that_parts_from_pohar_perme(rng, beside):
     rows = model_rows(np.where(rng.random(3000) < 0.4, 2.0, 1e-6))
     assert {"net_survival", "crude_cancer"} <= set(rows.measure)
     assert rows.support_note.str.contains("parts from the Pohar Perme").all()
+
+
+def followed_until_2020(rng, size=6000, excess=0.2):
+    """With the years that each could have been followed, and the year in which each left."""
+    patients = simulated_patients(
+        rng, rng.uniform(40, 85, size), excess, first="2008-01-01", years=13, closing="2020-12-31"
+    )
+    possible = (pd.Timestamp("2020-12-31") - patients.diagnosis_date).dt.days / YEAR
+    left = patients.diagnosis_date + pd.to_timedelta((patients.follow_up * YEAR).round(), "D")
+    return patients, possible, left.dt.year
+
+
+RECENT = {"window": {"start": "2016-01-01", "end": "2020-12-31"}, "times": [1, 5]}
+
+
+@pytest.mark.parametrize("year", [2018, 2020])
+def test_a_year_whose_deaths_were_never_linked(rng, year):
+    sound, possible, left = followed_until_2020(rng)
+    assert (set(net(sound, **RECENT).support), cures(sound, **RECENT)) == ({"passed"}, "")
+    missed = sound.dead & (left == year)
+    patients = sound.assign(dead=sound.dead & ~missed)
+    patients["follow_up"] = patients.follow_up.mask(missed, possible)
+    rows = net(patients, **RECENT)
+    assert rows.lower[1] > np.exp(-1)
+    assert rows.support_note.str.contains("death rate jumps").all()
+    assert rows.uneven_deaths[0] == pytest.approx(1 / 5, abs=0.03)
+    [doubt] = planned(patients, **RECENT)[0].doubts
+    assert f"{year}-01 to {year}-12" in doubt.detail
+    earlier = {"start": "2013-01-01", "end": "2017-12-31"}
+    assert set(net(patients, window=earlier, times=[1, 5]).support) == {"passed"}
+
+
+def test_the_living_of_one_region_are_known_only_until_their_last_visit(rng):
+    sound, _, _ = followed_until_2020(rng)
+    region = rng.choice(["north", "south"], len(sound))
+    early = rng.exponential(1.5, len(sound)) * (~sound.dead & (region == "south"))
+    patients = sound.assign(region=region, follow_up=(sound.follow_up - early).clip(lower=0.01))
+    rows = net(patients, by="region", **RECENT).query("time == 5").set_index("region")
+    assert rows.upper["south"] < np.exp(-1)
+    assert rows.support[["all", "south"]].tolist() == ["caution", "caution"]
+    assert rows.uneven_deaths["south"] > rows.uneven_deaths["all"]
+
+
+def test_follow_up_in_completed_years(rng):
+    exact, _, _ = followed_until_2020(rng, 20_000, 0.3)
+    years, months = (exact.assign(follow_up=(exact.follow_up // w + 0.5) * w) for w in (1, 1 / 12))
+    assert set(net(months, times=[0.5, 1, 5]).support) == {"passed"}
+    sound, rows = (stagesurv.estimate("observed", own, times=[0.5, 3]) for own in (exact, years))
+    assert rows.rounding_error.tolist() == pytest.approx(
+        (rows.estimate - sound.estimate).abs().tolist(), rel=0.25
+    )
+    coarse = "follow-up is known only to the month or year, which is too coarse for it"
+    assert set(net(years, times=[0.5, 3]).support_note) == {coarse}
+    # With nobody leaving alive, whole years are exact, though the curve rises between them.
+    early = years[years.diagnosis_year < 2015]
+    assert set(net(early, times=[1, 5]).support) == {"passed"}
+
+
+def test_patients_left_out_for_lack_of_a_value(rng):
+    stage = rng.choice(2, 3000)
+    patients = simulated_patients(rng, rng.uniform(40, 85, 3000), np.array([0.1, 0.9])[stage])
+    region = np.where(np.arange(3000) % 2, "north", "south")
+    lost = (region == "south") & (patients.follow_up < 1) & (rng.random(3000) < 0.6)
+    patients = patients.assign(
+        region=pd.Categorical(region),
+        stage=pd.Categorical.from_codes(np.where(lost, -1, stage), ["I", "IV"]),
+        cause=pd.Categorical.from_codes(np.where(patients.dead & ~lost, 0, -1), CAUSES),
+    )
+    rows = net(patients, by=["region", "stage"], times=1).set_index(["region", "stage"])
+    assert rows.lower["south", "IV"] > np.exp(-0.9)
+    assert rows.left_out["south", "IV"] == pytest.approx(lost.sum() / 1500)
+    assert set(rows.index[rows.support == "caution"]) == {("south", "I"), ("south", "IV")}
+    rows = stagesurv.estimate("cause_specific", patients, by="region", times=1)
+    rows = rows[rows.measure == "survival"]
+    assert set(rows.region[rows.support == "caution"]) == {"all", "south"}
+
+    def imputed(**more):
+        plan, own = planned(patients, by=["stage"], times=[1], imputation={"m": 3} | more)
+        return analyse(plan, own, TABLE, seed=1).tables["estimates"].query("stage == 'IV'")
+
+    assert set(imputed().support) == {"passed"}
+    assert set(imputed().note) == {""}
+    assert "ignores survival" in imputed(outcome="none").note.iloc[-1]
+
+
+def test_stage_recorded_only_for_recent_patients(rng):
+    patients, _, _ = followed_until_2020(rng, 3000, 0.1)
+    stage = np.where(patients.diagnosis_year < 2015, -1, rng.choice(2, len(patients)))
+    patients["stage"] = pd.Categorical.from_codes(stage, ["I", "IV"])
+    plan, patients = planned(patients, by=["stage"], times=[1, 8], imputation={"m": 3})
+    rows = analyse(plan, patients, TABLE, seed=1).tables["estimates"]
+    rows = rows.query("missing_data == 'imputed' and stage == 'I'")
+    assert rows.support.tolist() == ["passed", "caution"]
+    assert rows.recorded_at_risk.iloc[1] == 0

@@ -39,6 +39,10 @@ def rows_with(**columns):
         ("caution_rise", 4, "rise_z", [4, 4.7], "caution", "has risen"),
         ("caution_model_gap", 2, "model_gap", [0.02, -0.027], "caution", "parts from"),
         ("caution_extrapolated", 0.5, "extrapolated", [0.5, 0.7], "caution", "over 50%"),
+        ("caution_recorded_share", 0.2, "recorded_at_risk", [0.2, 0.17], "caution", "at risk"),
+        ("caution_left_out", 0.1, "left_out", [0.1, 0.17], "caution", "left out"),
+        ("caution_uneven_deaths", 0.1, "uneven_deaths", [0.1, 0.17], "caution", "jumps"),
+        ("caution_rounding", 0.5, "rounding_error", [0.01, 0.017], "caution", "too coarse"),
     ],
 )
 def test_each_rule_acts_just_past_its_limit(rule, limit, column, values, verdict, reason):

@@ -61,6 +61,14 @@ POOLED_COLUMNS = (
 CONTEXT_COLUMNS = (
     # The group's complete records, and their share of its patients or, if less, of its deaths.
     *("recorded_patients", "recorded_share"),
+    # Their share of those at risk.
+    "recorded_at_risk",
+    # The share of the patients, or of the deaths, left out for lack of a value that is not imputed.
+    "left_out",
+    # The share of the deaths so far that some spell of calendar time lacks, or has in excess.
+    "uneven_deaths",
+    # Roughly how far survival is off because follow-up is in completed months or years.
+    "rounding_error",
     # The standard's weight that falls on patients outside its ages.
     "outside_standard",
     # The share of the deaths so far that came after the last date on which anyone is known alive.

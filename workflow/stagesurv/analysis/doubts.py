@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from stagesurv.analysis.closing import Closing, as_date
+from stagesurv.analysis.linkage import Linkage
 from stagesurv.cohort.standards import make_standard
 from stagesurv.errors import Doubt
 from stagesurv.publication.thresholds import Thresholds
@@ -13,6 +14,12 @@ from stagesurv.settings.analyses import AnalysisSettings
 
 # The share of a standard's weight on other ages that goes unremarked.
 MOST_OUTSIDE = 0.01
+UNEVEN = {
+    True: "For a time far fewer deaths are recorded than in the years before. If deaths were "
+    "missed, survival is too high.",
+    False: "The death rate jumps at the end of the data. If the living were last seen earlier "
+    "than the dead, survival is too low.",
+}
 
 
 def analysis_doubts(
@@ -32,6 +39,8 @@ def analysis_doubts(
                 f"That seems to be {as_date(closing.last_traced)}.",
             )
         )
+    else:
+        doubts += _linkage(Linkage.of(diagnosed), in_window, settings.horizon)
     if closing.window_filled(settings.window) < rules.caution_window_filled:
         (first, last), each = map(as_date, closing.span), settings.for_each
         doubts.append(
@@ -43,6 +52,20 @@ def analysis_doubts(
             )
         )
     return doubts
+
+
+def _linkage(linkage: Linkage, in_window: pd.DataFrame, horizon: float) -> Iterator[Doubt]:
+    share = linkage.uneven_deaths(in_window, np.array([horizon]))[0]
+    if share <= Thresholds.default().caution_uneven_deaths:
+        return
+    for too_few, problem in UNEVEN.items():
+        if spell := linkage.spell(too_few):
+            yield Doubt(
+                "registry",
+                problem,
+                "Complete the follow-up, or set registry.rules.end_of_follow_up to a date before.",
+                f"That is from about {as_date(spell[0])[:7]} to {as_date(spell[1])[:7]}.",
+            )
 
 
 def _ages(settings: AnalysisSettings, in_window: pd.DataFrame, where: str) -> Iterator[Doubt]:

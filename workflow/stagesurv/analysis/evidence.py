@@ -9,8 +9,11 @@ import pandas as pd
 from stagesurv.analysis.closing import Closing
 from stagesurv.analysis.combining import Worked
 from stagesurv.analysis.estimating import estimate_imputed, make_estimator
+from stagesurv.analysis.group_evidence import left_out, rounding_errors, uneven_deaths
 from stagesurv.analysis.plan import MAIN
+from stagesurv.analysis.rounding import rounding_of, with_yearly_rises
 from stagesurv.cohort.standards import make_standard
+from stagesurv.columns import KEY_COLUMNS
 from stagesurv.estimation.analysis import make_analysis
 from stagesurv.estimation.estimators import find_estimator
 from stagesurv.estimation.non_parametric import NonParametric
@@ -31,7 +34,14 @@ def supported(rows: pd.DataFrame, worked: Worked) -> pd.DataFrame:
     """Pooled rows with the remaining evidence, and the verdict of the default thresholds."""
     settings, closing = worked.plan.settings, Closing(worked.diagnosed)
     times = rows["time"].fillna(settings.horizon).to_numpy(float)
-    rows = _with_recorded(rows, ["estimator", "measure", "standard", *settings.by, "term"]).assign(
+    width, curve = rounding_of(worked.diagnosed), [*KEY_COLUMNS, *settings.by]
+    rows = with_yearly_rises(rows, curve) if width == 1 else rows
+    keys = ["estimator", "measure", "standard", *settings.by, "term", "versus"]
+    rows = _with_recorded(rows, keys).assign(
+        recorded_at_risk=_recorded_at_risk(rows, [*keys, "time"]),
+        left_out=left_out(rows, worked),
+        uneven_deaths=uneven_deaths(rows, worked, times),
+        rounding_error=rounding_errors(rows, worked, times, width),
         outside_standard=_outside_standard(rows, worked),
         late_deaths=closing.late_deaths(worked.cohort.patients, times),
         window_filled=closing.window_filled(settings.window),
@@ -40,7 +50,9 @@ def supported(rows: pd.DataFrame, worked: Worked) -> pd.DataFrame:
     )
     if models := [name for name in rows["estimator"].unique() if _is_model(name)]:
         own = rows[rows["estimator"].isin(models) & (rows["term"] == "") & (rows["versus"] == "")]
-        found = _beside_yardstick(own, _yardstick(rows, worked), settings.by)
+        yardstick = _yardstick(rows, worked)
+        yardstick = with_yearly_rises(yardstick, curve) if width == 1 else yardstick
+        found = _beside_yardstick(own, yardstick, settings.by)
         rows.loc[own.index, list(found)] = found.to_numpy()
     return judge(rows, settings.by, Thresholds.default())
 
@@ -69,6 +81,15 @@ def _with_recorded(rows: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
     return rows.assign(
         recorded_patients=recorded["n"].where(imputed), recorded_share=share.where(imputed)
     )
+
+
+def _recorded_at_risk(rows: pd.DataFrame, keys: list[str]) -> pd.Series | float:
+    """Where only recent patients have a value recorded, later years rest on imputation alone."""
+    imputed = rows["missing_data"] == "imputed"
+    if not imputed.any():
+        return np.nan
+    recorded = _looked_up(rows, rows.loc[~imputed, [*keys, "at_risk"]], keys)["at_risk"]
+    return (recorded / rows["at_risk"]).where(imputed)
 
 
 def _outside_standard(rows: pd.DataFrame, worked: Worked) -> pd.Series | float:

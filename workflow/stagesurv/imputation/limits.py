@@ -9,6 +9,7 @@ import pandas as pd
 from stagesurv.arrays import Mask
 from stagesurv.cohort.follow_up import values_of
 from stagesurv.imputation.conditions import evaluate
+from stagesurv.imputation.derived import sources_of
 from stagesurv.imputation.specification import Specification, VariableSpecification
 from stagesurv.imputation.values import is_missing, levels_of
 
@@ -45,6 +46,8 @@ def limits_of(patients: pd.DataFrame, specification: Specification) -> Iterator[
             yield from _of_everyone(patients, name, model, recorded)
         if recorded.sum() >= ENOUGH_TO_FIT:
             yield from _of_ranges(patients, name, applies, recorded)
+        if name in sources_of(specification.by, specification.derived):
+            yield from _of_outcome(name, model)
         by = [v for v in specification.by if v in model.variables]
         yield from _of_groups(patients.loc[applies, by], name, recorded[applies])
 
@@ -75,6 +78,16 @@ def _of_everyone(
             f"the imputation of {name} does not differ by {others}",
             f"There are too many groups for each to have its own model of {name}. It does not "
             f"differ by {others}, which draws those groups' estimates together. Use `for_each`.",
+        )
+
+
+def _of_outcome(name: str, model: VariableSpecification) -> Iterator[Limit]:
+    if name != "cause" and {"dead", "follow_up"}.isdisjoint(model.variables):
+        yield Limit(
+            name,
+            f"the imputation of {name} ignores survival, which draws the groups together",
+            f"The imputation of {name} ignores survival (`outcome: none`), so the groups' "
+            "estimates are too much alike. Use the default outcome.",
         )
 
 

@@ -87,10 +87,26 @@ def to_caution(own: Evidence, rules: Thresholds) -> Iterator[Ground]:
 
 
 def _of_the_data(own: Evidence, rules: Thresholds) -> Iterator[Ground]:
+    late = _above(own["late_deaths"], rules.caution_late_deaths)
     yield (
-        _above(own["late_deaths"], rules.caution_late_deaths),
+        late,
         "it counts deaths after the last date on which anyone is known alive, which makes "
         "survival too low",
+    )
+    yield (
+        _above(own["uneven_deaths"], rules.caution_uneven_deaths) & ~late,
+        "the death rate jumps at some dates, so follow-up seems incomplete for the dead or for "
+        "the living",
+    )
+    rounding = own["rounding_error"]
+    yield (
+        (rounding > LEAST_GAP) & _above(rounding, rules.caution_rounding, own["se"]),
+        "follow-up is known only to the month or year, which is too coarse for it",
+    )
+    yield (
+        _above(own["left_out"], rules.caution_left_out),
+        f"over {100 * rules.caution_left_out:g}% of the patients or deaths are left out for lack "
+        "of a value, which can bias it unless the value is imputed",
     )
     yield (
         own["window_filled"] < rules.caution_window_filled,
@@ -102,7 +118,12 @@ def _of_the_data(own: Evidence, rules: Thresholds) -> Iterator[Ground]:
         "the life table may not suit these patients",
     )
     share = rules.caution_recorded_share
-    yield own["recorded_share"] < share, _mostly_imputed(share)
+    few = own["recorded_share"] < share
+    yield few, _mostly_imputed(share)
+    yield (
+        (own["recorded_at_risk"] < share) & ~few,
+        f"values recorded for under {100 * share:g}% of those at risk, and imputed for the rest",
+    )
 
 
 def _of_few_patients(own: Evidence, rules: Thresholds) -> Iterator[Ground]:

@@ -15,6 +15,7 @@ CEILINGS = (
     *("max_standard_error", "caution_heaviest_patient", "caution_leverage"),
     *("caution_uninformed_weight", "caution_outside_standard", "caution_late_deaths"),
     *("caution_rise", "caution_model_gap", "caution_extrapolated"),
+    *("caution_left_out", "caution_uneven_deaths", "caution_rounding"),
 )
 
 
@@ -42,6 +43,9 @@ class Thresholds:
     caution_rise: float = 0
     caution_model_gap: float = 0
     caution_extrapolated: float = 0
+    caution_left_out: float = 0
+    caution_uneven_deaths: float = 0
+    caution_rounding: float = 0
 
     @classmethod
     def from_config(cls, publication: Publication) -> Self:

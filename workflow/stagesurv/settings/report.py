@@ -49,6 +49,9 @@ class Publication(Settings, frozen=True, kw_only=True):
     caution_rise: Size | None = None
     caution_model_gap: Size | None = None
     caution_extrapolated: Share | None = None
+    caution_left_out: Share | None = None
+    caution_uneven_deaths: Share | None = None
+    caution_rounding: Size | None = None
 
 
 class ReportSettings(Settings, frozen=True, kw_only=True):

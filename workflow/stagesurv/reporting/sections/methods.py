@@ -88,6 +88,12 @@ def _caution_limits(rules: Rules) -> list[tuple[float, str]]:
         (rules.caution_rise, "net survival has risen by over {:g} standard errors"),
         (rules.caution_model_gap, "a model is over {:g} standard errors from Pohar Perme"),
         (100 * rules.caution_extrapolated, "over {:g}% of a life expectancy is extrapolated"),
+        (100 * rules.caution_left_out, "over {:g}% of patients or deaths lack a value it needs"),
+        (
+            100 * rules.caution_uneven_deaths,
+            "jumps in the death rate move over {:g}% of its deaths",
+        ),
+        (rules.caution_rounding, "coarse times move it by over {:g} standard errors"),
     ]
 
 

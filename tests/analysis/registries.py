@@ -57,7 +57,7 @@ class Registry:
             },
             "life_table": {"path": "rates.csv", "columns": {c: c for c in ("age", "year", "rate")}},
         }
-        config = self.config(any={})
+        config, self.folder = self.config(any={}), folder
         self.ingested = ingest(config.registry, config.life_table, folder)
 
     def config(self, **analyses):
@@ -65,10 +65,12 @@ class Registry:
 
     def plan(self, **analyses):
         config = self.config(**analyses)
-        return make_plan(config, form_cohorts(config.analyses, self.ingested, config.seed))
+        cohorts = form_cohorts(config.analyses, self.ingested, config.seed)
+        return make_plan(config, cohorts, self.folder)
 
     def analyse(self, **analyses):
-        return {own.name: own for own in analyse_all(self.config(**analyses), self.ingested)}
+        results = analyse_all(self.config(**analyses), self.ingested, base=self.folder)
+        return {own.name: own for own in results}
 
 
 def rows_of(results, missing_data="imputed", **keys):

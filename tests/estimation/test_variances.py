@@ -12,7 +12,6 @@ from stagesurv.cohort.standards import make_standard
 from stagesurv.cohort.window import select_window
 from stagesurv.estimation.analysis import Analysis
 from stagesurv.estimation.estimators import find_estimator
-from stagesurv.estimation.variances import VarianceOptions
 from tests.cohorts import gompertz_life_table, simulated_patients
 
 TABLE = LifeTable.from_frame(gompertz_life_table())
@@ -24,7 +23,8 @@ def repeated(name, patients, cohorts, time, variance="auto", standard="none", **
     cohort = merge_life_table(select_window(patients, None), TABLE, time)
     times, standards = np.arange(1, round(12 * time) + 1) / 12, (make_standard(standard, patients),)
     analysis = Analysis(cohort, times.round(11), ("cohort",), standards, **settings)
-    curves = find_estimator(name)(analysis, VarianceOptions(variance=variance)).estimate({})
+    method = find_estimator(name)
+    curves = method(analysis, method.options_type(variance=variance)).estimate({})
     rows = [
         (c.measure, c.estimate[-1], c.variance[-1] ** 0.5) for c in curves if c.labels != ("all",)
     ]

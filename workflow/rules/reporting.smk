@@ -16,7 +16,7 @@ def edition(wildcards):
     return {
         "analyses": list(PLAN.analyses),
         "config": {key: written[key] for key in written if key not in ("execution", "validation")},
-        "inputs": RUN.sources.digests,
+        "inputs": RUN.inputs,
         "packages": RUN.packages,
         "registry": PLAN.summary.for_edition([*RUN.doubts, *PLAN.doubts]),
         "skipped": as_written(PLAN.skipped),

@@ -27,6 +27,10 @@ TIME_DECIMALS = 11
 CAUSES = ("cancer", "other")
 # The level that stands for everyone in a table of estimates.
 EVERYONE = "all"
+# Measures, or how their names begin, that more than one step must know.
+AVOIDABLE, PROPORTIONALITY = "avoidable_deaths", "proportionality"
+# The `term` of an actuarial table's rows, and of the test of all a Cox model's covariates.
+INTERVAL, WHOLE_MODEL = "interval", "all covariates"
 
 PATIENT_COLUMNS = ("age", "sex", "diagnosis_date", "diagnosis_year", "follow_up", "dead", "cause")
 WORKING_COLUMNS = (

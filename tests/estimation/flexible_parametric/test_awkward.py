@@ -198,7 +198,7 @@ def test_knots_past_the_last_death_are_dropped_and_noted():
         ({"covariates": ["follow_up"]}, "no variable known at diagnosis"),
         ({"covariates": {"sex": {"df": 2}}}, "`df` is for numbers"),
         ({"covariates": {"sex": {"reference": "male"}}}, "Did you mean 'Male'"),
-        ({"covariates": {"age": {"reference": "70"}}}, "no reference level"),
+        ({"covariates": {"age": {"reference": "old"}}}, "must be a number"),
         ({"covariates": {"age": {"winsorize": 1}}}, "Did you mean 'winsorise'"),
         ({"profiles": {"a": {"grade": "I"}}}, "'grade' is not a covariate"),
         ({"profiles": {"a": {"age": "old"}}}, "must be a number"),

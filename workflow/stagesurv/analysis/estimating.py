@@ -89,6 +89,6 @@ def _failed_groups(data_sets: Sequence[Sequence[Curve]]) -> list[Labels]:
     """Groups that have patients, but no estimate at all, in some data set."""
     failed: set[Labels] = set()
     for curves in data_sets:
-        answered = {c.labels for c in curves if not np.isnan(c.estimate).all()}
-        failed |= {c.labels for c in curves if c.n} - answered
+        answered = {c.labels for c in curves if not c.term and not np.isnan(c.estimate).all()}
+        failed |= {c.labels for c in curves if c.n and not c.term} - answered
     return sorted(failed)

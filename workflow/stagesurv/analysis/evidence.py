@@ -76,7 +76,7 @@ def _with_recorded(rows: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
     recorded = _looked_up(rows, rows.loc[~imputed, [*keys, "n", "deaths"]], keys)
     share = recorded["n"] / rows["n"]
     # Only the dead can lack a cause.
-    by_cause = rows["estimator"] == "cause_specific"
+    by_cause = rows["estimator"].isin(["cause_specific", "cox"])
     share = np.fmin(share, (recorded["deaths"] / rows["deaths"]).where(by_cause))
     return rows.assign(
         recorded_patients=recorded["n"].where(imputed), recorded_share=share.where(imputed)

@@ -1,6 +1,7 @@
 """The rules' steps one after another in this process, with the same results."""
 
 from collections.abc import Callable, Iterable, Iterator
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -85,10 +86,11 @@ def analyse_all(
     ingested: Ingested,
     watch: Watch = unwatched,
     tell: Callable[[list[Doubt]], None] | None = None,
+    base: Path = Path(),
 ) -> Iterator[AnalysisResults]:
     cohorts = form_cohorts(config.analyses, ingested, config.seed)
     life_table = LifeTable.from_frame(cohorts.rates)
-    whole = make_plan(config, cohorts)
+    whole = make_plan(config, cohorts, base)
     if tell:
         tell(whole.doubts)
     plans = [(name, plan) for name, unit in whole.units.items() for plan in unit.analyses]

@@ -1,6 +1,7 @@
 """Check each analysis against its patients, and write out what it will do."""
 
 from collections.abc import Collection, Iterator, Sequence
+from pathlib import Path
 
 import pandas as pd
 
@@ -21,6 +22,7 @@ from stagesurv.imputation.specifying import incomplete_sources, specify
 from stagesurv.reading.codes import match_level
 from stagesurv.settings.analyses import AnalysisSettings
 from stagesurv.settings.config import Config
+from stagesurv.settings.references import references_of
 
 
 def plan_analysis(
@@ -125,13 +127,14 @@ def _with_gaps(
     )
 
 
-def make_plan(config: Config, cohorts: Cohorts) -> Plan:
+def make_plan(config: Config, cohorts: Cohorts, base: Path = Path()) -> Plan:
+    """`base` is the config's folder."""
     planner, problems = _Planner(config, cohorts), Problems()
     for entry in config.analyses:
         with problems.collected():
             planner.add(entry)
     problems.raise_any()
-    return Plan(
+    plan = Plan(
         summary=cohorts.index.summary,
         seed=config.seed,
         life_table=cohorts.index.life_table,
@@ -139,6 +142,12 @@ def make_plan(config: Config, cohorts: Cohorts) -> Plan:
         skipped=planner.skipped,
         selection_doubts=cohorts.index.doubts,
     )
+    if not any(references_of(config)):
+        return plan
+    # Only then should planning pay for importing the readers.
+    from stagesurv.analysis.references import with_references
+
+    return with_references(plan, config, cohorts, base)
 
 
 class _Planner:

@@ -53,4 +53,5 @@ def _bears_on(limit: Limit, rows: pd.DataFrame, plan: AnalysisPlan) -> Mask:
     grouping = [v for v in settings.by if v in rows and limit.variable in sources_of([v], derived)]
     if grouping and limit.variable not in sources_of(settings.within or (), derived):
         bears &= (rows[grouping] != EVERYONE).any(axis=1).to_numpy()
-    return bears
+    # A model's ratios compare the groups, though they stand in the row for everyone.
+    return bears | np.array(["hazard_ratio" in name for name in rows.get("measure", [""])])

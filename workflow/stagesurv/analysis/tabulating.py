@@ -7,6 +7,7 @@ import pandas as pd
 from stagesurv.analysis.combining import Worked, pooled
 from stagesurv.analysis.description import describe
 from stagesurv.analysis.evidence import supported, supported_tests
+from stagesurv.analysis.model_tables import model_tables
 from stagesurv.analysis.plan import MAIN
 from stagesurv.analysis.sensitivity.tipping import tipping_points
 from stagesurv.columns import ESTIMATE_COLUMNS, KEY_COLUMNS
@@ -16,11 +17,7 @@ from stagesurv.pooling.information import missing_information
 from stagesurv.randomness import random_stream
 from stagesurv.results import ESTIMATES, AnalysisResults
 from stagesurv.settings.base import as_data, as_written
-
-MODEL_COLUMNS = (
-    *("estimate", "se", "lower", "upper", "n", "deaths", "m", "fmi", "note", "scale", "df"),
-    *("mc_error", "term", "recorded_patients", "recorded_share"),
-)
+from stagesurv.settings.references import with_rates
 
 
 def tabulate(
@@ -36,11 +33,14 @@ def tabulate(
     )
     details, plain = rows[rows["term"] != ""], rows[rows["term"] == ""].drop(columns="term")
     estimates = plain[is_reported(plain, settings)]
+    ratios = details[is_reported(details, settings) & details["measure"].str.contains("_ratio")]
     tables = {
         "curves": plain[plain["time"].notna()],
-        "models": details[[*KEY_COLUMNS, *settings.by, *MODEL_COLUMNS]],
+        **model_tables(details, settings.by),
         "tests": supported_tests(_joined(tests)),
-        "information": missing_information(estimates),
+        "information": missing_information(
+            _joined([estimates, ratios]) if len(ratios) else estimates
+        ),
         "tipping": tipping_points(estimates, plan.sensitivity),
         "cause_checks": _joined(cause_checks),
         **describe(worked.diagnosed, patients, settings),
@@ -54,7 +54,8 @@ def tabulate(
     facts = plan.facts | worked.selected.facts() | {"horizon": settings.horizon}
     facts |= as_data({"scenarios": plan.sensitivity.scenarios, "imputation": specification})
     filled = {name: table for name, table in tables.items() if len(table)}
-    return AnalysisResults(plan.name, as_written(settings), facts, {ESTIMATES: estimates} | filled)
+    written = as_written(with_rates(settings, None))
+    return AnalysisResults(plan.name, written, facts, {ESTIMATES: estimates} | filled)
 
 
 def _joined(frames: Sequence[pd.DataFrame]) -> pd.DataFrame:

@@ -35,7 +35,7 @@ def report_reasons(run: Run, old: KeptPlan, new: Plan) -> list[str]:
     edition = _last_edition(run)
     found = [NEW_CODE] * (old.code != run.code) + list(_report_keys(run, edition))
     inputs = edition.get("inputs", {})
-    found += [f"{n} has changed" for n, d in run.sources.digests.items() if inputs.get(n, d) != d]
+    found += [f"{n} has changed" for n, d in run.inputs.items() if inputs.get(n, d) != d]
     found += [f"{name} is no longer wanted" for name in old.plan.units.keys() - new.units]
     return found or ["what it shows has changed, or its files are missing or damaged"]
 

@@ -24,7 +24,7 @@ def check(run: Run, files: Sequence[Path] = (), *, strict: bool = False) -> int:
     """`files` are the config's."""
     ingested = read_inputs(run.sources, Path(run.base))
     cohorts = form_cohorts(run.selections, ingested, run.removal_seed)
-    plan = make_plan(run.config, cohorts)
+    plan = make_plan(run.config, cohorts, Path(run.base))
     if run.config.validation:
         from stagesurv.studies.resampling import design_studies
 

@@ -38,6 +38,7 @@ def check_estimation(
             options = parse(estimator.options_type, given, place)
             estimators[name] = as_written(options)
             with problems_at(f"{place}: "):
+                estimator.check_settings(options, settings)
                 used += estimator.check(options, patients, settings.by)
     problems.raise_any()
     return settings.but(estimators=estimators), list(dict.fromkeys(used))

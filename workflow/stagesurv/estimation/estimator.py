@@ -10,6 +10,7 @@ import pandas as pd
 
 from stagesurv.arrays import Floats
 from stagesurv.estimation.analysis import Analysis, Filled, Labels
+from stagesurv.settings.analyses import AnalysisSettings
 from stagesurv.settings.base import Settings
 
 # An instance of the estimator's `options_type`.
@@ -83,6 +84,11 @@ class Estimator(ABC):
     def check(cls, options: Options, patients: pd.DataFrame, by: Sequence[str]) -> list[str]:
         """Return the variables used besides `by`; raise InputError if the options cannot work."""
         return []
+
+    @classmethod
+    def check_settings(cls, options: Options, settings: AnalysisSettings) -> None:
+        """Raise InputError if the options do not suit the rest of the analysis."""
+        return
 
     @classmethod
     def in_words(cls, options: Options) -> str:

@@ -93,6 +93,9 @@ class NonParametric(Estimator):
         """Whether the formula reads an imputed variable, besides the grouping."""
         return False
 
+    def sums_of(self, group: Group) -> GroupSums:
+        return GroupSums(self.tallies, group)
+
     @cached_property
     def tallies(self) -> Tallies:
         return Tallies(self.analysis)
@@ -120,7 +123,7 @@ class NonParametric(Estimator):
     def _group_curves(self, whole: Group, filled: Filled) -> Iterator[Curve]:
         analysis = self.analysis
         group, remark = self.usable(whole, filled)
-        sums = GroupSums(self.tallies, group)
+        sums = self.sums_of(group)
         at_risk = sums.at_risk_when_asked.sum(axis=0)
         deaths = int(np.count_nonzero(analysis.cohort.died[group.rows]))
         for asked in analysis.standards:
@@ -184,7 +187,7 @@ class NonParametric(Estimator):
         key = (labels, ages.standard.name, given)
         if key not in self._chosen_steps:
             recorded, _ = self.usable(self.analysis.recorded_groups[labels], {})
-            own = AgeGroups(GroupSums(self.tallies, recorded), ages.standard)
+            own = AgeGroups(self.sums_of(recorded), ages.standard)
             self._chosen_steps[key] = own.falling_back(given)
         return self._chosen_steps[key]
 

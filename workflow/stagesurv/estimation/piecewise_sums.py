@@ -81,7 +81,7 @@ class YearlyGrid:
 
     def sum_weights(self, stretches: Stretches) -> Floats:
         """The sum of exp(expected cumulative hazard), by band and time."""
-        steep = stretches.rate > HIGHEST_SERIES_RATE
+        steep = np.abs(stretches.rate) > HIGHEST_SERIES_RATE
         gentle = stretches.where(~steep) if steep.any() else stretches
         total = self._polynomial(_exponential_series(gentle))
         doubtful = np.zeros(total.shape, dtype=bool)
@@ -147,7 +147,7 @@ def _exponential_series(stretches: Stretches) -> Iterator[Term]:
         factorial *= order
         # Most rates are low and need few terms.
         if order >= 5:
-            rows = np.flatnonzero(rate > 2 * (NEGLIGIBLE * factorial) ** (1 / order))
+            rows = np.flatnonzero(np.abs(rate) > 2 * (NEGLIGIBLE * factorial) ** (1 / order))
             start, stop, rate, coefficient = start[rows], stop[rows], rate[rows], coefficient[rows]
         coefficient = coefficient * rate
         coefficient *= 1 / order

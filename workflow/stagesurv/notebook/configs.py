@@ -52,7 +52,9 @@ def analyse(config: str | os.PathLike[str], *, progress: bool = True) -> dict[st
     """
     run, ingested = _ingested(config)
     warn_of(run.doubts)
-    found = analyse_all(run.config, ingested, watch if progress else unwatched, warn_of)
+    found = analyse_all(
+        run.config, ingested, watch if progress else unwatched, warn_of, Path(run.base)
+    )
     return {results.name: results for results in found}
 
 

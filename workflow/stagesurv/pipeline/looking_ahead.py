@@ -39,7 +39,9 @@ def current_plan(run: Run) -> Plan:
     # A run with nothing to do should not pay for importing pandas.
     from stagesurv.analysis.planning import make_plan
 
-    return store.as_if_stored(_from_cohorts(run, partial(make_plan, run.config)))
+    return store.as_if_stored(
+        _from_cohorts(run, partial(make_plan, run.config, base=Path(run.base)))
+    )
 
 
 def adopt(run: Run, plan: Plan) -> None:

@@ -10,12 +10,13 @@ from stagesurv.errors import Doubt, InputError, problems_at
 from stagesurv.pipeline.folder import Folder
 from stagesurv.pipeline.store import as_if_stored, file_digest, key_of, read_record
 from stagesurv.pipeline.versions import code_versions, package_versions
-from stagesurv.reading.inputs import input_files
+from stagesurv.reading.inputs import dictionary_beside, find_files, input_files
 from stagesurv.settings.analyses import AnalysisSettings
 from stagesurv.settings.base import Record
 from stagesurv.settings.config import Config, Simulation
 from stagesurv.settings.life_table import LifeTableSettings
 from stagesurv.settings.merging import merged, read_merged, with_own_spelling
+from stagesurv.settings.references import references_of
 from stagesurv.settings.registry import Registry
 from stagesurv.settings.schema import parse
 from stagesurv.settings.yaml_text import encoding_doubts, read_yaml
@@ -47,6 +48,12 @@ class Run(Record, frozen=True, kw_only=True):
     report_files: dict[str, str]
     # About the config's own files. The plan has those about the data.
     doubts: list[Doubt] = []
+    # As `sources.digests`, for reference life tables. Planning reads them, not ingestion.
+    reference_files: dict[str, str] = {}
+
+    @property
+    def inputs(self) -> dict[str, str]:
+        return self.sources.digests | self.reference_files
 
     @property
     def folder(self) -> Folder:
@@ -68,7 +75,7 @@ class Run(Record, frozen=True, kw_only=True):
     @property
     def plan_key(self) -> str:
         merging = self.config.report.publication.merge_age_groups_below
-        return key_of(self.sources, self.config.analyses, self.config.seed, merging)
+        return key_of(self.sources, self.config.analyses, self.config.seed, merging, self.inputs)
 
 
 def open_run(files: Sequence[Path], results: Path, written: Any = None) -> Run:
@@ -88,7 +95,8 @@ def open_run(files: Sequence[Path], results: Path, written: Any = None) -> Run:
         digests={} if config.simulate else input_digests(config.registry, config.life_table, base),
         code=code["reading"],
     )
-    Folder(str(results)).check([*files, *(base / name for name in sources.digests)])
+    references = _reference_files(config, base)
+    Folder(str(results)).check([*files, *(base / name for name in sources.digests | references)])
     return Run(
         config=config,
         base=str(base),
@@ -98,6 +106,7 @@ def open_run(files: Sequence[Path], results: Path, written: Any = None) -> Run:
         code=code,
         report_files=_report_files(config, base, results.resolve()),
         doubts=encoding_doubts(files),
+        reference_files=references,
     )
 
 
@@ -116,6 +125,15 @@ def run_of_workflow(config: dict[str, Any], files: Sequence[str | Path]) -> Run:
 def input_digests(registry: Registry, life_table: LifeTableSettings, base: Path) -> dict[str, str]:
     files = input_files(registry, life_table, base)
     return {os.path.relpath(path, base): _readable_digest(path, "the config") for path in files}
+
+
+def _reference_files(config: Config, base: Path) -> dict[str, str]:
+    return {
+        os.path.relpath(path, base): _readable_digest(path, key)
+        for key, settings in references_of(config)
+        for file in find_files(settings.path, base, key)
+        for path in filter(None, (file, dictionary_beside(file)))
+    }
 
 
 def _has_registry(file: Path) -> bool:

@@ -7,7 +7,7 @@ from pathlib import Path
 from stagesurv import __version__, paths
 from stagesurv.pipeline.store import key_of
 
-COMPUTING = ("msgspec", "numpy", "pandas", "pyarrow", "scipy")
+COMPUTING = ("lifelines", "msgspec", "numpy", "pandas", "pyarrow", "scipy")
 READING = ("pyreadstat", "python-calamine")
 REPORTING = ("babel", "jinja2", "matplotlib", "python-docx", "typst", "xlsxwriter")
 

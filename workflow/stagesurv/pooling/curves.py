@@ -12,6 +12,7 @@ import pandas as pd
 from stagesurv.arrays import Floats
 from stagesurv.columns import POOLED_COLUMNS, STANDARDISATIONS
 from stagesurv.estimation.estimator import Curve
+from stagesurv.pooling.proportionality import is_proportionality, pooled_test
 from stagesurv.pooling.rises import largest_rise
 from stagesurv.pooling.rubin import Pooled, pool
 from stagesurv.pooling.scales import choose_scale
@@ -46,6 +47,12 @@ def pool_curves(
         for versions in zip(*data_sets, strict=True)
         if versions[0].covariance is None
     ]
+    parts += [
+        _rows(single, by, scale, confidence_level) | {"df": np.array([df], dtype=float)}
+        for versions in zip(*data_sets, strict=True)
+        if is_proportionality(versions[0])
+        for single, df in pooled_test(versions)
+    ]
     if not parts:
         return pd.DataFrame(columns=names)
     return pd.DataFrame({name: np.concatenate([part[name] for part in parts]) for name in names})
@@ -55,7 +62,7 @@ def pool_tests(data_sets: DataSets) -> pd.DataFrame:
     """One row per tested variable."""
     rows = []
     for versions in zip(*data_sets, strict=True):
-        if versions[0].covariance is None:
+        if versions[0].covariance is None or is_proportionality(versions[0]):
             continue
         scores = np.array([curve.estimate for curve in versions])
         test = combine_scores(scores, np.array([curve.covariance for curve in versions]))
@@ -76,7 +83,7 @@ def _rows(versions: Sequence[Curve], by: Sequence[str], scale: str, level: float
     first, size = versions[0], len(versions[0].times)
     pooled, chosen = pool_curve(versions, scale, level)
     absent = np.isnan(pooled.estimate)
-    unpooled = np.where(absent | (len(versions) == 1), np.nan, 0.0)
+    unpooled = np.where(np.isnan(pooled.estimate + pooled.se) | (len(versions) == 1), np.nan, 0.0)
     means = {name: _mean(versions, name) for name in AVERAGED}
     rise, rise_z = np.full((2, size), np.nan)
     if first.measure.partition("_given_")[0] == "net_survival" and not first.term:

@@ -56,7 +56,9 @@ class Choice:
 
 def choose_scale(measure: str, asked: str, estimates: Floats, variances: Floats) -> Choice:
     """The config's scale for survival and incidence; other measures have one that suits them."""
-    kind = measure.partition("_given_")[0]
+    kind = measure.partition("_given_")[0].removeprefix("cumulative_")
+    if "hazard_ratio" in kind:
+        return Choice("log")
     margin = NEAR * np.sqrt(variances)
     if kind == "net_survival":
         # Net survival can pass 1, so a scale that ends there cannot describe it near there.

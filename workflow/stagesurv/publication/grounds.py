@@ -18,6 +18,8 @@ PROPORTIONS = ("net_survival", "relative_survival", "survival", "incidence_", "c
 LEAST_RISE, LEAST_GAP = 0.01, 0.005
 # Ages that stand in may differ by a quarter in survival, which then makes two standard errors.
 UNINFORMED_ERRORS = 8
+# The standard error of a log hazard ratio that rests on about four deaths.
+VAGUEST_RATIO = 0.5
 INSTEAD = "Use an earlier time, leave out the oldest ages, or use the flexible parametric model"
 
 
@@ -139,6 +141,10 @@ def _of_few_patients(own: Evidence, rules: Thresholds) -> Iterator[Ground]:
     narrow = _above(heaviest, rules.caution_leverage, own["se"])
     narrow &= ~own.where("measure", "crude_other".__eq__)
     narrow |= (own["se"] == 0) & (heaviest >= 0) & bool(rules.caution_leverage)
+    is_ratio = own.where("measure", lambda name: "hazard_ratio" in name)
+    narrow |= is_ratio & _above(
+        own["se"], VAGUEST_RATIO * bool(rules.caution_leverage), own["estimate"]
+    )
     yield narrow & ~unstable, "there are too few deaths for its interval to be trusted"
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from stagesurv.arrays import Integers
-from stagesurv.columns import KEY_COLUMNS
+from stagesurv.columns import AVOIDABLE, KEY_COLUMNS
 from stagesurv.publication.grounds import Evidence, Ground, to_caution, to_withhold
 from stagesurv.publication.thresholds import Thresholds
 
@@ -80,7 +80,8 @@ def _terms_of_differences(rows: pd.DataFrame, by: Sequence[str]) -> list[tuple[I
     keys = rows[[*KEY_COLUMNS, *by]].assign(time=rows["time"].fillna(0.0))
     places = {key: k for k, key in enumerate(keys.itertuples(index=False, name=None))}
     own, versus = keys.iloc[differences], rows["versus"].iloc[differences]
-    own = own.assign(measure=own["measure"].str.removesuffix("_difference"))
+    measures = own["measure"].replace(AVOIDABLE, "net_survival")
+    own = own.assign(measure=measures.str.removesuffix("_difference"))
     reference = own.copy()
     for variable in by:
         is_varied = versus.str.startswith(f"{variable} = ").to_numpy()

@@ -6,18 +6,27 @@ With Y at risk and d dying,
     var log S(t) = sum(d / (Y (Y - d)))
 """
 
+from stagesurv.estimation.actuarial import ActuarialOptions, MaybeActuarial, actuarial_in_words
 from stagesurv.estimation.analysis import Filled
-from stagesurv.estimation.non_parametric import Measures, NonParametric, survival_and_variance
+from stagesurv.estimation.non_parametric import Measures, survival_and_variance
 from stagesurv.estimation.risk_sets import RiskSet, ratio
 
 
-class Observed(NonParametric):
+class Observed(MaybeActuarial):
     title = "Kaplan-Meier, all causes"
     description = "Overall survival was estimated by the Kaplan-Meier method."
     needs_life_table = False
     survival_measure = "survival"
 
+    @classmethod
+    def in_words(cls, options: ActuarialOptions) -> str:
+        if months := options.actuarial_months:
+            return f"Overall survival was estimated by the {actuarial_in_words(months)}"
+        return cls.description
+
     def formula(self, risk: RiskSet, filled: Filled) -> Measures:
+        if self.options.actuarial_months:
+            return self.by_intervals(risk)
         y = risk.counts
         factors = ratio(y.surviving, y.at_risk, 1.0)
         spread = ratio(y.dying_squared, y.at_risk * y.surviving)

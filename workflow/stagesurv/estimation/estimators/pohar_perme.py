@@ -10,7 +10,12 @@ As w' = w * rate, the exponential gains W(end) / W(start) while the risk set doe
 The variance also allows for very old patients who might have died, and did not.
 """
 
+from functools import cached_property
+
+from stagesurv.errors import InputError
 from stagesurv.estimation.analysis import Filled
+from stagesurv.estimation.avoidable_deaths import AvoidableDeaths
+from stagesurv.estimation.estimator import Curve
 from stagesurv.estimation.non_parametric import Measures, NonParametric, survival_and_variance
 from stagesurv.estimation.risk_sets import RiskSet, ratio
 from stagesurv.estimation.variances import (
@@ -19,6 +24,7 @@ from stagesurv.estimation.variances import (
     log_variance_steps,
     unseen_variance,
 )
+from stagesurv.settings.analyses import AnalysisSettings
 
 GREENWOOD = " Its variance had Greenwood's form"
 VARIANCES = {
@@ -26,6 +32,15 @@ VARIANCES = {
     "greenwood": f"{GREENWOOD}.",
     "relsurv": RELSURV_IN_WORDS,
 }
+AVOIDABLE_IN_WORDS = (
+    " Avoidable deaths are the patients' expected survivors times the gap to the reference group's "
+    "net survival. Under an age standard they were summed over its age groups."
+)
+
+
+class PoharPermeOptions(VarianceOptions, frozen=True, kw_only=True):
+    # Against the reference group of `differences`.
+    avoidable_deaths: bool | None = None
 
 
 class PoharPerme(NonParametric):
@@ -35,10 +50,30 @@ class PoharPerme(NonParametric):
     )
     survival_measure = "net_survival"
     weighs_patients = True
+    options_type = PoharPermeOptions
 
     @classmethod
-    def in_words(cls, options: VarianceOptions) -> str:
-        return cls.description + VARIANCES[options.variance]
+    def check_settings(cls, options: PoharPermeOptions, settings: AnalysisSettings) -> None:
+        if options.avoidable_deaths and not settings.differences:
+            raise InputError(
+                "avoidable_deaths needs a reference group. Name one of the `by` groups, as in "
+                "differences: {region: North}."
+            )
+
+    @classmethod
+    def in_words(cls, options: PoharPermeOptions) -> str:
+        avoidable = AVOIDABLE_IN_WORDS * bool(options.avoidable_deaths)
+        return cls.description + VARIANCES[options.variance] + avoidable
+
+    @cached_property
+    def _avoidable(self) -> AvoidableDeaths:
+        return AvoidableDeaths(self)
+
+    def estimate(self, filled: Filled) -> list[Curve]:
+        curves = super().estimate(filled)
+        if self.options.avoidable_deaths:
+            return [*curves, *self._avoidable.curves(curves, filled)]
+        return curves
 
     def formula(self, risk: RiskSet, filled: Filled) -> Measures:
         w = risk.weights

@@ -13,6 +13,7 @@ populations  the patients over whom predictions are averaged
 margins      marginal net survival and excess hazard
 lifetime     crude probabilities of death, and life expectancy
 curves       one group's measures, with their notes
+ratios       excess hazard ratios
 wording      the model in the report's methods
 estimator    all groups, in one data set after another
 """

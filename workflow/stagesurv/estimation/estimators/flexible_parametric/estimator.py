@@ -30,11 +30,13 @@ from stagesurv.estimation.estimators.flexible_parametric.models import (
 )
 from stagesurv.estimation.estimators.flexible_parametric.newton import Fit
 from stagesurv.estimation.estimators.flexible_parametric.options import (
+    RATIO,
     ModelOptions,
     asked_covariates,
     option_problems,
 )
 from stagesurv.estimation.estimators.flexible_parametric.populations import population_names
+from stagesurv.estimation.estimators.flexible_parametric.ratios import ratios
 from stagesurv.estimation.estimators.flexible_parametric.records import Records
 from stagesurv.estimation.estimators.flexible_parametric.wording import in_words
 
@@ -169,7 +171,21 @@ class FlexibleParametric(Estimator):
             left_out = [LEFT_OUT] if len(own) < len(groups[labels]) else []
             curves = GroupCurves(records, labels, solution, patients, own, left_out)
             answers[labels] = curves, list(model_details(described, labels, len(rows), deaths))
+        if (labels_of_ratios := self._ratio_labels.get(number)) is not None:
+            found = ratios(records, model.members, labels_of_ratios, described, patients, rows)
+            answers[model.members[0]][1].extend(found)
         return answers
+
+    @cached_property
+    def _ratio_labels(self) -> dict[int, Labels]:
+        """The models that give ratios. One that compares all the groups gives the only set."""
+        if RATIO not in self.options.measures:
+            return {}
+        members = dict(enumerate(model.members for model in self.models))
+        for number, own in members.items():
+            if len(own) > 1 and EVERYONE not in own[0]:
+                return {number: (EVERYONE,) * len(own[0])}
+        return {number: own[0] for number, own in members.items() if len(own) == 1}
 
     def _refit(self, number: int, fitted: Fitted, patients: Patients, rows: Integers) -> Fit | None:
         """The complete records' columns are built once; only those of added patients are new."""

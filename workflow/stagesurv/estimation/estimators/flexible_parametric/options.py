@@ -14,6 +14,7 @@ from stagesurv.settings.base import Code, Names, Settings, as_written, must
 
 CRUDE = ("crude_cancer", "crude_other")
 LIFE_EXPECTANCY = ("life_expectancy", "life_expectancy_lost")
+RATIO = "excess_hazard_ratio"
 DEFAULT_COVARIATES = ("age", "sex")
 VARYING_DF = 2
 AGE_DF, AGE_WINSORISE = 4, 2
@@ -28,9 +29,11 @@ Measure = Literal[
     "crude_other",
     "life_expectancy",
     "life_expectancy_lost",
+    "excess_hazard_ratio",
 ]
 MEASURES = get_args(Measure)
 Df = Annotated[int, must(minimum=1, maximum=10)]
+Values = Annotated[tuple[float, ...], must(minItems=1, maxItems=20, uniqueItems=True)]
 Knot = Annotated[float, must(exclusiveMinimum=0)]
 Profile = Annotated[
     dict[str, Code],
@@ -46,6 +49,8 @@ class CovariateOptions(Settings, frozen=True, kw_only=True):
     time_varying: bool | None = None
     interaction_df: Df | None = None
     reference: Code | None = None
+    # For a number, the values whose hazard ratios against `reference` are given.
+    at: Values | None = None
 
 
 class ModelOptions(Settings, frozen=True, kw_only=True):
@@ -80,7 +85,7 @@ class ModelOptions(Settings, frozen=True, kw_only=True):
     def is_specified(self) -> bool:
         """Whether the user has chosen the size of any part of the model."""
         each = self.covariates.values() if isinstance(self.covariates, Mapping) else ()
-        sized = any(as_written(own.but(reference=None)) for own in each)
+        sized = any(as_written(own.but(reference=None, at=None)) for own in each)
         return sized or self.baseline_df is not None or self.time_varying_df is not None
 
 
@@ -94,6 +99,7 @@ class Asked:
     time_varying: bool = True
     interaction_df: int = 2
     reference: Any = None
+    at: Sequence[float] | None = None
 
 
 def asked_covariates(options: ModelOptions, patients: pd.DataFrame) -> list[Asked]:
@@ -106,7 +112,9 @@ def asked_covariates(options: ModelOptions, patients: pd.DataFrame) -> list[Aske
 
 
 def asked_measures(options: ModelOptions) -> list[str]:
-    return [name for name in MEASURES if name in (*MEASURES[:2], *options.measures)]
+    """Those of each group's standard populations."""
+    asked = {*MEASURES[:2], *options.measures} - {RATIO}
+    return [name for name in MEASURES if name in asked]
 
 
 def is_categorical(column: pd.Series) -> bool:
@@ -161,9 +169,9 @@ def _covariate_options(
 def _covariate_problems(column: pd.Series, own: CovariateOptions, place: str) -> Iterator[str]:
     if not is_categorical(column):
         if own.reference is not None:
-            yield f"{place}: is a number, so it has no reference level. Remove `reference`."
+            yield from _value_problems(column, own.reference, f"{place}.reference")
         return
-    for key in ("df", "winsorise", "interaction_df"):
+    for key in ("df", "winsorise", "interaction_df", "at"):
         if getattr(own, key) is not None:
             yield f"{place}: has levels, and `{key}` is for numbers. Remove it."
     if own.reference is not None:

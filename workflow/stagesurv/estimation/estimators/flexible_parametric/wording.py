@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 
 from stagesurv.estimation.estimators.flexible_parametric.knots import LEAST_DF, MORE_DF_FROM
-from stagesurv.estimation.estimators.flexible_parametric.options import ModelOptions
+from stagesurv.estimation.estimators.flexible_parametric.options import RATIO, ModelOptions
 
 TAILS = {"trend": "followed its last trend", "constant": "was held constant", "cure": "was zero"}
 
@@ -33,6 +33,8 @@ def _sentences(options: ModelOptions) -> Iterator[str]:
     else:
         yield "Where a group needed a simpler model, a note says so."
     yield "Its predictions were averaged over patients, with standard errors by the delta method."
+    if RATIO in options.measures:
+        yield "An excess hazard ratio that varies in time is for the mean of the other covariates."
     if any(measure.startswith("life_expectancy") for measure in options.measures):
         tail = TAILS[options.extrapolation]
         yield f"For life expectancy, the excess hazard after the last follow-up {tail}."

@@ -1,0 +1,23 @@
+"""An estimator alone, without planning or the test of support, for simulations that repeat it."""
+
+from stagesurv.analysis.estimating import make_estimator
+from stagesurv.cohort.follow_up import merge_life_table
+from stagesurv.cohort.life_table import LifeTable
+from stagesurv.cohort.window import select_window
+from stagesurv.estimation.curve_times import is_reported
+from stagesurv.pooling.curves import pool_curves
+from stagesurv.settings.analyses import AnalysisSettings
+from stagesurv.settings.schema import parse
+
+
+def repeated(name, options, rates, samples, **keys):
+    """Each sample's rows at the listed times."""
+    settings = parse(AnalysisSettings, {key: own for key, own in keys.items() if own})
+    settings, table = settings.but(estimators={name: options}), LifeTable.from_frame(rates)
+    for patients in samples:
+        text = dict.fromkeys(patients.select_dtypes(object), "category")
+        patients = patients.astype(text).assign(diagnosis_year=patients.diagnosis_date.dt.year)
+        cohort = merge_life_table(select_window(patients, settings.window), table, settings.horizon)
+        curves = make_estimator(settings, name, cohort, patients).estimate({})
+        rows = pool_curves([curves], settings.by)
+        yield rows[is_reported(rows, settings)]

@@ -1,0 +1,83 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import stagesurv
+from stagesurv.errors import InputError
+from tests.analysis.registries import RATE, Registry, rows_of, staged
+from tests.cohorts import (
+    gompertz_life_table,
+    random_life_table,
+    random_patients,
+    simulated_patients,
+)
+from tests.estimation import literal
+from tests.estimation.repeating import repeated
+
+AVOIDABLE = "avoidable_deaths"
+BY_AGE = {"name": "by_age", "age_groups": [70], "weights": [1, 1]}
+
+
+@pytest.mark.parametrize("window", [None, {"start": "2003-01-01", "end": "2008-12-31"}])
+def test_agrees_with_the_literal_formula(window):
+    rng = np.random.default_rng(1)
+    frame, rates = random_patients(rng, 160), random_life_table(rng)
+    rows = stagesurv.estimate(
+        *("pohar_perme", frame, rates),
+        **{"by": ["sex"], "differences": {"sex": "F"}, "times": [2.5], "window": window},
+        **{"standards": ["none", BY_AGE], "variance": "greenwood", AVOIDABLE: True},
+    )
+
+    def literally(some):
+        men, women = (literal.make_patients(some[some["sex"] == s], rates, window) for s in "MF")
+        survivors = sum(1 / p.weight(2.5) for p in men if p.entry == 0)
+        own, other = (np.ravel(literal.net_survival(group, [2.5])) for group in (men, women))
+        return survivors * (other[0] - own[0]), survivors**2 * (own[1] ** 2 + other[1] ** 2)
+
+    by_age = np.sum([literally(own) for _, own in frame.groupby(frame["age"] >= 70)], axis=0)
+    found = rows[rows["measure"] == AVOIDABLE]
+    assert set(found["versus"]) == {"sex = F"}
+    both = np.column_stack([found["estimate"], found["se"] ** 2])
+    np.testing.assert_allclose(both, [literally(frame), by_age], rtol=1e-7)
+
+
+def test_intervals_cover_the_deaths_that_better_survival_would_spare():
+    rng, rates = np.random.default_rng(2), gompertz_life_table()
+    ages = rng.integers(50, 86, 500)
+
+    def sample():
+        worse, better = (simulated_patients(rng, ages, excess) for excess in (0.2, 0.1))
+        return pd.concat([worse.assign(region="South"), better.assign(region="North")])
+
+    keys = {"by": ["region"], "differences": {"region": "North"}, "times": [3]}
+    samples = (sample() for _ in range(60))
+    each = repeated("pohar_perme", {AVOIDABLE: True}, rates, samples, standards=[BY_AGE], **keys)
+    rows = pd.concat(each).query("measure == @AVOIDABLE")
+    survivors = np.exp(-sum(rates["rate"].to_numpy()[ages + k] for k in range(3))).sum()
+    truth = survivors * (np.exp(-0.3) - np.exp(-0.6))
+    assert ((rows["lower"] < truth) & (truth < rows["upper"])).mean() >= 0.9
+    assert rows["estimate"].mean() == pytest.approx(truth, abs=0.4 * rows["se"].mean())
+
+
+def test_they_are_imputed_and_withheld_with_their_reference(tmp_path):
+    frame = staged(1500).assign(region=["North"] * 6 + ["South"] * 1494)
+    own = {"times": [2], "estimators": {"pohar_perme": {AVOIDABLE: True}}}
+    results = Registry(tmp_path, frame, region={}).analyse(
+        a=own | {"by": ["stage"], "differences": {"stage": "Localised"}, "imputation": {"m": 4}},
+        b=own | {"by": ["region"], "differences": {"region": "North"}},
+    )
+    row = rows_of(results["a"], measure=AVOIDABLE, stage="Distant").iloc[0]
+    gap = rows_of(results["a"], measure="net_survival_difference", stage="Distant").iloc[0]
+    expected = -gap["n"] * np.exp(-2 * RATE) * gap["estimate"]
+    assert row["estimate"] == pytest.approx(expected, rel=0.005) and row["fmi"] > 0
+    assert row["support"] == "passed"
+    few = rows_of(results["b"], "complete_records", measure=AVOIDABLE)
+    assert few["support"].tolist() == ["withheld"]
+
+
+def test_needs_a_reference_group():
+    rng = np.random.default_rng(3)
+    with pytest.raises(InputError, match="needs a reference group"):
+        stagesurv.estimate(
+            "pohar_perme", random_patients(rng, 20), random_life_table(rng), avoidable_deaths=True
+        )

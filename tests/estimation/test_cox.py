@@ -1,0 +1,220 @@
+import subprocess
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import optimize
+
+import stagesurv
+from stagesurv.errors import InputError
+from tests.analysis.registries import Registry, staged
+from tests.cohorts import flat_life_table, patients_of, random_patients
+from tests.estimation import literal
+from tests.estimation.colon import colon_patients
+from tests.estimation.repeating import repeated
+from tests.shared_data import needs_shared
+
+WINDOW = {"start": "1990-01-01", "end": "1994-12-31"}
+STRAIGHT = {"age": {"df": 1}, "sex": {}}
+REGIONAL, DISTANT = (f"stage: {level} versus Localised" for level in ("Regional", "Distant"))
+AGE, MALE = "age: per unit", "sex: Male versus Female"
+
+
+def cox(patients, **keys):
+    return stagesurv.estimate("cox", patients, **keys)
+
+
+def of(rows, measure):
+    return rows[rows["measure"] == measure].set_index("term")
+
+
+# From R's survival 3.5.3: coxph's ratio and the standard error of its log, and cox.zph's chi2.
+COXPH = {
+    "cohort": (
+        {"covariates": STRAIGHT},
+        {
+            REGIONAL: (1.75661551, 0.035084570),
+            DISTANT: (5.63905623, 0.024582831),
+            AGE: (1.02973465, 0.000997314),
+            MALE: (1.14230064, 0.021832679),
+        },
+        {"stage": 286.28800, "age": 0.0739606, "sex": 6.0939586, "all covariates": 291.93539},
+    ),
+    "cancer in a window": (
+        {"covariates": STRAIGHT, "window": WINDOW, "deaths": ["cancer"]},
+        {
+            REGIONAL: (2.25802784, 0.076168239),
+            DISTANT: (10.02924501, 0.055800992),
+            AGE: (1.02239547, 0.002001144),
+            MALE: (1.02567799, 0.045199386),
+        },
+        {"stage": 56.536669, "age": 26.829606, "sex": 1.5045231, "all covariates": 85.798649},
+    ),
+    "strata in a window": (
+        {"covariates": STRAIGHT, "window": WINDOW, "strata": ["sex"]},
+        {REGIONAL: (1.61842819, 0.061395016), AGE: (1.03492628, 0.001834803)},
+        {"stage": 132.31197, "age": 5.1508421, "all covariates": 136.14720},
+    ),
+    "spline in a window": (
+        {"covariates": {"age": {"reference": 70, "at": [50, 80]}, "sex": {}}, "window": WINDOW},
+        {
+            "age: 50 versus 70": (0.60647232, 0.04931178),
+            "age: 80 versus 70": (1.56901176, 0.0265571),
+        },
+        {"stage": 132.73051, "age": 37.994390, "sex": 1.5273808, "all covariates": 169.33601},
+    ),
+}
+
+
+@needs_shared
+@pytest.mark.parametrize("case", COXPH)
+def test_agrees_with_coxph_and_cox_zph(case):
+    keys, ratios, tests = COXPH[case]
+    rows = cox(colon_patients().dropna(subset="stage"), by=["stage"], **keys)
+    ending = "_cancer" * ("deaths" in keys)
+    found = of(rows, f"hazard_ratio{ending}").loc[list(ratios)]
+    both = np.column_stack([found["estimate"], found["se"] / found["estimate"]])
+    np.testing.assert_allclose(both, list(ratios.values()), rtol=1e-5)
+    assert of(rows, f"proportionality_chi2{ending}")["estimate"].to_dict() == pytest.approx(
+        tests, rel=1e-4
+    )
+
+
+def test_agrees_with_the_literal_partial_likelihood_under_ties_and_late_entry():
+    frame = random_patients(np.random.default_rng(1), 120, tie_days=90)
+    window = {"start": "2004-01-01", "end": "2010-12-31"}
+    everyone = literal.make_patients(
+        frame, pd.DataFrame([{"sex": 0, "year": 0, "age": 0, "rate": 0}]), window
+    )
+    x = np.array([[p.row.age / 10, p.row.sex == "M"] for p in everyone])
+    times = sorted({p.exit for p in everyone if p.dead})
+    risk, dying = (np.array([[f(p, t) for p in everyone] for t in times])
+                   for f in (literal.Patient.at_risk, literal.Patient.dies))  # fmt: skip
+    clock = 1 - np.cumprod([1, *(1 - dying.sum(axis=1) / risk.sum(axis=1))])
+
+    def log_likelihood(b):
+        total = 0.0
+        for at_risk, dead, g in zip(risk, dying, clock, strict=False):
+            linear = x @ (b[:2] + g * b[2:])
+            weights, d = np.exp(linear), dead.sum()
+            total += linear[dead].sum()
+            for k in range(d):
+                total -= np.log(weights[at_risk].sum() - k / d * weights[dead].sum())
+        return total
+
+    def slopes(f, b):
+        return np.array([(f(b + h) - f(b - h)) / 2e-3 for h in 1e-3 * np.eye(4)])
+
+    best = optimize.minimize(lambda b: -log_likelihood(np.append(b, [0, 0])), [0, 0], tol=1e-9).x
+    at = np.append(best, [0, 0])
+    score = slopes(log_likelihood, at)
+    information = -slopes(lambda b: slopes(log_likelihood, b), at)
+
+    rows = cox(frame, window=window, covariates=STRAIGHT)
+    found, scale = of(rows, "hazard_ratio"), np.array([10, 1])
+    np.testing.assert_allclose(np.log(found["estimate"]) * scale, best, atol=1e-5)
+    errors = np.sqrt(np.diag(np.linalg.inv(information[:2, :2])))
+    np.testing.assert_allclose(found["se"] / found["estimate"] * scale, errors, rtol=1e-4)
+    chi2 = of(rows, "proportionality_chi2").loc["all covariates"]
+    assert chi2["estimate"] == pytest.approx(score @ np.linalg.solve(information, score), rel=1e-3)
+    assert chi2["df"] == 2
+
+
+def in_window(rng, n, samples, shape=1.0):
+    """Group B has twice the hazard, if `shape` is 1. Most patients enter late."""
+
+    def sample():
+        b = rng.random(n) < 0.5
+        time = np.where(b, rng.weibull(shape, n) / 0.4, rng.exponential(1 / 0.2, n))
+        diagnosed = np.datetime64("2000-01-01") + rng.integers(0, 3650, n)
+        return patients_of(
+            np.ceil(time * 12) / 12, True, 70.0, diagnosed, arm=np.where(b, "B", "A")
+        )
+
+    keys = {"by": ["arm"], "window": {"start": "2007-01-01", "end": "2009-12-31"}}
+    each = (sample() for _ in range(samples))
+    return list(repeated("cox", {"covariates": []}, flat_life_table(0.0), each, **keys))
+
+
+def test_intervals_cover_and_the_test_keeps_its_size_under_late_entry():
+    rng = np.random.default_rng(2)
+    samples = in_window(rng, 400, 60)
+    ratios = pd.concat(of(own, "hazard_ratio") for own in samples)
+    assert np.log(ratios["estimate"]).mean() == pytest.approx(np.log(2), abs=0.08)
+    assert ((ratios["lower"] < 2) & (ratios["upper"] > 2)).mean() >= 0.88
+    p = np.array([of(own, "proportionality_p").loc["arm", "estimate"] for own in samples])
+    assert (p < 0.05).mean() <= 0.12 and 0.4 < p.mean() < 0.6
+    assert of(in_window(rng, 3000, 1, shape=0.6)[0], "proportionality_p")["estimate"].max() < 1e-4
+
+
+def test_imputed_ratios_are_those_of_the_full_data(tmp_path):
+    frame = staged(2500)
+    frame["cause"] = frame["cause"].mask((frame["dead"] == 1) & (frame.index % 4 == 0), "")
+    own = {"times": [5], "estimators": {"cox": {"deaths": ["all", "cancer"]}}}
+    results = Registry(tmp_path, frame).analyse(
+        imputed=own | {"by": ["stage"], "imputation": {"m": 5, "iterations": 3}},
+        full=own | {"by": ["full"]},
+    )
+    rows, full = (results[name].tables["hazard_ratios"] for name in ("imputed", "full"))
+    assert results["imputed"].facts["imputation"]["variables"] == ["stage", "cause"]
+    rows = rows[rows["missing_data"] == "imputed"]
+    ratio = of(rows, "hazard_ratio").loc[DISTANT]
+    whole = of(full, "hazard_ratio").loc[DISTANT.replace("stage", "full"), "estimate"]
+    assert abs(ratio["estimate"] - whole) < 1.5 * ratio["se"]
+    assert (ratio["scale"], ratio["m"], ratio["support"]) == ("log", 5, "passed") and ratio[
+        "fmi"
+    ] > 0
+    cancer = of(rows, "hazard_ratio_cancer").loc[DISTANT]
+    assert cancer["lower"] < 0.9 / 0.04 < cancer["upper"] and cancer["note"] == ""
+    assert of(rows, "proportionality_p_cancer").loc["stage", "estimate"] > 0.01
+    assert "hazard_ratio" in set(results["imputed"].tables["information"]["measure"])
+
+
+def test_a_level_without_deaths_has_no_ratio_and_spoils_no_other():
+    frame = random_patients(np.random.default_rng(3), 300).drop(columns="cause")
+    frame.loc[frame["stage"] == "III", "dead"] = False
+    rows, without = (
+        of(cox(own, by=["stage"], covariates=["sex"]), "hazard_ratio")
+        for own in (frame, frame[frame["stage"] != "III"])
+    )
+    assert "no deaths" in rows.loc["stage: III versus I", "note"]
+    assert rows.loc["stage: III versus I", "support"] == "withheld"
+    np.testing.assert_allclose(rows["estimate"].dropna(), without["estimate"])
+
+
+def test_a_ratio_is_judged_by_the_smaller_of_its_levels():
+    frame = random_patients(np.random.default_rng(4), 300)
+    frame["stage"] = np.where(frame.index < 6, "I", "II")
+    row = of(cox(frame, by=["stage"]), "hazard_ratio").loc["stage: II versus I"]
+    assert (row["n"], row["support_note"]) == (6, "fewer than 10 patients")
+
+
+def test_groups_can_have_their_own_models_and_terms_that_coincide_have_none():
+    frame = random_patients(np.random.default_rng(5), 400)
+    rows = cox(frame, by=["stage"], covariates=["sex"], one_model=False)
+    alone = cox(frame[frame["stage"] == "II"], covariates=["sex"])
+    np.testing.assert_allclose(rows.loc[rows["stage"] == "II", "estimate"], alone["estimate"])
+    twins = cox(frame.assign(twin=frame["sex"]), covariates=["sex", "twin"])
+    assert twins["estimate"].isna().all() and twins["note"].str.contains("apart").all()
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ({"deaths": ["cancer"]}, "needs the cause of death"),
+        ({"strata": ["age"]}, "no variable 'age' has levels"),
+        ({"covariates": []}, "has no covariate"),
+        ({"covariates": ["dead"]}, "no variable known at diagnosis"),
+        ({"covariates": {"sex": {"at": [1]}}}, "`at` is for numbers"),
+        ({"covariates": {"age": {"reference": "old"}}}, "must be a number"),
+    ],
+)
+def test_refuses_what_it_cannot_fit(keys, message):
+    with pytest.raises(InputError, match=message):
+        cox(random_patients(np.random.default_rng(6), 50).drop(columns="cause"), **keys)
+
+
+def test_only_a_fit_imports_lifelines():
+    code = "import sys, stagesurv.estimation.estimators.cox; sys.exit('lifelines' in sys.modules)"
+    subprocess.run([sys.executable, "-c", code], check=True)

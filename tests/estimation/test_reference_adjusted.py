@@ -1,0 +1,151 @@
+import math
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from stagesurv.cohort.life_table import LifeTable
+from stagesurv.errors import InputError
+from stagesurv.estimation.estimators.reference_adjusted.tables import packed
+from tests.analysis.registries import RATE, Registry, rows_of, staged
+from tests.cohorts import (
+    gompertz_life_table,
+    random_life_table,
+    random_patients,
+    simulated_patients,
+)
+from tests.estimation import literal
+from tests.estimation.repeating import repeated
+
+WINDOW = {"start": "2004-01-01", "end": "2008-12-31"}
+MEASURES = ("survival", "crude_cancer", "crude_other")
+
+
+def adjusted(samples, rates, reference, variance="auto", **keys):
+    dated = samples[0].assign(diagnosis_year=samples[0]["diagnosis_date"].dt.year)
+    options = {"life_table": "-", "variance": variance}
+    options["rates"] = packed(LifeTable.from_frame(reference), dated)
+    return pd.concat(repeated("reference_adjusted", options, rates, samples, **keys))
+
+
+def values(rows, measure):
+    return rows.loc[rows["measure"] == measure, ["estimate", "se"]].to_numpy()
+
+
+@pytest.mark.parametrize("window", [None, WINDOW])
+def test_its_own_table_gives_kaplan_meier_and_zero_rates_give_pohar_perme(window):
+    rng = np.random.default_rng(1)
+    frame, rates = [random_patients(rng, 400)], random_life_table(rng)
+    keys = {"window": window, "times": [1, 5], "by": ["stage"], "standards": ["none", "icss1"]}
+    keys |= {"conditional": [{"given": 1, "more": 2}], "differences": {"stage": "I"}}
+    own, none = (adjusted(frame, rates, r, **keys) for r in (rates, rates.assign(rate=0.0)))
+    observed, crude, net = (
+        next(repeated(name, {}, rates, frame, **keys))
+        for name in ("observed", "crude_probability", "pohar_perme")
+    )
+    for end in ("", "_given_1", "_difference"):
+        for rows, other, name in ((own, observed, "survival"), (none, net, "net_survival")):
+            np.testing.assert_allclose(
+                values(rows, f"survival{end}"), values(other, f"{name}{end}"), atol=1e-9
+            )
+    for measure in MEASURES[1:]:
+        np.testing.assert_allclose(values(own, measure), values(crude, measure), atol=1e-9)
+    assert not values(none, "crude_other").any()
+
+
+@pytest.mark.parametrize("window", [None, WINDOW])
+def test_agrees_with_numerical_integration(window):
+    rng = np.random.default_rng(2)
+    frame, rates = random_patients(rng, 60), random_life_table(rng)
+    reference = random_life_table(rng, last_age=90, last_year=2004, highest=1.2)
+    ours, theirs = (literal.make_patients(frame, own, window) for own in (rates, reference))
+    twin = dict(zip(ours, theirs, strict=True))
+    survival, other = 1.0, 0.0
+    for start, end, risk in literal.steps(ours, [4]):
+        nodes, shares = literal.quadrature(start, end)
+        (a, own), (b, rate) = (
+            literal.weights_at(some, start, end, np.append(nodes, [start, end]))
+            for some in (risk, [twin[p] for p in risk])
+        )
+        w, total = a / b, (a / b).sum(axis=0)
+        other += shares @ (survival / total[-2] * (rate @ w))[:-2]
+        survival *= math.exp(shares @ ((own - rate) @ w / total)[:-2])
+        survival *= 1 - w[:, -1] @ [p.dies(end) for p in risk] / total[-1]
+    rows = adjusted([frame], rates, reference, window=window, times=[4])
+    np.testing.assert_allclose(rows["estimate"], [survival, 1 - survival - other, other], rtol=1e-9)
+
+
+def test_intervals_cover_the_truth_under_a_healthier_population():
+    rng, rates, excess = np.random.default_rng(3), gompertz_life_table(), 0.15
+    reference = rates.assign(rate=rates["rate"] * 0.6)
+    samples = [simulated_patients(rng, rng.uniform(55, 88, 500), excess) for _ in range(100)]
+    rows = adjusted(samples, rates, reference, times=[5])
+
+    step = 0.005
+    ages, times = np.arange(55, 88, 0.05) + 0.025, np.arange(0, 5, step) + step / 2
+    rate = reference["rate"].to_numpy()[(ages[:, None] + times).astype(int)]
+    alive = np.exp(-step * (np.cumsum(rate + excess, axis=1) - (rate + excess) / 2))
+    cancer, other = (step * (alive * own).sum(axis=1).mean() for own in (excess, rate))
+    for measure, truth in zip(MEASURES, (1 - cancer - other, cancer, other), strict=True):
+        own = rows[rows["measure"] == measure]
+        assert ((own["lower"] < truth) & (truth < own["upper"])).mean() >= 0.9
+        assert own["estimate"].mean() == pytest.approx(truth, abs=0.3 * own["se"].mean())
+        assert own["estimate"].std() == pytest.approx(own["se"].mean(), rel=0.2)
+
+
+@pytest.fixture(scope="module")
+def registry(tmp_path_factory):
+    registry = Registry(tmp_path_factory.mktemp("reference"), staged(1500))
+    rates = pd.read_csv(registry.folder / "rates.csv")
+    for name, own in {
+        "zero": rates.assign(rate=0),
+        "late": rates[rates["year"] >= 2010],
+        "men": rates[rates["sex"] == "M"],
+        "broken": rates.assign(rate=rates["rate"].mask(rates["age"] == 70, -1)),
+        "one_year": pd.DataFrame({"x": range(111), "period": 2030, "mx": 2.5 * RATE}),
+    }.items():
+        own.to_csv(registry.folder / f"{name}.csv", index=False)
+    return registry
+
+
+def entry(life_table, **keys):
+    return {"times": [5], "estimators": {"reference_adjusted": {"life_table": life_table}}} | keys
+
+
+def test_a_path_is_read_as_the_main_table_is_and_imputed(registry):
+    own = entry("zero.csv", by=["stage"], standards=["icss1"], imputation={"m": 3})
+    own["imputation"]["pooling"] = "identity"
+    own["estimators"]["pohar_perme"] = {}
+    results = registry.analyse(a=own)["a"]
+    found, net = (rows_of(results, measure=name) for name in ("survival", "net_survival"))
+    np.testing.assert_allclose(found[["estimate", "se"]], net[["estimate", "se"]], atol=1e-9)
+    assert "rates" not in results.settings["estimators"]["reference_adjusted"]
+
+
+def test_a_table_of_one_year_serves_at_every_date(registry):
+    columns = {"age": "x", "year": "period", "rate": "mx"}
+    own = entry({"path": "one_year.csv", "columns": columns, "by": []})
+    own["estimators"]["observed"] = {}
+    chosen = entry({"path": "rates.csv", "select": {"year": [2003]}})
+    results = registry.analyse(a=own, b=chosen)
+    found, observed = rows_of(results["a"], "complete_records", measure="survival")["estimate"]
+    assert found == pytest.approx(observed * math.exp(-5 * 1.5 * RATE))
+    assert rows_of(results["b"], "complete_records")["estimate"].iloc[0] == pytest.approx(observed)
+    assert not [own for own in registry.plan(b=chosen).doubts if "last year" in own.problem]
+
+
+@pytest.mark.parametrize(
+    ("life_table", "message"),
+    [
+        ("late.csv", "starts too late"),
+        ("men.csv", "no rates for sex = 'F'"),
+        ("broken.csv", r"broken\.csv.*row \d+.*'-1' cannot be"),
+        ("absent.csv", "there is no file"),
+        ({"path": "rates.csv", "colums": {}}, "Did you mean 'columns'"),
+        ({"path": "rates.csv", "by": ["region"]}, "region"),
+        (["rates.csv"], "Give the reference table's path"),
+    ],
+)
+def test_a_fault_names_the_reference_table(registry, life_table, message):
+    with pytest.raises(InputError, match=rf"(?s)a\.estimators\.reference_adjusted.*{message}"):
+        registry.plan(a=entry(life_table))

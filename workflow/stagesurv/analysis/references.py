@@ -1,0 +1,85 @@
+"""Read each reference life table as the main one is read, and give its rates to the analyses."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import pandas as pd
+
+from stagesurv.analysis.cohorts import Cohorts
+from stagesurv.analysis.plan import AnalysisPlan, Plan
+from stagesurv.cohort.life_table import LifeTable
+from stagesurv.cohort.mortality import Judged, judge_life_table, mortality_for
+from stagesurv.cohort.stratum_matching import Coding
+from stagesurv.cohort.window import select_window
+from stagesurv.errors import problems_at
+from stagesurv.estimation.checks import levels_of
+from stagesurv.estimation.estimators.reference_adjusted.tables import packed
+from stagesurv.reading.life_tables import read_life_table
+from stagesurv.settings.config import Config
+from stagesurv.settings.references import (
+    REFERENCE_ADJUSTED,
+    reference_key,
+    reference_settings,
+    with_rates,
+)
+
+# What a doubt says of the years after a table's last.
+LATER_YEARS = "after the life table's last year"
+
+
+def with_references(plan: Plan, config: Config, cohorts: Cohorts, base: Path) -> Plan:
+    """`base` is the config's folder."""
+    read: dict[str, Judged] = {}
+
+    def completed(own: AnalysisPlan, unit: str) -> AnalysisPlan:
+        if REFERENCE_ADJUSTED not in own.settings.estimators:
+            return own
+        key = reference_key(own.facts["entry"])
+        if key not in read:
+            written = own.settings.estimators[REFERENCE_ADJUSTED]["life_table"]
+            settings = reference_settings(written, config, key)
+            with problems_at(f"{key}: "):
+                read[key] = judge_life_table(read_life_table(settings, base))
+        with problems_at(f"{key}: "):
+            return _with_table(own, read[key], cohorts.patients[unit], plan.summary.aliases)
+
+    units = {
+        name: unit.but(analyses=[completed(own, name) for own in unit.analyses])
+        for name, unit in plan.units.items()
+    }
+    return plan.but(units=units)
+
+
+def _with_table(
+    plan: AnalysisPlan,
+    judged: Judged,
+    diagnosed: pd.DataFrame,
+    aliases: dict[str, dict[str, list[str]]],
+) -> AnalysisPlan:
+    codings = {
+        name: Coding(
+            {own: aliases.get(name, {}).get(own, []) for own in levels_of(diagnosed, name, "by")}
+        )
+        for name in judged.grid.raw.settings.by
+    }
+    patients = select_window(diagnosed, plan.settings.window, plan.settings.diagnosis_period)
+    # The ages that patients reach decide which of its faults matter, whenever they reach them.
+    is_single = len(judged.grid.periods) == 1
+    start = pd.Timestamp(year=int(judged.grid.periods[0]), month=1, day=1)
+    placed = patients.assign(diagnosis_date=start) if is_single else patients
+    mortality = mortality_for(judged, placed, codings)
+    table = LifeTable.from_frame(mortality.rates)
+    if is_single:
+        table = replace(table, rates=table.rates[:, :1])
+    doubts = [
+        replace(own, place=f"the reference table, {own.place}")
+        for own in mortality.doubts
+        if not (is_single and LATER_YEARS in own.problem)
+    ]
+    span = mortality.span
+    about = {"first_year": span.first_year, "last_year": span.last_year, "by": list(table.by)}
+    return plan.but(
+        settings=with_rates(plan.settings, packed(table, patients)),
+        facts=plan.facts | {"reference_table": about | {"notes": mortality.notes}},
+        doubts=[*plan.doubts, *doubts],
+    )

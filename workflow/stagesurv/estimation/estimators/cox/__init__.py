@@ -1,0 +1,12 @@
+"""Cox's proportional hazards model (1972), of all deaths or of those from one cause.
+
+options     what a config may ask for, and the model in the report's methods
+design      the model's columns in one data set
+efron       the partial likelihood's derivatives, and the test of proportional hazards
+fitting     the fit, by lifelines
+estimator   each model's ratios and tests, in one data set after another
+"""
+
+from stagesurv.estimation.estimators.cox.estimator import Cox
+
+ESTIMATOR = Cox

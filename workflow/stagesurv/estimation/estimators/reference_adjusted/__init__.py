@@ -1,0 +1,10 @@
+"""Survival and crude probabilities of death under a reference population's mortality.
+
+estimator   the formulas
+tables      the reference table as the options hold it, and joined to the patients' own
+integrals   the weighted deaths that the reference table expects, and the variance of their share
+"""
+
+from stagesurv.estimation.estimators.reference_adjusted.estimator import ReferenceAdjusted
+
+ESTIMATOR = ReferenceAdjusted

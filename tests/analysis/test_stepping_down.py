@@ -4,7 +4,7 @@ import numpy as np
 
 from stagesurv.analysis.combining import pooled
 from stagesurv.analysis.in_memory import work_out
-from stagesurv.analysis.planning import plan_analysis
+from stagesurv.analysis.planning_analysis import plan_analysis
 from stagesurv.cohort.life_table import LifeTable
 from stagesurv.settings.analyses import AnalysisSettings
 from stagesurv.settings.schema import parse

@@ -6,7 +6,7 @@ import pytest
 
 import stagesurv
 from stagesurv.analysis.in_memory import analyse
-from stagesurv.analysis.planning import plan_analysis
+from stagesurv.analysis.planning_analysis import plan_analysis
 from stagesurv.cohort.life_table import LifeTable
 from stagesurv.columns import CAUSES
 from stagesurv.settings.analyses import AnalysisSettings

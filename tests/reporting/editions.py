@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from stagesurv.analysis.in_memory import analyse
-from stagesurv.analysis.planning import plan_analysis
+from stagesurv.analysis.planning_analysis import plan_analysis
 from stagesurv.cohort.life_table import LifeTable
 from stagesurv.columns import CAUSES
 from stagesurv.reporting.chapter import write_chapter

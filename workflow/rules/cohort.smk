@@ -2,8 +2,11 @@ WINDOWS, MERGED = UNIT / "windows.parquet", UNIT / "merged.parquet"
 
 
 def periods(wildcards):
-    analyses = UNITS[wildcards.unit].analyses
-    return {own.name: (own.settings.window, own.settings.diagnosis_period) for own in analyses}
+    return UNITS[wildcards.unit].periods
+
+
+def sources(wildcards):
+    return UNITS[wildcards.unit].sources
 
 
 def horizons(wildcards):
@@ -11,7 +14,8 @@ def horizons(wildcards):
 
 
 def windows_origin(wildcards):
-    return key_of(RUN.code["computing"], UNITS[wildcards.unit].cohort, periods(wildcards))
+    unit = UNITS[wildcards.unit]
+    return key_of(RUN.code["computing"], unit.cohort, unit.periods, unit.sources)
 
 
 def merged_origin(wildcards):
@@ -31,6 +35,7 @@ rule select_window:
         **requests(),
     params:
         periods=periods,
+        sources=sources,
         made_from=windows_origin,
     message:
         "{wildcards.unit}: selecting the window"

@@ -12,7 +12,7 @@ from functools import cache
 from pathlib import Path
 from types import SimpleNamespace
 
-from stagesurv.analysis.plan import MAIN
+from stagesurv.analysis.plan import MAIN, SITE
 from stagesurv.errors import InputError
 from stagesurv.pipeline import history, looking_ahead, resources as sizes
 from stagesurv.pipeline.folder import FORMED, SET_ASIDE
@@ -34,7 +34,7 @@ if TARGET not in ("run", "validate", "cohorts", "preview"):
     sys.exit(f"Error: there is no target {TARGET!r}. Choose run, validate or cohorts.")
 RUN = plainly(run_of_workflow, config, workflow.configfiles)
 PLAN = None if TARGET == "cohorts" else plainly(looking_ahead.current_plan, RUN)
-UNITS = PLAN.units if PLAN else {}
+UNITS, GATHERED = (PLAN.units, PLAN.gathered) if PLAN else ({}, {})
 FOLDER = RUN.folder
 config["folder"] = asdict(FOLDER)
 RESULTS, WORK = FOLDER.results, FOLDER.work
@@ -57,6 +57,7 @@ TARGETS = {
 
 wildcard_constraints:
     unit="[^/]+",
+    entry="[^/]+",
     analysis="[^/]+",
     estimator="[^/]+",
     scenario="[^/]+",

@@ -3,8 +3,10 @@ ESTIMATES = UNIT / "estimates" / "{estimator}" / "{scenario}" / "{batch}.parquet
 
 
 def estimation_settings(wildcards):
-    analyses = UNITS[wildcards.unit].analyses
-    return {own.name: own.settings.for_estimator(wildcards.estimator) for own in analyses}
+    analyses, name = UNITS[wildcards.unit].analyses, wildcards.estimator
+    return {
+        a.name: a.settings.for_estimator(name) for a in analyses if name in a.settings.estimators
+    }
 
 
 def records_file(wildcards, estimator):

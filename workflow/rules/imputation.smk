@@ -3,8 +3,7 @@ IMPUTATIONS = UNIT / "imputations" / "{scenario}" / "{batch}.parquet"
 
 
 def specifications(wildcards):
-    analyses = UNITS[wildcards.unit].analyses
-    return {own.name: own.imputation.for_drawing() for own in analyses if own.m}
+    return {name: own.for_drawing() for name, own in UNITS[wildcards.unit].specifications.items()}
 
 
 def shared_model(wildcards):
@@ -68,7 +67,11 @@ rule impute:
         **requests(lambda w: len(sizes.numbers_in(w.batch)) * sizes.imputing_effort(UNITS[w.unit])),
     params:
         specifications=specifications,
-        parts=lambda w: {name: (s.shifts, numbers) for name, (s, numbers) in parts_of(w).items()},
+        sources=sources,
+        parts=lambda w: {
+            SITE if sources(w) else name: (scenario.shifts, numbers)
+            for name, (scenario, numbers) in parts_of(w).items()
+        },
         seed=RUN.config.seed,
         made_from=windows_origin,
     message:

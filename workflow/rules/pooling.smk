@@ -1,5 +1,5 @@
 CHECKS = UNIT / "cause_checks" / "{check}" / "{batch}.parquet"
-POOLED = UNIT / "tables.zip"
+POOLED, JOINED = UNIT / "tables.zip", WORK / "entries" / "{entry}" / "tables.zip"
 
 
 def cause_checks(wildcards):
@@ -74,6 +74,7 @@ rule check_causes:
 rule pool:
     input:
         cohorts,
+        windows=WINDOWS,
         merged=MERGED,
         series=lambda w: [file for files in series(w).values() for file in files],
         checks=check_files,
@@ -86,7 +87,7 @@ rule pool:
     resources:
         **requests(lambda w: 1 + max(own.m for own in UNITS[w.unit].analyses)),
     params:
-        analyses=lambda w: UNITS[w.unit].analyses,
+        planned=lambda w: [UNITS[w.unit]],
         series=series,
         seed=lambda w: RUN.config.seed * any(own.m for own in UNITS[w.unit].analyses),
         made_from=results_origin,
@@ -94,3 +95,27 @@ rule pool:
         "{wildcards.unit}: pooling"
     script:
         "../scripts/pool.py"
+
+
+def joined_origin(wildcards):
+    own = GATHERED[wildcards.entry]
+    return key_of(own, [results_origin(SimpleNamespace(unit=name)) for name in own.units])
+
+
+rule join_sites:
+    input:
+        cohorts,
+        sites=lambda w: expand(str(POOLED), unit=GATHERED[w.entry].units),
+    output:
+        JOINED,
+    log:
+        LOGS / "{entry}" / "join_sites.log",
+    localrule: True
+    params:
+        gathered=lambda w: [GATHERED[w.entry]],
+        sites=lambda w: [UNITS[name].stem for name in GATHERED[w.entry].units],
+        made_from=joined_origin,
+    message:
+        "{wildcards.entry}: joining the sites"
+    script:
+        "../scripts/join_sites.py"

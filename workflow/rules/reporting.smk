@@ -3,7 +3,7 @@ REPORT_FILES = ("index.html", "report.pdf", "report.xlsx", "estimates.csv", "pro
 
 
 def every_product():
-    tables = [TABLES / f"{name}{end}" for name in PLAN.analyses for end in (".csv", "")]
+    tables = [TABLES / f"{name}{end}" for name in PLAN.tables for end in (".csv", "")]
     return [*tables, *rules.write_report.output, *rules.publish_report.output]
 
 
@@ -14,7 +14,7 @@ def of_every_unit(pattern):
 def edition(wildcards):
     written = RUN.config.written
     return {
-        "analyses": list(PLAN.analyses),
+        "analyses": PLAN.published,
         "config": {key: written[key] for key in written if key not in ("execution", "validation")},
         "inputs": RUN.inputs,
         "packages": RUN.packages,
@@ -27,8 +27,19 @@ def edition(wildcards):
 # A rule's outputs are fixed in number, so there is one for each set of periods that units have.
 STEMS = {}
 for name, unit in UNITS.items():
-    ends = tuple(own.name.removeprefix(unit.stem) for own in unit.analyses)
-    STEMS.setdefault(ends, {})[unit.stem] = name
+    ends = tuple(own.removeprefix(unit.stem) for own in unit.tables)
+    STEMS.setdefault(ends, {})[unit.stem] = POOLED, results_origin, SimpleNamespace(unit=name)
+for name in GATHERED:
+    STEMS.setdefault(("",), {})[name] = JOINED, joined_origin, SimpleNamespace(entry=name)
+
+
+def packed_tables(pattern, origin, wildcards):
+    return expand(str(pattern), **vars(wildcards))
+
+
+def tables_origin(pattern, origin, wildcards):
+    return origin(wildcards)
+
 
 for number, (ends, stems) in enumerate(sorted(STEMS.items()), start=1):
 
@@ -37,7 +48,7 @@ for number, (ends, stems) in enumerate(sorted(STEMS.items()), start=1):
             "write_tables" + f"_{number}" * (number > 1)
         input:
             cohorts,
-            packed=lambda w, stems=stems: expand(str(POOLED), unit=stems[w.stem]),
+            packed=lambda w, stems=stems: packed_tables(*stems[w.stem]),
         output:
             [TABLES / f"{{stem}}{end}.csv" for end in ends],
             [directory(TABLES / f"{{stem}}{end}") for end in ends],
@@ -47,7 +58,7 @@ for number, (ends, stems) in enumerate(sorted(STEMS.items()), start=1):
             stem="|".join(map(re.escape, stems)),
         localrule: True
         params:
-            made_from=lambda w, stems=stems: results_origin(SimpleNamespace(unit=stems[w.stem])),
+            made_from=lambda w, stems=stems: tables_origin(*stems[w.stem]),
         message:
             "{wildcards.stem}: writing the tables"
         script:
@@ -67,7 +78,7 @@ rule draw_figures:
     resources:
         **requests(patients=lambda wildcards: 0),
     params:
-        analyses=lambda w: [own.name for own in UNITS[w.unit].analyses],
+        analyses=lambda w: UNITS[w.unit].tables,
         report=[RUN.config.report.for_chapters()],
         made_from=lambda w: key_of(results_origin(w), RUN.code["reporting"]),
     message:
@@ -78,13 +89,13 @@ rule draw_figures:
 
 def report_origin(wildcards):
     units = [results_origin(SimpleNamespace(unit=name)) for name in UNITS]
-    return key_of(units, edition(wildcards), RUN.report_files, RUN.code["reporting"])
+    return key_of(units, GATHERED, edition(wildcards), RUN.report_files, RUN.code["reporting"])
 
 
 rule write_report:
     input:
         cohorts,
-        tables=of_every_unit(POOLED),
+        tables=[*expand(str(POOLED), unit=UNITS), *expand(str(JOINED), entry=GATHERED)],
         chapters=of_every_unit(CHAPTER),
     output:
         packed=WORK / "report.zip",
@@ -93,6 +104,7 @@ rule write_report:
     localrule: True
     params:
         edition=edition,
+        analyses=lambda wildcards: PLAN.tables,
         base=os.path.relpath(RUN.base),
         made_from=report_origin,
     message:

@@ -40,9 +40,8 @@ def curves(folder: Folder) -> Iterator[Part]:
             yield curves_part(name, RECORDS, estimator.estimate({}), estimator.shared)
         if name in params.parts:
             scenario, numbers = params.parts[name]
-            each = estimate_imputed(
-                estimator, imputations.imputations(name, numbers), scenario.override
-            )
+            drawn = imputations.of_window(name, cohort.patients, numbers)
+            each = estimate_imputed(estimator, drawn, scenario.override)
             for number, own in zip(numbers, each, strict=True):
                 yield curves_part(name, number, own)
 

@@ -2,7 +2,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from stagesurv.analysis.imputing import impute
+from stagesurv.analysis.imputing import impute, impute_site
 from stagesurv.imputation.imputer import Fitted
 from stagesurv.pipeline.job import running
 from stagesurv.pipeline.parquet import (
@@ -23,8 +23,15 @@ def imputations() -> Iterator[Part]:
     for path in snakemake.input.model:
         models = read_record(Path(path), dict[str, Fitted])
     for name, (shifts, numbers) in params.parts.items():
-        own, stream = params.specifications[name], (params.seed, name)
-        drawn = impute(windows.frame(name), own, stream, numbers, shifts, models.get(name))
+        if params.sources:
+            modelled = {source: windows.frame(source.name) for source in params.sources}
+            site = windows.frame(next(iter(windows.about)))
+            drawn = impute_site(
+                site, modelled, params.specifications, params.seed, numbers, shifts, models
+            )
+        else:
+            own, stream = params.specifications[name], (params.seed, name)
+            drawn = impute(windows.frame(name), own, stream, numbers, shifts, models.get(name))
         for number, imputation in zip(numbers, drawn, strict=True):
             yield imputation_part(name, number, imputation)
 

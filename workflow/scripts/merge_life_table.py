@@ -1,10 +1,13 @@
+from functools import lru_cache
 from typing import TYPE_CHECKING
+
+import pandas as pd
 
 from stagesurv.cohort.follow_up import merge_life_table
 from stagesurv.pipeline.job import running
 from stagesurv.pipeline.parquet import (
     Stored,
-    frame_part,
+    frame_parts,
     parquet_bytes,
     read_life_table,
 )
@@ -14,8 +17,12 @@ if TYPE_CHECKING:
 
 with running(snakemake) as job:
     windows, life_table = Stored(snakemake.input.windows), read_life_table(job.folder)
-    merged = (
-        frame_part(merge_life_table(windows.frame(name), life_table, horizon).patients, name)
-        for name, horizon in snakemake.params.horizons.items()
-    )
-    job.write(snakemake.output[0], parquet_bytes(merged))
+    names = {place: name for name, place in windows.places.items()}
+
+    @lru_cache(maxsize=1)
+    def merged(place: int, horizon: float) -> pd.DataFrame:
+        return merge_life_table(windows.frame(names[place]), life_table, horizon).patients
+
+    horizons = snakemake.params.horizons.items()
+    frames = ((name, merged(windows.places[name], horizon)) for name, horizon in horizons)
+    job.write(snakemake.output[0], parquet_bytes(frame_parts(frames)))

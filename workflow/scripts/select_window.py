@@ -1,9 +1,10 @@
+from functools import cache, partial
 from typing import TYPE_CHECKING
 
-from stagesurv.cohort.window import select_window
+from stagesurv.analysis.windows import windows_of
 from stagesurv.pipeline.job import running
 from stagesurv.pipeline.parquet import (
-    frame_part,
+    frame_parts,
     parquet_bytes,
     read_cohort,
 )
@@ -12,9 +13,6 @@ if TYPE_CHECKING:
     from snakemake.iocontainers import snakemake
 
 with running(snakemake) as job:
-    diagnosed = read_cohort(job.folder, snakemake.wildcards.unit)
-    windows = (
-        frame_part(select_window(diagnosed, *period), name)
-        for name, period in snakemake.params.periods.items()
-    )
-    job.write(snakemake.output[0], parquet_bytes(windows))
+    params, cohorts = snakemake.params, cache(partial(read_cohort, job.folder))
+    windows = windows_of(snakemake.wildcards.unit, params.periods, params.sources, cohorts)
+    job.write(snakemake.output[0], parquet_bytes(frame_parts(windows)))

@@ -14,7 +14,9 @@ with running(snakemake) as job, scratch(job.folder.work) as folder:
     edition, tables, made = snakemake.params.edition, folder / "tables", folder / "made"
     for path in snakemake.input.tables:
         unpack(path, tables, without="curves.csv")
-    analyses = [AnalysisResults.load(tables, name, ["curves"]) for name in edition["analyses"]]
+    analyses = [
+        AnalysisResults.load(tables, name, ["curves"]) for name in snakemake.params.analyses
+    ]
     chapters = [unpack(path, folder / str(k)) for k, path in enumerate(snakemake.input.chapters)]
     write_report(edition, analyses, chapters, Path(snakemake.params.base), made / "report")
     text = json.dumps(edition, indent=1, ensure_ascii=False) + "\n"

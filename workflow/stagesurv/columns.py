@@ -32,6 +32,11 @@ AVOIDABLE, PROPORTIONALITY = "avoidable_deaths", "proportionality"
 # The `term` of an actuarial table's rows, and of the test of all a Cox model's covariates.
 INTERVAL, WHOLE_MODEL = "interval", "all covariates"
 
+# In a gathered entry: a patient's row among the site's, and their period of diagnosis.
+SITE_ROW, DIAGNOSIS_PERIOD = "(site row)", "period of diagnosis"
+# What its table has besides the usual columns.
+GATHERED_COLUMNS = ("site", "period", "approach", "view")
+
 PATIENT_COLUMNS = ("age", "sex", "diagnosis_date", "diagnosis_year", "follow_up", "dead", "cause")
 WORKING_COLUMNS = (
     "risk_entry",
@@ -40,6 +45,7 @@ WORKING_COLUMNS = (
     "life_table_stratum",
     "calendar_time",
     "expected_rate",
+    SITE_ROW,
 )
 
 # A table of estimates has the keys, then one column per `by` variable, then the estimate columns.
@@ -48,6 +54,8 @@ KEY_COLUMNS = ("estimator", "measure", "missing_data", "scenario", "standard")
 POOLED_COLUMNS = (
     *("time", "estimate", "se", "lower", "upper", "n", "deaths", "m", "fmi", "note"),
     *("at_risk", "smallest_age_group", "scale", "df", "mc_error", "versus", "term"),
+    # Of the `n`, those who are followed from their diagnosis.
+    "n_diagnosed",
     # One of STANDARDISATIONS.
     "standardised_by",
     # (sum w)^2 / sum w^2, with each age group at its thinnest so far.

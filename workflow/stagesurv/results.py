@@ -51,7 +51,13 @@ class AnalysisResults:
         (folder / self.name / "analysis.json").write_text(text, encoding="utf-8")
 
     @classmethod
-    def load(cls, folder: Path, name: str, without: Collection[str] = ()) -> "AnalysisResults":
+    def load(
+        cls,
+        folder: Path,
+        name: str,
+        without: Collection[str] = (),
+        only: Collection[str] | None = None,
+    ) -> "AnalysisResults":
         """From a `tables` folder. Text stays text, so that levels such as 01 and NA survive."""
         about = json.loads((folder / name / "analysis.json").read_bytes())
         tables = {
@@ -63,7 +69,7 @@ class AnalysisResults:
                 float_precision="round_trip",
             )
             for table, kinds in about["tables"].items()
-            if table not in without
+            if table not in without and (only is None or table in only)
         }
         return cls(name, about["settings"], about["facts"], tables)
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from stagesurv.analysis.in_memory import analyse
-from stagesurv.analysis.planning import plan_analysis
+from stagesurv.analysis.planning_analysis import plan_analysis
 from stagesurv.cohort.life_table import LifeTable
 from stagesurv.estimation.estimators.flexible_parametric import FlexibleParametric
 from stagesurv.estimation.estimators.flexible_parametric.knots import spread_knots

@@ -63,6 +63,15 @@ class Closing:
         return _exits(self.diagnosed)
 
 
+def last_followed(patients: pd.DataFrame) -> float:
+    """The day until which the living are followed; without any, that of the last death."""
+    exits = _exits(patients)
+    living = exits[~patients["dead"].to_numpy(bool)]
+    if len(living) < LEAST_LIVING:
+        return float(exits.max())
+    return float(np.quantile(living, TRACED_SHARE, method="higher"))
+
+
 def as_date(day: float) -> str:
     return str(np.datetime64(round(day), "D"))
 

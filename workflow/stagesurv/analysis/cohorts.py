@@ -7,8 +7,9 @@ from typing import Any
 import pandas as pd
 
 from stagesurv.analysis.content import digest_of, in_canonical_order
-from stagesurv.analysis.expansion import check_count, file_safe_names
-from stagesurv.analysis.plan import Skipped
+from stagesurv.analysis.expansion import check_count, file_safe_names, place_of
+from stagesurv.analysis.narrowing import Narrowing
+from stagesurv.analysis.plan import Skipped, Span
 from stagesurv.analysis.selecting import Selector, among_levels
 from stagesurv.analysis.sensitivity.removal import remove_by_year
 from stagesurv.cohort.life_table import LifeTable
@@ -23,7 +24,7 @@ from stagesurv.cohort.selection import (
     unmatched,
 )
 from stagesurv.cohort.summary import Summary
-from stagesurv.errors import Doubt, Problems, problems_at
+from stagesurv.errors import MOST_LISTED, Doubt, Problems, problems_at
 from stagesurv.estimation.checks import levels_of
 from stagesurv.imputation.derived import add_derived
 from stagesurv.randomness import random_stream
@@ -44,6 +45,15 @@ class Formed(Record, frozen=True, kw_only=True):
     within: Within = {}
     # The variables for lack of which patients are left out, where that may bias the estimates.
     unselected: list[str] = []
+    # Of a gathered entry.
+    span: Span | None = None
+    # Of a site group. Its members are the units of the smaller groups within it.
+    codes: tuple[str, ...] = ()
+    sex: str = "both"
+    standard: str | None = None
+    staged: bool = True
+    in_index: bool = True
+    members: tuple[str, ...] = ()
 
 
 class CohortIndex(Record, frozen=True, kw_only=True):
@@ -53,6 +63,8 @@ class CohortIndex(Record, frozen=True, kw_only=True):
     units: dict[str, Formed]
     skipped: list[Skipped]
     doubts: list[Doubt] = []
+    # For each entry with site groups, the rows in none, by their code.
+    ungrouped: dict[str, dict[str, int]] = {}
 
 
 @dataclass(frozen=True)
@@ -78,6 +90,7 @@ def form_cohorts(entries: Mapping[str, AnalysisSettings], ingested: Ingested, se
         units=former.units,
         skipped=former.skipped,
         doubts=list(dict.fromkeys(former.doubts)),
+        ungrouped=former.ungrouped,
     )
     return Cohorts(index, rates, former.patients)
 
@@ -89,10 +102,11 @@ class _Former:
         self.patients: dict[str, pd.DataFrame] = {}
         self.skipped: list[Skipped] = []
         self.doubts: list[Doubt] = []
+        self.ungrouped: dict[str, dict[str, int]] = {}
         self._selections: dict[str, Selected] = {}
 
     def add(self, entry: str, settings: AnalysisSettings) -> None:
-        where, each = f"analyses.{entry}", settings.each_variable
+        where, each = place_of(entry, settings), settings.each_variable
         cases = self.cases
         if settings.imputation and {*settings.select, each} & settings.imputation.derived.keys():
             with problems_at(f"{where}."):
@@ -101,27 +115,52 @@ class _Former:
         common = criteria_of(cases, self.summary, settings.select, where)
         for name, wanted in settings.select.items():
             self.doubts += unmatched(cases, self.summary, name, wanted, f"{where}.select.{name}")
-        levels = self._levels(entry, selector, common, where)
+        narrowing = Narrowing(cases, self.summary, settings, common, selector.within(common), where)
+        self.doubts += narrowing.doubts
+        if narrowing.sites:
+            names = file_safe_names([own.name for own in narrowing.sites.groups])
+            levels: dict[str, str | None] = {f"{entry}_{safe}": n for n, safe in names.items()}
+            self._count_ungrouped(entry, narrowing)
+        else:
+            levels = self._levels(entry, selector, common, where)
         check_count(len(self.units) + len(levels), where)
+        units = {}
+        for stem, level in levels.items():
+            # Two entries may share a stem, if their periods tell their analyses apart.
+            taken = (own.stem.casefold() == stem.casefold() for own in self.units.values())
+            units[level] = stem + "+" * sum(taken)
         for stem, level in levels.items():
             criteria = dict(common)
-            if each and level is not None:
+            if each and level is not None and not narrowing.sites:
                 allowed = criteria.get(each, (level,))
                 criteria[each] = (level,) if isinstance(allowed, tuple) and level in allowed else ()
-            # Two entries may share a stem, if their periods tell their analyses apart.
-            unit = stem + "+" * sum(
-                own.stem.casefold() == stem.casefold() for own in self.units.values()
-            )
             named = Formed(entry=entry, level=level, stem=stem, digest="", excluded=[], adjusted=[])
-            self.patients[unit], self.units[unit] = self._form(named, selector, criteria, where)
+            named = named.but(span=narrowing.span, **narrowing.about(level, units))
+            unit = units[level]
+            self.patients[unit], self.units[unit] = self._form(named, selector, criteria, narrowing)
+
+    def _count_ungrouped(self, entry: str, narrowing: Narrowing) -> None:
+        assert narrowing.sites
+        self.ungrouped[entry] = codes = narrowing.sites.ungrouped()
+        if codes:
+            what = f"{entry}: in no site group ({', '.join(list(codes)[:MOST_LISTED])}"
+            what += ", ...)" if len(codes) > MOST_LISTED else ")"
+            self.skipped.append(Skipped(what=what, patients=sum(codes.values())))
+        if unknown := int((narrowing.sites.column.isna() & narrowing.eligible).sum()):
+            what = f"{entry}: {narrowing.settings.each_variable} is missing"
+            self.skipped.append(Skipped(what=what, patients=unknown))
 
     def _form(
-        self, named: Formed, selector: Selector, criteria: Criteria, where: str
+        self, named: Formed, selector: Selector, criteria: Criteria, narrowing: Narrowing
     ) -> tuple[pd.DataFrame, Formed]:
-        settings, within = selector.settings, selector.within(criteria)
-        selected = self._selected(selector, criteria)
+        settings, within, where = selector.settings, selector.within(criteria), narrowing.where
         at_once = {name: own for name, own in criteria.items() if name not in within}
-        patients = self._selected(selector, at_once).patients
+        if narrowing.applies:
+            selected = narrowing.taken(self.cases, named.level, at_once)
+            patients = in_canonical_order(narrowing.with_variables(selected.patients, named.level))
+        else:
+            selected = self._selected(selector, criteria)
+            patients = self._selected(selector, at_once).patients
         excluded, adjusted = list(selected.excluded), list(selected.adjusted)
         if settings.remove and len(patients):
             rng = random_stream(self.seed, named.stem, "remove")
@@ -131,7 +170,7 @@ class _Former:
             with problems_at(f"{where}."):
                 patients = add_derived(patients, settings.imputation)
 
-        unselected = list(selector.unselected(criteria, within))
+        unselected = list(selector.unselected(criteria, within, narrowing.rows_of(named.level)))
         for own in unselected:
             if own.is_notable:
                 self.doubts.append(selector.doubt(own.variable, criteria, where))
@@ -165,7 +204,8 @@ class _Former:
     ) -> dict[str, str | None]:
         each, cases = selector.settings.for_each, selector.cases
         if not each or not each.variable:
-            return {entry: None}
+            # A gathered entry's own name is that of its joined tables.
+            return {f"{entry}_all" if selector.settings.is_gathered else entry: None}
         name, place = each.variable, f"{where}.for_each.levels"
         known = levels_of(cases, name, f"{where}.for_each")
         column = cases.loc[meets(cases, common) & selector.usable, name]

@@ -11,6 +11,7 @@ from stagesurv.analysis.plan import MAIN, AnalysisPlan, Scenario
 from stagesurv.analysis.remarks import with_remarks
 from stagesurv.cohort.follow_up import Cohort
 from stagesurv.cohort.selection import recorded_within
+from stagesurv.estimation.estimator import Curve
 from stagesurv.imputation.imputation import Imputation
 from stagesurv.imputation.limits import Limit, limits_of
 from stagesurv.pooling.curves import DataSets, pool_curves, pool_tests
@@ -26,6 +27,10 @@ class Worked:
     estimates: Mapping[str, Estimates]
     # From a scenario's key to its imputations.
     imputations: Callable[[str], Iterable[Imputation]]
+    # Those of the site's one imputation, where the analysis has none of its own.
+    shared_limits: list[Limit] | None = None
+    # From one data set's curves to those that are pooled.
+    to_pool: Callable[[list[Curve]], list[Curve]] = list
 
     @property
     def selected(self) -> Cohort:
@@ -35,6 +40,8 @@ class Worked:
 
     @cached_property
     def limits(self) -> list[Limit]:
+        if self.shared_limits is not None:
+            return self.shared_limits
         specification = self.plan.imputation
         return list(limits_of(self.cohort.patients, specification)) if specification else []
 
@@ -46,6 +53,7 @@ def pooled(worked: Worked, estimator: str) -> tuple[pd.DataFrame, pd.DataFrame]:
     rows, tests = [], []
     for missing_data, scenario, data_sets in _data_sets(worked, estimator):
         keys = {"estimator": estimator, "missing_data": missing_data, "scenario": scenario}
+        data_sets = [worked.to_pool(list(own)) for own in data_sets]
         curves = pool_curves(data_sets, settings.by, scale, settings.confidence_level)
         rows.append(curves.assign(**keys))
         tested = pool_tests(data_sets)

@@ -6,7 +6,7 @@ import re
 from collections import Counter
 
 from stagesurv.errors import InputError
-from stagesurv.settings.analyses import AnalysisSettings, Period
+from stagesurv.settings.analyses import AnalysisSettings, Period, Window
 
 MOST_ANALYSES = 2000
 
@@ -23,13 +23,24 @@ def periods_of(settings: AnalysisSettings, where: str) -> dict[str | None, Analy
     if span.from_ > span.to:
         raise InputError(f"{where}.for_each.{kind}: `from` is after `to`. Swap them.")
     periods: dict[str | None, AnalysisSettings] = {}
-    for last in range(span.to, span.from_ - 1, -(span.step or span.years)):
-        first = max(last - span.years + 1, span.from_)
-        period = Period(start=f"{first}-01-01", end=f"{last}-12-31")
+    for first, last in year_spans(span.from_, span.to, span.years, span.step):
+        period = (Window if each.window else Period)(start=f"{first}-01-01", end=f"{last}-12-31")
         periods[str(last) if first == last else f"{first}-{last}"] = settings.but(**{kind: period})
-        if first == span.from_:
+    return periods
+
+
+def year_spans(first: int, last: int, years: int, step: int | None = None) -> list[tuple[int, int]]:
+    spans = []
+    for end in range(last, first - 1, -(step or years)):
+        spans.append((max(end - years + 1, first), end))
+        if spans[-1][0] == first:
             break
-    return dict(reversed(periods.items()))
+    return spans[::-1]
+
+
+def place_of(entry: str, settings: AnalysisSettings) -> str:
+    """Where the config has it."""
+    return entry if settings.is_annual_report else f"analyses.{entry}"
 
 
 def check_count(analyses: int, where: str) -> None:

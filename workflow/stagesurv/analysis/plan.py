@@ -5,11 +5,13 @@ from typing import Any
 from stagesurv.cohort.summary import Summary
 from stagesurv.errors import Doubt
 from stagesurv.imputation.specification import Derived, Specification
-from stagesurv.settings.analyses import AnalysisSettings
+from stagesurv.settings.analyses import AnalysisSettings, Period, Window
 from stagesurv.settings.base import Record
 from stagesurv.settings.sensitivity import CauseChecks, Conclusion
 
 MAIN = "main"
+# The name under which a site's one imputation is kept.
+SITE = "site"
 # For each variable, what is added to some levels' log-odds among the imputed.
 Shifts = dict[str, dict[str, float]]
 
@@ -115,6 +117,73 @@ class AnalysisPlan(Record, frozen=True, kw_only=True):
         return AnalysisPlan(name=self.name, settings=settings, imputation=self.imputation)
 
 
+class Span(Record, frozen=True, kw_only=True):
+    """The years of diagnosis that a gathered entry reports, and the day its follow-up ends."""
+
+    first_year: int
+    last_year: int
+    closing: str
+
+
+class Slot(Record, frozen=True, kw_only=True):
+    """A period, and the times that one approach gives for it."""
+
+    period: str
+    approach: str
+    # The days of diagnosis that the period stands for.
+    own: Period
+    window: Window | None = None
+    times: tuple[float, ...]
+    is_last: bool = False
+
+
+class Source(Record, frozen=True, kw_only=True):
+    """The patients of one imputation model: a unit's in some years, `without` other models'."""
+
+    unit: str
+    # It names the random streams.
+    stem: str
+    cohort: str
+    years: tuple[int, int]
+    without: "tuple[Source, ...]" = ()
+
+    @property
+    def name(self) -> str:
+        return f"model of {self.stem}"
+
+
+class Unrecorded(Record, frozen=True, kw_only=True):
+    """Why a period, or else the whole site, has no figures by a variable, or only for some years."""
+
+    variable: str
+    period: str | None
+    # never, too_little, some_sites or some_years.
+    why: str
+    years: str | None = None
+
+
+class Site(Record, frozen=True, kw_only=True):
+    """What a unit of a gathered entry has besides its analyses."""
+
+    settings: AnalysisSettings
+    slots: list[Slot]
+    patients: int
+    sources: list[Source]
+    # By a source's name.
+    specifications: dict[str, Specification]
+    # By view.
+    recorded_years: dict[str, tuple[int, int]]
+    unrecorded: list[Unrecorded]
+
+
+class Gathered(Record, frozen=True, kw_only=True):
+    settings: AnalysisSettings
+    slots: list[Slot]
+    units: list[str]
+    # The rows in no site group, by their code.
+    ungrouped: dict[str, int]
+
+
 class Unit(Record, frozen=True, kw_only=True):
     """One config entry's one site, with an analysis for each of its periods."""
 
@@ -125,6 +194,27 @@ class Unit(Record, frozen=True, kw_only=True):
     analyses: list[AnalysisPlan]
     # Each estimator's `effort`.
     efforts: dict[str, int]
+    site: Site | None = None
+
+    @property
+    def tables(self) -> list[str]:
+        """The names of its results."""
+        return [self.stem] if self.site else [own.name for own in self.analyses]
+
+    @property
+    def periods(self) -> dict[str, tuple[Window | None, Period | None]]:
+        return {a.name: (a.settings.window, a.settings.diagnosis_period) for a in self.analyses}
+
+    @property
+    def sources(self) -> list[Source]:
+        return self.site.sources if self.site else []
+
+    @property
+    def specifications(self) -> dict[str, Specification]:
+        """Of each imputation model, by the name of its patients."""
+        if self.site:
+            return self.site.specifications
+        return {own.name: own.imputation for own in self.analyses if own.imputation and own.m}
 
 
 class Skipped(Record, frozen=True, kw_only=True):
@@ -140,6 +230,18 @@ class Plan(Record, frozen=True, kw_only=True):
     units: dict[str, Unit]
     skipped: list[Skipped]
     selection_doubts: list[Doubt] = []
+    gathered: dict[str, Gathered] = {}
+
+    @property
+    def published(self) -> list[str]:
+        """The results that make up the edition: a gathered entry's own stand for its sites'."""
+        entries = {unit: entry for entry, own in self.gathered.items() for unit in own.units}
+        names = ([entries[n]] if n in entries else own.tables for n, own in self.units.items())
+        return list(dict.fromkeys(name for own in names for name in own))
+
+    @property
+    def tables(self) -> list[str]:
+        return [*(name for unit in self.units.values() for name in unit.tables), *self.gathered]
 
     @property
     def doubts(self) -> list[Doubt]:

@@ -1,130 +1,26 @@
-"""Check each analysis against its patients, and write out what it will do."""
+"""Lay out each entry of the config as units and their analyses."""
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Iterator
 from pathlib import Path
 
 import pandas as pd
 
-from stagesurv.analysis.cohorts import Cohorts
-from stagesurv.analysis.doubts import analysis_doubts
-from stagesurv.analysis.expansion import check_count, periods_of
-from stagesurv.analysis.plan import AnalysisPlan, Gaps, Plan, SensitivityPlan, Skipped, Unit
-from stagesurv.analysis.sensitivity.scenarios import resolve_sensitivity
+from stagesurv.analysis.cohorts import Cohorts, Formed
+from stagesurv.analysis.expansion import check_count, periods_of, place_of
+from stagesurv.analysis.gathering.planning import SitePlanner, check_gathering
+from stagesurv.analysis.plan import AnalysisPlan, Gathered, Plan, Skipped, Unit
+from stagesurv.analysis.planning_analysis import has_follow_up, plan_analysis
 from stagesurv.cohort.life_table import LifeTable
 from stagesurv.cohort.selection import meets, recorded_within
-from stagesurv.cohort.window import select_window
-from stagesurv.errors import Doubt, InputError, Problems, listed, problems_at
-from stagesurv.estimation.checks import categorical_variables, check_estimation
+from stagesurv.errors import InputError, Problems
+from stagesurv.estimation.checks import categorical_variables
 from stagesurv.estimation.estimators import find_estimator
-from stagesurv.imputation.derived import sources_of
-from stagesurv.imputation.specification import Specification
-from stagesurv.imputation.specifying import incomplete_sources, specify
 from stagesurv.reading.codes import match_level
-from stagesurv.settings.analyses import AnalysisSettings
+from stagesurv.settings.analyses import AnalysisSettings, Standards
+from stagesurv.settings.base import Code
 from stagesurv.settings.config import Config
+from stagesurv.settings.gathering import BY_SITE
 from stagesurv.settings.references import references_of
-
-
-def plan_analysis(
-    name: str,
-    settings: AnalysisSettings,
-    diagnosed: pd.DataFrame,
-    life_table: LifeTable,
-    where: str,
-    ordered: Collection[str] = (),
-    unselected: Sequence[str] = (),
-) -> AnalysisPlan:
-    """`ordered` are the variables whose levels are known to stand in order.
-
-    The facts count the patients who are selected whatever is imputed; `modelled` counts all.
-    """
-    selected = recorded_within(diagnosed, settings.within)
-    settings, used = check_estimation(settings, selected, where)
-    in_window = select_window(diagnosed, settings.window, settings.diagnosis_period)
-    followed = recorded_within(in_window, settings.within)
-    if followed.empty:
-        raise InputError("No patient has follow-up in the window. Check its dates.")
-    with problems_at(f"{where}: "):
-        life_table.stratum_of(in_window)
-    specification = _specification(settings, in_window, used, life_table, where)
-    facts: dict[str, object] = {
-        "entry": name,
-        "level": None,
-        "simulated": False,
-        "selected": len(selected),
-        "excluded": [],
-        "adjusted": [],
-        "period": None,
-        "diagnosed": len(selected),
-        "in_window": len(followed),
-        "levels": {v: list(diagnosed[v].cat.categories) for v in settings.by},
-        "modelled": len(in_window),
-    }
-    sensitivity = resolve_sensitivity(settings, specification, in_window, ordered, where)
-    plan = AnalysisPlan(
-        name=name,
-        settings=settings,
-        imputation=specification,
-        sensitivity=sensitivity,
-        facts=facts,
-        doubts=analysis_doubts(settings, selected, followed, where),
-        unselected=list(unselected),
-    )
-    return _with_gaps(plan, selected, in_window, where)
-
-
-def _specification(
-    settings: AnalysisSettings,
-    patients: pd.DataFrame,
-    used: Sequence[str],
-    life_table: LifeTable,
-    where: str,
-) -> Specification | None:
-    if not settings.imputation:
-        return None
-    within = list(settings.within or ())
-    by = [*settings.by, *(name for name in within if name in categorical_variables(patients))]
-    used, by = (list(dict.fromkeys(names)) for names in ([*by, *used, *within], by))
-    with problems_at(f"{where}."):
-        own = specify(settings.imputation, patients, used, by, life_table.by)
-    notes = [
-        f"The model and these diagnostics take in the patients of any {name}. Each imputation "
-        "then selects its own."
-        for name in within
-    ]
-    return own.but(notes=[*notes, *own.notes])
-
-
-def _with_gaps(
-    plan: AnalysisPlan, selected: pd.DataFrame, patients: pd.DataFrame, where: str
-) -> AnalysisPlan:
-    """Say what each estimator lacks, and impute nothing if no estimate would use it."""
-    settings, specification, gaps = plan.settings, plan.imputation, {}
-    if not settings.imputation or not specification:
-        return plan
-    for name, options in settings.estimators.items():
-        used = check_estimation(settings.but(estimators={name: options}), selected, where)[1]
-        used += settings.within or ()
-        incomplete = incomplete_sources(settings.imputation, patients, used)
-        sources = sources_of(used, specification.derived)
-        gaps[name] = Gaps(
-            imputed=[v for v in specification.variables if v in sources],
-            not_imputed=[v for v in incomplete if v not in specification.variables],
-        )
-    plan = plan.but(gaps=gaps)
-    if any(own.imputed for own in gaps.values()) or plan.sensitivity.cause_of_death:
-        return plan
-    why, doubts = "Nothing is missing.", list(plan.doubts)
-    if lacked := list(dict.fromkeys(v for own in gaps.values() for v in own.not_imputed)):
-        problem = f"Leaves out {listed(lacked)}, which some patients lack, so nothing is imputed."
-        doubts.append(Doubt(f"{where}.imputation.variables", problem, "Add it to the list."))
-    if lacked or plan.unselected or specification.variables:
-        why = "Nothing that the estimates use is imputed."
-    return plan.but(
-        imputation=specification.with_nothing_imputed(why),
-        sensitivity=SensitivityPlan(),
-        doubts=doubts,
-    )
 
 
 def make_plan(config: Config, cohorts: Cohorts, base: Path = Path()) -> Plan:
@@ -141,6 +37,7 @@ def make_plan(config: Config, cohorts: Cohorts, base: Path = Path()) -> Plan:
         units=planner.units,
         skipped=planner.skipped,
         selection_doubts=cohorts.index.doubts,
+        gathered=planner.gathered,
     )
     if not any(references_of(config)):
         return plan
@@ -156,22 +53,23 @@ class _Planner:
         self.life_table = LifeTable.from_frame(cohorts.rates)
         self.units: dict[str, Unit] = {}
         self.skipped = list(self.index.skipped)
+        self.gathered: dict[str, Gathered] = {}
         self.names: set[str] = set()
 
     def add(self, entry: str) -> None:
-        where, before = f"analyses.{entry}", len(self.units)
-        settings = self.config.analyses[entry]
+        settings, before = self.config.analyses[entry], len(self.units)
+        where = place_of(entry, settings)
         if settings.merge_age_groups_below is None:
             least = self.config.report.publication.merge_age_groups_below
             settings = settings.but(merge_age_groups_below=least or 0)
-        periods = periods_of(settings, where)
         units = {name: own for name, own in self.index.units.items() if own.entry == entry}
-        for name, formed in units.items():
-            if analyses := list(self._analyses(name, periods, where)):
-                efforts = {own: find_estimator(own).effort for own in settings.estimators}
-                self.units[name] = Unit(
-                    stem=formed.stem, cohort=formed.digest, analyses=analyses, efforts=efforts
-                )
+        if settings.is_gathered:
+            self._add_gathered(entry, settings, units, where)
+        else:
+            periods = periods_of(settings, where)
+            for name, formed in units.items():
+                if analyses := list(self._analyses(name, periods, where)):
+                    self.units[name] = _unit(formed, analyses)
         if len(self.units) == before:
             raise InputError(
                 f"{where}: has no patients with follow-up. Check `select`, the dates and `times`."
@@ -184,41 +82,100 @@ class _Planner:
         selected = recorded_within(patients, formed.within)
         for period, settings in periods.items():
             name = f"{formed.stem}_{period}" if period else formed.stem
-            if not _has_follow_up(selected, settings):
-                what = f"{name}: no patient has follow-up"
-                what += f" and the {' and '.join(formed.within)} asked for" * bool(formed.within)
-                count = int(meets(patients, formed.within, or_lacks=True).sum())
-                self.skipped.append(Skipped(what=what, patients=count))
+            if not has_follow_up(selected, settings):
+                self._skip(name, formed, patients)
                 continue
             self._claim(name, where)
-            own = self._for_patients(settings, formed.level, patients, where)
-            own = own.but(within=formed.within or None)
+            own = self._for_patients(settings, formed, patients, where)
             ordered = self.index.summary.declared
             plan = plan_analysis(
                 name, own, patients, self.life_table, where, ordered, formed.unselected
             )
-            facts = {
-                "entry": formed.entry,
-                "level": formed.level,
-                "simulated": bool(self.config.simulate),
-                "selected": len(selected) + sum(e["patients"] for e in formed.excluded),
-                "excluded": formed.excluded,
-                "adjusted": formed.adjusted,
-                "period": period,
-            }
-            yield plan.but(facts=plan.facts | facts)
+            yield self._with_facts(plan.but(facts=plan.facts | {"period": period}), formed)
+
+    def _add_gathered(
+        self, entry: str, settings: AnalysisSettings, units: dict[str, Formed], where: str
+    ) -> None:
+        check_gathering(settings, where)
+        planned: dict[str, Unit] = {}
+        # A group's members come before it.
+        for name, formed in sorted(units.items(), key=lambda own: len(own[1].members)):
+            patients = self.cohorts.patients[name]
+            if len(recorded_within(patients, formed.within)):
+                own = self._for_patients(settings, formed, patients, where)
+                planner = SitePlanner(name, own, self.cohorts, self.life_table, planned, where)
+                site, analyses = planner.plan()
+                if analyses:
+                    self._claim(formed.stem, where)
+                    analyses = [self._with_facts(plan, formed) for plan in analyses]
+                    planned[name] = _unit(formed, analyses).but(site=site)
+                    continue
+            self._skip(formed.stem, formed, patients)
+        if planned:
+            self._claim(entry, where)
+            self.units |= {name: planned[name] for name in units if name in planned}
+            self.gathered[entry] = Gathered(
+                settings=settings,
+                slots=site.slots,
+                units=[name for name in units if name in planned],
+                ungrouped=self.index.ungrouped.get(entry, {}),
+            )
+
+    def _skip(self, name: str, formed: Formed, patients: pd.DataFrame) -> None:
+        what = f"{name}: no patient has follow-up"
+        what += f" and the {' and '.join(formed.within)} asked for" * bool(formed.within)
+        count = int(meets(patients, formed.within, or_lacks=True).sum())
+        self.skipped.append(Skipped(what=what, patients=count))
+
+    def _with_facts(self, plan: AnalysisPlan, formed: Formed) -> AnalysisPlan:
+        facts = {
+            "entry": formed.entry,
+            "level": formed.level,
+            "simulated": bool(self.config.simulate),
+            "selected": plan.facts["selected"] + sum(e["patients"] for e in formed.excluded),
+            "excluded": formed.excluded,
+            "adjusted": formed.adjusted,
+        }
+        if formed.span or formed.standard:
+            kept = ("codes", "sex", "standard", "staged", "in_index")
+            facts["group"] = {key: getattr(formed, key) for key in kept}
+        return plan.but(facts=plan.facts | facts)
 
     def _for_patients(
-        self, settings: AnalysisSettings, level: str | None, patients: pd.DataFrame, where: str
+        self, settings: AnalysisSettings, formed: Formed, patients: pd.DataFrame, where: str
     ) -> AnalysisSettings:
-        """With the unit's own level selected, and the reference level spelt as in the data."""
-        differences = dict(settings.differences)
-        for name in differences.keys() & categorical_variables(patients):
-            levels, aliases = list(patients[name].cat.categories), self.index.summary.aliases
-            place = f"{where}.differences"
-            differences[name] = match_level(levels, differences[name], place, aliases.get(name))
-        own = {settings.each_variable: (level,)} if settings.each_variable else {}
-        return settings.but(select=settings.select | own, differences=differences)
+        """With the unit's own level and standard, and the reference level spelt as in the data."""
+
+        def spelt(asked: dict[str, Code]) -> dict[str, Code]:
+            found, place = dict(asked), f"{where}.differences"
+            for name in asked.keys() & categorical_variables(patients):
+                levels, aliases = list(patients[name].cat.categories), self.index.summary.aliases
+                found[name] = match_level(levels, asked[name], place, aliases.get(name))
+            return found
+
+        def of_the_site(asked: Standards) -> Standards:
+            if BY_SITE in asked and not formed.standard:
+                raise InputError(
+                    f"{where}.standards: {BY_SITE} needs for_each.site_groups. Add it."
+                )
+            own = (formed.standard or one if one == BY_SITE else one for one in asked)
+            return tuple(dict.fromkeys(own) if BY_SITE in asked else own)
+
+        views = settings.views and {
+            name: view.but(
+                standards=view.standards and of_the_site(view.standards),
+                differences=view.differences and spelt(view.differences),
+            )
+            for name, view in settings.views.items()
+        }
+        each = settings.each_variable
+        return settings.but(
+            select=settings.select | ({each: (formed.level,)} if each else {}),
+            within=formed.within or None,
+            standards=of_the_site(settings.standards),
+            differences=spelt(settings.differences),
+            views=views,
+        )
 
     def _claim(self, name: str, where: str) -> None:
         # Some file systems do not tell upper from lower case, and tables/<name> is a folder too.
@@ -229,11 +186,7 @@ class _Planner:
         check_count(len(self.names), where)
 
 
-def _has_follow_up(patients: pd.DataFrame, settings: AnalysisSettings) -> bool:
-    """A window that ends before it starts is no empty one, but a mistake to be named later."""
-    window = settings.window
-    if window and window.start > window.end:
-        return True
-    times = patients[["diagnosis_date", "follow_up", "dead"]]
-    entry = select_window(times, window, settings.diagnosis_period)["risk_entry"]
-    return bool((entry < settings.horizon).any())
+def _unit(formed: Formed, analyses: list[AnalysisPlan]) -> Unit:
+    names = (name for own in analyses for name in own.settings.estimators)
+    efforts = {name: find_estimator(name).effort for name in names}
+    return Unit(stem=formed.stem, cohort=formed.digest, analyses=analyses, efforts=efforts)

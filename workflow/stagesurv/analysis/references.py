@@ -35,13 +35,13 @@ def with_references(plan: Plan, config: Config, cohorts: Cohorts, base: Path) ->
         if REFERENCE_ADJUSTED not in own.settings.estimators:
             return own
         key = reference_key(own.facts["entry"])
-        if key not in read:
-            written = own.settings.estimators[REFERENCE_ADJUSTED]["life_table"]
+        written = own.settings.estimators[REFERENCE_ADJUSTED]["life_table"]
+        if (asked := repr(written)) not in read:
             settings = reference_settings(written, config, key)
             with problems_at(f"{key}: "):
-                read[key] = judge_life_table(read_life_table(settings, base))
+                read[asked] = judge_life_table(read_life_table(settings, base))
         with problems_at(f"{key}: "):
-            return _with_table(own, read[key], cohorts.patients[unit], plan.summary.aliases)
+            return _with_table(own, read[asked], cohorts.patients[unit], plan.summary.aliases)
 
     units = {
         name: unit.but(analyses=[completed(own, name) for own in unit.analyses])

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from stagesurv.analysis.description import is_stage
+from stagesurv.arrays import Mask
 from stagesurv.cohort.selection import EXCLUDED, Criteria, Within, lacking, meets
 from stagesurv.columns import PATIENT_COLUMNS
 from stagesurv.errors import Doubt
@@ -57,15 +58,15 @@ class Selector:
                 found[name] = wanted
         return found
 
-    def unselected(self, criteria: Criteria, within: Within) -> Iterator[Unselected]:
-        left = self.usable
+    def unselected(self, criteria: Criteria, within: Within, among: Mask) -> Iterator[Unselected]:
+        left = usable = self.usable & among
         for name in criteria:
             unknown = lacking(self.cases, criteria, name) & left
             if name in within or not unknown.any():
                 continue
             left = left & ~unknown
             others = {other: own for other, own in criteria.items() if other != name}
-            share = unknown.sum() / max((meets(self.cases, others) & self.usable).sum(), 1)
+            share = unknown.sum() / max((meets(self.cases, others) & usable).sum(), 1)
             is_notable = bool(share >= NOTABLE_SHARE) or self._is_imputed_by_default(name)
             biases = is_notable and not self._says_which_cancer(name)
             yield Unselected(name, int(unknown.sum()), is_notable, biases)

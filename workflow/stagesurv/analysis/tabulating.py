@@ -1,6 +1,6 @@
 """Gather one analysis's pooled rows, descriptions and diagnostics into its tables."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import pandas as pd
 
@@ -13,6 +13,8 @@ from stagesurv.analysis.sensitivity.tipping import tipping_points
 from stagesurv.columns import ESTIMATE_COLUMNS, KEY_COLUMNS
 from stagesurv.estimation.curve_times import is_reported
 from stagesurv.imputation.diagnostics import diagnose
+from stagesurv.imputation.imputation import Imputation
+from stagesurv.imputation.specification import Specification
 from stagesurv.pooling.information import missing_information
 from stagesurv.randomness import random_stream
 from stagesurv.results import ESTIMATES, AnalysisResults
@@ -24,8 +26,24 @@ def tabulate(
     worked: Worked, seed: int, cause_checks: Sequence[pd.DataFrame] = ()
 ) -> AnalysisResults:
     plan, settings, patients = worked.plan, worked.plan.settings, worked.cohort.patients
+    tables = estimate_tables(worked) | {"cause_checks": stacked(cause_checks)}
+    tables |= describe(worked.diagnosed, patients, settings)
+    specification = plan.imputation
+    if plan.imputation and plan.m:
+        diagnostics, specification = diagnosed_imputation(
+            patients, plan.imputation, worked.imputations(MAIN), seed, plan.name
+        )
+        tables |= diagnostics
+    facts = plan.facts | worked.selected.facts() | {"horizon": settings.horizon}
+    facts |= as_data({"scenarios": plan.sensitivity.scenarios, "imputation": specification})
+    filled = {name: table for name, table in tables.items() if len(table) or name == ESTIMATES}
+    return AnalysisResults(plan.name, as_written(with_rates(settings, None)), facts, filled)
+
+
+def estimate_tables(worked: Worked) -> dict[str, pd.DataFrame]:
+    plan, settings = worked.plan, worked.plan.settings
     curves, tests = zip(*(pooled(worked, name) for name in settings.estimators), strict=True)
-    columns, rows = [*KEY_COLUMNS, *settings.by, *ESTIMATE_COLUMNS], _joined(curves)
+    columns, rows = [*KEY_COLUMNS, *settings.by, *ESTIMATE_COLUMNS], stacked(curves)
     rows = (
         supported(rows, worked)[columns]
         if len(rows)
@@ -34,30 +52,32 @@ def tabulate(
     details, plain = rows[rows["term"] != ""], rows[rows["term"] == ""].drop(columns="term")
     estimates = plain[is_reported(plain, settings)]
     ratios = details[is_reported(details, settings) & details["measure"].str.contains("_ratio")]
-    tables = {
+    return {
+        ESTIMATES: estimates,
         "curves": plain[plain["time"].notna()],
         **model_tables(details, settings.by),
-        "tests": supported_tests(_joined(tests)),
+        "tests": supported_tests(stacked(tests)),
         "information": missing_information(
-            _joined([estimates, ratios]) if len(ratios) else estimates
+            stacked([estimates, ratios]) if len(ratios) else estimates
         ),
         "tipping": tipping_points(estimates, plan.sensitivity),
-        "cause_checks": _joined(cause_checks),
-        **describe(worked.diagnosed, patients, settings),
     }
-    specification = plan.imputation
-    if plan.imputation and plan.m:
-        rng = random_stream(seed, plan.name, "diagnostics")
-        diagnostics, notes = diagnose(patients, plan.imputation, worked.imputations(MAIN), rng)
-        tables |= {f"imputation_{name}": table for name, table in diagnostics.items()}
-        specification = plan.imputation.but(notes=notes)
-    facts = plan.facts | worked.selected.facts() | {"horizon": settings.horizon}
-    facts |= as_data({"scenarios": plan.sensitivity.scenarios, "imputation": specification})
-    filled = {name: table for name, table in tables.items() if len(table)}
-    written = as_written(with_rates(settings, None))
-    return AnalysisResults(plan.name, written, facts, {ESTIMATES: estimates} | filled)
 
 
-def _joined(frames: Sequence[pd.DataFrame]) -> pd.DataFrame:
+def diagnosed_imputation(
+    patients: pd.DataFrame,
+    specification: Specification,
+    imputations: Iterable[Imputation],
+    seed: int,
+    name: str,
+) -> tuple[dict[str, pd.DataFrame], Specification]:
+    """Its tables, and the specification with all that the models had to do without."""
+    rng = random_stream(seed, name, "diagnostics")
+    tables, notes = diagnose(patients, specification, imputations, rng)
+    named = {f"imputation_{kind}": table for kind, table in tables.items()}
+    return named, specification.but(notes=notes)
+
+
+def stacked(frames: Sequence[pd.DataFrame]) -> pd.DataFrame:
     filled = [frame for frame in frames if len(frame)]
     return pd.concat(filled, ignore_index=True) if filled else pd.DataFrame()

@@ -5,8 +5,8 @@ from pathlib import Path
 import numpy as np
 
 from stagesurv.cohort.mortality import judge_life_table, mortality_for
-from stagesurv.cohort.rules import apply_rules
-from stagesurv.cohort.selection import CHANGED, EXCLUDED, Ingested
+from stagesurv.cohort.rules import apply_rules, tumour_order
+from stagesurv.cohort.selection import CHANGED, EXCLUDED, TUMOUR, Ingested
 from stagesurv.cohort.stratum_matching import Coding
 from stagesurv.cohort.summary import Summary
 from stagesurv.errors import Problems
@@ -39,6 +39,8 @@ def ingest(registry: Registry, life_table: LifeTableSettings, base: Path) -> Ing
         excluded[rows] = number
     for bit, rows in enumerate(verdicts.changed.values()):
         changed[rows] |= 1 << bit
+    if (order := tumour_order(cases)) is not None:
+        frame[TUMOUR] = order
     frame[EXCLUDED], frame[CHANGED] = excluded, changed
     mortality = mortality_for(
         judged,

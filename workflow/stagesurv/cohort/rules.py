@@ -9,7 +9,7 @@ import pandas as pd
 from stagesurv.arrays import Integers, Mask
 from stagesurv.cohort.follow_up import values_of
 from stagesurv.cohort.invalid_records import find_invalid
-from stagesurv.cohort.selection import completed_years, within
+from stagesurv.cohort.selection import MOST_TUMOURS, completed_years, within
 from stagesurv.cohort.window import tidy_times
 from stagesurv.columns import DAYS_PER_YEAR
 from stagesurv.errors import Doubt, InputError, suggest
@@ -94,8 +94,33 @@ def _heavy_losses(excluded: Mapping[str, Mask]) -> Iterator[Doubt]:
             yield Doubt("registry.rules", problem, cure, f"{total:,} rows")
 
 
-def _later_tumours(cases: Cases, per: Sequence[str], kept: Mask) -> Mask:
+def tumour_order(cases: Cases) -> Integers | None:
+    """The column TUMOUR, if the files tell patients apart and one has several tumours."""
+    by_id = cases.identifier("id") if cases.settings.rules.first_tumour else None
+    if (patient := cases.identifier("patient") or by_id) is None:
+        return None
+    number = patient[0].astype(np.int64)
+    rows = np.flatnonzero((np.bincount(number + 1)[number + 1] > 1) & (number >= 0))
+    if not len(rows):
+        return None
+    ranked, order = _in_order(cases, rows), np.full(len(number), -1, dtype=np.int64)
+    place = pd.Series(ranked).groupby(number[ranked]).cumcount().to_numpy()
+    order[ranked] = number[ranked] * MOST_TUMOURS + place
+    return order
+
+
+def _in_order(cases: Cases, rows: Integers) -> Integers:
     """By date of diagnosis, then by sequence number, then by content; never by row order."""
+    frame = cases.frame
+    order = [values_of(frame[name])[rows] for name in sorted(frame) if name != "diagnosis_date"]
+    if sequence := cases.identifier("sequence"):
+        # SEER*Stat writes "2nd of 2 or more primaries".
+        numbers = sequence[1].str.extract(r"(\d{1,9})")[0].astype(float).fillna(0).to_numpy()
+        order.append(numbers[sequence[0][rows]])
+    return np.asarray(rows[np.lexsort([*order, frame["diagnosis_date"].to_numpy()[rows]])])
+
+
+def _later_tumours(cases: Cases, per: Sequence[str], kept: Mask) -> Mask:
     frame = cases.frame
     patient = cases.identifier("patient") or cases.identifier("id")
     if patient is None:
@@ -109,12 +134,7 @@ def _later_tumours(cases: Cases, per: Sequence[str], kept: Mask) -> Mask:
     )
     keys = keys[kept & (patient[0] >= 0)]
     rows = keys.index[keys.duplicated(keep=False)].to_numpy()
-    order = [values_of(frame[name])[rows] for name in sorted(frame) if name != "diagnosis_date"]
-    if sequence := cases.identifier("sequence"):
-        # SEER*Stat writes "2nd of 2 or more primaries".
-        numbers = sequence[1].str.extract(r"(\d{1,9})")[0].astype(float).fillna(0).to_numpy()
-        order.append(numbers[sequence[0][rows]])
-    ranked = rows[np.lexsort([*order, frame["diagnosis_date"].to_numpy()[rows]])]
+    ranked = _in_order(cases, rows)
     later = np.zeros(len(frame), dtype=bool)
     later[ranked] = keys.loc[ranked].duplicated().to_numpy()
     cases.doubts += _shared_numbers(frame.iloc[rows], patient[0][rows])

@@ -17,6 +17,9 @@ from stagesurv.settings.base import Range
 # Columns of `cases`: the number of the reason in summary.excluded or -1, and one bit for each
 # reason in summary.changed.
 EXCLUDED, CHANGED = "(excluded)", "(changed)"
+# Where some patient has several tumours: the patient's number times MOST_TUMOURS, plus the
+# tumour's place in their order; -1 for an only one.
+TUMOUR, MOST_TUMOURS = "(tumour)", 2**24
 # Each variable with the levels or the range that a patient must have, or else one of some numbers.
 Within = dict[str, tuple[str, ...] | Range]
 Criteria = Mapping[str, tuple[str, ...] | Range | frozenset[float]]
@@ -47,7 +50,8 @@ def take(cases: pd.DataFrame, summary: Summary, chosen: Mask) -> Selected:
     reason = cases[EXCLUDED].to_numpy()
     counts = np.bincount(reason[chosen] + 1, minlength=len(summary.excluded) + 1)[1:]
     patients = cases[chosen & (reason < 0)].reset_index(drop=True)
-    del patients[EXCLUDED]
+    for mark in {EXCLUDED, TUMOUR} & set(patients):
+        del patients[mark]
     bits = patients.pop(CHANGED).to_numpy()
     changes = [np.count_nonzero(bits >> bit & 1) for bit in range(len(summary.changed))]
     # Another site's levels must not change this one's table.
@@ -133,7 +137,7 @@ def _counted(reasons: Sequence[str], counts: Any) -> list[dict[str, Any]]:
 def _criterion(
     cases: pd.DataFrame, summary: Summary, variable: str, wanted: Any, where: str
 ) -> tuple[str, ...] | Range | frozenset[float]:
-    known = [name for name in cases if name not in (EXCLUDED, CHANGED, "diagnosis_date")]
+    known = [name for name in cases if name not in (EXCLUDED, CHANGED, TUMOUR, "diagnosis_date")]
     if variable not in known:
         raise InputError(
             f"{where}: there is no variable {variable!r}. {suggest(variable, known)} "

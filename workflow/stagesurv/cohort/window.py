@@ -7,7 +7,7 @@ import pandas as pd
 
 from stagesurv.arrays import Floats
 from stagesurv.columns import DAYS_PER_YEAR, TIME_DECIMALS
-from stagesurv.settings.analyses import Period
+from stagesurv.settings.analyses import Period, Window
 
 
 def tidy_times(years: Any) -> Floats:
@@ -16,7 +16,7 @@ def tidy_times(years: Any) -> Floats:
 
 def select_window(
     patients: pd.DataFrame,
-    window: Period | None,
+    window: Window | None,
     diagnosis_period: Period | None = None,
 ) -> pd.DataFrame:
     """Add the risk interval, and keep the patients with follow-up in (start - 1 day, end]."""
@@ -32,6 +32,8 @@ def select_window(
             return tidy_times((day - diagnosed).astype(np.int64) / DAYS_PER_YEAR)
 
         entry = np.maximum(years_until(np.datetime64(window.start, "D") - 1), 0.0)
+        # A hybrid window (Brenner and Rachet 2004).
+        entry[diagnosed >= np.datetime64(window.entering_from, "D")] = 0.0
         exit_ = np.minimum(years_until(np.datetime64(window.end, "D")), follow_up)
     died = patients["dead"].to_numpy(bool) & (exit_ == follow_up)
     placed = patients.assign(risk_entry=entry, risk_exit=exit_, risk_death=died)

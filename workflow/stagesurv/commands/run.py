@@ -69,10 +69,12 @@ def _execute(run: Run, target: str, options: Sequence[str], shown: bool, strict:
 def altered_products(run: Run, plan: Plan) -> list[Path]:
     """A file of each product that is no longer as it was written. Without it, it is remade."""
     results, work = run.folder.results, run.folder.work
+    folders = {unit.tables[0]: work / "units" / name for name, unit in plan.units.items()}
+    folders |= {entry: work / "entries" / entry for entry in plan.gathered}
     altered = [
-        results / "tables" / f"{unit.analyses[0].name}.csv"
-        for name, unit in plan.units.items()
-        if not matches(work / "units" / name / "tables.zip", results / "tables")
+        results / "tables" / f"{name}.csv"
+        for name, folder in folders.items()
+        if not matches(folder / "tables.zip", results / "tables")
     ]
     if (work / "report.zip").exists() and not matches(work / "report.zip", results):
         altered.append(work / "report.zip")

@@ -38,6 +38,8 @@ class Curve:
     n: int
     deaths: int
     at_risk: Floats | None = None
+    # Of the `n`, those who are followed from their diagnosis.
+    n_diagnosed: float = np.nan
     # Patients in the sparsest age group that the standard gives weight to.
     smallest_age_group: float = np.nan
     # The reference of a difference, such as "stage = Localised".

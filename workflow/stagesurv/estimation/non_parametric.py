@@ -126,6 +126,7 @@ class NonParametric(Estimator):
         sums = self.sums_of(group)
         at_risk = sums.at_risk_when_asked.sum(axis=0)
         deaths = int(np.count_nonzero(analysis.cohort.died[group.rows]))
+        diagnosed = np.count_nonzero(analysis.cohort.entry[group.rows] == 0)
         for asked in analysis.standards:
             ages = AgeGroups(sums, analysis.standard_for(asked, group.labels))
             unmerged = ages if ages.standard.cuts == asked.cuts else AgeGroups(sums, asked)
@@ -155,6 +156,7 @@ class NonParametric(Estimator):
                         variance=variance if name in FROM_LIFE_TABLE else variance + sparse,
                         notes=_with_remarks(notes, remarks),
                         n=len(group.rows),
+                        n_diagnosed=float(diagnosed),
                         deaths=deaths,
                         at_risk=at_risk[later],
                         smallest_age_group=min(counts[g] for g in ages.weighed)

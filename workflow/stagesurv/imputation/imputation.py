@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
+import numpy as np
 import pandas as pd
 
 from stagesurv.arrays import Integers, Values
@@ -23,6 +24,17 @@ class Imputation:
             columns[name] = values_of(patients[name]).copy()
             columns[name][rows] = values
         return columns
+
+    def among(self, rows: Integers) -> "Imputation":
+        """For the patients in these rows, numbered anew. A row of -1 gets nothing."""
+        size = max(int(own.max(initial=0)) for own in (rows, *(r for r, _ in self.values.values())))
+        place = np.full(size + 2, -1)
+        place[rows] = np.arange(len(rows))
+        values = {
+            name: (place[own][place[own] >= 0], values[place[own] >= 0])
+            for name, (own, values) in self.values.items()
+        }
+        return Imputation(values, self.steps, self.notes)
 
 
 def completed(patients: pd.DataFrame, filled: Mapping[str, Values]) -> pd.DataFrame:

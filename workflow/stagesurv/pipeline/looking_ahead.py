@@ -82,9 +82,13 @@ def _from_cohorts(run: Run, work: Callable[["Cohorts"], Made]) -> Made:
 
 
 def _origins(kept: KeptPlan) -> dict[str, str]:
-    plan, code = kept.plan, kept.code["computing"]
-    return {
-        own.name: store.key_of(own, unit.cohort, plan.life_table, code, plan.seed * bool(own.m))
-        for unit in plan.units.values()
-        for own in unit.analyses
-    }
+    """By the name of each set of tables."""
+    plan, found = kept.plan, {}
+    for unit in plan.units.values():
+        parts = [(unit.stem, unit)] if unit.site else [(own.name, own) for own in unit.analyses]
+        seed = plan.seed * any(own.m for own in unit.analyses)
+        common = (unit.cohort, plan.life_table, kept.code["computing"], seed)
+        found |= {name: store.key_of(own, common) for name, own in parts}
+    for entry, own in plan.gathered.items():
+        found[entry] = store.key_of(own, [found[plan.units[name].stem] for name in own.units])
+    return found

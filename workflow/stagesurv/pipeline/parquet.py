@@ -13,11 +13,14 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from stagesurv.analysis.plan import SITE
+from stagesurv.analysis.windows import in_rows_of
 from stagesurv.cohort.life_table import LifeTable
+from stagesurv.columns import SITE_ROW
 from stagesurv.estimation.estimator import Curve
 from stagesurv.imputation.imputation import Imputation
 from stagesurv.pipeline.folder import RATES, Folder
-from stagesurv.pipeline.store import BLANK, SEAL, read_sealed, sealed
+from stagesurv.pipeline.store import BLANK, SEAL, DamagedFile, read_sealed, sealed
 
 # A table's name, the table, and plain data about it.
 Part = tuple[str, pa.Table, Any]
@@ -30,13 +33,17 @@ SEPARATOR = "\x1f"
 
 
 def parquet_bytes(parts: Iterable[Part]) -> bytearray:
-    buffer, about, writer = io.BytesIO(), {}, None
+    """A table that follows itself under another name is written once."""
+    buffer, about, places, writer, last = io.BytesIO(), {}, dict[str, int](), None, None
     for name, table, said in parts:
         writer = writer or pq.ParquetWriter(buffer, table.schema, write_statistics=False)
-        writer.write_table(table, row_group_size=max(len(table), 1))
-        about[name] = said
+        if table is not last:
+            writer.write_table(table, row_group_size=max(len(table), 1))
+        places[name] = next(reversed(places.values()), -1) + (table is not last)
+        about[name], last = said, table
     assert writer
-    writer.add_key_value_metadata({"parts": json.dumps(about), "seal": SEAL + BLANK})
+    described = {"parts": json.dumps(about), "places": json.dumps(places)}
+    writer.add_key_value_metadata(described | {"seal": SEAL + BLANK})
     writer.close()
     return sealed(buffer.getbuffer())
 
@@ -46,9 +53,12 @@ class Stored:
         # pq.read_table would import pyarrow.dataset, which is slow to load.
         self.file = pq.ParquetFile(pa.BufferReader(read_sealed(Path(path))))
         self.about: dict[str, Any] = json.loads(self.file.metadata.metadata[b"parts"])
+        self.places: dict[str, int] = json.loads(self.file.metadata.metadata.get(b"places", "{}"))
+        if self.places.keys() != self.about.keys():
+            raise DamagedFile(Path(path))
 
     def table(self, name: str = "") -> pa.Table:
-        return self.file.read_row_group(list(self.about).index(name), use_threads=False)
+        return self.file.read_row_group(self.places[name], use_threads=False)
 
     def frame(self, name: str = "") -> pd.DataFrame:
         return self.table(name).to_pandas(use_threads=False, split_blocks=True)
@@ -64,6 +74,13 @@ def read_life_table(folder: Folder) -> LifeTable:
 
 def frame_part(frame: pd.DataFrame, name: str = "", about: Any = None) -> Part:
     return name, pa.Table.from_pandas(frame, preserve_index=False, nthreads=1), about
+
+
+def frame_parts(frames: Iterable[tuple[str, pd.DataFrame]]) -> Iterator[Part]:
+    last, table = None, None
+    for name, frame in frames:
+        last, table = frame, table if frame is last else frame_part(frame)[1]
+        yield name, table, None
 
 
 def imputation_part(analysis: str, number: int, imputation: Imputation) -> Part:
@@ -107,6 +124,12 @@ class Batches:
             ends = pairwise(np.cumsum([0, *sizes.values()]))
             cells = {v: (rows[a:b], values[a:b]) for v, (a, b) in zip(sizes, ends, strict=True)}
             yield Imputation(cells, list(map(tuple, steps)), notes)
+
+    def of_window(
+        self, analysis: str, patients: pd.DataFrame, numbers: Iterable[int]
+    ) -> Iterator[Imputation]:
+        name = SITE if SITE_ROW in patients else analysis
+        return in_rows_of(patients, self.imputations(name, numbers))
 
     def curves(self, analysis: str, number: int) -> list[Curve]:
         name = f"{analysis}/{number}"

@@ -22,11 +22,13 @@ DRAW, FIT = 0.2, 3
 
 
 def patients_of(unit: Unit) -> int:
-    return sum(own.facts["modelled"] for own in unit.analyses)
+    """Those whom each imputation's estimates pass over, or all if none is imputed."""
+    imputed = [own for own in unit.analyses if own.m]
+    return sum(own.facts["modelled"] for own in imputed or unit.analyses)
 
 
 def imputing_effort(unit: Unit) -> float:
-    specifications = (own.imputation for own in unit.analyses if own.imputation)
+    specifications = unit.specifications.values()
     refits = max((own.iterations * len(own.variables) for own in specifications), default=0)
     return DRAW + FIT * refits
 

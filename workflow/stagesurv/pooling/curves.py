@@ -95,7 +95,8 @@ def _rows(versions: Sequence[Curve], by: Sequence[str], scale: str, level: float
     text |= dict(zip(by, first.labels, strict=True)) | {"versus": first.versus, "term": first.term}
     smallest = np.min([curve.smallest_age_group for curve in versions])
     numbers = _counts(versions) | {"smallest_age_group": smallest}
-    numbers["extrapolated"] = float(np.mean([curve.extrapolated for curve in versions]))
+    for name in ("extrapolated", "n_diagnosed"):
+        numbers[name] = sum(getattr(curve, name) for curve in versions) / len(versions)
     return {
         **{name: np.full(size, value, dtype=object) for name, value in text.items()},
         **{name: np.full(size, value, dtype=float) for name, value in numbers.items()},

@@ -60,7 +60,7 @@ def choose_scale(measure: str, asked: str, estimates: Floats, variances: Floats)
     if "hazard_ratio" in kind:
         return Choice("log")
     margin = NEAR * np.sqrt(variances)
-    if kind == "net_survival":
+    if kind in ("net_survival", "stage_standardised_survival"):
         # Net survival can pass 1, so a scale that ends there cannot describe it near there.
         near_one = np.logical_or.reduce(estimates + margin >= 1)
         scale = asked if asked != "auto" else "log" if near_one.any() else "cloglog"

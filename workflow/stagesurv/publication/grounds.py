@@ -13,7 +13,14 @@ from stagesurv.arrays import Floats, Mask
 from stagesurv.publication.thresholds import Thresholds
 
 Ground = tuple[Mask, str]
-PROPORTIONS = ("net_survival", "relative_survival", "survival", "incidence_", "crude_")
+PROPORTIONS = (
+    "stage_standardised_survival",
+    "net_survival",
+    "relative_survival",
+    "survival",
+    "incidence_",
+    "crude_",
+)
 # With very many patients, a rise or a gap too small to matter is still beyond chance.
 LEAST_RISE, LEAST_GAP = 0.01, 0.005
 # Ages that stand in may differ by a quarter in survival, which then makes two standard errors.

@@ -79,6 +79,8 @@ class Measure:
 
 MEASURES = {
     "net_survival": Measure("net survival", start=100),
+    "stage_standardised_survival": Measure("stage-standardised net survival", start=100),
+    "survival_index": Measure("survival index", start=100),
     "relative_survival": Measure("relative survival", start=100),
     "survival": Measure("survival", start=100),
     "incidence_cancer": Measure("cumulative incidence of death from the cancer", start=0),

@@ -1,5 +1,7 @@
 """One entry of the key `analyses`."""
 
+import calendar
+from datetime import date
 from typing import Annotated, Any, Literal
 
 from msgspec import field
@@ -19,10 +21,10 @@ from stagesurv.settings.base import (
     Years,
     must,
 )
-from stagesurv.settings.imputation import ImputationSettings
+from stagesurv.settings.gathering import AGE_GROUP, Calendar, Funnel, GroupSet, SiteGroup, Year
+from stagesurv.settings.imputation import ImputationSettings, Share
 from stagesurv.settings.sensitivity import Removal, Sensitivity
 
-Year = Annotated[int, must(minimum=1800, maximum=2200)]
 # Each variable with a value, a list of values or ICD ranges, or a range of numbers.
 Select = dict[str, Code | SomeCodes | Range]
 # The settings that an estimate depends on, besides its patients and its estimator's options.
@@ -37,6 +39,18 @@ class Period(Settings, frozen=True, kw_only=True):
     end: Date
 
 
+class Window(Period, frozen=True, kw_only=True):
+    lag: Annotated[float, must(minimum=0, maximum=100, cure="It is in years.")] | None = None
+
+    @property
+    def entering_from(self) -> str:
+        """Those diagnosed from this day on enter at diagnosis."""
+        start = date.fromisoformat(self.start)
+        year, month = divmod(12 * start.year + start.month - 1 - round(12 * (self.lag or 0)), 12)
+        day = min(start.day, calendar.monthrange(year, month + 1)[1])
+        return date(year, month + 1, day).isoformat()
+
+
 class Periods(Settings, frozen=True, kw_only=True):
     from_: Year = field(name="from")
     to: Year
@@ -47,15 +61,31 @@ class Periods(Settings, frozen=True, kw_only=True):
 class ForEach(Settings, frozen=True, kw_only=True):
     together = {
         "minProperties": 1,
-        "not": {"required": ["window", "diagnosis_period"]},
-        "dependentRequired": {"levels": ["variable"]},
-        "cure": "Give a variable, and either window or diagnosis_period.",
+        "not": {
+            "anyOf": [
+                {"required": ["window", "diagnosis_period"]},
+                {"required": ["window", "period"]},
+                {"required": ["diagnosis_period", "period"]},
+            ]
+        },
+        "dependentRequired": {
+            key: ["variable"] for key in ("levels", "site_groups", "own_groups", "morphology")
+        },
+        "cure": "Give a variable, and one of window, diagnosis_period and period.",
     }
 
     variable: Name | None = None
     levels: SomeCodes | None = None
     window: Periods | None = None
     diagnosis_period: Periods | None = None
+    period: Calendar | None = None
+    site_groups: GroupSet | None = None
+    own_groups: Annotated[dict[str, SiteGroup], must(maxProperties=200)] | None = None
+    morphology: Name | None = None
+
+    @property
+    def has_groups(self) -> bool:
+        return bool(self.site_groups or self.own_groups)
 
 
 class OwnStandard(Settings, frozen=True, kw_only=True):
@@ -87,39 +117,104 @@ class Conditional(Settings, frozen=True, kw_only=True):
     more: Years
 
 
+By = Annotated[Names, must(maxItems=6)]
+Times = Annotated[tuple[Years, ...], must(minItems=1, maxItems=1000)]
+Standards = Annotated[tuple[str | OwnStandard, ...], must(minItems=1)]
+ConfidenceLevel = Annotated[
+    float, must(minimum=0.5, exclusiveMaximum=1, cure="Give a proportion, such as 0.9.")
+]
+Differences = Annotated[
+    dict[str, Code],
+    must(
+        maxProperties=1,
+        cure="Name one `by` variable and its reference level, such as {stage: Localised}.",
+    ),
+]
+# As written: each estimator's module has the type of its own options.
+Estimators = Annotated[
+    dict[str, dict[str, Any]], must(minProperties=1, cure="Write it as {pohar_perme: {}}.")
+]
+VIEW_NAMES = {"pattern": r"^[a-z][a-z0-9_]{0,39}\Z", "cure": "Use small letters, digits and '_'."}
+
+
+class View(Settings, frozen=True, kw_only=True):
+    """One breakdown of a gathered entry. A key that is not given is the entry's."""
+
+    by: By | None = None
+    margins: bool | None = None
+    standards: Standards | None = None
+    conditional: tuple[Conditional, ...] | None = None
+    differences: Differences | None = None
+    estimators: Estimators | None = None
+    periods: Literal["all", "last"] = "all"
+    only_standardised: bool = False
+
+
 class AnalysisSettings(Settings, frozen=True, kw_only=True):
     title: str | None = None
     select: Select = {}
-    window: Period | None = None
+    window: Window | None = None
     diagnosis_period: Annotated[Period | None, INTERNAL] = None
     # The part of `select` that is on imputed variables, and so is made in each data set.
     within: Annotated[dict[str, tuple[str, ...] | Range] | None, INTERNAL] = None
     for_each: ForEach | None = None
-    by: Annotated[Names, must(maxItems=6)] = ()
+    by: By = ()
     margins: bool = False
-    times: Annotated[tuple[Years, ...], must(minItems=1, maxItems=1000)] = (1, 5, 10)
+    times: Times = (1, 5, 10)
     max_follow_up: Years | None = None
-    confidence_level: Annotated[
-        float, must(minimum=0.5, exclusiveMaximum=1, cure="Give a proportion, such as 0.9.")
-    ] = 0.95
-    standards: Annotated[tuple[str | OwnStandard, ...], must(minItems=1)] = ("none",)
+    confidence_level: ConfidenceLevel = 0.95
+    standards: Standards = ("none",)
     standardisation: Literal["auto", "weighted_mean", "individual_weights"] = "auto"
     merge_age_groups_below: Count | None = None
     conditional: tuple[Conditional, ...] = ()
-    differences: Annotated[
-        dict[str, Code],
-        must(
-            maxProperties=1,
-            cure="Name one `by` variable and its reference level, such as {stage: Localised}.",
-        ),
-    ] = {}
-    # As written: each estimator's module has the type of its own options.
-    estimators: Annotated[
-        dict[str, dict[str, Any]], must(minProperties=1, cure="Write it as {pohar_perme: {}}.")
-    ] = field(default_factory=lambda: {"pohar_perme": {}})
+    differences: Differences = {}
+    estimators: Estimators = field(default_factory=lambda: {"pohar_perme": {}})
     imputation: ImputationSettings | None = None
     sensitivity: Sensitivity = Sensitivity()
     remove: Removal | None = None
+    # Any of these, or for_each.period, makes the entry a gathered one.
+    views: (
+        Annotated[
+            dict[str, View], must(minProperties=1, maxProperties=20, propertyNames=VIEW_NAMES)
+        ]
+        | None
+    ) = None
+    funnel: Funnel | None = None
+    slopes: bool | None = None
+    index: bool | None = None
+    stage_standardised: Name | None = None
+    least_recorded: Share | None = None
+    # Each column of the gathered table, with the variable that fills it.
+    columns: dict[str, Name | None] | None = None
+    is_annual_report: Annotated[bool | None, INTERNAL] = None
+
+    @property
+    def is_gathered(self) -> bool:
+        asked = (self.views, self.funnel, self.slopes, self.index, self.stage_standardised)
+        period = self.for_each and self.for_each.period
+        return any((*asked, self.columns, period, self.least_recorded is not None))
+
+    @property
+    def each_view(self) -> dict[str, "AnalysisSettings"]:
+        """The settings of a plain analysis for each."""
+        keys = ("by", "margins", "standards", "conditional", "differences", "estimators")
+        plain = self.but(views=None, funnel=None, slopes=None, index=None, columns=None)
+        return {
+            name: plain.but(**{k: own for k in keys if (own := getattr(view, k)) is not None})
+            for name, view in (self.views or {"main": View()}).items()
+        }
+
+    @property
+    def gathered_columns(self) -> dict[str, str | None]:
+        named = self.columns or {}
+        used = (name for view in self.each_view.values() for name in view.by)
+        return named | {name: name for name in used if name not in named.values()}
+
+    @property
+    def stage_variable(self) -> str | None:
+        columns = self.gathered_columns.items()
+        named = (own for column, own in columns if "stage" in column.casefold())
+        return self.stage_standardised or next(named, None)
 
     @property
     def last_time(self) -> float:
@@ -147,10 +242,13 @@ class AnalysisSettings(Settings, frozen=True, kw_only=True):
     def for_cohorts(self) -> "AnalysisSettings":
         """Only what decides who the patients are."""
         each, imputation = self.for_each, self.imputation
+        by = dict.fromkeys(name for view in self.each_view.values() for name in view.by)
         return AnalysisSettings(
             select=self.select,
-            by=tuple(name for name in self.by if name in (*self.select, self.each_variable)),
-            for_each=each and ForEach(variable=each.variable, levels=each.levels),
+            by=tuple(name for name in by if name in (*self.select, self.each_variable, AGE_GROUP)),
+            for_each=each and each.but(window=None, diagnosis_period=None),
+            slopes=self.is_gathered or None,
+            is_annual_report=self.is_annual_report,
             imputation=imputation
             and ImputationSettings(derived=imputation.derived, variables=imputation.variables),
             remove=self.remove,

@@ -3,8 +3,11 @@
 from pathlib import Path
 from typing import Annotated, Any
 
-from stagesurv.errors import problems_at
+import msgspec
+
+from stagesurv.errors import InputError, problems_at
 from stagesurv.settings.analyses import AnalysisSettings
+from stagesurv.settings.annual import ENTRY, AnnualReport
 from stagesurv.settings.base import INTERNAL, Count, Positive, Settings, must
 from stagesurv.settings.life_table import LifeTableSettings
 from stagesurv.settings.registry import Registry
@@ -47,10 +50,11 @@ class Config(Settings, frozen=True, kw_only=True):
     simulate: Simulation | None = None
     registry: Registry
     life_table: LifeTableSettings
+    annual_report: AnnualReport | None = None
+    # With the entry that `annual_report` stands for first.
     analyses: Annotated[
-        dict[str, AnalysisSettings],
-        must(minProperties=1, maxProperties=1000, propertyNames=ENTRY_NAMES),
-    ]
+        dict[str, AnalysisSettings], must(maxProperties=1000, propertyNames=ENTRY_NAMES)
+    ] = {}
     validation: Validation | None = None
     report: ReportSettings = ReportSettings()
     execution: Execution = Execution()
@@ -59,7 +63,16 @@ class Config(Settings, frozen=True, kw_only=True):
 
     @classmethod
     def completed(cls, written: dict[str, Any]) -> dict[str, Any]:
+        analyses = written["analyses"]
+        if "annual_report" in written:
+            if ENTRY in analyses:
+                raise InputError(f"analyses.{ENTRY}: the key {ENTRY} has that name. Rename it.")
+            annual = msgspec.convert(written["annual_report"], AnnualReport)
+            analyses = {ENTRY: annual.as_entry()} | analyses
+        if not analyses:
+            raise InputError("the top level: asks for nothing. Add `annual_report` or `analyses`.")
         return written | {
+            "analyses": analyses,
             "registry": Registry.completed(written["registry"]),
             "life_table": LifeTableSettings.completed(written["life_table"]),
             "written": written,

@@ -28,9 +28,11 @@ def reference_settings(
 def references_of(config: Config) -> Iterator[tuple[str, LifeTableSettings]]:
     """Each with its key. One of the wrong type is left to the check of the estimator's options."""
     for entry, settings in config.analyses.items():
-        written = settings.estimators.get(REFERENCE_ADJUSTED, {}).get("life_table")
-        if written and isinstance(written, str | dict):
-            yield reference_key(entry), reference_settings(written, config, reference_key(entry))
+        key = reference_key(entry)
+        for view in settings.each_view.values():
+            written = view.estimators.get(REFERENCE_ADJUSTED, {}).get("life_table")
+            if written and isinstance(written, str | dict):
+                yield key, reference_settings(written, config, key)
 
 
 def with_rates(settings: AnalysisSettings, rates: dict[str, Any] | None) -> AnalysisSettings:

@@ -43,7 +43,8 @@ def design_studies(validation: Validation, plan: Plan, cohorts: Cohorts) -> dict
         own.name: _design(validation, own, name, cohorts, plan.seed)
         for name, unit in plan.units.items()
         for own in unit.analyses
-        if (names[own.name] & asked if asked else validation.variable in own.settings.by)
+        if own.facts.get("is_last", True)
+        and (names[own.name] & asked if asked else validation.variable in own.settings.by)
     }
     if not studies:
         raise InputError(

@@ -1,0 +1,58 @@
+"""A gathered entry's sites joined into its own tables, with the index of all of them."""
+
+from collections.abc import Sequence
+
+import pandas as pd
+
+from stagesurv.analysis.gathering.index import survival_index
+from stagesurv.analysis.gathering.site import gathered_settings
+from stagesurv.analysis.gathering.slopes import slopes
+from stagesurv.analysis.plan import Gathered
+from stagesurv.analysis.tabulating import stacked
+from stagesurv.results import ESTIMATES, AnalysisResults
+from stagesurv.settings.base import as_written
+
+# The sites keep their other tables, such as the curves, to themselves.
+JOINED = (ESTIMATES, "regions", "trends", "stage_distribution", "unrecorded")
+
+
+def join_sites(name: str, entry: Gathered, sites: Sequence[AnalysisResults]) -> AnalysisResults:
+    settings, variables = entry.settings, list(entry.settings.gathered_columns)
+    tables = {
+        table: stacked([own.tables[table] for own in sites if table in own.tables])
+        for table in JOINED
+    }
+    if settings.index:
+        level, estimates = settings.confidence_level, tables[ESTIMATES]
+        chosen = [own.facts["level"] for own in sites if own.facts["group"]["in_index"]]
+        rows, tables["index_weights"] = survival_index(estimates, variables, chosen, level)
+        if len(rows):
+            rows = rows.reindex(columns=estimates.columns)
+            texts = estimates.select_dtypes(object).columns
+            rows[texts] = rows[texts].astype(object).where(rows[texts].notna(), "")
+            tables[ESTIMATES] = pd.concat([estimates, rows.astype(estimates.dtypes)])
+        if len(rows) and settings.slopes:
+            tables["trends"] = stacked(
+                [tables["trends"], slopes(rows, variables, entry.slots, level)]
+            )
+    tables["ungrouped"] = pd.DataFrame(list(entry.ungrouped.items()), columns=["code", "n"])
+    first = sites[0].facts
+    levels = {
+        column: list(dict.fromkeys(v for own in sites for v in own.facts["levels"].get(column, ())))
+        for column in variables
+    }
+    facts = {key: first[key] for key in ("entry", "simulated", "horizon")} | {
+        "gathered": "entry",
+        "level": None,
+        "period": None,
+        "imputation": next(
+            (own.facts["imputation"] for own in sites if own.facts["imputation"]), None
+        ),
+        "sites": {own.facts["level"] or "All patients": own.name for own in sites},
+        "levels": levels,
+        "periods": as_written(entry.slots),
+    }
+    filled = {
+        k: own.reset_index(drop=True) for k, own in tables.items() if len(own) or k == ESTIMATES
+    }
+    return AnalysisResults(name, gathered_settings(settings), facts, filled)

@@ -1,0 +1,231 @@
+"""One site of a gathered entry: its one imputation, and an analysis for each period and view."""
+
+from collections.abc import Iterator, Mapping
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from stagesurv.analysis.cohorts import Cohorts
+from stagesurv.analysis.gathering.periods import period_name, slots_of, whole_years
+from stagesurv.analysis.gathering.sources import covered, modelled, recorded_years
+from stagesurv.analysis.plan import AnalysisPlan, Site, Slot, Source, Unit, Unrecorded
+from stagesurv.analysis.planning_analysis import has_follow_up, plan_analysis
+from stagesurv.cohort.life_table import LifeTable
+from stagesurv.cohort.selection import recorded_within
+from stagesurv.columns import DIAGNOSIS_PERIOD, GATHERED_COLUMNS
+from stagesurv.errors import InputError, problems_at, suggest
+from stagesurv.estimation.checks import categorical_variables, check_estimation
+from stagesurv.imputation.specification import Specification
+from stagesurv.imputation.specifying import incomplete_sources, specify
+from stagesurv.settings.analyses import AnalysisSettings, Period
+from stagesurv.settings.sensitivity import Sensitivity
+
+# The same for all sites, as a group must have its members' imputations.
+IMPUTATIONS = 30
+LEAST_RECORDED = 0.2
+# A member with this share of a group's patients must be imputed for the group to be.
+NOTABLE_MEMBER = 0.1
+# With fewer recorded, a group's other patients are modelled together with its members'.
+ENOUGH_ALONE = 200
+Years = tuple[int, int]
+
+
+def check_gathering(settings: AnalysisSettings, where: str) -> None:
+    columns = settings.gathered_columns
+    variables = [name for name in columns.values() if name]
+    for name in set(columns) & set(GATHERED_COLUMNS):
+        raise InputError(
+            f"{where}: {name!r} is also a column of the gathered table. Give it another under "
+            f"`columns`, as in {{my_{name}: {name}}}."
+        )
+    if len(set(variables)) < len(variables):
+        raise InputError(f"{where}: one variable has two parts to play. Give each its own.")
+    used = [name for view in settings.each_view.values() for name in view.by]
+    named = {"funnel": settings.funnel and settings.funnel.variable}
+    for key, own in (named | {"stage_standardised": settings.stage_standardised}).items():
+        if own and own not in used:
+            raise InputError(f"{where}.{key}: {own!r} is in no `by`. {suggest(own, used)}")
+    if settings.sensitivity.cause_of_death:
+        raise InputError(
+            f"{where}.sensitivity.cause_of_death: imputes each analysis anew, so cannot check a "
+            "site's one imputation. Ask for it in an entry of its own."
+        )
+
+
+class SitePlanner:
+    """`planned` has the units of the site's members."""
+
+    def __init__(
+        self,
+        unit: str,
+        settings: AnalysisSettings,
+        cohorts: Cohorts,
+        life_table: LifeTable,
+        planned: Mapping[str, Unit],
+        where: str,
+    ) -> None:
+        self.unit, self.settings, self.cohorts, self.where = unit, settings, cohorts, where
+        self.formed, self.patients = cohorts.index.units[unit], cohorts.patients[unit]
+        self.life_table = life_table
+        self.selected = recorded_within(self.patients, settings.within)
+        self.members = [planned[name] for name in self.formed.members if name in planned]
+        self.least = LEAST_RECORDED if settings.least_recorded is None else settings.least_recorded
+        self.unrecorded: list[Unrecorded] = []
+        self.views = {
+            name: own
+            for name, own in settings.each_view.items()
+            if self.formed.staged or settings.stage_variable not in own.by
+        }
+        self.used = {
+            name: [*check_estimation(own, self.selected, where)[1], *(own.within or ())]
+            for name, own in self.views.items()
+        }
+        self.years = {name: self._years(name) for name in self.views}
+
+    def plan(self) -> tuple[Site, list[AnalysisPlan]]:
+        assert self.formed.span
+        horizon = max(own.horizon for own in self.settings.each_view.values())
+        slots = slots_of(self.settings, self.formed.span, horizon, self.where)
+        analyses = [own for slot in slots for own in self._analyses(slot)]
+        sources, specifications = self._imputation if any(a.m for a in analyses) else ([], {})
+        site = Site(
+            settings=self.settings,
+            slots=slots,
+            patients=len(self.patients),
+            sources=sources,
+            specifications=specifications,
+            recorded_years={name: own for name, own in self.years.items() if own},
+            unrecorded=list(dict.fromkeys(self.unrecorded)),
+        )
+        return site, analyses
+
+    def _lacking(self, view: str, patients: pd.DataFrame) -> pd.DataFrame:
+        return patients[[*self.views[view].by, *(self.settings.within or ())]].isna()
+
+    def _say(self, view: str, period: str | None, why: str, years: str | None = None) -> None:
+        variable = str(self._lacking(view, self.patients).mean().idxmax())
+        self.unrecorded.append(Unrecorded(variable=variable, period=period, why=why, years=years))
+
+    def _years(self, view: str) -> Years | None:
+        """Those in which the view's variables are recorded, for the site and its larger members."""
+        assert self.formed.span
+        lacking = self._lacking(view, self.patients).any(axis=1).to_numpy()
+        years = self.patients["diagnosis_year"]
+        first, last = self.formed.span.first_year, self.formed.span.last_year
+        own = recorded_years(years, ~lacking, self.least) if lacking.any() else (first, last)
+        if own is None:
+            self._say(view, None, "never" if lacking.all() else "too_little")
+            return None
+        first = own[0] if own[0] > years.min() else first
+        last = own[1] if own[1] < years.max() else last
+        for member in self.members:
+            assert member.site
+            if member.site.patients >= NOTABLE_MEMBER * len(years):
+                low, high = member.site.recorded_years.get(view, (last + 1, last))
+                first, last = max(first, low), min(last, high)
+        if first > last:
+            self._say(view, None, "some_sites")
+            return None
+        return first, last
+
+    def _is_imputed(self, view: str, patients: pd.DataFrame) -> bool:
+        asked = self.settings.imputation
+        with problems_at(f"{self.where}."):
+            lacked = incomplete_sources(asked, patients, self.used[view]) if asked else []
+        return any(asked and (asked.variables is None or v in asked.variables) for v in lacked)
+
+    @cached_property
+    def _imputation(self) -> tuple[list[Source], dict[str, Specification]]:
+        """Its members' sources, and one of its own for whoever is left."""
+        sites = [own.site for own in self.members if own.site]
+        sources = list({source.name: source for own in sites for source in own.sources}.values())
+        models = {name: model for own in sites for name, model in own.specifications.items()}
+        views = {
+            v: own for v, own in self.years.items() if own and self._is_imputed(v, self.patients)
+        }
+        years = min(own[0] for own in views.values()), max(own[1] for own in views.values())
+        read = self.cohorts.patients.__getitem__
+        left = self.patients["diagnosis_year"].between(*years).to_numpy()
+        others = self.patients[left & ~covered(self.patients, sources, read)]
+        if not any(self._is_imputed(view, others) for view in views if len(others)):
+            return sources, models
+        source = Source(
+            unit=self.unit, stem=self.formed.stem, cohort=self.formed.digest, years=years
+        )
+        recorded = min((~self._lacking(view, others).any(axis=1)).sum() for view in views)
+        source = source.but(without=tuple(sources)) if recorded >= ENOUGH_ALONE else source
+        own = self._specification(modelled(source, read), list(views))
+        return [*sources, source], models | {source.name: own}
+
+    def _specification(self, patients: pd.DataFrame, views: list[str]) -> Specification:
+        """The first view's groups are strata. The others, and the periods, are covariates."""
+        asked = self.settings.imputation
+        assert asked
+        used = [name for view in views for name in self.used[view]]
+        used += [DIAGNOSIS_PERIOD] * (DIAGNOSIS_PERIOD in patients)
+        within = set(self.settings.within or ()) & set(categorical_variables(patients))
+        by = list(dict.fromkeys([*self.views[views[0]].by, *sorted(within)]))
+        with problems_at(f"{self.where}."):
+            asked = asked.but(m=asked.m or IMPUTATIONS)
+            return specify(asked, patients, list(dict.fromkeys(used)), by, self.life_table.by)
+
+    @cached_property
+    def _shared(self) -> Specification:
+        """What the sources impute between them."""
+        *others, last = self._imputation[1].values()
+        models = {name: model for own in (*others, last) for name, model in own.models.items()}
+        return last.but(variables=list(models), models=models)
+
+    def _analyses(self, slot: Slot) -> Iterator[AnalysisPlan]:
+        for view, settings in self.views.items():
+            asked = (self.settings.views or {}).get(view)
+            if asked and asked.periods == "last" and not slot.is_last:
+                continue
+            own = self._in_slot(view, settings, slot)
+            if own is None or not has_follow_up(self.selected, own):
+                continue
+            name = f"{self.formed.stem}_{slot.period}_{slot.approach}_{view}"
+            plan = plan_analysis(
+                name,
+                own,
+                self.patients,
+                self.life_table,
+                self.where,
+                self.cohorts.index.summary.declared,
+                self.formed.unselected,
+                self._shared if own.imputation else None,
+            )
+            facts = {"view": view, "period": slot.period, "approach": slot.approach}
+            facts |= {"is_last": slot.is_last}
+            yield plan.but(facts=plan.facts | facts)
+
+    def _in_slot(
+        self, view: str, settings: AnalysisSettings, slot: Slot
+    ) -> AnalysisSettings | None:
+        """None where too little is recorded. Years with too little are left out of the rest."""
+        assert self.formed.span
+        if (years := self.years[view]) is None:
+            return None
+        dates, recorded = self.patients["diagnosis_date"], whole_years(*years)
+        own = Period(start=max(slot.own.start, recorded.start), end=min(slot.own.end, recorded.end))
+        if dates.between(slot.own.start, slot.own.end).any():
+            lacking = self._lacking(view, self.patients[dates.between(own.start, own.end)])
+            if not np.sum(~lacking.any(axis=1)) >= max(self.least * len(lacking), 1):
+                self._say(view, slot.period, "too_little")
+                return None
+        is_cut = years != (self.formed.span.first_year, self.formed.span.last_year)
+        if is_cut and own != slot.own:
+            self._say(
+                view, slot.period, "some_years", period_name(int(own.start[:4]), int(own.end[:4]))
+            )
+        diagnosed = (recorded if is_cut else None) if slot.window else own
+        settings = settings.but(window=slot.window, diagnosis_period=diagnosed, times=slot.times)
+        if not slot.is_last:
+            settings = settings.but(conditional=(), max_follow_up=None)
+        if not slot.window:
+            settings = settings.but(sensitivity=settings.sensitivity.but(historical_stage=None))
+        earliest = diagnosed.start if diagnosed else dates.min()
+        if not self._is_imputed(view, self.patients[dates.between(earliest, own.end)]):
+            settings = settings.but(imputation=None, sensitivity=Sensitivity())
+        return settings

@@ -17,7 +17,7 @@ def test_resources_are_those_that_the_manual_gives():
 
 def test_batches_grow_as_cohorts_shrink():
     def size(patients, effort=1):
-        plan = AnalysisPlan(name="a", settings=AnalysisSettings(), facts={"in_window": patients})
+        plan = AnalysisPlan(name="a", settings=AnalysisSettings(), facts={"modelled": patients})
         return resources.batch_size(Unit(stem="a", cohort="", analyses=[plan], efforts={}), effort)
 
     assert [size(n) for n in (1000, 200_000, 5_000_000)] == [50, 30, 10]

@@ -1,4 +1,4 @@
-"""What site groups and gathering do to an entry's patients, with a count of all who are left out."""
+"""What site groups and gathering do to an entry's patients, counting all who are left out."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace

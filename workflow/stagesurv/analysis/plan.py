@@ -153,7 +153,7 @@ class Source(Record, frozen=True, kw_only=True):
 
 
 class Unrecorded(Record, frozen=True, kw_only=True):
-    """Why a period, or else the whole site, has no figures by a variable, or only for some years."""
+    """Why a period, or the whole site, has no figures by a variable, or only for some years."""
 
     variable: str
     period: str | None

@@ -107,7 +107,7 @@ class SiteGroups:
 
     def _by_size(self) -> list[Group]:
         """Of two with the same patients, the one listed later is the narrower."""
-        return sorted(self.groups[::-1], key=lambda own: np.count_nonzero(self._patients(own)))
+        return sorted(self.groups, key=lambda own: -np.count_nonzero(self._patients(own)))[::-1]
 
     def _built_in(self) -> Iterator[Group]:
         if self.each.site_groups in (None, "none"):

@@ -7,7 +7,7 @@ import pandas as pd
 
 from stagesurv.arrays import Floats
 from stagesurv.columns import DAYS_PER_YEAR, TIME_DECIMALS
-from stagesurv.settings.analyses import Period, Window
+from stagesurv.settings.analyses import Period
 
 
 def tidy_times(years: Any) -> Floats:
@@ -16,7 +16,7 @@ def tidy_times(years: Any) -> Floats:
 
 def select_window(
     patients: pd.DataFrame,
-    window: Window | None,
+    window: Period | None,
     diagnosis_period: Period | None = None,
 ) -> pd.DataFrame:
     """Add the risk interval, and keep the patients with follow-up in (start - 1 day, end]."""

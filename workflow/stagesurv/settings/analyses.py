@@ -38,13 +38,17 @@ class Period(Settings, frozen=True, kw_only=True):
     start: Date
     end: Date
 
+    @property
+    def entering_from(self) -> str:
+        """Those diagnosed from this day on are followed from their diagnosis."""
+        return self.start
+
 
 class Window(Period, frozen=True, kw_only=True):
     lag: Annotated[float, must(minimum=0, maximum=100, cure="It is in years.")] | None = None
 
     @property
     def entering_from(self) -> str:
-        """Those diagnosed from this day on enter at diagnosis."""
         start = date.fromisoformat(self.start)
         year, month = divmod(12 * start.year + start.month - 1 - round(12 * (self.lag or 0)), 12)
         day = min(start.day, calendar.monthrange(year, month + 1)[1])

@@ -138,3 +138,16 @@ def test_the_table_of_intervals_adds_up_and_is_imputed(tmp_path):
 def test_refuses_what_a_table_cannot_give(keys, message):
     with pytest.raises(InputError, match=message):
         actuarial("observed", patients_of([1.0, 2.0], True), **keys)
+
+
+def test_a_notebook_gets_the_intervals_and_whole_years_are_no_ground_for_caution():
+    rng = np.random.default_rng(4)
+    time, lost = rng.exponential(3, 3000), rng.uniform(0, 8, 3000)
+    frame = patients_of(np.floor(np.minimum(time, lost)) + 0.5, time < lost, sex=["F", "M"] * 1500)
+    keys = {"times": [5], "by": "sex", "check": False}
+    assert "too coarse" in stagesurv.observed(frame, **keys)["support_note"][0]
+    listed = stagesurv.observed(frame, actuarial_months=12, **keys)
+    assert listed["support"].tolist() == ["passed"] * 3
+    table = stagesurv.intervals(stagesurv.observed(frame, actuarial_months=12, curves=True, **keys))
+    assert table.query("start == 0")["interval_patients"].tolist() == [3000, 1500, 1500]
+    assert table.query("time == 5")["estimate"].tolist() == listed["estimate"].tolist()

@@ -218,3 +218,13 @@ def test_refuses_what_it_cannot_fit(keys, message):
 def test_only_a_fit_imports_lifelines():
     code = "import sys, stagesurv.estimation.estimators.cox; sys.exit('lifelines' in sys.modules)"
     subprocess.run([sys.executable, "-c", code], check=True)
+
+
+def test_a_ratio_is_cautioned_where_many_lack_a_value_that_is_not_imputed():
+    frame = random_patients(np.random.default_rng(7), 600)
+    frame.loc[frame["dead"] & (frame.index % 2 == 0), "cause"] = None
+    rows = cox(frame, deaths=["all", "cancer"], covariates=["sex"], check=False)
+    assert of(rows, "hazard_ratio")["support"].item() == "passed"
+    assert "left out" in of(rows, "hazard_ratio_cancer")["support_note"].item()
+    rows = cox(frame.assign(stage=frame["stage"].mask(frame.index < 300)), by="stage", check=False)
+    assert rows["support_note"].str.contains("left out").all()

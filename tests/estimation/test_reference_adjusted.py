@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import stagesurv
 from stagesurv.cohort.life_table import LifeTable
 from stagesurv.errors import InputError
 from stagesurv.estimation.estimators.reference_adjusted.tables import packed
@@ -149,3 +150,18 @@ def test_a_table_of_one_year_serves_at_every_date(registry):
 def test_a_fault_names_the_reference_table(registry, life_table, message):
     with pytest.raises(InputError, match=rf"(?s)a\.estimators\.reference_adjusted.*{message}"):
         registry.plan(a=entry(life_table))
+
+
+@pytest.mark.filterwarnings("ignore::stagesurv.errors.DoubtWarning")
+def test_a_notebook_takes_a_data_frame_and_checks_it():
+    rng, rates = np.random.default_rng(4), gompertz_life_table().assign(year=2005)
+    patients = simulated_patients(rng, rng.uniform(50, 85, 300), 0.2)
+    reference = rates.assign(year=2030, rate=rates["rate"] * 0.8)
+    rows = stagesurv.reference_adjusted(patients, rates, reference=reference, times=5)
+    expected = adjusted([patients], rates, reference, times=[5])
+    np.testing.assert_allclose(rows["estimate"], expected["estimate"])
+    broken = reference.assign(rate=reference["rate"].mask(reference["age"] == 70, -1))
+    with pytest.raises(InputError, match=r"reference: .*age 70"):
+        stagesurv.reference_adjusted(patients, rates, reference=broken)
+    with pytest.raises(InputError, match="needs `reference`"):
+        stagesurv.reference_adjusted(patients, rates)

@@ -21,6 +21,8 @@ def test_every_estimator_has_a_function_that_hands_on_each_option(name, monkeypa
     function, seen = getattr(stagesurv, name), {}
     parameters = inspect.signature(function).parameters
     fields = msgspec.structs.fields(find_estimator(name).options_type)
+    # A reference table is a data frame here, and so has an argument of its own.
+    fields = [own for own in fields if own.name not in ("life_table", "rates")]
     assert not {own.encode_name for own in fields} - parameters.keys()
     assert parameters.keys() >= {"imputation", "seed", "name", *ESTIMATION_KEYS}
     assert all(own.annotation is not own.empty for own in parameters.values())

@@ -14,12 +14,15 @@ if TYPE_CHECKING:
     from stagesurv.notebook.estimating import estimate
     from stagesurv.notebook.estimators import (
         cause_specific,
+        cox,
         crude_probability,
         ederer2,
         flexible_parametric,
+        intervals,
         log_rank,
         observed,
         pohar_perme,
+        reference_adjusted,
     )
     from stagesurv.notebook.imputed import impute
     from stagesurv.pooling.rubin import pool
@@ -27,16 +30,19 @@ if TYPE_CHECKING:
 __all__ = [
     "analyse",
     "cause_specific",
+    "cox",
     "crude_probability",
     "ederer2",
     "estimate",
     "flexible_parametric",
     "impute",
+    "intervals",
     "log_rank",
     "observed",
     "pohar_perme",
     "pool",
     "read",
+    "reference_adjusted",
 ]
 # Where each is, unless it is an estimator.
 _HOMES = {

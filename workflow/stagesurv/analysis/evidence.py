@@ -12,6 +12,7 @@ from stagesurv.analysis.estimating import estimate_imputed, make_estimator
 from stagesurv.analysis.group_evidence import left_out, rounding_errors, uneven_deaths
 from stagesurv.analysis.plan import MAIN
 from stagesurv.analysis.rounding import rounding_of, with_yearly_rises
+from stagesurv.analysis.term_evidence import with_term_evidence
 from stagesurv.cohort.standards import make_standard
 from stagesurv.columns import KEY_COLUMNS
 from stagesurv.estimation.analysis import make_analysis
@@ -48,6 +49,7 @@ def supported(rows: pd.DataFrame, worked: Worked) -> pd.DataFrame:
         model_gap=np.nan,
         model_gap_se=np.nan,
     )
+    rows = with_term_evidence(rows, worked, width)
     if models := [name for name in rows["estimator"].unique() if _is_model(name)]:
         own = rows[rows["estimator"].isin(models) & (rows["term"] == "") & (rows["versus"] == "")]
         yardstick = _yardstick(rows, worked)

@@ -22,8 +22,8 @@ def left_out(rows: pd.DataFrame, worked: Worked) -> Floats:
         own["patients"] for own in plan.facts["excluded"] if own.get("lacking") in plan.unselected
     )
     shares = np.full(len(rows), lost / (lost + len(worked.diagnosed)))
-    lacking = [name for name in plan.settings.by if _is_lacking(name, worked)]
-    by_cause = (rows["estimator"] == "cause_specific").to_numpy() & _is_lacking("cause", worked)
+    lacking = [name for name in plan.settings.by if is_lacking(name, worked)]
+    by_cause = (rows["estimator"] == "cause_specific").to_numpy() & is_lacking("cause", worked)
     if not lacking and not by_cause.any():
         return shares
     for labels, places in _groups(rows, plan.settings.by):
@@ -90,7 +90,7 @@ def _with_levels(patients: pd.DataFrame, labels: dict[str, str]) -> Mask:
     return member
 
 
-def _is_lacking(name: str, worked: Worked) -> bool:
+def is_lacking(name: str, worked: Worked) -> bool:
     """Incomplete, and not imputed. A patient of unknown site is no site's missing case."""
     patients, specification = worked.cohort.patients, worked.plan.imputation
     if name not in patients or WHICH_CANCER.search(name) or not patients[name].isna().any():

@@ -122,7 +122,7 @@ def analyse_all(
     ingested: Ingested,
     watch: Watch = unwatched,
     tell: Callable[[list[Doubt]], None] | None = None,
-    base: Path = Path(),
+    base: Path | None = None,
 ) -> Iterator[AnalysisResults]:
     """Each analysis and each site of a gathered entry; then each gathered entry's joined tables."""
     cohorts = form_cohorts(config.analyses, ingested, config.seed)

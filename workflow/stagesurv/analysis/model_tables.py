@@ -4,16 +4,11 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from stagesurv.columns import INTERVAL, KEY_COLUMNS, PROPORTIONALITY, SUPPORT_COLUMNS
+from stagesurv.columns import INTERVAL, KEY_COLUMNS, PROPORTIONALITY
 
 MODEL_COLUMNS = (
     *("estimate", "se", "lower", "upper", "n", "deaths", "m", "fmi", "note", "scale", "df"),
     *("mc_error", "term", "recorded_patients", "recorded_share"),
-)
-# What an interval's row keeps of its cumulative estimate's.
-INTERVAL_COLUMNS = (
-    *("time", "estimate", "se", "lower", "upper", "n", "deaths", "at_risk", "m", "note"),
-    *("recorded_patients", "recorded_share", "late_deaths", "window_filled", *SUPPORT_COLUMNS),
 )
 
 
@@ -30,13 +25,17 @@ def model_tables(details: pd.DataFrame, by: Sequence[str]) -> dict[str, pd.DataF
 def interval_table(rows: pd.DataFrame, by: Sequence[str]) -> pd.DataFrame:
     """One row per interval: the estimate at its end, and then a column for each other measure."""
     tables = []
-    for _, own in rows.groupby("estimator", sort=False):
+    for _, own in rows.groupby(
+        rows["estimator"] if "estimator" in rows else rows["term"], sort=False
+    ):
         *others, (last, ends) = own.groupby("measure", sort=False)
+        keys = [*(key for key in KEY_COLUMNS if key in ends), *by]
         # Every measure has the same groups and times, in the same order.
-        columns = {name: part["estimate"].to_numpy() for name, part in others}
-        table = ends[[*(key for key in KEY_COLUMNS if key in ends), *by]].assign(
+        table = ends[keys].assign(
             measure=str(last).removeprefix("cumulative_"),
             start=(ends["time"] - ends["time"].min()).round(9),
+            time=ends["time"],
+            **{str(name): part["estimate"].to_numpy() for name, part in others},
         )
-        tables.append(table.join(ends[list(INTERVAL_COLUMNS)]).assign(**columns))
+        tables.append(table.join(ends.drop(columns=[*keys, "time", "term"])))
     return pd.concat(tables, ignore_index=True) if tables else pd.DataFrame()

@@ -23,8 +23,8 @@ from stagesurv.settings.gathering import BY_SITE
 from stagesurv.settings.references import references_of
 
 
-def make_plan(config: Config, cohorts: Cohorts, base: Path = Path()) -> Plan:
-    """`base` is the config's folder."""
+def make_plan(config: Config, cohorts: Cohorts, base: Path | None = None) -> Plan:
+    """`base` is the config's folder. Without it, no reference life table is read."""
     planner, problems = _Planner(config, cohorts), Problems()
     for entry in config.analyses:
         with problems.collected():
@@ -39,7 +39,7 @@ def make_plan(config: Config, cohorts: Cohorts, base: Path = Path()) -> Plan:
         selection_doubts=cohorts.index.doubts,
         gathered=planner.gathered,
     )
-    if not any(references_of(config)):
+    if base is None or not any(references_of(config)):
         return plan
     # Only then should planning pay for importing the readers.
     from stagesurv.analysis.references import with_references

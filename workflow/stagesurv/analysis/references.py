@@ -1,6 +1,5 @@
 """Read each reference life table as the main one is read, and give its rates to the analyses."""
 
-from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
@@ -8,7 +7,8 @@ import pandas as pd
 from stagesurv.analysis.cohorts import Cohorts
 from stagesurv.analysis.plan import AnalysisPlan, Plan
 from stagesurv.cohort.life_table import LifeTable
-from stagesurv.cohort.mortality import Judged, judge_life_table, mortality_for
+from stagesurv.cohort.mortality import Judged, judge_life_table
+from stagesurv.cohort.reference_mortality import reference_mortality
 from stagesurv.cohort.stratum_matching import Coding
 from stagesurv.cohort.window import select_window
 from stagesurv.errors import problems_at
@@ -22,9 +22,6 @@ from stagesurv.settings.references import (
     reference_settings,
     with_rates,
 )
-
-# What a doubt says of the years after a table's last.
-LATER_YEARS = "after the life table's last year"
 
 
 def with_references(plan: Plan, config: Config, cohorts: Cohorts, base: Path) -> Plan:
@@ -63,23 +60,12 @@ def _with_table(
         for name in judged.grid.raw.settings.by
     }
     patients = select_window(diagnosed, plan.settings.window, plan.settings.diagnosis_period)
-    # The ages that patients reach decide which of its faults matter, whenever they reach them.
-    is_single = len(judged.grid.periods) == 1
-    start = pd.Timestamp(year=int(judged.grid.periods[0]), month=1, day=1)
-    placed = patients.assign(diagnosis_date=start) if is_single else patients
-    mortality = mortality_for(judged, placed, codings)
+    mortality = reference_mortality(judged, patients, codings)
     table = LifeTable.from_frame(mortality.rates)
-    if is_single:
-        table = replace(table, rates=table.rates[:, :1])
-    doubts = [
-        replace(own, place=f"the reference table, {own.place}")
-        for own in mortality.doubts
-        if not (is_single and LATER_YEARS in own.problem)
-    ]
     span = mortality.span
     about = {"first_year": span.first_year, "last_year": span.last_year, "by": list(table.by)}
     return plan.but(
         settings=with_rates(plan.settings, packed(table, patients)),
         facts=plan.facts | {"reference_table": about | {"notes": mortality.notes}},
-        doubts=[*plan.doubts, *doubts],
+        doubts=[*plan.doubts, *mortality.doubts],
     )

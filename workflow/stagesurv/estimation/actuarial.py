@@ -117,8 +117,7 @@ class IntervalSums(GroupSums):
         return Intervals(
             float(analysis.times[0]),
             bool(analysis.cohort.entry.any()),
-            *(band_weights @ sums),
-            deaths_squared=band_weights**2 @ sums[1],
+            *np.vstack([band_weights @ sums, band_weights**2 @ sums[1]]),
         )
 
 
@@ -179,7 +178,9 @@ class MaybeActuarial(NonParametric):
         is_empty = table.patients == 0
         why = GAP if table.patients[is_empty.argmax() :].any() else FOLLOW_UP_ENDED
         plain = {f"{INTERVAL}_{name}": (own, 0 * own) for name, own in columns.items()}
+        concentration, largest = sums.risk_set().unevenness(weighted=False)
         for measure, (estimate, variance) in (plain | cumulative).items():
+            is_judged = measure.endswith("survival")
             yield Curve(
                 *(measure, group.labels, UNSTANDARDISED, self.analysis.times, estimate, variance),
                 notes=np.where(np.isnan(estimate), why, "").tolist(),
@@ -187,6 +188,8 @@ class MaybeActuarial(NonParametric):
                 deaths=int(self.analysis.cohort.died[group.rows].sum()),
                 at_risk=sums.at_risk_when_asked.sum(axis=0),
                 term=INTERVAL,
+                effective_at_risk=ratio(np.ones(len(largest)), concentration, np.nan),
+                heaviest_patient=estimate * largest if is_judged else None,
             )
 
 

@@ -78,7 +78,7 @@ class WeightedMean:
 
 
 class NonParametric(Estimator):
-    options_type = VarianceOptions
+    options_type: ClassVar[type[VarianceOptions]] = VarianceOptions
     # Whether patients weigh 1 / expected survival.
     weighs_patients: ClassVar[bool] = False
 

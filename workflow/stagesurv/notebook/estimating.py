@@ -10,12 +10,14 @@ from stagesurv.analysis.combining import pooled
 from stagesurv.analysis.evidence import supported, supported_tests
 from stagesurv.analysis.in_memory import unwatched, work_out
 from stagesurv.cohort.life_table import LifeTable
+from stagesurv.columns import INTERVAL
 from stagesurv.errors import InputError, suggest
 from stagesurv.estimation.curve_times import is_reported
 from stagesurv.estimation.estimators import find_estimator
 from stagesurv.notebook.patients import NOTED
 from stagesurv.notebook.preparing import prepare
 from stagesurv.notebook.telling import watch
+from stagesurv.settings.references import REFERENCE_ADJUSTED
 from stagesurv.settings.schema import schema_of
 
 # Keys and their values, as they would stand in the config.
@@ -113,6 +115,13 @@ def estimate(
         `imputation`, the column `missing_data` tells the pooled rows from the complete records'.
     """
     method = find_estimator(estimator)
+    reference = None
+    if estimator == REFERENCE_ADJUSTED:
+        if (reference := options.pop("reference", None)) is None:
+            raise InputError(
+                f"{estimator} needs `reference`, the reference population's life table."
+            )
+        options["life_table"] = "reference"
     known = [*schema_of(method.options_type)["properties"], *Keys.__annotations__]
     for key in options.keys() - known:
         raise InputError(f"{estimator}: unknown key {key!r}. {suggest(key, known)}")
@@ -137,7 +146,9 @@ def estimate(
         "remove": remove,
         "estimators": {**(alongside or {}), estimator: options},
     }
-    ready = prepare(patients, life_table, keys, seed=seed, name=name, check=check)
+    ready = prepare(
+        patients, life_table, keys, seed=seed, name=name, check=check, reference=reference
+    )
     settings = ready.plan.settings
     plan = ready.plan.but(
         settings=settings.but(estimators={estimator: settings.estimators[estimator]})
@@ -150,7 +161,9 @@ def estimate(
         rows = supported_tests(tests)
     else:
         rows = supported(rows, worked)
-        rows = rows if curves else rows[is_reported(rows, settings)].reset_index(drop=True)
+        if not curves:
+            rows = rows[is_reported(rows, settings) & (rows["term"] != INTERVAL)]
+            rows = rows.reset_index(drop=True)
     # Key columns that would be the same in every row are left out.
     said = ["missing_data"] * (imputation is not None) + ["scenario"] * (sensitivity is not None)
     rows = rows[[*said, *rows.columns.drop(["estimator", "missing_data", "scenario"])]].copy()

@@ -5,6 +5,9 @@ from typing import Literal, Unpack
 
 import pandas as pd
 
+from stagesurv.analysis.model_tables import interval_table
+from stagesurv.columns import INTERVAL
+from stagesurv.errors import InputError
 from stagesurv.notebook.estimating import Keys, Rates, Written, estimate, with_keys
 
 Variance = Literal["auto", "greenwood", "relsurv"]
@@ -16,10 +19,21 @@ def pohar_perme(
     life_table: Rates | None = None,
     *,
     variance: Variance = "auto",
+    avoidable_deaths: bool | None = None,
     **keys: Unpack[Keys],
 ) -> pd.DataFrame:
-    """Net survival by Pohar Perme's estimator, in continuous time."""
-    return estimate("pohar_perme", patients, life_table, variance=variance, **keys)
+    """Net survival by Pohar Perme's estimator, in continuous time.
+
+    `avoidable_deaths` are given against the reference group of `differences`.
+    """
+    return estimate(
+        "pohar_perme",
+        patients,
+        life_table,
+        variance=variance,
+        avoidable_deaths=avoidable_deaths,
+        **keys,
+    )
 
 
 @with_keys
@@ -28,10 +42,21 @@ def ederer2(
     life_table: Rates | None = None,
     *,
     variance: Variance = "auto",
+    actuarial_months: int | None = None,
     **keys: Unpack[Keys],
 ) -> pd.DataFrame:
-    """Relative survival by the Ederer II method."""
-    return estimate("ederer2", patients, life_table, variance=variance, **keys)
+    """Relative survival by the Ederer II method.
+
+    With `actuarial_months` it is an actuarial table, and `stagesurv.intervals` gives that in full.
+    """
+    return estimate(
+        "ederer2",
+        patients,
+        life_table,
+        variance=variance,
+        actuarial_months=actuarial_months,
+        **keys,
+    )
 
 
 @with_keys
@@ -40,10 +65,21 @@ def observed(
     life_table: Rates | None = None,
     *,
     variance: Variance = "auto",
+    actuarial_months: int | None = None,
     **keys: Unpack[Keys],
 ) -> pd.DataFrame:
-    """Survival from all causes, by Kaplan and Meier. It needs no life table."""
-    return estimate("observed", patients, life_table, variance=variance, **keys)
+    """Survival from all causes, by Kaplan and Meier. It needs no life table.
+
+    With `actuarial_months` it is an actuarial table, and `stagesurv.intervals` gives that in full.
+    """
+    return estimate(
+        "observed",
+        patients,
+        life_table,
+        variance=variance,
+        actuarial_months=actuarial_months,
+        **keys,
+    )
 
 
 @with_keys
@@ -71,6 +107,24 @@ def crude_probability(
 ) -> pd.DataFrame:
     """The probabilities of death from the cancer and from other causes, by the life table."""
     return estimate("crude_probability", patients, life_table, variance=variance, **keys)
+
+
+@with_keys
+def reference_adjusted(
+    patients: pd.DataFrame,
+    life_table: Rates | None = None,
+    *,
+    variance: Variance = "auto",
+    reference: Rates | None = None,
+    **keys: Unpack[Keys],
+) -> pd.DataFrame:
+    """All-cause survival and crude probabilities of death under another population's mortality.
+
+    `reference` is that population's life table. If it has one year, that serves at every date.
+    """
+    return estimate(
+        "reference_adjusted", patients, life_table, variance=variance, reference=reference, **keys
+    )
 
 
 @with_keys
@@ -104,7 +158,7 @@ def flexible_parametric(
     """Net survival, the excess hazard and other `measures`, by a flexible parametric model.
 
     Its options are those of `estimators.flexible_parametric` in the config. Rows with a `term`
-    are the model's coefficients and fit.
+    are the model's coefficients and fit, and the measure `excess_hazard_ratio`.
     """
     return estimate(
         "flexible_parametric",
@@ -121,3 +175,38 @@ def flexible_parametric(
         profiles=profiles,
         **keys,
     )
+
+
+@with_keys
+def cox(
+    patients: pd.DataFrame,
+    life_table: Rates | None = None,
+    *,
+    deaths: str | Sequence[Literal["all", "cancer", "other"]] = ("all",),
+    covariates: Sequence[str] | Written = ("age", "sex"),
+    strata: str | Sequence[str] = (),
+    one_model: bool = True,
+    **keys: Unpack[Keys],
+) -> pd.DataFrame:
+    """Hazard ratios from Cox models, and tests of proportional hazards, each with its `term`.
+
+    It needs no life table. Its options are those of `estimators.cox` in the config.
+    """
+    return estimate(
+        "cox",
+        patients,
+        life_table,
+        deaths=deaths,
+        covariates=covariates,
+        strata=strata,
+        one_model=one_model,
+        **keys,
+    )
+
+
+def intervals(rows: pd.DataFrame) -> pd.DataFrame:
+    """The table of intervals, from `observed` or `ederer2` with `actuarial_months` and `curves`."""
+    if "term" not in rows or not (rows["term"] == INTERVAL).any():
+        raise InputError("These rows have no intervals. Pass actuarial_months and curves=True.")
+    by = rows.columns[rows.columns.get_loc("standard") + 1 : rows.columns.get_loc("time")]
+    return interval_table(rows[rows["term"] == INTERVAL], list(by))

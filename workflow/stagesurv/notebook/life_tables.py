@@ -8,6 +8,7 @@ import pandas as pd
 
 from stagesurv.cohort.life_table import LifeTable, level_text
 from stagesurv.cohort.mortality import Judged, judge_life_table, mortality_for
+from stagesurv.cohort.reference_mortality import reference_mortality
 from stagesurv.cohort.stratum_matching import Coding
 from stagesurv.errors import Doubt, InputError, listed
 from stagesurv.notebook.patients import NOTED, Patients, as_table
@@ -33,7 +34,10 @@ def variables_of(given: pd.DataFrame | LifeTable | None) -> list[str]:
 
 
 def rates_for(
-    given: pd.DataFrame | LifeTable | None, patients: Patients, check: bool
+    given: pd.DataFrame | LifeTable | None,
+    patients: Patients,
+    check: bool,
+    is_reference: bool = False,
 ) -> tuple[pd.DataFrame, Iterable[Doubt]]:
     """Single ages and years, with the patients' own levels."""
     by, table = variables_of(given), patients.table
@@ -54,7 +58,9 @@ def rates_for(
         _judged.clear()
         _judged[digest] = judge_life_table(raw)
     codings = {name: _coding(patients, name) for name in by}
-    mortality = mortality_for(_judged[digest], table, codings)
+    mortality = (reference_mortality if is_reference else mortality_for)(
+        _judged[digest], table, codings
+    )
     return mortality.rates, mortality.doubts
 
 

@@ -14,7 +14,9 @@ from stagesurv.analysis.planning import make_plan
 from stagesurv.cohort.life_table import LifeTable
 from stagesurv.cohort.selection import CHANGED, EXCLUDED, Ingested
 from stagesurv.cohort.summary import LifeTableSpan, Summary
-from stagesurv.errors import InputError
+from stagesurv.cohort.window import select_window
+from stagesurv.errors import InputError, problems_at
+from stagesurv.estimation.estimators.reference_adjusted.tables import packed
 from stagesurv.notebook.life_tables import rates_for, variables_of
 from stagesurv.notebook.patients import Patients, doubts_about, patient_table
 from stagesurv.notebook.telling import about_frames
@@ -22,6 +24,7 @@ from stagesurv.settings.analyses import AnalysisSettings
 from stagesurv.settings.base import as_written
 from stagesurv.settings.config import Config
 from stagesurv.settings.life_table import LifeTableSettings
+from stagesurv.settings.references import with_rates
 from stagesurv.settings.registry import Registry
 from stagesurv.settings.schema import parse
 from stagesurv.settings.yaml_text import texts_in
@@ -48,6 +51,7 @@ def prepare(
     seed: int,
     name: str,
     check: bool,
+    reference: pd.DataFrame | LifeTable | None = None,
 ) -> Prepared:
     """`keys` are an analysis's, with None for those that are not given."""
     if isinstance(seed, bool) or not isinstance(seed, int | np.integer) or seed < 0:
@@ -56,7 +60,7 @@ def prepare(
         raise InputError(f"name: {name!r} is not allowed. Use letters, digits, '_' and '-'.")
     with about_frames(name) as doubts:
         settings = parse(AnalysisSettings, {k: v for k, v in keys.items() if v is not None})
-        strata = variables_of(life_table)
+        strata = [*variables_of(life_table), *variables_of(reference)]
         named = {*strata, *(text for _, text in texts_in(as_written(settings)))}
         own = patient_table(patients, named, {*settings.by, *strata})
         doubts += doubts_about(own, patients.index, named) if check else ()
@@ -74,8 +78,16 @@ def prepare(
         rows = diagnosed.pop(ROW).to_numpy(int)
         plan = make_plan(config, replace(cohorts, patients={name: diagnosed}))
         doubts += plan.doubts
+        planned = plan.analyses[name]
+        if reference is not None:
+            with problems_at("reference: "):
+                theirs, about_rates = rates_for(reference, own, check, is_reference=True)
+                followed = select_window(diagnosed, planned.settings.window)
+                held = packed(LifeTable.from_frame(theirs), followed)
+            planned = planned.but(settings=with_rates(planned.settings, held))
+            doubts += about_rates
     table = LifeTable.from_frame(cohorts.rates)
-    return Prepared(plan.analyses[name], diagnosed, table, config.seed, rows)
+    return Prepared(planned, diagnosed, table, config.seed, rows)
 
 
 def _as_ingested(patients: Patients, rates: pd.DataFrame) -> Ingested:

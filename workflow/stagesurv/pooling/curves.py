@@ -86,7 +86,7 @@ def _rows(versions: Sequence[Curve], by: Sequence[str], scale: str, level: float
     unpooled = np.where(np.isnan(pooled.estimate + pooled.se) | (len(versions) == 1), np.nan, 0.0)
     means = {name: _mean(versions, name) for name in AVERAGED}
     rise, rise_z = np.full((2, size), np.nan)
-    if first.measure.partition("_given_")[0] == "net_survival" and not first.term:
+    if first.measure.partition("_given_")[0].removeprefix("cumulative_") == "net_survival":
         rise, rise_z = largest_rise(pooled.estimate, pooled.se, means["effective_at_risk"])
     ways = np.full(size, "", dtype=object)
     if first.standardised_by is not None:

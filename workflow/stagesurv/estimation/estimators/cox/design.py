@@ -69,7 +69,8 @@ def make_design(
     for name, coding in codings.items():
         if isinstance(coding, Category):
             rows = rows[np.isin(values[name][rows], values[name][rows[died[rows]]])]
-    parts, used, slots, start = [np.empty((len(rows), 0))], [np.zeros(0, dtype=bool)], {}, 0
+    parts: list[Floats] = [np.empty((len(rows), 0))]
+    used, slots, start = [np.zeros(0, dtype=bool)], {}, 0
     for name, coding in codings.items():
         columns = coding.columns(values[name][rows])
         varies = (columns != columns[:1]).any(axis=0)

@@ -73,10 +73,10 @@ class ReferenceAdjusted(NonParametric):
         w, at = risk.weights, risk.requested
         factors = ratio(w.surviving, w.at_risk, 1.0) * ratio(w.at_risk, w.after_previous, 1.0)
         survival, spread = np.cumprod(factors), log_variance_steps(w, self.options)
-        variance, unseen = survival[at] ** 2 * np.cumsum(spread)[at], 0.0
+        variance, unseen = survival[at] ** 2 * np.cumsum(spread)[at], np.zeros(len(at))
         if self.options.variance == "auto":
             unseen = survival[at] ** 2 * unseen_variance(risk, survival[at])
-        measures = {"survival": (survival[at], variance + unseen)}
+        measures: Measures = {"survival": (survival[at], variance + unseen)}
         if risk.given:
             return measures
 

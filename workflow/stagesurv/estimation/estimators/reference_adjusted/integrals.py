@@ -107,8 +107,8 @@ class ReferenceDeaths:
             by_death -= weight * gap * (spans[:, until] - spans[:, before])
             through_death = other[end] * by_death[0] - by_death[1]
             relative[year], before = squares @ (by_rate * (by_rate - 2 * through_death)), until
-        relative, at = ratio(relative, other[ends] ** 2), risk.requested
-        return np.interp(line.times[at], line.times[ends], relative) * other[at] ** 2
+        shares, at = ratio(relative, other[ends] ** 2), risk.requested
+        return np.interp(line.times[at], line.times[ends], shares) * other[at] ** 2
 
 
 def _integral(rate: Floats, x: Floats) -> Floats:

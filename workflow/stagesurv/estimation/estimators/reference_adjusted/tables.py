@@ -61,7 +61,7 @@ def under_both(cohort: Cohort, reference: LifeTable) -> tuple[Cohort, Cohort]:
     )
 
     def rates(table: LifeTable, strata: Integers) -> Floats:
-        return table.rate_at(strata[:, None, None], ages[None, None, :], years[None, :, None])
+        return table.rate_at(strata[:, None, None], 1.0 * ages, 1.0 * years[:, None])
 
     ours, others = map(rates, (own, reference), np.divmod(pairs, len(reference.strata)))
     gap = replace(own, first_year=int(years[0]), first_age=int(ages[0]), rates=ours - others)

@@ -97,6 +97,11 @@ class _Planner:
         self, entry: str, settings: AnalysisSettings, units: dict[str, Formed], where: str
     ) -> None:
         check_gathering(settings, where)
+        if self.config.report.publication.counts == "suppressed":
+            raise InputError(
+                f"report.publication.counts: `suppressed` cannot protect {where}, whose sites, "
+                "periods and views overlap. Remove the key, so that counts are rounded."
+            )
         planned: dict[str, Unit] = {}
         # A group's members come before it.
         for name, formed in sorted(units.items(), key=lambda own: len(own[1].members)):

@@ -57,6 +57,7 @@ def ingest(registry: Registry, life_table: LifeTableSettings, base: Path) -> Ing
         excluded=tuple(verdicts.excluded),
         changed=tuple(verdicts.changed),
         aliases={name: {k: v for k, v in own.items() if v} for name, own in aliases.items()},
+        levels={name: list(own) for name, own in aliases.items()},
         declared=("cause", *(name for name, own in variables.items() if own.levels)),
         remainders=cases.remainders,
     )

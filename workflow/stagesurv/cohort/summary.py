@@ -35,6 +35,7 @@ class Summary(Record, frozen=True, kw_only=True):
     changed: tuple[str, ...]
     # For each variable and level, the other spellings that mean it.
     aliases: dict[str, dict[str, list[str]]]
+    levels: dict[str, list[str]] = {}
     # The variables whose levels come from the config, not from the data.
     declared: tuple[str, ...]
     # For a key of the config, the values that fell into its "all the rest". Not for publication.

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from stagesurv.analysis.cohorts import form_cohorts
 from stagesurv.analysis.planning import make_plan
-from stagesurv.commands.doubts import doubt_lines, refuse_doubts
+from stagesurv.commands.doubts import doubt_lines, doubts_of, refuse_doubts
 from stagesurv.commands.portrait import portrait
 from stagesurv.commands.terminal import first_few, printable
 from stagesurv.errors import problems_at
@@ -31,7 +31,7 @@ def check(run: Run, files: Sequence[Path] = (), *, strict: bool = False) -> int:
         design_studies(run.config.validation, plan, cohorts)
     _check_report_files(run)
     print(*portrait(run.config, ingested, cohorts, plan), "", *_marks_left(files), sep="\n")
-    doubts = [*run.doubts, *plan.doubts]
+    doubts = doubts_of(run, plan)
     if strict:
         refuse_doubts(doubts)
     print(*doubt_lines(doubts) or ["No problems found."], sep="\n")

@@ -2,8 +2,11 @@
 
 from collections.abc import Sequence
 
-from stagesurv.commands.terminal import wrapped
+from stagesurv.analysis.plan import Plan
+from stagesurv.commands.formulas import formula_doubts
+from stagesurv.commands.terminal import WIDTH, printable, shortened, wrapped
 from stagesurv.errors import Doubt, InputError
+from stagesurv.pipeline.run import Run
 from stagesurv.reporting.doubts import merged, worded
 
 # Of warnings that have one cure, as those of many analyses do.
@@ -21,6 +24,26 @@ def doubt_lines(doubts: Sequence[Doubt]) -> list[str]:
         if rest := own[MOST_PER_CURE:]:
             lines.append(f"  ... and {len(rest):,} more with the same cure; the report lists all.")
     return lines
+
+
+def doubt_lines_within(doubts: Sequence[Doubt], room: int) -> list[str]:
+    """In full if they fit in `room` lines, and else a line for each of the first."""
+    if len(full := doubt_lines(doubts)) <= max(room, 0):
+        return full
+    distinct = merged(doubts)
+    shown = distinct[: max(room - 1, 1)]
+    which = f", the first {len(shown)} here" * (len(shown) < len(distinct))
+    return [
+        f"{_warnings(len(distinct))}{which}. `stagesurv check` has them with their cures:",
+        *(
+            shortened(printable(f"- {shortened(own.place, 40)}: {own.problem}"), WIDTH)
+            for own in shown
+        ),
+    ]
+
+
+def doubts_of(run: Run, plan: Plan) -> list[Doubt]:
+    return [*run.doubts, *plan.doubts, *formula_doubts(plan)]
 
 
 def refuse_doubts(doubts: Sequence[Doubt]) -> None:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from stagesurv.analysis.plan import Plan
-from stagesurv.commands.doubts import refuse_doubts
+from stagesurv.commands.doubts import doubts_of, refuse_doubts
 from stagesurv.commands.engine import Outcome, freeze, prefix_commands, snakemake
 from stagesurv.commands.headline import print_ending
 from stagesurv.commands.warm_start import warm_prefix
@@ -46,7 +46,7 @@ def _execute(run: Run, target: str, options: Sequence[str], shown: bool, strict:
                 return _failed(outcome, None)
         plan = looking_ahead.current_plan(run)
         if strict:
-            refuse_doubts([*run.doubts, *plan.doubts])
+            refuse_doubts(doubts_of(run, plan))
         looking_ahead.adopt(run, plan)
         if target == "validate":
             looking_ahead.current_studies(run, plan)
@@ -62,7 +62,7 @@ def _execute(run: Run, target: str, options: Sequence[str], shown: bool, strict:
         print("Everything is up to date.")
     last = "publish_report" if target == "run" else "summarise_study"
     if not shown or last in {outcome.steps[job].rule for job in outcome.finished}:
-        print_ending(run.folder.results.absolute(), plan, target, [*run.doubts, *plan.doubts])
+        print_ending(run.folder.results.absolute(), plan, target, doubts_of(run, plan))
     return 0
 
 

@@ -110,10 +110,17 @@ class NonParametric(Estimator):
 
     def estimate(self, filled: Filled) -> list[Curve]:
         curves: list[Curve] = []
+        # A margin is often one of its groups over again, as in a cancer of one sex.
+        same: dict[tuple[bytes, int], list[Curve]] = {}
         for group in self.analysis.groups(filled):
             recorded = self.analysis.recorded_groups[group.labels]
             if self.uses_filled(filled) or not np.array_equal(group.rows, recorded.rows):
-                curves += self._group_curves(group, filled)
+                key = (group.rows.tobytes(), len(recorded.rows))
+                if key in same:
+                    curves += [replace(own, labels=group.labels) for own in same[key]]
+                else:
+                    same[key] = list(self._group_curves(group, filled))
+                    curves += same[key]
                 continue
             if group.labels not in self._unchanged:
                 self._unchanged[group.labels] = list(self._group_curves(group, filled))

@@ -5,7 +5,8 @@ on site, stage and age, and is the same in every region and calendar year. Later
 earlier stage. Stage is missing at random: for about 47% at first, and 14% at last.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -26,7 +27,7 @@ from stagesurv.studies.populations._patients import (
 )
 
 PATIENTS = 600_000
-FIRST_YEAR, LAST_YEAR = 2003, 2022
+MIDDLE_YEAR, LAST_YEAR = 2013, 2022
 STAGES = ("I", "II", "III", "IV")
 REGIONS = {"Capital": 28, "East": 20, "South": 17, "West": 16, "Central": 12, "North": 7}
 SITES = pd.DataFrame(
@@ -60,68 +61,87 @@ SITES = pd.DataFrame(
 HAZARD_BY_STAGE = np.array([0.3, 0.7, 1.4, 3.6])
 YEARS_BY_STAGE = np.array([6.0, 4.5, 3.2, 2.0])
 EARLY_SHARE, EARLY_SCALE, EARLY_SHAPE = 0.08, 0.35, 0.9
-# Log hazard ratios per ten years of age, and the yearly change in the log odds of a next stage.
-EARLY_BY_AGE, LATER_BY_AGE, LATE_BY_YEAR = 0.5, 0.14, -0.012
+# Log hazard ratios per ten years of age.
+EARLY_BY_AGE, LATER_BY_AGE = 0.5, 0.14
 
 
-def simulate(patients: int, seed: int) -> Simulated:
-    rng = random_stream(seed, "nation")
-    life_table = simulated_life_table(FIRST_YEAR, LAST_YEAR)
-    complete = _diagnoses(patients, rng)
-    outcome = follow(complete, _risks(complete), life_table, f"{LAST_YEAR}-12-31", rng)
-    complete = complete.assign(**outcome)
-    hidden = rng.random(patients) < 1 / (1 + np.exp(-_log_odds_missing(complete)))
-    stage = complete["stage"].cat.add_categories("Unknown").mask(hidden, "Unknown")
-    return Simulated(complete.assign(stage=stage), life_table, complete)
+@dataclass(frozen=True)
+class Nation:
+    sites: Sequence[str] = tuple(SITES["name"])
+    first_year: int = 2003
+    # The yearly change in the log odds of a next stage.
+    late_by_year: float = -0.012
+    # Ratios of the excess hazard.
+    hazard_by_year: float = 1.0
+    hazard_by_region: Mapping[str, float] = field(default_factory=dict)
+
+    def simulate(self, patients: int, seed: int) -> Simulated:
+        rng = random_stream(seed, "nation")
+        life_table = simulated_life_table(self.first_year, LAST_YEAR)
+        complete = self._diagnoses(patients, rng)
+        outcome = follow(complete, self.risks(complete), life_table, f"{LAST_YEAR}-12-31", rng)
+        complete = complete.assign(**outcome)
+        hidden = rng.random(patients) < 1 / (1 + np.exp(-_log_odds_missing(complete)))
+        stage = complete["stage"].cat.add_categories("Unknown").mask(hidden, "Unknown")
+        return Simulated(complete.assign(stage=stage), life_table, complete)
+
+    def _diagnoses(self, patients: int, rng: np.random.Generator) -> pd.DataFrame:
+        weights = SITES["share"] * SITES["name"].isin(self.sites)
+        site = rng.choice(len(SITES), patients, p=weights / weights.sum())
+        own = SITES.iloc[site]
+        # A beta variable over the ages 15 to 100, with the site's mean and spread.
+        mean, spread = (own["age"].to_numpy() - 15) / 85, own["spread"].to_numpy() / 85
+        size = mean * (1 - mean) / spread**2 - 1
+        age = np.floor(100 * (15 + 85 * rng.beta(mean * size, (1 - mean) * size))) / 100
+        diagnosed = draw_dates(age, self.first_year, LAST_YEAR, rng)["diagnosis_date"]
+        since = pd.DatetimeIndex(diagnosed).year.to_numpy() - MIDDLE_YEAR
+        late = own["late"].to_numpy() + self.late_by_year * since + 0.03 * (age - 65) / 10
+        shares = np.array(list(REGIONS.values()))
+        is_man = rng.random(patients) < own["men"].to_numpy()
+        return pd.DataFrame(
+            {
+                "id": np.arange(1, patients + 1),
+                "site": labelled(site, SITES["name"]),
+                "icd10": labelled(site, SITES["icd10"]),
+                "region": labelled(
+                    rng.choice(len(shares), patients, p=shares / shares.sum()), list(REGIONS)
+                ),
+                "sex": labelled(is_man.astype(int), ["Female", "Male"]),
+                "age": age,
+                "diagnosis_date": diagnosed,
+                "stage": labelled(draw_codes(np.exp(late[:, None] * np.arange(4)), rng), STAGES),
+            }
+        )
+
+    def risks(self, patients: pd.DataFrame) -> list[Risk]:
+        site, stage = codes_of(patients["site"], SITES["name"]), codes_of(patients["stage"], STAGES)
+        total = SITES["hazard"].to_numpy()[site] * HAZARD_BY_STAGE[stage]
+        since = patients["diagnosis_date"].dt.year.to_numpy() - MIDDLE_YEAR
+        by_region = np.array([self.hazard_by_region.get(name, 1.0) for name in REGIONS])
+        total = (
+            total
+            * by_region[codes_of(patients["region"], list(REGIONS))]
+            * self.hazard_by_year**since
+        )
+        decades = (patients["age"].to_numpy() - 70) / 10
+        return [
+            Risk(EARLY_SHARE * total * np.exp(EARLY_BY_AGE * decades), EARLY_SCALE, EARLY_SHAPE),
+            Risk(total * np.exp(LATER_BY_AGE * decades), YEARS_BY_STAGE[stage], 1.0),
+        ]
+
+
+simulate = Nation().simulate
 
 
 def true_net_survival(patients: pd.DataFrame, times: Sequence[float] | Floats) -> Floats:
     """The mean net survival of these rows of `complete`."""
-    return mean_net_survival(_risks(patients), times)
-
-
-def _diagnoses(patients: int, rng: np.random.Generator) -> pd.DataFrame:
-    site = rng.choice(len(SITES), patients, p=SITES["share"] / SITES["share"].sum())
-    own = SITES.iloc[site]
-    # A beta variable over the ages 15 to 100, with the site's mean and spread.
-    mean, spread = (own["age"].to_numpy() - 15) / 85, own["spread"].to_numpy() / 85
-    size = mean * (1 - mean) / spread**2 - 1
-    age = np.floor(100 * (15 + 85 * rng.beta(mean * size, (1 - mean) * size))) / 100
-    diagnosed = draw_dates(age, FIRST_YEAR, LAST_YEAR, rng)["diagnosis_date"]
-    since = pd.DatetimeIndex(diagnosed).year.to_numpy() - FIRST_YEAR
-    late = own["late"].to_numpy() + LATE_BY_YEAR * (since - 10) + 0.03 * (age - 65) / 10
-    shares = np.array(list(REGIONS.values()))
-    is_man = rng.random(patients) < own["men"].to_numpy()
-    return pd.DataFrame(
-        {
-            "id": np.arange(1, patients + 1),
-            "site": labelled(site, SITES["name"]),
-            "icd10": labelled(site, SITES["icd10"]),
-            "region": labelled(
-                rng.choice(len(shares), patients, p=shares / shares.sum()), list(REGIONS)
-            ),
-            "sex": labelled(is_man.astype(int), ["Female", "Male"]),
-            "age": age,
-            "diagnosis_date": diagnosed,
-            "stage": labelled(draw_codes(np.exp(late[:, None] * np.arange(4)), rng), STAGES),
-        }
-    )
-
-
-def _risks(patients: pd.DataFrame) -> list[Risk]:
-    site, stage = codes_of(patients["site"], SITES["name"]), codes_of(patients["stage"], STAGES)
-    total = SITES["hazard"].to_numpy()[site] * HAZARD_BY_STAGE[stage]
-    decades = (patients["age"].to_numpy() - 70) / 10
-    return [
-        Risk(EARLY_SHARE * total * np.exp(EARLY_BY_AGE * decades), EARLY_SCALE, EARLY_SHAPE),
-        Risk(total * np.exp(LATER_BY_AGE * decades), YEARS_BY_STAGE[stage], 1.0),
-    ]
+    return mean_net_survival(Nation().risks(patients), times)
 
 
 def _log_odds_missing(patients: pd.DataFrame) -> Floats:
     """The old, the long ago and those who soon died are the least often staged."""
     years = (patients["exit_date"] - patients["diagnosis_date"]).dt.days.to_numpy() / DAYS_PER_YEAR
     dead = (patients["status"] == "Dead").to_numpy()
-    since = patients["diagnosis_date"].dt.year.to_numpy() - FIRST_YEAR
+    since = patients["diagnosis_date"].dt.year.to_numpy() - (MIDDLE_YEAR - 10)
     decades = (patients["age"].to_numpy() - 70) / 10
     return -0.35 + 0.25 * decades - 0.078 * since + dead * (0.2 + 0.9 * np.exp(-years))

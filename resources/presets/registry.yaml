@@ -36,6 +36,7 @@ seer:
         - Summary stage
       next_column_if: [Blank(s)]   # outside the years that a column covers
       levels: [Localized, Regional, Distant]
+      further_levels: [Localized/regional (Prostate cases)]
       recode:
         Localized: [Localized only]
         Regional:

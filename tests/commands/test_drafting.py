@@ -218,3 +218,45 @@ def test_drafts_of_the_public_data_run(desk, cases, rates, settled, patients):
     facts = [about.facts for about in desk.analyses().values()]
     by_age = sum(e["patients"] for own in facts for e in own["excluded"] if "ages" in e["reason"])
     assert sum(own["in_window"] for own in facts) + by_age == patients
+
+
+def test_a_date_of_death_beside_the_last_contact(desk):
+    cases, died = desk.cases, desk.cases.exit_date.where(desk.dead)
+    seen = cases.exit_date.mask(desk.dead, cases.diagnosis_date)
+    roles = desk.draft(without=["exit_date"], date_of_death=died, date_last_seen=seen)["columns"]
+    assert (roles["exit_date"], roles["death_date"]) == ("date_last_seen", "date_of_death")
+    assert f"{len(cases)} rows read, {len(cases)} kept" in desk.command("check")[1]
+    assert "death_date" not in desk.draft(date_of_death=died)["columns"]
+    drafted = desk.draft(without=["exit_date"], date_of_death=died)
+    assert drafted["columns"]["exit_date"] == "date_of_death"
+    assert drafted["rules"]["living_exit_date"] == "FILL_IN"
+
+
+def test_flags_behaviour_and_spellings_of_a_stage_are_drafted(desk):
+    rows = desk.cases.index
+    drafted = desk.draft(
+        dco=(rows % 20 == 0) * 1,
+        autopsy=1 + (rows % 20 == 0),
+        behaviour=3 - (rows % 10 == 1),
+        stage=np.array(["Stage I", "II", "Stage II", "Stage IV", "NA"])[rows % 5],
+    )
+    assert drafted["rules"]["death_certificate_only"] == {"column": "dco", "values": [1]}
+    assert "autopsy" not in drafted["rules"]
+    assert drafted["variables"]["behaviour"]["exclude"] == [2]
+    assert drafted["variables"]["stage"] == {"levels": ["Stage I", "II", "Stage IV"]}
+    assert desk.mark("death_certificate_only")
+    assert desk.mark("behaviour")
+
+
+def test_of_two_columns_the_more_exact_is_taken_and_the_other_named(desk):
+    roles = desk.draft(
+        without=["birth_date", "diagnosis_date"],
+        dx_year=desk.cases.diagnosis_date.dt.year,
+        diagdat=desk.cases.diagnosis_date,
+        agegrp=desk.age // 10,
+        age_at_death=desk.age + desk.days / 365,
+        age_in_yrs=desk.age.round(1),
+        dead=desk.dead * 1,
+    )["columns"]
+    assert (roles["diagnosis_date"], roles["age"]) == ("diagdat", "age_in_yrs")
+    assert desk.mark("status: status").endswith("or is it dead?")

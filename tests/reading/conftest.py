@@ -65,10 +65,14 @@ class Folder:
     def doubts(self, **keys):
         return " ".join(f"{own.problem} {own.cure}" for own in self.read(**keys).doubts)
 
-    def ingest(self, life_table=None, **keys):
+    def ingest(self, life_table=None, select=None, **keys):
+        """As for an analysis of all the patients, or of these."""
         table = LIFE_TABLE | (life_table or {})
         table = {key: value for key, value in table.items() if value is not None}
-        return ingest(self.settings(**keys), parse(LifeTableSettings, table), self.path)
+        ingested = ingest(self.settings(**keys), parse(LifeTableSettings, table), self.path)
+        chosen = parse(AnalysisSettings, {"select": select or {}}).select
+        select_patients(ingested.cases, ingested.summary, chosen, "analysis")
+        return ingested
 
     def selected(self, select=None, **keys):
         ingested = self.ingest(**keys)

@@ -7,6 +7,8 @@ import pyreadstat
 import pytest
 
 from stagesurv.errors import InputError
+from stagesurv.reading.formats import read_table
+from stagesurv.reading.table import Request
 
 DATES = ["birth_date", "diagnosis_date", "exit_date"]
 WRITERS = {"dta": pyreadstat.write_dta, "sav": pyreadstat.write_sav, "xpt": pyreadstat.write_xport}
@@ -146,3 +148,12 @@ def test_dates_that_a_spreadsheet_has_half_converted(folder, sheet):
     save()
     with pytest.raises(InputError, match="swapped day and month"):
         folder.ingest(path="x.xlsx", rules={"invalid_records": "set_aside"})
+
+
+def test_a_column_of_nothing_but_a_tagged_missing_value(tmp_path):
+    path = tmp_path / "tags.dta"
+    frame = pd.DataFrame({"id": [1, 2], "grade": ["a", "a"]})
+    pyreadstat.write_dta(frame, str(path), missing_user_values={"grade": ["a"]})
+    grade = read_table(path, Request(None, "registry")).column("grade", "")
+    assert list(grade.text) == [".a"]
+    assert grade.declared.all()

@@ -4,6 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from stagesurv.cohort.lexis import passes_through
+from stagesurv.cohort.life_table import LifeTable
 from stagesurv.errors import InputError
 
 YEAR = 2012
@@ -163,3 +165,26 @@ def test_probabilities_read_as_rates_are_told_by_their_name_or_end(folder):
     assert "columns.death in place of rate" in said(folder, life_table=named)
     write(folder, changed(deaths, "age == 109", 1))
     assert "columns.death in place of rate" in said(folder)
+
+
+def test_damage_stops_only_an_analysis_of_those_who_live_through_it(folder):
+    later = {"diagnosis_year": {"from": YEAR + 1}}
+    sound = folder.ingest().life_table
+    write(folder, folder.rates.query(f"year != {YEAR} or age <= 50 or sex == 'Female'"))
+    for select in ({"sex": "Female"}, later):
+        rates = folder.ingest(select=select).life_table
+    whole = f"year != {YEAR} or sex == 'Female'"
+    assert rates.query(whole).rate.tolist() == sound.query(whole).rate.tolist()
+    for select in ({"sex": "Male"}, {"diagnosis_year": YEAR - 1}):
+        with pytest.raises(InputError, match="no rate from age 51"):
+            folder.ingest(select=select)
+
+
+def test_who_passes_through_a_cell_is_who_spends_time_there():
+    rng = np.random.default_rng(5)
+    stratum, cells = rng.integers(2, size=500), rng.random((2, 25, 60)) < 0.05
+    paths = rng.uniform(20, 45, 500), rng.uniform(2000, 2010, 500), rng.uniform(0, 10, 500)
+    clock = LifeTable(("sex",), (("1",), ("2",)), 2000, 0, cells * 1.0, None, None)
+    pieces = clock.split(stratum, *paths)
+    spent = np.bincount(pieces.patient, pieces.hazard[3] - pieces.hazard[0])
+    assert (passes_through(cells, 2000, stratum, *paths) == (spent > 0)).all()

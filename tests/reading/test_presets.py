@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 from stagesurv.cohort.selection import EXCLUDED
+from stagesurv.errors import InputError
 
 STAGES = {
     "Localised": "Localized only",
@@ -167,3 +168,23 @@ def test_seer_selects_malignant_tumours_and_in_situ_bladder(folder, listing):
         "Localized",
     ]
     assert not folder.doubts(registry=seer)
+
+
+def test_seers_stage_for_prostate_cases_is_a_level_only_of_files_that_have_it(folder, listing):
+    joint, column = "Localized/regional (Prostate cases)", "Combined Summary Stage (2004+)"
+    seer, usual = {"path": "seer.txt", "preset": "seer"}, ["Localized", "Regional", "Distant"]
+
+    def stages(**keys):
+        return folder.ingest(registry=seer | keys).cases.stage.cat
+
+    folder.write(listing, "seer.txt", sep="\t")
+    assert list(stages().categories) == usual
+    listing.iloc[:7, listing.columns.get_loc(column)] = joint
+    folder.write(listing, "seer.txt", sep="\t")
+    assert list(stages().categories) == [*usual, joint]
+    assert list(stages().codes[:7]) == [3] * 7
+    recode = {name: [own] for name, own in zip(usual, STAGES.values(), strict=False)}
+    recode["Localized"].append(joint)
+    assert list(stages(variables={"stage": {"recode": recode}}).codes[:7]) == [0] * 7
+    with pytest.raises(InputError, match="is not listed"):
+        stages(variables={"stage": {"levels": usual, "ordinal": True}})

@@ -42,7 +42,7 @@ SOURCES = {
     "rows": ("id",),
 }
 # These marks stand in many drafts, and say nothing of how a column's values are read.
-IDLE_MARKS = r"CHECK: guessed from its name$|ICSS"
+IDLE_MARKS = r"CHECK: guessed from its name|ICSS"
 
 
 @dataclass

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stagesurv.arrays import Floats, Integers
+from stagesurv.arrays import Floats, Integers, Mask
 
 
 @dataclass(frozen=True)
@@ -42,3 +42,22 @@ def count_visits(
     years = np.maximum(first_born + cohort + (step + 1) // 2 - first_year, 0)
     np.add.at(counts, (own, years, step // 2), passing[own, cohort, step])
     return Visits(first_year, counts)
+
+
+def passes_through(
+    cells: Mask,
+    first_year: int,
+    stratum: Integers,
+    age: Floats,
+    calendar_time: Floats,
+    follow_up: Floats,
+) -> Mask:
+    """The patients who visit any of these cells, which are laid out as `Visits.counts`."""
+    born = (calendar_time - age).astype(np.intp)
+    first = calendar_time.astype(np.intp) - born + age.astype(np.intp)
+    last = (calendar_time + follow_up).astype(np.intp) - born + (age + follow_up).astype(np.intp)
+    found = np.zeros(len(age), dtype=bool)
+    for taken in range((last - first).max(initial=-1) + 1):
+        step = np.minimum(first + taken, last)
+        found |= cells[stratum, np.maximum(born + (step + 1) // 2 - first_year, 0), step // 2]
+    return found

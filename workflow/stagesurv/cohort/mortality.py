@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from stagesurv.arrays import Floats, Mask
-from stagesurv.cohort.lexis import Visits, count_visits
+from stagesurv.arrays import Floats, Integers, Mask
+from stagesurv.cohort.lexis import Visits, count_visits, passes_through
 from stagesurv.cohort.life_table import LifeTable, decimal_year
 from stagesurv.cohort.rate_coverage import Coverage
 from stagesurv.cohort.rate_faults import row_faults
@@ -46,6 +46,9 @@ class Mortality:
     life_expectancy: list[dict[str, Any]]
     notes: list[str]
     doubts: list[Doubt]
+    # What cannot be right in the table, and the patients who live through it.
+    damage: list[str]
+    reaches_damage: Mask
 
 
 def judge_life_table(raw: RawLifeTable) -> Judged:
@@ -63,9 +66,16 @@ def judge_life_table(raw: RawLifeTable) -> Judged:
 
 
 def mortality_for(
-    judged: Judged, patients: pd.DataFrame, codings: Mapping[str, Coding]
+    judged: Judged,
+    patients: pd.DataFrame,
+    codings: Mapping[str, Coding],
+    *,
+    will_select: bool = False,
 ) -> Mortality:
-    """`patients` are those whom no rule excludes. They decide what is said, never the rates."""
+    """`patients` are those whom no rule excludes. They decide what is said, never the rates.
+
+    A caller who `will_select` among them must refuse the damage itself, unless all reach it.
+    """
     grid, notes, doubts = judged.grid, list(judged.notes), list(judged.doubts)
     problems, matchings = Problems(), []
     for name in grid.raw.settings.by:
@@ -76,18 +86,26 @@ def mortality_for(
         notes += matching.notes
         doubts += [*matching.doubts, *_unused_codes(grid, matching, len(patients))]
 
-    coverage = Coverage(grid, judged.rates, _visits(grid, patients, matchings))
+    paths = _Paths(grid, patients, matchings)
+    coverage = Coverage(grid, judged.rates, paths.visits())
+    damage, damaged = [], np.zeros(judged.rates.shape, dtype=bool)
     for fault in judged.faults:
         if not (cells := fault.cells & coverage.lived).any():
             notes += [_unused_fault(grid, fault)] * fault.is_certain
         elif fault.is_slight:
             notes.append(_described(grid, fault, cells)[1])
         elif fault.is_certain:
-            problems.append(" ".join([*_described(grid, fault, cells), _cure(grid, fault, cells)]))
+            damage.append(" ".join([*_described(grid, fault, cells), _cure(grid, fault, cells)]))
+            damaged |= cells
         else:
             place, problem = _described(grid, fault, cells)
             doubts.append(Doubt(grid.raw.place, problem, fault.cure, place.removesuffix(":")))
+    reaches = np.zeros(len(patients), dtype=bool)
+    if damage:
+        reaches[paths.placed] = paths.passing(coverage.given(damaged), int(coverage.years[0]))
     problems.extend(coverage.split_levels())
+    if problems or not will_select or reaches.all():
+        problems[:0] = damage
     problems.raise_any()
 
     rates = _in_case_terms(grid, judged.rates, matchings, codings)
@@ -96,7 +114,8 @@ def mortality_for(
     span = coverage.span(table)
     notes += coverage.notes(span)
     doubts += coverage.doubts()
-    return Mortality(rates, span, life_expectancies(table), notes, list(dict.fromkeys(doubts)))
+    doubts = list(dict.fromkeys(doubts))
+    return Mortality(rates, span, life_expectancies(table), notes, doubts, damage, reaches)
 
 
 def match_variable(judged: Judged, name: str, coding: Coding) -> Matching:
@@ -126,8 +145,24 @@ def life_expectancies(table: LifeTable) -> list[dict[str, Any]]:
     return rows
 
 
-def _visits(grid: RateGrid, patients: pd.DataFrame, matchings: list[Matching]) -> Visits:
+class _Paths:
     """Those without a stratum are left to the analyses, which may not select them."""
+
+    def __init__(self, grid: RateGrid, patients: pd.DataFrame, matchings: list[Matching]) -> None:
+        stratum, self.strata = _strata_of(grid, patients, matchings), len(grid.raw.strata)
+        self.placed = placed = stratum >= 0
+        age, follow_up = (patients[name].to_numpy(float)[placed] for name in ("age", "follow_up"))
+        calendar_time = decimal_year(patients["diagnosis_date"].to_numpy()[placed])
+        self.stratum, self.times = stratum[placed], (age, calendar_time, follow_up)
+
+    def visits(self) -> Visits:
+        return count_visits(self.stratum, self.strata, *self.times)
+
+    def passing(self, cells: Mask, first_year: int) -> Mask:
+        return passes_through(cells, first_year, self.stratum, *self.times)
+
+
+def _strata_of(grid: RateGrid, patients: pd.DataFrame, matchings: list[Matching]) -> Integers:
     stratum = np.zeros(len(patients), dtype=np.intp)
     strata: list[tuple[Level, ...]] = [()]
     for k, matching in enumerate(matchings):
@@ -139,10 +174,7 @@ def _visits(grid: RateGrid, patients: pd.DataFrame, matchings: list[Matching]) -
         step = np.full((len(strata) + 1, len(own) + 1), -1)
         step[:-1, :-1] = [[number.get((*levels, level), -1) for level in own] for levels in strata]
         stratum, strata = step[stratum, column.codes.to_numpy()], longer
-    placed = stratum >= 0
-    age, follow_up = (patients[name].to_numpy(float)[placed] for name in ("age", "follow_up"))
-    calendar_time = decimal_year(patients["diagnosis_date"].to_numpy()[placed])
-    return count_visits(stratum[placed], len(strata), age, calendar_time, follow_up)
+    return stratum
 
 
 def _in_case_terms(

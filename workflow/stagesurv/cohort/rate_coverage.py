@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from stagesurv.arrays import Floats
+from stagesurv.arrays import Floats, Mask
 from stagesurv.cohort.lexis import Visits
 from stagesurv.cohort.life_table import LifeTable
 from stagesurv.cohort.rate_grid import RateGrid, in_runs, last_true
@@ -33,6 +33,12 @@ class Coverage:
         self.lived = np.zeros(rates.shape, dtype=bool)
         stratum, year, age = np.nonzero(self.visits * (self.period >= 0)[..., None])
         self.lived[stratum, self.period[stratum, year], np.minimum(age, grid.ages[-1])] = True
+
+    def given(self, cells: Mask) -> Mask:
+        """[stratum, year, age], as the visits: where a patient is given one of the grid's cells."""
+        ages = np.minimum(np.arange(self.visits.shape[2]), self.grid.ages[-1])
+        by_year = np.take_along_axis(cells, self.period[..., None], 1)
+        return by_year[..., ages] & (self.period >= 0)[..., None]
 
     def split_levels(self) -> Iterator[str]:
         """A level that is written in two ways, each in years of its own."""

@@ -114,6 +114,8 @@ def judge_reading(grid: RateGrid, rates: Floats) -> tuple[bool, list[Doubt]]:
     shown = f"{years:.1f}" if years < 100 else "over 100"
     implied = f"As {raw.kind}, its values give a life expectancy at 65 of {shown} years."
     cure = _cure(likeliest, declared)
+    if not likeliest and raw.kind != "rate" and typical < 0 and raw.frame["ages"].median() > 1:
+        cure = "A probability counts for its whole band of ages. If it is for a year, give rates."
     if _top_age(grid) < OLD_ENOUGH:
         implied = f"Its ages end at {_top_age(grid)}, and its rates are not usual at that age."
         cure = "Check life_table.per, and that the ages are years, not the numbers of age groups."

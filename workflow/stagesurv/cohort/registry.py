@@ -6,7 +6,7 @@ import numpy as np
 
 from stagesurv.cohort.mortality import judge_life_table, mortality_for
 from stagesurv.cohort.rules import apply_rules, tumour_order
-from stagesurv.cohort.selection import CHANGED, EXCLUDED, TUMOUR, Ingested
+from stagesurv.cohort.selection import CHANGED, EXCLUDED, IN_DAMAGE, TUMOUR, Ingested
 from stagesurv.cohort.stratum_matching import Coding
 from stagesurv.cohort.summary import Summary
 from stagesurv.errors import Problems
@@ -18,6 +18,7 @@ from stagesurv.settings.registry import Registry
 
 
 def ingest(registry: Registry, life_table: LifeTableSettings, base: Path) -> Ingested:
+    """Damage in the life table that some patients escape is refused when others are selected."""
     problems = Problems()
     with problems.collected():
         cases = read_cases(registry, life_table.by, base)
@@ -37,16 +38,20 @@ def ingest(registry: Registry, life_table: LifeTableSettings, base: Path) -> Ing
     )
     for number, rows in enumerate(verdicts.excluded.values()):
         excluded[rows] = number
-    for bit, rows in enumerate(verdicts.changed.values()):
-        changed[rows] |= 1 << bit
     if (order := tumour_order(cases)) is not None:
         frame[TUMOUR] = order
-    frame[EXCLUDED], frame[CHANGED] = excluded, changed
     mortality = mortality_for(
         judged,
         frame.loc[excluded < 0, [*life_table.by, "age", "diagnosis_date", "follow_up"]],
         {name: _coding(cases, name) for name in life_table.by},
+        will_select=True,
     )
+    if mortality.damage:
+        verdicts.changed[IN_DAMAGE] = reaches = np.zeros(len(frame), dtype=bool)
+        reaches[excluded < 0] = mortality.reaches_damage
+    for bit, rows in enumerate(verdicts.changed.values()):
+        changed[rows] |= 1 << bit
+    frame[EXCLUDED], frame[CHANGED] = excluded, changed
     summary = Summary(
         rows=len(frame),
         set_aside=len(verdicts.set_aside),
@@ -59,6 +64,7 @@ def ingest(registry: Registry, life_table: LifeTableSettings, base: Path) -> Ing
         aliases={name: {k: v for k, v in own.items() if v} for name, own in aliases.items()},
         levels={name: list(own) for name, own in aliases.items()},
         declared=("cause", *(name for name, own in variables.items() if own.levels)),
+        damage=tuple(mortality.damage),
         remainders=cases.remainders,
     )
     return Ingested(frame, mortality.rates, verdicts.set_aside, summary)

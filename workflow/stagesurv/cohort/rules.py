@@ -1,6 +1,6 @@
 """A registry's rules on who is analysed. Each row is excluded for one reason at most."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,25 +9,19 @@ import pandas as pd
 from stagesurv.arrays import Integers, Mask
 from stagesurv.cohort.follow_up import values_of
 from stagesurv.cohort.invalid_records import find_invalid
+from stagesurv.cohort.record_doubts import (
+    AFTER_THE_END,
+    FEW_ROWS,
+    NO_FOLLOW_UP,
+    SET_ASIDE,
+    record_doubts,
+)
 from stagesurv.cohort.selection import MOST_TUMOURS, completed_years, within
 from stagesurv.cohort.window import tidy_times
 from stagesurv.columns import DAYS_PER_YEAR
 from stagesurv.errors import Doubt, InputError, suggest
 from stagesurv.reading.cases import Cases
-from stagesurv.reading.conditions import FLAGGED
 from stagesurv.settings.base import as_written
-
-NO_FOLLOW_UP = "no follow-up time"
-AFTER_THE_END = "diagnosed after the end of follow-up"
-# By how a reason starts: the share of all rows that it rarely passes in a sound file, and the cure.
-USUAL_LOSSES = {
-    "set aside": (0.05, "See set_aside.csv, and correct the file or the config."),
-    "unknown": (0.1, "Check the codes that the config lists as unknown."),
-    NO_FOLLOW_UP: (0.15, "Check the dates, and registry.units.follow_up."),
-    AFTER_THE_END: (0.9, "Check the dates, and registry.rules.end_of_follow_up."),
-    "outside the ages": (0.99, "Check the ages, and registry.rules.age."),
-} | {reason: (0.3, f"Check registry.rules.{rule}.values.") for rule, reason in FLAGGED.items()}
-FEW_ROWS = 5
 
 
 @dataclass
@@ -52,7 +46,7 @@ def apply_rules(cases: Cases) -> Verdicts:
         exclude(reason, rows)
     invalid, set_aside = find_invalid(cases, gone)
     for reason, rows in invalid.items():
-        exclude(f"set aside: {reason}", rows)
+        exclude(f"{SET_ASIDE}: {reason}", rows)
     if rules.first_tumour:
         exclude(
             "not the patient's first such tumour",
@@ -78,20 +72,8 @@ def apply_rules(cases: Cases) -> Verdicts:
         frame["follow_up"] = np.where(none, 0.5 / DAYS_PER_YEAR, frame["follow_up"])
     else:
         exclude(NO_FOLLOW_UP, none)
-    cases.doubts += _heavy_losses(excluded)
+    cases.doubts += list(record_doubts(cases, excluded, ~gone))
     return Verdicts(excluded, changed, set_aside)
-
-
-def _heavy_losses(excluded: Mapping[str, Mask]) -> Iterator[Doubt]:
-    """Those who are lost so are rarely like those who are left."""
-    for start, (usual, cure) in USUAL_LOSSES.items():
-        lost = {why: rows for why, rows in excluded.items() if why.startswith(start)}
-        counts = {why: np.count_nonzero(rows) for why, rows in lost.items()}
-        total = sum(counts.values())
-        if total >= FEW_ROWS and total > usual * len(next(iter(lost.values()))):
-            reason = max(counts, key=counts.__getitem__)
-            problem = f"Over {usual:.0%} of the rows are left out, most as {reason!r}."
-            yield Doubt("registry.rules", problem, cure, f"{total:,} rows")
 
 
 def tumour_order(cases: Cases) -> Integers | None:

@@ -17,6 +17,8 @@ from stagesurv.settings.base import Range
 # Columns of `cases`: the number of the reason in summary.excluded or -1, and one bit for each
 # reason in summary.changed.
 EXCLUDED, CHANGED = "(excluded)", "(changed)"
+# Among those reasons, if some patients live through summary.damage.
+IN_DAMAGE = "in damaged rates, so in no analysis"
 # Where some patient has several tumours: the patient's number times MOST_TUMOURS, plus the
 # tumour's place in their order; -1 for an only one.
 TUMOUR, MOST_TUMOURS = "(tumour)", 2**24
@@ -54,6 +56,8 @@ def take(cases: pd.DataFrame, summary: Summary, chosen: Mask) -> Selected:
         del patients[mark]
     bits = patients.pop(CHANGED).to_numpy()
     changes = [np.count_nonzero(bits >> bit & 1) for bit in range(len(summary.changed))]
+    if summary.damage and changes[summary.changed.index(IN_DAMAGE)]:
+        raise InputError(*summary.damage)
     # Another site's levels must not change this one's table.
     for name in patients.select_dtypes("category").columns.difference(summary.declared):
         patients[name] = patients[name].cat.remove_unused_categories()

@@ -38,6 +38,8 @@ class Summary(Record, frozen=True, kw_only=True):
     levels: dict[str, list[str]] = {}
     # The variables whose levels come from the config, not from the data.
     declared: tuple[str, ...]
+    # What cannot be right in the life table. It stops an analysis of those who live through it.
+    damage: tuple[str, ...] = ()
     # For a key of the config, the values that fell into its "all the rest". Not for publication.
     remainders: dict[str, list[tuple[str, int]]] = {}
 

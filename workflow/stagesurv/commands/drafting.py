@@ -15,12 +15,19 @@ import numpy as np
 from stagesurv.arrays import Mask
 from stagesurv.columns import DAYS_PER_YEAR, PATIENT_COLUMNS, WORKING_COLUMNS
 from stagesurv.commands.draft_lines import UNKNOWN, line
-from stagesurv.commands.drafting_levels import sex_lines, stage_line, with_sex_labels
+from stagesurv.commands.drafting_levels import (
+    behaviour_line,
+    flag_lines,
+    sex_lines,
+    stage_line,
+    with_sex_labels,
+)
 from stagesurv.commands.drafting_life_table import life_table_lines
 from stagesurv.commands.drafting_status import cause_lines, status_line
 from stagesurv.commands.drafting_times import Times
-from stagesurv.commands.guessing import find_role, numbers_in, plain_name, values_in
+from stagesurv.commands.guessing import candidates, find_role, numbers_in, plain_name, values_in
 from stagesurv.errors import InputError
+from stagesurv.reading.conditions import FLAGGED
 from stagesurv.reading.formats import read_table
 from stagesurv.reading.numbers import has_no_value
 from stagesurv.reading.table import Column, Request, Table
@@ -104,6 +111,9 @@ class _Registry:
             if column:
                 columns[role] = column
                 whole_dates += [role] * (role.endswith("_date") and not parts)
+        if "exit_date" in whole_dates and (deaths := self._deaths_apart(columns["exit_date"])):
+            yield line(2, "death_date", deaths.name, "the dead leave then, and not at exit_date")
+            columns["exit_date"] = columns["exit_date"].taking(~has_no_value(deaths), deaths)
         times = Times(self.table, columns, whole_dates)
         yield from times.lines()
         if len(spans := (times.ended - times.diagnosed)[~np.isnan(times.ended - times.diagnosed)]):
@@ -155,13 +165,34 @@ class _Registry:
                 yield "id", identifier, ""
         choices = (("birth_date", "age"), ("diagnosis_date",), ("exit_date", "follow_up"))
         for roles in (("sex",), *choices, ("status",)):
-            either = {role: self._take(role) for role in roles}
+            rivals = {role: candidates(self.left, role)[0] for role in roles}
+            either = {
+                role: self._take_exit() if role == "exit_date" else self._take(role)
+                for role in roles
+            }
             role = max(roles, key=lambda own: (either[own][1], either[own][0] is not None))
             column, is_sure = either[role]
             doubt = (
                 "guessed from its name" if column else f"no column found for {' or '.join(roles)}"
             )
+            if not role.endswith("_date") and (others := rivals[role][1:]):
+                doubt += f"; or is it {' or '.join(own.name for own in others[:3])}?"
             yield role, column, "" if is_sure else doubt
+
+    def _take_exit(self) -> tuple[Column | None, bool]:
+        """The date of death serves only if there is no other."""
+        deaths = find_role(self.left, "death_date")[0]
+        column, is_sure = find_role([own for own in self.left if own is not deaths], "exit_date")
+        column = column or deaths
+        self.left = [own for own in self.left if own is not column]
+        return column, is_sure
+
+    def _deaths_apart(self, exit_date: Column) -> Column | None:
+        """A column of dates of death, unless the exit dates say the same."""
+        if not (deaths := self._take("death_date")[0]):
+            return None
+        ours, theirs = (own.by_row(own.text.to_numpy(object)) for own in (deaths, exit_date))
+        return deaths if ((ours != theirs) & ~has_no_value(deaths)).any() else None
 
     def _date_parts(self, column: Column) -> dict[str, str] | None:
         """If the column is one of several, such as dx_year and dx_month."""
@@ -192,6 +223,10 @@ class _Registry:
         if site and len(values_in(self.table, site) or []) > 1:
             self.has_sites = bool(self._take("site")[0])
             yield line(2, "site", {} if site.name == "site" else {"column": site.name})
+        behaviour = find_role(self.left, "behaviour")[0]
+        if behaviour and (text := behaviour_line(self.table, behaviour)):
+            self._take("behaviour")
+            yield text
         for column in self.left:
             is_number = (
                 values_in(self.table, column) is None and numbers_in(self.table, column) is not None
@@ -214,6 +249,9 @@ class _Registry:
             f"{outside:,} other{'s' * (outside > 1)}" if outside else "any others" * (not len(ages))
         )
         rules = [] if self.is_of_children else [_age_rule(who)]
+        for rule in FLAGGED:
+            flag = find_role(self.left, rule)[0]
+            rules += flag_lines(self.table, rule, flag) if flag else []
         if exit_date and (~dead).any() and has_no_value(exit_date)[~dead].mean() > 0.5:
             doubt = f"the living have no {exit_date.name}: give the day when follow-up closed"
             rules.append(line(2, "living_exit_date", UNKNOWN, doubt))

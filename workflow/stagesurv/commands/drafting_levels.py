@@ -1,4 +1,4 @@
-"""The lines of a draft for sex and stage."""
+"""The lines of a draft for sex, stage, behaviour and flags."""
 
 import re
 from collections.abc import Iterator
@@ -6,21 +6,22 @@ from dataclasses import replace
 from typing import Any
 
 from stagesurv.commands.draft_lines import UNKNOWN, line
-from stagesurv.commands.guessing import like, values_in
+from stagesurv.commands.guessing import like, rows_by_value, values_in
 from stagesurv.reading.codes import fold, natural_order
+from stagesurv.reading.conditions import FLAGGED
 from stagesurv.reading.numbers import has_no_value
+from stagesurv.reading.spelling import YES, level_key
 from stagesurv.reading.table import Column, Table
 
 NOT_KNOWN = (
     r".*(unknown|unstaged|missing|not (known|stated|recorded|staged)|blank).*|unk|n/?[ak]|\?"
 )
 # These usually mean that too.
-UNKNOWN_CODES = r"(stage )?x|u|-|-1|9|99|999"
+UNKNOWN_CODES = r"(stage )?x|u|-|-1|9|99|999|not applicable|unclassified"
 ANY_UNKNOWN = f"{NOT_KNOWN}|{UNKNOWN_CODES}"
 NOT_INVASIVE = r".*(in.?situ|benign|non.?invasive).*"
 STAGE_WORDS = ("lo[ck]al", "region", "distant|metast")
 PLAIN_STAGE = r"locali[sz]ed|regional|distant|(stage )?(iv|i{1,3})[abc]?|stage [1-4][abc]?"
-ROMAN = {"i": "1", "ii": "2", "iii": "3", "iv": "4"}
 PLAIN_SEX = r"m|males?|man|men|f|females?|woman|women"
 # A man's code and a woman's. In Spanish, M is a woman.
 SEX_CODES = (
@@ -73,7 +74,9 @@ def stage_line(table: Table, column: Column, is_sure: bool) -> tuple[str, bool]:
     values = values_in(table, column) or []
     missing, excluded = like(ANY_UNKNOWN, values), like(NOT_INVASIVE, values)
     missing = [value for value in missing if value not in excluded]
-    levels = sorted((v for v in values if v not in (*missing, *excluded)), key=_stage_rank)
+    # The reader joins the spellings of a level, if only one is listed.
+    spelt = {_stage_key(v): v for v in reversed(values) if v not in (*missing, *excluded)}
+    levels = sorted(spelt.values(), key=_stage_rank)
     settings: dict[str, Any] = {} if column.name == "stage" else {"column": column.name}
     given = {"levels": levels, "missing": missing, "exclude": excluded}
     settings |= {key: own for key, own in given.items() if own}
@@ -90,7 +93,29 @@ def stage_line(table: Table, column: Column, is_sure: bool) -> tuple[str, bool]:
     return line(2, "stage", settings, doubt), bool(missing or has_no_value(column).any())
 
 
+def behaviour_line(table: Table, column: Column) -> str:
+    """Empty unless there are malignant tumours and others."""
+    values = values_in(table, column) or []
+    others = like(f"/?[012]|{NOT_INVASIVE}|.*(borderline|uncertain).*", values)
+    if not 0 < len(others) < len(values):
+        return ""
+    settings = {"column": column.name, "exclude": others}
+    return line(2, "behaviour", settings, f"{', '.join(others)} is excluded as not malignant")
+
+
+def flag_lines(table: Table, rule: str, column: Column) -> Iterator[str]:
+    """Only if few rows have the flag: in a coding of 1 and 2, 1 may mean no."""
+    rows = rows_by_value(table, column) or {}
+    values = [value for value in rows if fold(value) in YES]
+    if 0 < sum(rows[value].mean() for value in values) < 0.3:
+        doubt = f"{', '.join(values)} in {column.name} is excluded as {FLAGGED[rule]}"
+        yield line(2, rule, {"column": column.name, "values": values}, doubt)
+
+
 def _stage_rank(level: str) -> tuple[int, list[tuple[int, str]]]:
     known = [k for k, word in enumerate(STAGE_WORDS) if re.search(word, fold(level))]
-    arabic = re.sub(r"\b(iv|i{1,3})(?=[abc]?\d?\b)", lambda m: ROMAN[m[1]], fold(level))
-    return known[0] if known else -1, natural_order(arabic)
+    return known[0] if known else -1, natural_order(_stage_key(level))
+
+
+def _stage_key(level: str) -> str:
+    return level_key(level, is_roman=True)

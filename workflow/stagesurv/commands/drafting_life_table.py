@@ -1,6 +1,7 @@
 """The key `life_table` of a drafted config. It is tried on the files before it is written."""
 
 from dataclasses import replace
+from itertools import compress
 from pathlib import Path
 from typing import Any
 
@@ -170,7 +171,7 @@ class _Draft:
             )
             if not column:
                 continue
-            spellings = [own for own in column.spellings(column.name) if own[-1]]
+            spellings = compress(column.spellings(column.name), ~column.no_value)
             coding = Coding({own[0]: own[1:] for own in sorted(spellings)}, column.labels)
             seeming = sexes_by_rates(judged.grid, judged.rates)
             theirs = which_is_which(levels_of(judged.grid, name), seeming)

@@ -11,6 +11,7 @@ from stagesurv.commands.drafting_levels import NOT_KNOWN
 from stagesurv.commands.drafting_times import at_closing
 from stagesurv.commands.guessing import like, plain_name, rows_by_value
 from stagesurv.reading.codes import fold
+from stagesurv.reading.outcomes import NO_CAUSE
 from stagesurv.reading.table import Column, Table
 
 DEATH, LIFE = r"\b(dead|died|deceased|deaths?)\b", r"\b(alive|living|surviv\w*)\b"
@@ -125,7 +126,7 @@ def cause_lines(
         return
     rows = rows_by_value(table, column) or {}
     values = [value for value, own in rows.items() if (own & dead).any() or not dead.any()]
-    missing = like(NOT_KNOWN, values)
+    missing = like(f"{NOT_KNOWN}|{NO_CAUSE.pattern}", values)
     other = [value for value in like(OTHER_CAUSE, values) if value not in missing]
     cancer = [value for value in like(CANCER, values) if value not in (*other, *missing)]
     if cancer and (cause or other):

@@ -18,7 +18,7 @@ NAMES = {
     "birth_date": (r"dob|(date_?(of_)?)?birth(_?date)?|bi?_?date", r".*birth.*|born"),
     "age": (
         r"age(_at)?(_?(dx|diag[a-z]*))?(_in)?(_?(years|months|days))?",
-        r"age(?!nc).*|.*_age(_.*)?",
+        r"(?!.*(death|exit|last))(age(?!nc).*|.*_age(_.*)?)",
     ),
     "diagnosis_date": (
         r"dx|(dx|dg|diag\w*|incidence)_?date|date_?(of_)?(dx|diag\w*|incidence)",
@@ -28,6 +28,7 @@ NAMES = {
         r"exit|(exit|ex|end)_?date|date_?(of_)?(exit|last\w*)|end_of_follow_?up",
         r".*(exit|last|end_).*|dod|.*death_?date|date_of_death|(fu|follow_?up)_date",
     ),
+    "death_date": (r"dod|death_?date|date_?(of_)?death", r"(?=.*date).*(death|died).*"),
     "follow_up": (
         r"follow_?up(_?(time|days|months|years))?|(surv\w*|fu)_?(time|days|months|years)"
         r"|time(_days|_months|_years)?",
@@ -39,6 +40,9 @@ NAMES = {
     ),
     "cause": (r"cause(_of_death)?|cod", r".*cause.*"),
     "stage": (r"(summary_)?stage", r".*stag.*|stadium"),
+    "death_certificate_only": (r"dco|death_certificate_only", r"(.*_)?dco(_.*)?"),
+    "autopsy": (r"autopsy_only", r"(.*_)?autopsy"),
+    "behaviour": (r"behaviou?r", r"beh|.*behaviou?r.*"),
     "site": (r"(cancer_?)?site|cancer", r"entity"),
 }
 MOST_LISTED_LEVELS = 30
@@ -50,11 +54,20 @@ def plain_name(column: Column) -> str:
 
 def find_role(columns: Iterable[Column], role: str) -> tuple[Column | None, bool]:
     """The likeliest column, and whether its name leaves no doubt."""
+    found, is_sure = candidates(columns, role)
+    return next(iter(found), None), is_sure and len(found) == 1
+
+
+def candidates(columns: Iterable[Column], role: str) -> tuple[list[Column], bool]:
+    """The columns with a sure name for the role, or else with a possible one; likeliest first."""
     names = [(plain_name(own), own) for own in columns]
     for is_sure, pattern in zip((True, False), NAMES[role], strict=True):
         if found := [own for name, own in names if re.fullmatch(pattern, name)]:
-            return found[0], is_sure and len(found) == 1
-    return None, False
+            if len(found) > 1 and role in ("age", "birth_date", "diagnosis_date"):
+                # A date before its year, and an age before its group.
+                found.sort(key=lambda own: -own.text.str.match(r"\d").sum())
+            return found, is_sure
+    return [], False
 
 
 def values_in(table: Table, column: Column) -> list[str] | None:

@@ -24,7 +24,7 @@ from stagesurv.reading.limits import check_shape
 from stagesurv.reading.outcomes import outcome_doubts
 from stagesurv.reading.records import Records, read_records, wanted_columns
 from stagesurv.reading.table import Column, Request, Table
-from stagesurv.settings.registry import Registry, Variable
+from stagesurv.settings.registry import DateParts, Registry, Variable
 
 NEEDED_ROLES = (
     ("sex",),
@@ -174,6 +174,9 @@ def _setting_problems(settings: Registry) -> Iterator[str]:
                 else f"{' or '.join(roles)} is missing. Add it"
             )
             yield f"registry.columns: {which}."
+    exit_date = settings.columns.exit_date
+    if settings.columns.death_date and (not exit_date or isinstance(exit_date, DateParts)):
+        yield "registry.columns.death_date: needs an exit_date in one column, for the living."
     for key in ("dead", "alive"):
         if getattr(settings.status, key) is None:
             yield f"registry.status: the key {key!r} is missing. List the codes that mean it."

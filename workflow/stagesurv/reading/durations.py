@@ -24,6 +24,7 @@ UNIT_WORD = r"(?i) ?(days?( 00:00:00)?|months?|years?)$"
 ENOUGH = 20
 # Five-year age groups are numbered up to 18, 19 or 21.
 LAST_AGE_GROUP = 21
+EARLY_DEATHS = "early deaths have no follow-up time"
 
 
 class Duration:
@@ -95,7 +96,7 @@ class Duration:
         if self.role == "follow_up" and column.counts[self.values == 0].sum() > 0.01 * len(
             column.codes
         ):
-            problem = f"The times are whole {self.unit}, so early deaths have no follow-up time."
+            problem = f"The times are whole {self.unit}, so {EARLY_DEATHS}."
             self.findings.doubt(column, problem, cure)
         else:
             notes.append(f"Each {name} is in whole {self.unit}, and was taken as exact. {cure}")
@@ -145,6 +146,11 @@ class Duration:
         closing = []
         if living.sum() >= ENOUGH and (spread := _spread(diagnosed[living])) > 90:
             closing = [unit for unit in PER_YEAR if _spread(ends[unit][living]) < spread / 4]
+            if not closing and _spread((diagnosed + 7 * numbers)[living]) < spread / 4:
+                raise InputError(
+                    f"{self.place}: the follow-up of the living ends at one date only if this "
+                    f"counts weeks. Multiply it by 7, and set {self.key} to days."
+                )
         if self.unit in closing:
             return
         fitting = closing or [u for u in PER_YEAR if too_long(u) < 0.05 and not is_too_short(u)]

@@ -113,6 +113,23 @@ def doubts_about_rest(
         )
 
 
+def doubts_about_nines(
+    key: str, rest: Sequence[tuple[str, int]], codes: Sequence[Code], fate: str, cure: str
+) -> Iterator[Doubt]:
+    """A 9 among 1 to 4, or the like."""
+    texts = {fold(code) for code in (*codes, *(value for value, _ in rest))}
+    numbers = [int(text) for text in texts if re.fullmatch(r"-?\d{1,9}", text)]
+    nines = [
+        pair
+        for pair in rest
+        if len(numbers) > 2
+        and re.fullmatch(r"9+|-9+|-1", fold(pair[0]))
+        and all(0 <= n < 0.7 * abs(int(fold(pair[0]))) or set(str(n)) <= set("-9") for n in numbers)
+    ]
+    if nines:
+        yield Doubt(key, f"A code that often means unknown {fate}.", cure, tally(nines))
+
+
 def _of_another_form(
     rest: Sequence[tuple[str, int]], codes: Sequence[Code]
 ) -> list[tuple[str, int]]:

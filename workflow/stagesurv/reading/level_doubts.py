@@ -1,6 +1,7 @@
 """What a variable's levels show once every file is read."""
 
 import re
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from itertools import combinations
 
@@ -8,9 +9,9 @@ import pandas as pd
 
 from stagesurv.errors import Doubt, InputError, listed
 from stagesurv.reading.codes import fold, tidy
-from stagesurv.reading.ledger import Ledger, doubts_about_rest, tally
+from stagesurv.reading.ledger import Ledger, doubts_about_nines, doubts_about_rest, tally
 from stagesurv.reading.levels import Aliases
-from stagesurv.reading.spelling import is_slip, level_key
+from stagesurv.reading.spelling import has_roman_numerals, is_slip, level_key
 from stagesurv.settings.registry import Variable
 
 # With more levels than this, such as places, some are bound to look alike.
@@ -46,6 +47,8 @@ def level_doubts(name: str, own: Variable, column: pd.Series, ledger: Ledger) ->
     empty = [level for level in map(tidy, own.levels or own.recode) if not counts.get(level, 0)]
     for level in empty:
         ledger.enter(f"{key}.{'levels' if own.levels else 'recode'}", level, False)
+    if own.levels:
+        yield from _listed_twice(key, {str(level): int(n) for level, n in counts.items() if n})
     if not counts.any():
         yield Doubt(key, "No row has a value.", f"Check {key}.column and {key}.missing.")
     elif own.recode and rest and set(map(tidy, own.recode)) <= set(empty):
@@ -56,6 +59,8 @@ def level_doubts(name: str, own: Variable, column: pd.Series, ledger: Ledger) ->
         rest = [pair for pair in rest if fold(pair[0]) != fold(own.other)]
         named = [code for code in own.levels if code != own.other and code not in own.recode]
         yield from doubts_about_rest(key, rest, [*recoded, *named], fate, f"{key}.recode")
+        cure = f"List it under {key}.missing or recode."
+        yield from doubts_about_nines(key, rest, [*recoded, *named], fate, cure)
     elif rest:
         yield from _doubts_about_free_levels(key, own, rest, ledger)
         if len(counts) <= MOST_COMPARED:
@@ -68,19 +73,10 @@ def _doubts_about_free_levels(
     """These values are levels only because the file has them."""
     fate, lists = "is a level of its own", f"{key}.recode, missing or exclude"
     codes = [*own.missing, *own.exclude, *(code for codes in own.recode.values() for code in codes)]
-    numbers = sorted(int(fold(v)) for v, _ in rest if re.fullmatch(r"-?\d{1,9}", fold(v)))
-    nines = [
-        pair
-        for pair in rest
-        if len(numbers) > 2
-        and re.fullmatch(r"9+|-9+|-1", fold(pair[0]))
-        and all(0 <= n < 0.7 * abs(int(fold(pair[0]))) or set(str(n)) <= set("-9") for n in numbers)
-    ]
-    found = list(doubts_about_rest(key, rest, codes, fate, lists))
-    if nines:
-        problem = f"A code that often means unknown {fate}."
-        cure = f"List it under {key}.missing, or list all the levels under {key}.levels."
-        found.append(Doubt(key, problem, cure, tally(nines)))
+    cure = f"List it under {key}.missing, or list all the levels under {key}.levels."
+    recoded = [code for codes in own.recode.values() for code in codes]
+    nines = list(doubts_about_nines(key, rest, recoded, fate, cure))
+    found = [*doubts_about_rest(key, rest, codes, fate, lists), *nines]
     yield from found
     if (bare := ledger.rest(f"{key}.labels")) and ledger.unused(f"{key}.labels"):
         bare = [pair for pair in bare if fold(pair[0]).isdecimal()]
@@ -97,6 +93,15 @@ def _doubts_about_free_levels(
     if 0 < len(dates) < len(rest):
         problem = "Some codes are dates, as when a spreadsheet takes 3-4 for one."
         yield Doubt(key, problem, f"Correct them, or use {key}.recode.", tally(dates))
+
+
+def _listed_twice(key: str, counts: dict[str, int]) -> Iterator[Doubt]:
+    is_roman, spellings = has_roman_numerals(counts), defaultdict(list)
+    for level, count in counts.items():
+        spellings[level_key(level, is_roman)].append((level, count))
+    if twice := [pair for own in spellings.values() if len(own) > 1 for pair in own]:
+        problem = "Two levels look like spellings of one."
+        yield Doubt(f"{key}.levels", problem, "List one, and it takes both.", tally(twice))
 
 
 def _lookalikes(key: str, counts: dict[str, int]) -> Iterator[Doubt]:

@@ -42,6 +42,11 @@ def read_levels(
     found[is_listed_missing] = MISSING
     findings.reject_errors(column, unclaimed, f"{key}.missing")
     if declared and settings.other is None:
+        # They have no place in an order.
+        for level in map(tidy, () if settings.ordinal else settings.further_levels):
+            if (values := (found == UNLISTED) & (coded.closeness([level]) > 0)).any():
+                found[values], groups[level] = len(declared), [level]
+                declared.append(level)
         cure = f"Add to {key}: levels, missing, recode or exclude."
         coded.refuse_unlisted(found, [*declared, *settings.missing], cure)
 

@@ -12,7 +12,7 @@ from stagesurv.errors import Doubt, InputError, listed
 from stagesurv.reading.coded import MISSING, RESPELT, UNLISTED, Coded
 from stagesurv.reading.codes import fold
 from stagesurv.reading.findings import Findings
-from stagesurv.reading.ledger import Ledger, doubts_about_rest, tally
+from stagesurv.reading.ledger import Ledger, doubts_about_nines, doubts_about_rest, tally
 from stagesurv.settings.registry import Cause, Registry
 
 ALIVE, DEAD = 0, 1
@@ -21,6 +21,7 @@ SWAP = "Swap dead and alive in registry.status."
 SAYS_ALIVE = re.compile(r"(alive|living|not (dead|deceased))\b(?!.*\b(dead|died))")
 SAYS_LOST = re.compile(r"(censored|emigrated|lost)\b(?!.*\b(dead|died))")
 SAYS_DEAD = re.compile(r"(dead|died|deceased)\b")
+NO_CAUSE = re.compile(r"none|nil|not applicable|r ?9[689]([., ]?\d)?|799[.,]?9?")
 # Fewer rows than this show nothing about a column as a whole.
 ENOUGH = 20
 
@@ -116,6 +117,17 @@ def outcome_doubts(frame: pd.DataFrame, cause: Cause | None, ledger: Ledger) -> 
         problem = "No death has any of its codes, so cause-specific survival would be 100%."
         yield Doubt(f"{key}.cancer", problem, "Write them as the file has them.", tally(rest))
     yield from doubts
+    cure = f"List it under {key}.missing, or give {key}.other."
+    yield from doubts_about_nines(key, rest, cause.cancer, fate, cure)
+    vague = [own for own in rest if NO_CAUSE.fullmatch(fold(own[0]))]
+    if sum(count for _, count in vague) > max(0.05 * deaths, 4):
+        problem = f"Many deaths have a code for an unknown or ill-defined cause, which {fate}."
+        yield Doubt(key, problem, cure, tally(vague))
+    counts = frame["cause"].value_counts()
+    if counts["cancer"] and not counts["other"] and deaths - counts["cancer"] >= ENOUGH / 2:
+        problem = "No death has another cause than the cancer, but many have none."
+        cure = "If no value means another cause, fill one in. Check the codes under missing."
+        yield Doubt(key, problem, cure)
 
 
 def _check_words(coded: Coded, found: Integers, findings: Findings) -> None:

@@ -19,7 +19,7 @@ from stagesurv.reading.levels import Aliases, first_with_value, read_levels
 from stagesurv.reading.numbers import distinct_numbers
 from stagesurv.reading.outcomes import check_closing_date, read_cause, read_status
 from stagesurv.reading.placeholders import placeholder_numbers
-from stagesurv.reading.stray_rows import stray_rows
+from stagesurv.reading.stray_rows import cut_short, stray_rows
 from stagesurv.reading.table import Column, Request, Table
 from stagesurv.reading.timeline import judged_rows
 from stagesurv.reading.times import read_times
@@ -64,7 +64,7 @@ class _Reader:
     def __init__(self, table: Table, request: Request, settings: Registry, ledger: Ledger) -> None:
         self.table, self.request = table, request
         self.settings, self.notes = settings, list(table.notes)
-        self.findings = Findings(table, ledger)
+        self.findings = Findings(table, ledger, doubts=[*table.doubts, *cut_short(table)])
         self.columns: dict[str, Any] = {"row": table.rows}
         self.aliases: dict[str, Aliases] = {}
         self.strays = np.zeros(len(table.rows), dtype=bool)
@@ -132,12 +132,13 @@ class _Reader:
             alive, self.columns["dead"] = read_status(coded, self.settings, self.findings)
             status = coded
         with problems.collected():
-            times = read_times(self.request, self.settings, alive, self.findings)
+            dead = self.columns.get("dead", np.zeros(len(alive), dtype=bool))
+            times = read_times(self.request, self.settings, alive, dead, self.findings)
             self.columns |= {k: getattr(times, k) for k in ("age", "follow_up", "diagnosed")}
             if status:
                 rows = judged_rows(len(alive))
                 ends = times.diagnosed[rows] + times.follow_up[rows] * DAYS_PER_YEAR
-                check_closing_date(status, ends, self.columns["dead"][rows], self.findings)
+                check_closing_date(status, ends, dead[rows], self.findings)
         with problems.collected():
             cause = self.settings.cause
             if status and cause and (column := self._column(cause.column, "cause")):

@@ -1,10 +1,14 @@
-"""Rows that are no patient: a total, a note above or below the data, or the header again."""
+"""Rows that are no patient: a total, a note above or below the data, or the header again.
+
+And rows that may have been cut off.
+"""
 
 import re
 
 import numpy as np
 
 from stagesurv.arrays import Mask
+from stagesurv.errors import Doubt
 from stagesurv.reading.codes import fold
 from stagesurv.reading.table import Column, Table
 
@@ -13,6 +17,14 @@ SUMMARY = re.compile(
     r"|mean|average|count|source|notes?)\b.*|.* total|n ?= ?\d+|\(?\d+ (rows|records|cases)\b.*"
 )
 MOST_LOOKED_AT = 2000
+LAST_ROWS_OF_SHEETS = (65_536, 1_048_576)
+
+
+def cut_short(table: Table) -> list[Doubt]:
+    if table.rows[-1] not in LAST_ROWS_OF_SHEETS:
+        return []
+    problem = "It ends on the last row that a spreadsheet can hold, so later rows may be lost."
+    return [Doubt(table.name, problem, "Export it again, without opening it in a spreadsheet.")]
 
 
 def stray_rows(table: Table, diagnosis: Column, sex: Column) -> list[tuple[str, Column, Mask]]:

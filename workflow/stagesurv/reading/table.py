@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from stagesurv.arrays import Integers, Mask, Values
-from stagesurv.errors import InputError, suggest
+from stagesurv.errors import Doubt, InputError, suggest
 from stagesurv.reading.codes import fold, tidy
 from stagesurv.reading.limits import MOST_CODES
 from stagesurv.reading.spelling import DASHES, NO_VALUE, SPREADSHEET_ERROR
@@ -114,6 +114,14 @@ class Column:
         text = pd.concat([self.text, pd.Series([""], dtype=self.text.dtype)], ignore_index=True)
         return replace(self, codes=np.where(rows, len(self.text), self.codes), text=text).compact()
 
+    def taking(self, rows: Mask, other: "Column") -> "Column":
+        """With the other column's values in these rows. Whatever means no value is a blank."""
+        text = pd.concat([own.text.mask(own.no_value, "") for own in (self, other)])
+        places, distinct = pd.factorize(text)
+        codes = places[np.where(rows, other.codes + len(self.text), self.codes)]
+        name, is_typed = f"{self.name} or {other.name}", self.is_typed and other.is_typed
+        return Column(name, codes, pd.Series(distinct), is_typed=is_typed).compact()
+
     def compact(self) -> "Column":
         """Without the values that no row has."""
         is_used = self.counts > 0
@@ -140,6 +148,7 @@ class Table:
     rows: Integers
     notes: list[str] = field(default_factory=list)
     delimiter: str = ""
+    doubts: list[Doubt] = field(default_factory=list)
 
     def find(self, name: str) -> Column | None:
         found = [column for column in self.columns if column.name == name]

@@ -1,6 +1,6 @@
 """Age, diagnosis date and follow-up, from whichever columns and units a file has."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -30,16 +30,18 @@ MOST_UNKNOWN_CODES = 3
 LIVING_EXIT = "set registry.rules.living_exit_date to the day until which the living are followed"
 
 
-def read_times(request: Request, settings: Registry, alive: Mask, findings: Findings) -> Timeline:
-    return _Times(request, settings, alive, findings).read()
+def read_times(
+    request: Request, settings: Registry, alive: Mask, dead: Mask, findings: Findings
+) -> Timeline:
+    return _Times(request, settings, alive, dead, findings).read()
 
 
 class _Times:
     def __init__(
-        self, request: Request, settings: Registry, alive: Mask, findings: Findings
+        self, request: Request, settings: Registry, alive: Mask, dead: Mask, findings: Findings
     ) -> None:
         self.table, self.request, self.alive = findings.table, request, alive
-        self.settings, self.findings = settings, findings
+        self.settings, self.findings, self.dead = settings, findings, dead
         self.columns: dict[str, Column] = {}
         self.parts: dict[str, dict[str, Column]] = {}
         problems = Problems()
@@ -53,6 +55,8 @@ class _Times:
                 elif names:
                     self.columns[role] = self.table.column(names, key)
         problems.raise_any()
+        if settings.columns.death_date:
+            self._take_death_dates(settings.columns.death_date)
         self.unknown = {role: self._unknown(role) for role in self.columns}
         # The dates that are one column each, without the codes for unknown.
         self.whole = {
@@ -91,6 +95,16 @@ class _Times:
         self._reject_impossible(timeline, durations)
         self._doubt_early_diagnoses(timeline)
         return timeline
+
+    def _take_death_dates(self, names: str | Sequence[str]) -> None:
+        column = self.table.column(names, "registry.columns.death_date")
+        self.columns["exit_date"] = self.columns["exit_date"].taking(self.dead, column)
+        # One date in all their rows, such as 9999-12-31, only says that they have none.
+        rows = self.alive & ~has_no_value(column)
+        if len(np.unique(column.codes[rows])) > 1 and not self.settings.rules.end_of_follow_up:
+            problem = "Some of the living have a date of death. They count as alive."
+            cure = "Correct their status. If they died later, set registry.rules.end_of_follow_up."
+            self.findings.doubt(column, problem, cure, rows=rows)
 
     def _unknown(self, role: str) -> Mask:
         """The distinct values that the config lists as unknown. Their rows are excluded."""
@@ -193,7 +207,10 @@ class _Times:
         if len(np.unique(column.codes[rows])) > MOST_UNKNOWN_CODES:
             cure = f"check registry.columns.{role}" if rows.mean() > 0.5 else ""
         self.findings.reject(f"the {name} is not {kind}", column, rows, cure)
-        self.findings.reject(f"the {name} is missing", column, unread & blank)
+        rows, cure = unread & blank, ""
+        if role == "exit_date" and self.dead.any() and rows[self.dead].mean() > 0.5:
+            cure = "name the column with the dates of death as registry.columns.death_date"
+        self.findings.reject(f"the {name} is missing", column, rows, cure)
 
     def _doubt_early_diagnoses(self, timeline: Timeline) -> None:
         """A mistyped century, which an age and a follow-up time would not contradict."""

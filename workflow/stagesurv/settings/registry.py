@@ -40,6 +40,8 @@ class Roles(Presettable, frozen=True, kw_only=True):
     birth_date: ColumnName | DateParts | None = None
     diagnosis_date: ColumnName | DateParts | None = None
     exit_date: ColumnName | DateParts | None = None
+    # For the dead, in place of the exit date.
+    death_date: ColumnName | None = None
     follow_up: ColumnName | None = None
     status: ColumnName | None = None
 
@@ -84,6 +86,8 @@ class Variable(Presettable, frozen=True, kw_only=True):
     column: ColumnName | None = None
     type: Literal["category", "number"] = "category"
     levels: Annotated[Codes, must(minItems=1, uniqueItems=True)] = ()
+    # Levels only of a file that has them, and only if nothing else lists them.
+    further_levels: Codes = ()
     ordinal: bool = False
     missing: Codes = ()
     exclude: Codes = ()

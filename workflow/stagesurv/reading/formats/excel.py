@@ -9,7 +9,7 @@ from xml.etree.ElementTree import ParseError
 
 from python_calamine import CalamineError, CalamineWorkbook
 
-from stagesurv.errors import InputError, listed, suggest
+from stagesurv.errors import Doubt, InputError, listed, suggest
 from stagesurv.reading.codes import tidy
 from stagesurv.reading.formats.failed_cells import failed_cells
 from stagesurv.reading.formats.grid import MOST_TITLE_ROWS, find_header, grid_table
@@ -17,6 +17,8 @@ from stagesurv.reading.limits import check_size
 from stagesurv.reading.table import Request, Table
 
 ERRORS = (CalamineError, ParseError)
+# A header with this many of the config's columns is not a summary's.
+TELLING_NAMES = 4
 # A merged range's first and last cell, each as row and column.
 Range = tuple[tuple[int, int], tuple[int, int]]
 
@@ -55,7 +57,12 @@ def read(path: Path, request: Request) -> Table:
     if _fill_merged(rows, merged, request.wants([tidy(name) for name in rows[header]])):
         notes.append(f"{path.name}: each merged cell's value was given to all its rows.")
     table = grid_table(path.name, rows[header], rows[header + 1 :], header + 2, request)
-    return replace(table, notes=notes)
+    doubts = []
+    if alike := [n for n, (own, _) in headers.items() if n != best[0] and own[0] >= TELLING_NAMES]:
+        problem = f"Only sheet {best[0]!r} was read, but others have some of its columns."
+        cure = f"Put all rows on one sheet, or name it with {request.key}.sheet."
+        doubts.append(Doubt(path.name, problem, cure, listed(alike)))
+    return replace(table, notes=notes, doubts=doubts)
 
 
 def _fill_merged(rows: list[list[str]], ranges: list[Range], wanted: list[int]) -> bool:

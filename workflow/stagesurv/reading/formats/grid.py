@@ -44,9 +44,12 @@ def grid_table(
                     f"{name}, row {number}: {start!r} looks like a total or a note below the data, "
                     "or the file is cut short. Delete that row, or export the file again."
                 )
+            cure = "Look for a stray delimiter or quotation mark, or a note below the data."
+            if all(len(own) == len(names) + 1 for own in body[:10]):
+                cure = "Add the missing name. R leaves out that of its row names, which come first."
             raise InputError(
                 f"{name}, row {number}: has {len(row)} fields, but the header has {len(names)}. "
-                "Look for a stray delimiter or quotation mark, or a note below the data."
+                + cure
             )
     columns = [
         Column.of(names[k], pa.array([row[k] if k < len(row) else "" for row in body], pa.string()))

@@ -65,7 +65,8 @@ def _column(name: str, values: pd.Series, about: Any, program: str) -> Column:
             name, plain
         )
         text = column.text.iloc[column.codes].reset_index(drop=True)
-        text[is_tag] = [f".{tag.lower()}" for tag in stored[is_tag]]
+        for place in np.flatnonzero(is_tag):
+            text.iloc[place] = f".{stored.iloc[place].lower()}"
         is_declared |= is_tag
         labels = {f".{k}" if re.fullmatch("[a-zA-Z_]", str(k)) else k: v for k, v in labels.items()}
     return replace(

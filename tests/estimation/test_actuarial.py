@@ -15,7 +15,7 @@ from tests.cohorts import (
     random_patients,
 )
 from tests.estimation import literal
-from tests.estimation.colon import colon_patients, colon_rates
+from tests.estimation.public_data import colon_patients, colon_rates
 from tests.estimation.repeating import repeated
 from tests.shared_data import needs_shared, reference
 

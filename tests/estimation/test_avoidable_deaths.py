@@ -12,7 +12,9 @@ from tests.cohorts import (
     simulated_patients,
 )
 from tests.estimation import literal
+from tests.estimation.public_data import colrec
 from tests.estimation.repeating import repeated
+from tests.shared_data import needs_shared
 
 AVOIDABLE = "avoidable_deaths"
 BY_AGE = {"name": "by_age", "age_groups": [70], "weights": [1, 1]}
@@ -39,6 +41,18 @@ def test_agrees_with_the_literal_formula(window):
     assert set(found["versus"]) == {"sex = F"}
     both = np.column_stack([found["estimate"], found["se"] ** 2])
     np.testing.assert_allclose(both, [literally(frame), by_age], rtol=1e-7)
+
+
+@needs_shared
+@pytest.mark.filterwarnings("ignore::stagesurv.errors.DoubtWarning")
+def test_agrees_with_relsurv_and_survexp():
+    """At five years: the men's expected survivors, and the women's and men's net survival."""
+    survivors, women, men = 3289 * 0.7770179, (0.4500100, 0.011492962), (0.4342829, 0.010858999)
+    keys = {"by": "sex", "differences": {"sex": "2"}, "times": 5, "variance": "relsurv"}
+    rows = stagesurv.pohar_perme(*colrec(), avoidable_deaths=True, **keys)
+    row = rows[rows["measure"] == AVOIDABLE].iloc[0]
+    assert row["estimate"] / survivors == pytest.approx(women[0] - men[0], abs=0.002)
+    assert row["se"] / survivors == pytest.approx(np.hypot(women[1], men[1]), rel=0.02)
 
 
 def test_intervals_cover_the_deaths_that_better_survival_would_spare():

@@ -11,7 +11,7 @@ from stagesurv.errors import InputError
 from tests.analysis.registries import Registry, staged
 from tests.cohorts import flat_life_table, patients_of, random_patients
 from tests.estimation import literal
-from tests.estimation.colon import colon_patients
+from tests.estimation.public_data import colon_patients
 from tests.estimation.repeating import repeated
 from tests.shared_data import needs_shared
 
@@ -228,3 +228,23 @@ def test_a_ratio_is_cautioned_where_many_lack_a_value_that_is_not_imputed():
     assert "left out" in of(rows, "hazard_ratio_cancer")["support_note"].item()
     rows = cox(frame.assign(stage=frame["stage"].mask(frame.index < 300)), by="stage", check=False)
     assert rows["support_note"].str.contains("left out").all()
+
+
+def test_each_view_and_period_of_a_gathered_entry_has_its_own_ratios(tmp_path):
+    views = {"sexes": {"by": ["sex"]}, "stages": {"by": ["stage"], "periods": "last"}}
+    estimators = {"cox": {}, "observed": {"actuarial_months": 12}}
+    estimators["reference_adjusted"] = {"life_table": "rates.csv"}
+    own = {"for_each": {"period": {"years": 4}}, "views": views, "estimators": estimators}
+    results = Registry(tmp_path, staged(1500, closing="2012-12-31")).analyse(
+        a=own | {"times": [1, 2], "imputation": {"m": 2}}
+    )["a"]
+    rows = results.tables["hazard_ratios"].query("missing_data == 'complete_records'")
+    models = rows.loc[rows["term"] == "sex: M versus F", ["view", "period"]]
+    assert models.to_numpy().tolist() == [
+        *(["sexes", "2005-2008"], ["sexes", "2009-2012"], ["stages", "2009-2012"])
+    ]
+    assert DISTANT in set(
+        results.tables["hazard_ratios"].query("missing_data == 'imputed'")["term"]
+    )
+    assert set(results.tables["intervals"]["period"]) == {"2005-2008", "2009-2012"}
+    assert "crude_other" in set(results.tables["estimates"]["measure"])

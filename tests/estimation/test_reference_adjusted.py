@@ -1,3 +1,4 @@
+import json
 import math
 
 import numpy as np
@@ -8,6 +9,8 @@ import stagesurv
 from stagesurv.cohort.life_table import LifeTable
 from stagesurv.errors import InputError
 from stagesurv.estimation.estimators.reference_adjusted.tables import packed
+from stagesurv.pipeline.looking_ahead import current_plan
+from stagesurv.pipeline.run import open_run
 from tests.analysis.registries import RATE, Registry, rows_of, staged
 from tests.cohorts import (
     gompertz_life_table,
@@ -16,7 +19,9 @@ from tests.cohorts import (
     simulated_patients,
 )
 from tests.estimation import literal
+from tests.estimation.public_data import colrec
 from tests.estimation.repeating import repeated
+from tests.shared_data import needs_shared
 
 WINDOW = {"start": "2004-01-01", "end": "2008-12-31"}
 MEASURES = ("survival", "crude_cancer", "crude_other")
@@ -33,7 +38,7 @@ def values(rows, measure):
     return rows.loc[rows["measure"] == measure, ["estimate", "se"]].to_numpy()
 
 
-@pytest.mark.parametrize("window", [None, WINDOW])
+@pytest.mark.parametrize("window", [None, WINDOW | {"lag": 1}])
 def test_its_own_table_gives_kaplan_meier_and_zero_rates_give_pohar_perme(window):
     rng = np.random.default_rng(1)
     frame, rates = [random_patients(rng, 400)], random_life_table(rng)
@@ -74,6 +79,18 @@ def test_agrees_with_numerical_integration(window):
         survival *= 1 - w[:, -1] @ [p.dies(end) for p in risk] / total[-1]
     rows = adjusted([frame], rates, reference, window=window, times=[4])
     np.testing.assert_allclose(rows["estimate"], [survival, 1 - survival - other, other], rtol=1e-9)
+
+
+@needs_shared
+@pytest.mark.filterwarnings("ignore::stagesurv.errors.DoubtWarning")
+def test_agrees_with_relsurv():
+    """With a reference of 0.6 times the own rates, it is Pohar Perme with 0.4 times them."""
+    patients, rates = colrec()
+    reference = rates.assign(rate=0.6 * rates["rate"])
+    keys = {"reference": reference, "times": [1, 5], "variance": "relsurv"}
+    found = values(stagesurv.reference_adjusted(patients, rates, **keys), "survival")
+    np.testing.assert_allclose(found[:, 0], [0.6665750, 0.3899366], rtol=0, atol=0.002)
+    np.testing.assert_allclose(found[:, 1], [0.006245716, 0.006776821], rtol=0.02)
 
 
 def test_intervals_cover_the_truth_under_a_healthier_population():
@@ -133,6 +150,25 @@ def test_a_table_of_one_year_serves_at_every_date(registry):
     assert found == pytest.approx(observed * math.exp(-5 * 1.5 * RATE))
     assert rows_of(results["b"], "complete_records")["estimate"].iloc[0] == pytest.approx(observed)
     assert not [own for own in registry.plan(b=chosen).doubts if "last year" in own.problem]
+
+
+def test_editing_the_table_changes_only_what_its_own_jobs_depend_on(registry):
+    folder, own = registry.folder, entry("edited.csv", imputation={"m": 2}, by=["stage"])
+    own["estimators"]["pohar_perme"] = {}
+    written, found = registry.written | {"analyses": {"a": own, "b": {}}}, []
+    (folder / "config.yaml").write_text(json.dumps(written))
+    for rate in (0.01, 0.03):
+        pd.read_csv(folder / "rates.csv").assign(rate=rate).to_csv(folder / "edited.csv")
+        run = open_run([folder / "config.yaml"], folder / "results")
+        plan = current_plan(run)
+        settings = plan.analyses["a"].settings
+        found.append(
+            {name: settings.for_estimator(name) for name in own["estimators"]}
+            | {"cohorts": run.cohorts_key, "imputation": plan.analyses["a"].imputation}
+            | {"plan": run.plan_key, "provenance": run.inputs["edited.csv"], "b": plan.units["b"]}
+        )
+    changed = {key for key in found[0] if found[0][key] != found[1][key]}
+    assert changed == {"reference_adjusted", "plan", "provenance"}
 
 
 @pytest.mark.parametrize(

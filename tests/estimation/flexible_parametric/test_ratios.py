@@ -5,7 +5,7 @@ import pytest
 import stagesurv
 from tests.analysis.registries import Registry, staged
 from tests.cohorts import flat_life_table, patients_of
-from tests.estimation.colon import colon_cases, colon_patients, colon_rates
+from tests.estimation.public_data import colon_cases, colon_patients, colon_rates
 from tests.estimation.repeating import repeated
 from tests.shared_data import needs_shared
 

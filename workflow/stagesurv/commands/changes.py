@@ -9,6 +9,7 @@ from stagesurv.analysis.plan import Plan
 from stagesurv.pipeline.looking_ahead import KeptPlan
 from stagesurv.pipeline.run import Run
 from stagesurv.settings.base import as_written
+from stagesurv.settings.references import REFERENCE_ADJUSTED
 
 UNEXPLAINED = "its files are missing or damaged, or were made from another working directory"
 NEW_CODE = "stagesurv or one of its libraries has changed"
@@ -52,7 +53,9 @@ def _report_keys(run: Run, edition: dict[str, Any]) -> Iterator[str]:
 
 
 def _changed_keys(old: Any, new: Any, key: str) -> Iterator[str]:
-    if isinstance(old, dict) and isinstance(new, dict):
+    if key.endswith(f"{REFERENCE_ADJUSTED}.rates"):
+        yield from ["the reference life table has changed"] * (old != new)
+    elif isinstance(old, dict) and isinstance(new, dict):
         for name in old | new:
             yield from _changed_keys(old.get(name), new.get(name), f"{key}.{name}".lstrip("."))
     elif old is None or new is None:

@@ -101,6 +101,7 @@ class AnnualReport(Settings, frozen=True, kw_only=True):
         asked = self.imputation
         if asked.variables is not None or self.stage in asked.derived:
             return asked
-        causes = ["cause"] * ("cause_specific" in self.estimators)
+        by_cause = self.estimators.get("cox", {}).get("deaths", "all") not in ("all", ["all"])
+        causes = ["cause"] * (by_cause or "cause_specific" in self.estimators)
         variables = (*filter(None, [self.stage]), *causes)
         return asked.but(variables=variables) if variables else None

@@ -13,7 +13,10 @@ from stagesurv.results import ESTIMATES, AnalysisResults
 from stagesurv.settings.base import as_written
 
 # The sites keep their other tables, such as the curves, to themselves.
-JOINED = (ESTIMATES, "regions", "trends", "stage_distribution", "unrecorded")
+JOINED = (
+    *(ESTIMATES, "regions", "trends", "stage_distribution", "unrecorded"),
+    *("hazard_ratios", "intervals"),
+)
 
 
 def join_sites(name: str, entry: Gathered, sites: Sequence[AnalysisResults]) -> AnalysisResults:

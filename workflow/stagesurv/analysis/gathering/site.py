@@ -110,7 +110,7 @@ class _SiteTables:
         for name, table in estimate_tables(worked).items():
             if name == "information" or (name == "curves" and not plan.facts["is_last"]):
                 continue
-            if "n" in table and by and set(by) <= set(table):
+            if "n" in table and name != "hazard_ratios" and by and set(by) <= set(table):
                 # The first view has those of a later one's rows that are not by its last variable.
                 own = is_first | (table[by[-1]] != EVERYONE) | (table["measure"] == STANDARDISED)
                 table = table[own & (table["n"] > 0)]

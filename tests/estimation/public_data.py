@@ -1,11 +1,12 @@
-"""The colon data, as a notebook's tables."""
+"""The public data, as a notebook's tables."""
 
 from functools import cache
 
 import pandas as pd
 
+import stagesurv
 from tests.cohorts import YEAR
-from tests.shared_data import DATA
+from tests.shared_data import DATA, ROOT
 
 
 @cache
@@ -37,3 +38,9 @@ def colon_rates():
     return rates.assign(sex=rates["sex"].map({1: "Male", 2: "Female"}))[
         ["sex", "year", "age", "rate"]
     ]
+
+
+@cache
+def colrec():
+    """The patients and life table of the other public data set."""
+    return stagesurv.read(ROOT / "config" / "examples" / "colrec.yaml")

@@ -1,4 +1,4 @@
-"""The estimates that a run ends with: everyone's for each site, or each group's if there is one."""
+"""The estimates that a run ends with: everyone's for each site, and the groups' if they are few."""
 
 import csv
 import json
@@ -12,6 +12,7 @@ from stagesurv.settings.base import as_written
 
 Row = Mapping[str, str]
 INDEX = "survival_index"
+MOST_WITH_GROUPS = 16
 
 
 @dataclass(frozen=True)
@@ -47,7 +48,7 @@ def headlines(plan: Plan, tables: Path) -> list[Headline]:
             method = _method(rows, title, settings.confidence_level)
             sites[name] = _groups(rows, settings.by, name, method)
             selections.add(selection)
-    if len(sites) > 1:
+    if len(sites) > 1 and sum(map(len, sites.values())) > MOST_WITH_GROUPS:
         return [own[0] for own in sites.values()]
     return [replace(line, method=own[-1].method) for own in sites.values() for line in own]
 
@@ -93,7 +94,7 @@ def _groups(rows: Sequence[Row], by: Sequence[str], site: str, method: str) -> l
         groups.setdefault(tuple(row[name] for name in by), {})[row["time"]] = row
     kind = rows[0]["missing_data"].replace("_", " ")
     return [
-        Headline(", ".join(levels), f"{method}, {kind}", own)
+        Headline("  " + ", ".join(levels), f"{method}, {kind}", own)
         if place
         else Headline(site, method, own)
         for place, (levels, own) in enumerate(groups.items())

@@ -21,6 +21,7 @@ class Page(HTMLParser):
     def __init__(self, path):
         super().__init__()
         self.tables, self.tags, self.open, self.text = [], set(), [], ""
+        self.numbers = []
         self.feed(path.read_text(encoding="utf-8"))
 
     def handle_starttag(self, tag, attributes):
@@ -29,6 +30,7 @@ class Page(HTMLParser):
             self.open.append(tag)
         if tag == "table":
             self.tables.append([])
+            self.numbers.append(int(dict(attributes)["aria-labelledby"].split("-")[1]))
         elif tag == "tr" and "tbody" in self.open:
             self.tables[-1].append([])
         elif tag in ("th", "td") and "tbody" in self.open:
@@ -44,11 +46,18 @@ class Page(HTMLParser):
             self.tables[-1][-1][-1] += data
 
 
-def html_values(folder):
+def web_text(folder):
+    """Of every page, the appendix's too."""
+    return " ".join(" ".join(Page(path).text.split()) for path in sorted(folder.rglob("*.html")))
+
+
+def html_values(folder, pages=("index.html", "sites/*.html")):
     """For each table, the values of its rows, after the name of the row."""
+    read = [Page(path) for pattern in pages for path in folder.glob(pattern)]
+    tables = {k: rows for page in read for k, rows in zip(page.numbers, page.tables, strict=True)}
     return [
-        [values_in(" ".join(row[1:])) for row in rows if len(row) > 1]
-        for rows in Page(folder / "index.html").tables
+        [values_in(" ".join(row[1:])) for row in tables[number] if len(row) > 1]
+        for number in sorted(tables)
     ]
 
 

@@ -113,6 +113,9 @@ rule write_report:
         "../scripts/write_report.py"
 
 
+REPORT_FOLDERS = ("figures", "sites", "appendix")
+
+
 # `update` keeps Snakemake from deleting the last report before the new one is whole.
 rule publish_report:
     input:
@@ -120,12 +123,13 @@ rule publish_report:
         packed=rules.write_report.output.packed,
     output:
         [report(update(REPORT / name), category="Survival report") for name in REPORT_FILES],
-        update(directory(REPORT / "figures")),
+        [update(directory(REPORT / name)) for name in REPORT_FOLDERS],
         update(RESULTS / "edition.json"),
     log:
         LOGS / "publish_report.log",
     localrule: True
     params:
+        folders=REPORT_FOLDERS,
         made_from=report_origin,
     message:
         "publishing the report"

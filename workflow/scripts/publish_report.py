@@ -8,7 +8,8 @@ if TYPE_CHECKING:
 
 with running(snakemake) as job, scratch(job.folder.work) as folder:
     results, made = job.folder.results, unpack(snakemake.input.packed, folder)
-    (made / "report" / "figures").mkdir(exist_ok=True)
+    for name in snakemake.params.folders:
+        (made / "report" / name).mkdir(exist_ok=True)
     job.check_turn()
     replace_folder(made / "report", results / "report")
     (made / "edition.json").replace(results / "edition.json")

@@ -1,17 +1,142 @@
-"""A document as one web page, with no script and nothing from outside its folder."""
+"""A document as web pages, with no script and nothing from outside its folder.
 
+The first page has all that is not a site's. Each site has a page, and so has each part of the
+appendix.
+"""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cache, partial
 from itertools import groupby
 from pathlib import Path
+from typing import Any
 from urllib.parse import quote
 
 import jinja2
 
-from stagesurv.reporting.document import Document, Row, Section
+from stagesurv.reporting.document import Document, Figure, Links, Row, Section, Table, walk
+from stagesurv.reporting.language import _, speaking
+from stagesurv.reporting.text import WITHHELD
 
 TEMPLATES = Path(__file__).parent / "templates"
+EXPLORER, APPENDIX = "explorer.html", "appendix.html"
+# A part of the appendix with more tables and figures has a page for each of its sections.
+MOST_EXHIBITS = 40
+
+
+@dataclass(frozen=True)
+class Page:
+    # From the report's folder.
+    path: str
+    document: Document
+    # A site's or a part's page has one, whose title is the page's.
+    section: Section | None = None
+
+    @property
+    def title(self) -> str:
+        return self.section.title if self.section else self.document.title
+
+
+class Website:
+    """`views` has the explorer's address for each site's anchor; None if there is no explorer."""
+
+    def __init__(
+        self, document: Document, home: Path, views: Mapping[str, str] | None = None
+    ) -> None:
+        self.document, self.folder, self.views = document, home.parent, views
+        self.home = Page(home.name, document)
+        self.sites = [
+            Page(f"sites/{own.anchor}.html", document, own)
+            for own in document.sections
+            if own.is_site
+        ]
+        appendix = document.appendix
+        self.parts = list(_parts(appendix)) if appendix else []
+        self.appendix = Page(APPENDIX, appendix) if appendix and self.parts else None
+        self.addresses = {
+            own.anchor: f"{home.name}#{quote(own.anchor)}"
+            for own in walk(document.sections)
+            if isinstance(own, Section)
+        }
+        for page in (*self.sites, *self.parts):
+            assert page.section
+            inner = (own for own in walk(page.section.blocks) if isinstance(own, Section))
+            self.addresses |= {o.anchor: f"{quote(page.path)}#{quote(o.anchor)}" for o in inner}
+            self.addresses[page.section.anchor] = quote(page.path)
+
+    def write(self) -> None:
+        self.write_page(self.home, "home.html")
+        if self.appendix:
+            self.write_page(self.appendix, "appendix.html")
+        for siblings in (self.sites, self.parts):
+            for page in siblings:
+                self.write_page(page, "section.html", siblings=siblings)
+
+    def write_page(self, page: Page, template: str, **values: Any) -> None:
+        root = "../" * page.path.count("/")
+        with speaking(page.document.language):
+            own = _environment().get_template(template)
+            text = own.render(
+                site=self,
+                page=page,
+                root=root,
+                words=_words(),
+                address=partial(self._address, page, root),
+                has_file=lambda path: (self.folder / path).is_file(),
+                **values,
+            )
+        (self.folder / page.path).parent.mkdir(parents=True, exist_ok=True)
+        (self.folder / page.path).write_text(text + "\n", encoding="utf-8")
+
+    def _address(self, page: Page, root: str, anchor: str) -> str:
+        """Empty if the report has no such section."""
+        path, mark, place = self.addresses.get(anchor, "").partition("#")
+        if not path:
+            return ""
+        return f"#{place}" if place and path == quote(page.path) else root + path + mark + place
 
 
 def write_html(document: Document, path: Path) -> None:
+    Website(document, path).write()
+
+
+def _parts(appendix: Document) -> Iterator[Page]:
+    def page(section: Section) -> Page:
+        return Page(f"appendix/{section.anchor}.html", appendix, section)
+
+    for part in appendix.sections:
+        exhibits = sum(isinstance(own, Table | Figure) for own in walk(part.blocks))
+        if exhibits <= MOST_EXHIBITS or part.is_site or len(part.sections) < 2:
+            yield page(replace(part, group=""))
+            continue
+        links = Links({own.anchor: own.title for own in part.sections})
+        loose = [own for own in part.blocks if not isinstance(own, Section)]
+        yield page(replace(part, blocks=[*loose, links], group=""))
+        for own in part.sections:
+            title = f"{part.title}: {own.title}"
+            yield page(replace(own, title=title, group=part.title, short_title=own.title))
+
+
+def _words() -> dict[str, str]:
+    return {
+        "skip": _("Skip to the content"),
+        "pages": _("Pages"),
+        "overview": _("Overview"),
+        "sites": _("Results by site"),
+        "explorer": _("Explorer"),
+        "appendix": _("Appendix"),
+        "on_this_page": _("On this page"),
+        "explore": _("Explore these estimates"),
+        "neighbours": _("Previous and next"),
+        "logo": _("Logo"),
+        "caution": _("Caution."),
+        "withheld": _(WITHHELD),
+        "translated": _("This text was translated by machine."),
+    }
+
+
+@cache
+def _environment() -> jinja2.Environment:
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(TEMPLATES),
         autoescape=True,
@@ -25,11 +150,10 @@ def write_html(document: Document, path: Path) -> None:
         "runs": _runs,
         "row_groups": _row_groups,
     }
-    page = environment.get_template("page.html").render(document=document)
-    path.write_text(page + "\n", encoding="utf-8")
+    return environment
 
 
-def _runs(sections: list[Section]) -> list[tuple[str, list[Section]]]:
+def _runs(sections: Sequence[Section]) -> list[tuple[str, list[Section]]]:
     return [(group, list(own)) for group, own in groupby(sections, lambda section: section.group)]
 
 

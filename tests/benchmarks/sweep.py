@@ -1,7 +1,7 @@
 """Published intervals against known truth, over awkward simulated registries and random configs.
 
-Coverage and the share far off are of uncautioned cells. The share cautioned (or withheld) is of the
-1- and 5-year estimates from 200 or more patients. The share empty is of standardised cells.
+Coverage and the share far off are of uncautioned cells. The shares cautioned and withheld are of
+the 1- and 5-year estimates from 200 or more patients. The share empty is of standardised cells.
 """
 
 import argparse
@@ -12,10 +12,12 @@ from tests.sweep.configs import FURTHER
 from tests.sweep.figures import figures_by, worst
 from tests.sweep.judging import sweep
 
+STANDARDISED = {True: "standardised", False: "unstandardised"}
 BREAKDOWNS = (
     ("design", "time"),
     ("estimator", "time"),
     ("kind",),
+    ("standardised",),
     ("missing_data",),
     ("follow_up_unit",),
     ("asked_standardisation",),
@@ -23,6 +25,7 @@ BREAKDOWNS = (
 
 
 def show(cells):
+    cells = cells.assign(standardised=cells["standard"].ne("none").map(STANDARDISED))
     whole = figures_by(cells.assign(all="all cells"), "all")
     for table in (whole, *(figures_by(cells, *keys) for keys in BREAKDOWNS)):
         print(table.to_string(float_format="{:.2f}".format, na_rep=""), end="\n\n")

@@ -134,7 +134,8 @@ def test_a_model_that_parts_from_pohar_perme(rng, beside):
 
     def model_rows(excess):
         patients = simulated_patients(rng, rng.uniform(40, 75, 3000), excess)
-        options = {"df": 1, "covariates": [], "time_varying_df": 0, "measures": ["crude_cancer"]}
+        options = {"df": 1, "covariates": ["age"], "time_varying_df": 0}
+        options |= {"measures": ["crude_cancer"], "profiles": {"old": {"age": 70}}}
         plan, patients = planned(patients, estimators={"flexible_parametric": options} | beside)
         rows = analyse(plan, patients, TABLE, seed=1).tables["estimates"]
         return rows.query("estimator == 'flexible_parametric' and time == 1")
@@ -142,6 +143,7 @@ def test_a_model_that_parts_from_pohar_perme(rng, beside):
     assert set(model_rows(0.1).support) == {"passed"}
     rows = model_rows(np.where(rng.random(3000) < 0.4, 2.0, 1e-6))
     assert {"net_survival", "crude_cancer"} <= set(rows.measure)
+    assert "profile_old" in set(rows.standard)
     assert rows.support_note.str.contains("parts from the Pohar Perme").all()
 
 

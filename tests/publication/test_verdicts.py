@@ -58,6 +58,11 @@ def test_each_rule_acts_just_past_its_limit(rule, limit, column, values, verdict
     assert judge(rows, ["stage"], strict.with_all_of(lax)).support[1] == verdict
 
 
+def test_an_incidence_that_is_worth_less_than_a_death():
+    rows = rows_with(measure="incidence_other", estimate=[0.02, 0.001], heaviest_patient=0.007)
+    assert judge(rows, ["stage"], Thresholds.default()).support.tolist() == ["passed", "caution"]
+
+
 def test_every_threshold_is_a_config_key():
     keys = set(Publication.__struct_fields__) - {"preset"}
     assert keys == {field.name for field in fields(Thresholds)}

@@ -24,12 +24,12 @@ def far_off(cells):
     return (passed(cells)["errors_off"].abs() > FAR_OFF).mean()
 
 
-def cautioned(cells):
-    """Cautioned or withheld, of the 1- and 5-year estimates from many patients."""
+def share_of(verdict, cells):
+    """Of the 1- and 5-year estimates from many patients."""
     own = cells[
         (cells["time"] <= 5) & (cells["n"] >= MANY_PATIENTS) & (cells["verdict"] != "empty")
     ]
-    return (own["verdict"] != "passed").mean()
+    return (own["verdict"] == verdict).mean()
 
 
 def empty_standardised(cells):
@@ -45,7 +45,8 @@ def figures(cells):
         "±": 100 * error,
         "mean z": passed(cells)["errors_off"].clip(-FAR_OFF, FAR_OFF).mean(),
         f">{FAR_OFF} se ‰": 1000 * far_off(cells),
-        "cautioned %": 100 * cautioned(cells),
+        "cautioned %": 100 * share_of("caution", cells),
+        "withheld %": 100 * share_of("withheld", cells),
         "empty std %": 100 * empty_standardised(cells),
     }
 

@@ -13,7 +13,7 @@ from tests.sweep.truth import Truth
 
 
 def test_a_slice_of_the_sweep_covers_its_truth():
-    cells, refused = sweep(range(1, 19))
+    cells, refused = sweep(range(1, 28))
     assert not refused
     ample = cells.query("at_risk >= 100 and stage_missing < 0.5")
     assert len(passed(ample)) > 150

@@ -150,7 +150,11 @@ def _beside_yardstick(
         model_gap=(net["estimate"] - beside["estimate"]).where(usable),
         model_gap_se=beside["se"].where(usable),
     )
+    # A profile has no counterpart in Pohar Perme, so it is judged with the first standard.
+    is_profile = own["standard"].str.startswith("profile_")
     wanted = own.assign(
-        measure=own["measure"].where(is_net, NET), time=own["time"].fillna(net["time"].max())
+        measure=own["measure"].where(is_net, NET),
+        standard=own["standard"].mask(is_profile, own["standard"].iloc[0]),
+        time=own["time"].fillna(net["time"].max()),
     )
     return _looked_up(wanted, found, ["estimator", *keys]).drop(columns=["estimator", *keys])

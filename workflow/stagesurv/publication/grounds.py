@@ -147,6 +147,9 @@ def _of_few_patients(own: Evidence, rules: Thresholds) -> Iterator[Ground]:
     # The crude probability of other deaths comes from the life table: one death hardly moves it.
     narrow = _above(heaviest, rules.caution_leverage, own["se"])
     narrow &= ~own.where("measure", "crude_other".__eq__)
+    # Imputed causes give it a standard error even where less than one death is behind it.
+    is_incidence = own.where("measure", lambda name: name.startswith("incidence_"))
+    narrow |= is_incidence & _above(heaviest, rules.caution_leverage, own["estimate"])
     narrow |= (own["se"] == 0) & (heaviest >= 0) & bool(rules.caution_leverage)
     is_ratio = own.where("measure", lambda name: "hazard_ratio" in name)
     narrow |= is_ratio & _above(

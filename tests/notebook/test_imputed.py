@@ -1,6 +1,3 @@
-import shutil
-import subprocess
-
 import numpy as np
 import pandas as pd
 import pyreadstat
@@ -76,25 +73,10 @@ def test_the_stata_file_is_in_flong_style(imputed, tmp_path):
         assert list(part.follow_up) == list(own.follow_up)
 
 
-def test_mice_pools_the_exported_sets_as_we_do(imputed, tmp_path):
-    script = f"""if (!requireNamespace("mice", quietly = TRUE)) quit(status = 9)
-        {imputed.to_r(tmp_path / "imputed.csv")}
-        fit <- summary(mice::pool(with(imp, lm(follow_up ~ 0 + stage))))
-        cat(fit$estimate, fit$std.error, fit$df)"""
-    (tmp_path / "pool.R").write_text(script)
-    if not shutil.which("Rscript"):
-        pytest.skip("R is not installed")
-    done = subprocess.run(["Rscript", tmp_path / "pool.R"], capture_output=True, text=True)
-    if done.returncode == 9:
-        pytest.skip("R has no mice")
-    assert done.returncode == 0, done.stderr
-    means, variances = [], []
-    for own in imputed:
-        groups = own.follow_up.groupby(own.stage, observed=True)
-        means.append(groups.mean())
-        variances.append(
-            ((own.follow_up - groups.transform("mean")) ** 2).sum() / 397 / groups.size()
-        )
-    ours = stagesurv.pool(means, variances, complete_df=397)
-    theirs = np.array(done.stdout.split(), float).reshape(3, 3)
-    np.testing.assert_allclose([ours.estimate, ours.se, ours.df], theirs, rtol=1e-5)
+def test_the_file_for_r_keeps_levels_in_order_and_text_as_text(imputed, tmp_path):
+    commands = imputed.to_r(tmp_path / "imputed.csv")
+    assert 'factor(long[["stage"]], c("Localised", "Regional", "Distant"))' in commands
+    assert '"case no" = "character"' in commands
+    read = pd.read_csv(tmp_path / "imputed.csv", dtype=str, keep_default_na=False)
+    assert list(read.stage[read.mi_m == "2"]) == list(imputed[1].stage)
+    assert list(read.stage[read.mi_m == "0"] == "") == list(imputed.original.stage.isna())

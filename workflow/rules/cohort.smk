@@ -62,3 +62,20 @@ rule merge_life_table:
         "{wildcards.unit}: merging the life table"
     script:
         "../scripts/merge_life_table.py"
+
+
+rule write_life_table:
+    input:
+        cohorts,
+    output:
+        RESULTS / SMOOTHED,
+    log:
+        LOGS / "write_life_table.log",
+    localrule: True
+    params:
+        by=list(RUN.config.life_table.by),
+        made_from=lambda wildcards: key_of(RUN.code["computing"], PLAN.life_table),
+    message:
+        "writing the smoothed life table"
+    script:
+        "../scripts/write_life_table.py"

@@ -15,7 +15,7 @@ from types import SimpleNamespace
 from stagesurv.analysis.plan import MAIN, SITE
 from stagesurv.errors import InputError
 from stagesurv.pipeline import history, looking_ahead, resources as sizes
-from stagesurv.pipeline.folder import FORMED, SET_ASIDE
+from stagesurv.pipeline.folder import FORMED, SET_ASIDE, SMOOTHED
 from stagesurv.pipeline.run import run_of_workflow
 from stagesurv.pipeline.store import key_of
 from stagesurv.settings.base import as_written

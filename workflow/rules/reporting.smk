@@ -4,6 +4,7 @@ REPORT_FILES = ("index.html", "report.pdf", "report.xlsx", "estimates.csv", "pro
 
 def every_product():
     tables = [TABLES / f"{name}{end}" for name in PLAN.tables for end in (".csv", "")]
+    tables += [RESULTS / SMOOTHED] * RUN.config.life_table.has_counts
     return [*tables, *rules.write_report.output, *rules.publish_report.output]
 
 

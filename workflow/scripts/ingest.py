@@ -2,7 +2,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from stagesurv.pipeline import history
-from stagesurv.pipeline.folder import SET_ASIDE
+from stagesurv.pipeline.folder import SET_ASIDE, SMOOTHED
 from stagesurv.pipeline.ingesting import read_inputs
 from stagesurv.pipeline.job import running
 from stagesurv.pipeline.parquet import (
@@ -24,6 +24,8 @@ with running(snakemake) as job:
     job.write(snakemake.output.cases, parquet_bytes([cases]))
     job.write(snakemake.output.life_table, parquet_bytes([frame_part(ingested.life_table)]))
     (job.folder.results / SET_ASIDE).unlink(missing_ok=True)
+    if not ingested.summary.counts_fit:
+        (job.folder.results / SMOOTHED).unlink(missing_ok=True)
     if path := snakemake.output.get("set_aside"):
         job.write(path, ingested.set_aside.to_csv(index=False).encode())
     print(f"read {ingested.summary.rows:,} rows")

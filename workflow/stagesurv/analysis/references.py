@@ -7,14 +7,14 @@ import pandas as pd
 from stagesurv.analysis.cohorts import Cohorts
 from stagesurv.analysis.plan import AnalysisPlan, Plan
 from stagesurv.cohort.life_table import LifeTable
-from stagesurv.cohort.mortality import Judged, judge_life_table
+from stagesurv.cohort.mortality import Judged
 from stagesurv.cohort.reference_mortality import reference_mortality
+from stagesurv.cohort.smoothed_table import judged_table
 from stagesurv.cohort.stratum_matching import Coding
 from stagesurv.cohort.window import select_window
 from stagesurv.errors import problems_at
 from stagesurv.estimation.checks import levels_of
 from stagesurv.estimation.estimators.reference_adjusted.tables import packed
-from stagesurv.reading.life_tables import read_life_table
 from stagesurv.settings.config import Config
 from stagesurv.settings.references import (
     REFERENCE_ADJUSTED,
@@ -36,7 +36,7 @@ def with_references(plan: Plan, config: Config, cohorts: Cohorts, base: Path) ->
         if (asked := repr(written)) not in read:
             settings = reference_settings(written, config, key)
             with problems_at(f"{key}: "):
-                read[asked] = judge_life_table(read_life_table(settings, base))
+                read[asked] = judged_table(settings, base)[0]
         with problems_at(f"{key}: "):
             return _with_table(own, read[asked], cohorts.patients[unit], plan.summary.aliases)
 

@@ -4,15 +4,15 @@ from pathlib import Path
 
 import numpy as np
 
-from stagesurv.cohort.mortality import judge_life_table, mortality_for
+from stagesurv.cohort.mortality import mortality_for
 from stagesurv.cohort.rules import apply_rules, tumour_order
 from stagesurv.cohort.selection import CHANGED, EXCLUDED, IN_DAMAGE, TUMOUR, Ingested
+from stagesurv.cohort.smoothed_table import judged_table
 from stagesurv.cohort.stratum_matching import Coding
 from stagesurv.cohort.summary import Summary
 from stagesurv.errors import Problems
 from stagesurv.reading.cases import Cases, read_cases
 from stagesurv.reading.codes import fold, tidy
-from stagesurv.reading.life_tables import read_life_table
 from stagesurv.settings.life_table import LifeTableSettings
 from stagesurv.settings.registry import Registry
 
@@ -24,7 +24,7 @@ def ingest(registry: Registry, life_table: LifeTableSettings, base: Path) -> Ing
         cases = read_cases(registry, life_table.by, base)
         verdicts = apply_rules(cases)
     with problems.collected():
-        judged = judge_life_table(read_life_table(life_table, base))
+        judged, counts_fit = judged_table(life_table, base)
     problems.raise_any()
 
     frame, variables = cases.frame, cases.settings.variables
@@ -59,6 +59,7 @@ def ingest(registry: Registry, life_table: LifeTableSettings, base: Path) -> Ing
         doubts=(*cases.doubts, *mortality.doubts),
         life_expectancy=tuple(mortality.life_expectancy),
         life_table=mortality.span,
+        counts_fit=counts_fit,
         excluded=tuple(verdicts.excluded),
         changed=tuple(verdicts.changed),
         aliases={name: {k: v for k, v in own.items() if v} for name, own in aliases.items()},

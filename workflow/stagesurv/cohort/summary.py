@@ -23,6 +23,24 @@ class LifeTableSpan(Record, frozen=True, kw_only=True):
     filled_years: tuple[int, ...] = ()
 
 
+class CountsFit(Record, frozen=True, kw_only=True):
+    """How one stratum of a smoothed life table fits the population's counts."""
+
+    stratum: str
+    parameters: int
+    # From age 50, the rates' root mean square relative error beyond chance.
+    misfit: float
+    # The first age of the open last group.
+    open_from: int | None
+    # Each band's first age, or each year; with the population, deaths and fitted deaths.
+    by_age: list[tuple[int, float, float, float]]
+    by_year: list[tuple[int, float, float, float]]
+
+    @property
+    def deaths(self) -> float:
+        return sum(own[2] for own in self.by_age)
+
+
 class Summary(Record, frozen=True, kw_only=True):
     rows: int
     set_aside: int
@@ -30,6 +48,7 @@ class Summary(Record, frozen=True, kw_only=True):
     doubts: tuple[Doubt, ...] = ()
     life_expectancy: tuple[dict[str, Any], ...]
     life_table: LifeTableSpan
+    counts_fit: tuple[CountsFit, ...] = ()
     # The reasons that the columns EXCLUDED and CHANGED of the cases number.
     excluded: tuple[str, ...]
     changed: tuple[str, ...]
@@ -46,5 +65,6 @@ class Summary(Record, frozen=True, kw_only=True):
     def for_edition(self, doubts: Iterable[Doubt]) -> dict[str, Any]:
         """What the report says of the files. A doubt's detail is not for publication."""
         own = {key: getattr(self, key) for key in ("rows", "notes", "life_expectancy")}
+        own |= {"counts_fit": self.counts_fit} if self.counts_fit else {}
         published = dict.fromkeys(replace(doubt, detail="") for doubt in doubts)
         return as_data(own | {"doubts": list(published)})

@@ -5,11 +5,13 @@ from itertools import compress
 from pathlib import Path
 from typing import Any
 
-from stagesurv.cohort.mortality import judge_life_table, levels_of, match_variable
+from stagesurv.cohort.mortality import levels_of, match_variable
 from stagesurv.cohort.rate_grid import RateGrid
 from stagesurv.cohort.rate_readings import declared_reading, likeliest_reading
+from stagesurv.cohort.smoothed_table import judged_table
 from stagesurv.cohort.stratum_matching import Coding, sexes_by_rates, which_is_which
 from stagesurv.commands.draft_lines import UNKNOWN, flow, line
+from stagesurv.commands.drafting_counts import count_columns
 from stagesurv.commands.guessing import find_role
 from stagesurv.commands.life_table_guessing import (
     columns_by_sex,
@@ -84,6 +86,11 @@ class _Draft:
         return axes
 
     def _values(self, axes: dict[str, Column]) -> None:
+        if counts := count_columns(self.table, list(axes.values()), "sex" in axes):
+            self.columns, self.is_sure = self.columns | counts, True
+            if "sex" not in axes and not any(isinstance(own, dict) for own in counts.values()):
+                self._files_by_sex()
+            return
         values = value_columns(self.table, list(axes.values()))
         by_sex = {} if "sex" in axes else columns_by_sex(values)
         best = next(iter(by_sex.values() or values), None)
@@ -148,6 +155,9 @@ class _Draft:
         if UNKNOWN in flow([self.keys, self.columns]):
             return
         try:
+            if "deaths" in self.columns:
+                self._match()
+                return
             grid = RateGrid(read_life_table(self._settings(), Path()))
             reading, declared = likeliest_reading(grid), declared_reading(grid)
             if reading and (declared.kind, reading.kind) == ("survival", "rate"):
@@ -164,7 +174,7 @@ class _Draft:
             self.doubts["columns"].append(error.problems[0])
 
     def _match(self) -> None:
-        judged = judge_life_table(read_life_table(self._settings(), Path()))
+        judged = judged_table(self._settings(), Path())[0]
         for name in self.keys["by"]:
             column = (
                 find_role(self.cases.columns, "sex")[0] if name == "sex" else self.cases.find(name)

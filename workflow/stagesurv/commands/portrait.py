@@ -146,6 +146,9 @@ def _life_table(summary: Summary) -> Rows:
         yield "filled in", f"{_runs(span.filled_years)}, from earlier years"
     if unused := [first_few(span.unused_strata, 4, "; "), _runs(span.unused_years)]:
         yield from [("not used", "; ".join(filter(None, unused)))] * any(unused)
+    for number, fit in enumerate(summary.counts_fit[:MOST_LEVELS]):
+        text = f"{fit.stratum}: {fit.deaths:,.0f} deaths, {fit.parameters} parameters"
+        yield "" if number else "smoothed", f"{text}, {fit.misfit:.1%} off beyond chance"
     for number, row in enumerate(summary.life_expectancy):
         birth, old = ("-" if row[k] is None else f"{row[k]:.1f}" for k in ("at_birth", "at_65"))
         text = f"{row['group']} in {row['year']}: {birth} years at birth, {old} at 65"

@@ -87,6 +87,7 @@ def estimate(
         patients: `age` and `follow_up` in years, `diagnosis_date`, `dead`, the life table's
             variables and any others. NaN is a missing value.
         life_table: `age`, `year`, `rate` per person-year, and nothing else but its variables.
+            With `deaths` and `population` in place of `rate`, it is smoothed from them.
         by: The variables whose combinations form the groups.
         times: Years since diagnosis.
         window: `start` and `end` of a period analysis.

@@ -7,14 +7,14 @@ import numpy as np
 import pandas as pd
 
 from stagesurv.cohort.life_table import LifeTable, level_text
-from stagesurv.cohort.mortality import Judged, judge_life_table, mortality_for
+from stagesurv.cohort.mortality import Judged, mortality_for
 from stagesurv.cohort.reference_mortality import reference_mortality
+from stagesurv.cohort.smoothed_table import judged_table
 from stagesurv.cohort.stratum_matching import Coding
-from stagesurv.errors import Doubt, InputError, listed
+from stagesurv.errors import Doubt, InputError, Problems, listed
 from stagesurv.notebook.patients import NOTED, Patients, as_table
 from stagesurv.reading.life_table_labels import YEARS
-from stagesurv.reading.life_tables import read_life_table
-from stagesurv.settings.life_table import LifeTableSettings
+from stagesurv.settings.life_table import COUNTS, LifeTableSettings
 
 # Estimators that need no life table still run through one.
 NO_MORTALITY = pd.DataFrame({"age": [0], "year": [1], "rate": [0.0]})
@@ -29,7 +29,10 @@ def variables_of(given: pd.DataFrame | LifeTable | None) -> list[str]:
     if not isinstance(given, pd.DataFrame):
         raise InputError(f"The life table must be a pandas data frame, not {type(given).__name__}.")
     if given.empty or any(name not in given for name in _measured(given)):
-        raise InputError(f"The life table needs rows and the columns {listed(MEASURED)}.")
+        raise InputError(
+            f"The life table needs rows and the columns {listed(MEASURED)}, or "
+            f"{listed(COUNTS)} in place of the rate."
+        )
     return [name for name in given if name not in _measured(given)]
 
 
@@ -49,18 +52,19 @@ def rates_for(
             "to them, or drop it from the life table."
         )
     digest = digest_of_rates(given)
-    if not check or _is_made_up(given) or given.attrs.get(NOTED, {}).get("checked") == digest:
+    is_checked = given.attrs.get(NOTED, {}).get("checked") == digest
+    if "rate" in given and (not check or is_checked or _is_made_up(given)):
         return given.assign(**{name: given[name].map(level_text).astype(str) for name in by}), ()
     if digest not in _judged:
         columns = {name: name for name in _measured(given)}
         settings = LifeTableSettings(path="", columns=dict(columns), by=tuple(by))
-        raw = read_life_table(settings, [as_table("life table", given, given.index)])
         _judged.clear()
-        _judged[digest] = judge_life_table(raw)
+        _judged[digest] = judged_table(settings, [as_table("life table", given, given.index)])[0]
     codings = {name: _coding(patients, name) for name in by}
     mortality = (reference_mortality if is_reference else mortality_for)(
         _judged[digest], table, codings
     )
+    Problems(mortality.damage).raise_any()
     return mortality.rates, mortality.doubts
 
 
@@ -70,14 +74,14 @@ def digest_of_rates(frame: pd.DataFrame) -> str:
 
 
 def _measured(given: pd.DataFrame) -> tuple[str, ...]:
-    return MEASURED
+    return ("age", "year", *COUNTS) if "rate" not in given and "deaths" in given else MEASURED
 
 
 def _is_made_up(given: pd.DataFrame) -> bool:
     """One rate for all ages, or a year such as 1 for all time, is no real table's."""
-    if any(given[name].dtype.kind not in "iuf" for name in MEASURED if name in given):
+    if any(given[name].dtype.kind not in "iuf" for name in MEASURED):
         return False
-    return "rate" in given and (given["age"].nunique() == 1 or given["year"].max() < YEARS[0])
+    return bool(given["age"].nunique() == 1 or given["year"].max() < YEARS[0])
 
 
 def _coding(patients: Patients, name: str) -> Coding:

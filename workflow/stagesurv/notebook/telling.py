@@ -34,6 +34,7 @@ CURES = {
     r"listed under registry\.variables": "",
     r"life_table\.columns\.survival": "They fit as survival probabilities: rate is -log of them.",
     r"life_table\.columns\.death\b": "They fit as death probabilities: rate is -log(1 - them).",
+    r"in thousands, set life_table": "If the population is in thousands, multiply it.",
     r"life_table\.per to (\d+)": r"They fit if you divide them by \1.",
     r"life_table\.time_unit to days": "They fit as rates per day: multiply them by 365.241.",
     r"life_table\.recode": "Write the levels alike in both tables.",

@@ -17,8 +17,8 @@ from stagesurv.pipeline import store
 
 FORMAT = 1
 MARKER = "stagesurv.json"
-SET_ASIDE = "set_aside.csv"
-OURS = ("work", "tables", "report", "validation", "edition.json", SET_ASIDE)
+SET_ASIDE, SMOOTHED = "set_aside.csv", "smoothed_life_table.csv"
+OURS = ("work", "tables", "report", "validation", "edition.json", SET_ASIDE, SMOOTHED)
 # Beside the cohorts, under names that no unit can have. FORMED stays the same when they are
 # formed again, and KEY says from what.
 FORMED, KEY, INDEX, RATES = "_formed.txt", "_key.json", "_index.json", "_life_table.parquet"

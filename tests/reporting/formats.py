@@ -3,16 +3,23 @@
 import re
 from html.parser import HTMLParser
 
+import docx
 import openpyxl
 import pypdf
 
-# A number, or the word that stands in for one.
-VALUE = re.compile(r"−?\d[\d,]*(?:\.\d+)?|withheld")
+from stagesurv.reporting.language import _, current, unlocalised
 
 
 def values_in(text):
-    found = VALUE.findall(text)
-    return [v if v == "withheld" else float(v.replace(",", "").replace("−", "-")) for v in found]
+    """Each number, or the word that stands in for one, as the current language writes them."""
+    decimal, thousands = map(re.escape, (current().decimal, current().thousands))
+    found = re.findall(rf"−?\d+(?:{thousands}\d{{3}})*(?:{decimal}\d+)?|{_('withheld')}", text)
+    return [
+        "withheld"
+        if v == _("withheld")
+        else float(unlocalised(v).replace(",", "").replace("−", "-"))
+        for v in found
+    ]
 
 
 class Page(HTMLParser):
@@ -61,14 +68,14 @@ def html_values(folder, pages=("index.html", "sites/*.html")):
     ]
 
 
-def workbook_values(folder):
+def workbook_values(folder, prefix=""):
     tables = {}
     for sheet in openpyxl.load_workbook(folder / "report.xlsx").worksheets[1:]:
         rows = iter(sheet.iter_rows(values_only=True))
         for row in rows:
-            if title := re.match(r"Table (\d+)\. ", str(row[0])):
+            if title := re.match(r"Tab\w+ (A?)(\d+)\. ", str(row[0])):
                 next(rows)
-                body = tables.setdefault(int(title[1]), [])
+                body = tables.setdefault(int(title[2]), []) if title[1] == prefix else []
             elif any(value is not None for value in row[1:]):
                 found = (
                     values_in(v) if isinstance(v, str) else [v] for v in row[1:] if v is not None
@@ -77,26 +84,49 @@ def workbook_values(folder):
     return [tables[number] for number in sorted(tables)]
 
 
-def pdf_text(folder):
-    pages = pypdf.PdfReader(folder / "report.pdf").pages
+def word_values(folder):
+    def text_of(cell):
+        runs = cell.xpath(".//w:r[not(w:rPr/w:rStyle/@w:val = 'NoteMark')]")
+        return "".join(run.text for run in runs)
+
+    return [
+        [
+            values_in(" ".join(map(text_of, row.tc_lst[1:])))
+            for row in table._tbl.xpath("w:tr[not(w:trPr/w:tblHeader)]")
+        ]
+        for table in docx.Document(folder / "report.docx").tables
+    ]
+
+
+def pdf_text(folder, name="report.pdf"):
+    pages = pypdf.PdfReader(folder / name).pages
     return "\n".join(page.extract_text() for page in pages).replace("\u200b", "")
 
 
 def assert_formats_agree(folder):
     """Return how many values were compared, and how many of them are withheld."""
-    tables = html_values(folder)
-    assert [list(filter(None, rows)) for rows in workbook_values(folder)] == [
-        list(filter(None, rows)) for rows in tables
-    ]
-    text = pdf_text(folder)
+    tables, others = html_values(folder), html_values(folder, ["appendix/*.html"])
+    assert filled(word_values(folder)) == filled(tables)
+    assert filled(workbook_values(folder)) == filled(tables)
+    assert_typeset(tables, pdf_text(folder), _("Table {number}"))
+    if current().code == "en":
+        assert filled(workbook_values(folder, "A")) == filled(others)
+        assert_typeset(others, pdf_text(folder, "appendix.pdf"), "Table A{number}")
+    values = [value for rows in tables + others for row in rows for value in row]
+    return len(values), values.count("withheld")
+
+
+def filled(tables):
+    return [list(filter(None, rows)) for rows in tables]
+
+
+def assert_typeset(tables, text, label):
     for number, rows in enumerate(tables, start=1):
-        start = re.search(rf"Table {number}\b", text).end()
-        end = re.search(rf"Table {number + 1}\b|\Z", text).start()
+        start = re.search(rf"{label.format(number=number)}\b", text).end()
+        end = re.search(rf"{label.format(number=number + 1)}\b|\Z", text).start()
         typeset, place = values_in(text[start:end]), 0
         for row in filter(None, rows):
             places = (k for k in range(place, len(typeset)) if typeset[k : k + len(row)] == row)
             place = next(places, None)
             assert place is not None, f"the PDF's table {number} lacks the row {row}"
             place += len(row)
-    values = [value for rows in tables for row in rows for value in row]
-    return len(values), values.count("withheld")

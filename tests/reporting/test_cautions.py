@@ -36,7 +36,8 @@ def report(analyses, tmp_path_factory):
 
 
 def blocks_of(report, kind):
-    return [block for block in walk(report[1].sections) if isinstance(block, kind)]
+    sections = [*report[1].sections, *report[1].appendix.sections]
+    return [block for block in walk(sections) if isinstance(block, kind)]
 
 
 def test_wherever_a_table_has_the_number_it_is_starred(analyses, report):

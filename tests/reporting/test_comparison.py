@@ -7,6 +7,7 @@ from stagesurv.errors import InputError
 from stagesurv.reporting.document import Table, walk
 from stagesurv.reporting.text import value_of
 from tests.reporting.editions import analysed, made_up_patients, publish, save_results
+from tests.reporting.formats import web_text
 
 SIZES = {"Localised": 600, "Regional": 400, "Distant": 20, None: 100}
 
@@ -32,7 +33,8 @@ def test_the_command_gives_the_largest_shift_first(editions, capsys):
         before[0].tables["estimates"].set_index(keys)["estimate"]
     )
     _, stage, time = shifts.abs().idxmax()
-    rows = re.findall(r"Colon, (.+): net survival at (\d+) year.* (\S+)$", said, re.MULTILINE)
+    bare = re.sub(r" \[\*?[a-z]\]", "", said)
+    rows = re.findall(r"Colon, (.+): net survival at (\d+) year.* (\S+)$", bare, re.MULTILINE)
     assert rows[0][:2] == (stage, f"{time:g}")
     sizes = [abs(value_of(change) or 0) for *_, change in rows]
     assert sizes == sorted(sizes, reverse=True)
@@ -52,12 +54,12 @@ def test_an_edition_does_not_differ_from_itself(editions, capsys):
 
 def test_the_section_keeps_what_the_last_edition_withheld(editions, tmp_path):
     document = publish(tmp_path, editions[3], compare_with=str(editions[0]))
-    (section,) = (own for own in document.sections if own.anchor == "changes")
+    (section,) = (own for own in document.appendix.sections if own.anchor == "changes")
     shifts, cases, *_ = (block for block in walk([section]) if isinstance(block, Table))
     distant = [row.cells for row in shifts.rows if "Distant" in row.cells[0].text]
     assert {(cells[1].text, cells[3].text) for cells in distant} == {("withheld", "–")}
     assert [cell.text for cell in cases.rows[0].cells[1:4]] == ["1,120", "1,120", "0"]
-    assert str(editions[0]) not in (tmp_path / "report" / "index.html").read_text(encoding="utf-8")
+    assert str(editions[0]) not in web_text(tmp_path / "report")
 
 
 def test_a_folder_without_results_is_refused(editions, tmp_path):

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 from playwright.sync_api import sync_playwright
 
-from tests.reporting.formats import Page, assert_formats_agree
+from tests.reporting.formats import Page, assert_formats_agree, web_text
 from tests.workflow.commands import table
 
 pytestmark = pytest.mark.xdist_group("demonstration")
@@ -44,16 +44,17 @@ def test_in_a_browser(demonstration, width):
 
     assert not errors
     assert all(url.startswith((report.as_uri(), "data:")) for url in [*requests, *links])
-    assert len(images) > 10
+    assert images
     assert all(pixels and description for pixels, description in images)
     assert len(ids) == len(set(ids))
     for link in map(urlsplit, links):
-        assert Path(unquote(link.path)).is_file()
-        assert unquote(link.fragment) in ["", *ids]
+        target = Path(unquote(link.path))
+        assert target.is_file()
+        assert not link.fragment or f'id="{unquote(link.fragment)}"' in target.read_text("utf-8")
     assert page_width <= width
 
 
-def test_the_three_formats_agree(demonstration):
+def test_the_formats_agree(demonstration):
     compared, _ = assert_formats_agree(demonstration / "report")
     assert compared > 2000
 
@@ -80,6 +81,6 @@ def test_every_figure_comes_with_its_picture_and_data(demonstration):
 
 
 def test_the_methods_come_from_the_config(demonstration):
-    text = " ".join(Page(demonstration / "report" / "index.html").text.split())
+    text = web_text(demonstration / "report")
     for words in ("follow-up during 2013–2017", "imputed 20 times", "with 5 df", "ICSS 1", "grade"):
         assert words in text

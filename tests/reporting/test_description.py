@@ -12,4 +12,4 @@ def test_those_who_enter_the_window_after_the_horizon_are_not_described():
     by_year = results.tables["by_year"].query("variable == 'stage' and population == 'in_window'")
     assert by_year.n.sum() == results.facts["followed"] < results.facts["in_window"]
     scope = Published(results, ReportSettings()).scope
-    assert scope == "diagnosed in 2004–2006 and followed during 2006"
+    assert scope == "Patients diagnosed in 2004–2006 and followed during 2006"

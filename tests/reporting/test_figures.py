@@ -1,18 +1,22 @@
-"""Text is measured as Matplotlib renders it, apart from the layout's own measuring."""
+"""Text is measured as Pillow renders it, apart from the layout's own measuring."""
 
+import re
+from functools import cache
 from itertools import combinations
 from xml.etree import ElementTree
 
 import numpy as np
 import pandas as pd
 import pytest
-from matplotlib.backends.backend_agg import FigureCanvasAgg
-from matplotlib.text import Text
+from PIL import ImageFont
 
 from stagesurv.reporting.figures.bars import Bars
 from stagesurv.reporting.figures.chart import NARROW, WIDE
 from stagesurv.reporting.figures.dots import Dots
+from stagesurv.reporting.figures.fonts import FONT_FOLDER
+from stagesurv.reporting.figures.funnel import Funnel
 from stagesurv.reporting.figures.lines import Lines
+from stagesurv.reporting.figures.panels import Panels
 from stagesurv.reporting.figures.style import STAGE_COLOURS, look_of
 from stagesurv.reporting.figures.window import window_diagram
 
@@ -21,6 +25,7 @@ NAMES = {
     "short": ["Localised", "Regional", "Distant"],
     "ten long": [f"{k} {LONG}" for k in range(9)] + ["W" * 70],
 }
+KINDS = ["curves", "trend", "traces", "dots", "bars", "window", "funnel", "panels"]
 # Machado, Oliveira and Fernandes (2009), on linear RGB.
 COLOUR_BLINDNESS = {
     "protanopia": [[0.152, 1.053, -0.205], [0.115, 0.786, 0.099], [-0.004, -0.048, 1.052]],
@@ -56,22 +61,45 @@ def chart_of(kind, names):
         case "bars":
             data = tidy(names, names[:2], list(map(str, range(1975, 2020))))
             return Bars(data=data.assign(value=100 / len(names)), **common)
+        case "funnel":
+            dots = tidy(names[:1], [""], np.linspace(1, 2, len(names))).assign(name=names)
+            lines = tidy(names[1:3], [""], np.linspace(0.5, 3, 9)).assign(name="")
+            return Funnel(data=pd.concat([dots, lines]), **common)
+        case "panels":
+            data = tidy(names, [""], periods)
+            first = Lines(data=data, markers=True, **common)
+            return Panels({names[0]: first, names[1]: chart_of("funnel", names), names[2]: first})
     return window_diagram(2012, 2015, 2018)
+
+
+@cache
+def font(is_bold):
+    return ImageFont.truetype(FONT_FOLDER / f"DejaVuSans{'-Bold' * is_bold}.ttf", 100)
+
+
+def boxes_in(group, left=0, top=0):
+    """Each text with its left, top, right and bottom."""
+    for own in group:
+        if own.tag.endswith("}g"):
+            yield from boxes_in(own, *map(float, re.findall(r"[-\d.]+", own.get("transform"))))
+        elif own.text and own.tag.endswith("}text"):
+            anchor = {"start": "ls", "middle": "ms", "end": "rs"}[own.get("text-anchor")]
+            box = np.array(font("font-weight" in own.attrib).getbbox(own.text, anchor=anchor))
+            at = np.tile([left + float(own.get("x")), top + float(own.get("y"))], 2)
+            yield own.text, at + box * float(own.get("font-size")) / 100
 
 
 @pytest.mark.parametrize("width", [WIDE, NARROW])
 @pytest.mark.parametrize("names", NAMES)
-@pytest.mark.parametrize("kind", ["curves", "trend", "traces", "dots", "bars", "window"])
+@pytest.mark.parametrize("kind", KINDS)
 def test_no_text_is_clipped_or_overlaps(kind, names, width):
-    figure = chart_of(kind, NAMES[names]).draw(width).figure()
-    figure.set_dpi(400)
-    renderer = FigureCanvasAgg(figure).get_renderer()
-    texts = [own for own in figure.artists if isinstance(own, Text) and own.get_text()]
-    boxes = [(own.get_text(), own.get_window_extent(renderer)) for own in texts]
+    canvas = chart_of(kind, NAMES[names]).draw(width)
+    boxes = list(boxes_in(ElementTree.fromstring(canvas.svg())))
     assert len(boxes) > 8
-    clipped = [t for t, box in boxes if figure.bbox.count_contains(box.corners()) < 4]
-    assert clipped == []
-    assert [(a, b) for (a, one), (b, other) in combinations(boxes, 2) if one.overlaps(other)] == []
+    size = [width, canvas.height]
+    assert [text for text, box in boxes if min(*box[:2], *(size - box[2:])) < 0] == []
+    pairs = combinations(boxes, 2)
+    assert [(a, b) for (a, p), (b, q) in pairs if min(*(p[2:] - q[:2]), *(q[2:] - p[:2])) > 0] == []
 
 
 def test_long_labels_are_shown_whole(tmp_path):

@@ -13,7 +13,7 @@ from stagesurv.reporting.publication.rules import Rules
 from stagesurv.settings.report import Publication, ReportSettings
 from stagesurv.settings.schema import parse
 from tests.reporting.editions import analysed, made_up_patients, publish
-from tests.reporting.formats import Page, assert_formats_agree
+from tests.reporting.formats import assert_formats_agree, web_text
 
 SIZES = {"Localised": 613, "Regional": 407, "Distant": 23, "In situ": 3, None: 58}
 
@@ -163,6 +163,6 @@ def test_curves_are_on_a_monthly_grid_with_rounded_numbers_at_risk(sparse):
 
 def test_no_file_names_a_folder_of_the_machine(sparse):
     folder = sparse[0]
-    assert "cases.csv" in Page(folder / "index.html").text
-    for name in ("index.html", "provenance.json"):
-        assert "private" not in (folder / name).read_text(encoding="utf-8")
+    assert "cases.csv" in web_text(folder)
+    for path in (*folder.rglob("*.html"), folder / "provenance.json"):
+        assert "private" not in path.read_text(encoding="utf-8")

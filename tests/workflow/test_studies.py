@@ -111,7 +111,7 @@ def test_missing_causes_from_chains_to_checks(tmp_path):
     }
     assert (checks.truth != checks.estimate).all()
     assert checks.truth.between(checks.lower, checks.upper).all()
-    page = (results / "report" / "index.html").read_text()
+    page = "".join(own.read_text() for own in (results / "report" / "sites").glob("*.html"))
     assert "cause is missing for every patient with year of death 2011" in page
 
 

@@ -1,5 +1,8 @@
 TABLES, REPORT, CHAPTER = RESULTS / "tables", RESULTS / "report", UNIT / "chapter.zip"
-REPORT_FILES = ("index.html", "report.pdf", "report.xlsx", "estimates.csv", "provenance.json")
+REPORT_FILES = (
+    *("index.html", "report.pdf", "appendix.pdf", "report.docx", "report.xlsx"),
+    *("estimates.csv", "provenance.json"),
+)
 
 
 def every_product():
@@ -81,7 +84,10 @@ rule draw_figures:
     params:
         analyses=lambda w: UNITS[w.unit].tables,
         report=[RUN.config.report.for_chapters()],
-        made_from=lambda w: key_of(results_origin(w), RUN.code["reporting"]),
+        base=os.path.relpath(RUN.base),
+        made_from=lambda w: key_of(
+            results_origin(w), RUN.report_files.get("catalogue"), RUN.code["reporting"]
+        ),
     message:
         "{wildcards.unit}: drawing the figures"
     script:

@@ -1,3 +1,4 @@
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from stagesurv.pipeline.job import running
@@ -11,5 +12,6 @@ if TYPE_CHECKING:
 with running(snakemake) as job, scratch(job.folder.work) as folder:
     tables = unpack(snakemake.input.tables, folder / "tables")
     analyses = [AnalysisResults.load(tables, name) for name in snakemake.params.analyses]
-    write_chapter(analyses, snakemake.params.report[0], folder / "chapter")
+    report, base = snakemake.params.report[0], Path(snakemake.params.base)
+    write_chapter(analyses, report, folder / "chapter", base)
     job.write(snakemake.output[0], packed(folder / "chapter"))

@@ -44,7 +44,7 @@ class Run(Record, frozen=True, kw_only=True):
     sources: Sources
     packages: dict[str, str]
     code: dict[str, str]
-    # Checksums of the files that only the report reads: the logo and the last edition.
+    # Checksums of the files that only the report reads: the logo, catalogue and last edition.
     report_files: dict[str, str]
     # About the config's own files. The plan has those about the data.
     doubts: list[Doubt] = []
@@ -154,6 +154,13 @@ def _report_files(config: Config, base: Path, results: Path) -> dict[str, str]:
     report, digests = config.report, {}
     if report.logo:
         digests["logo"] = _readable_digest(base / report.logo, "report.logo")
+    if report.catalogue:
+        digests["catalogue"] = _readable_digest(base / report.catalogue, "report.catalogue")
+    if report.language != "en" or report.catalogue:
+        from stagesurv.reporting.language import language_of
+
+        # A fault in it stops the run now, and not after the analyses.
+        language_of(report, base)
     if report.compare_with:
         previous = (base / report.compare_with).resolve()
         if previous == results:

@@ -16,10 +16,10 @@ from stagesurv.reporting.exhibits import (
     TIMELESS,
     Record,
     caption,
-    caution_notes,
     estimate_cell,
     records_of,
 )
+from stagesurv.reporting.notes import caution_notes
 from stagesurv.reporting.publication.rules import Rules
 from stagesurv.reporting.published import Published
 from stagesurv.reporting.sections.provenance import public_config, public_inputs

@@ -13,6 +13,9 @@ from typing import Any
 from stagesurv.reporting.language import Language, _, current
 from stagesurv.reporting.text import STAR, is_caution, percent
 
+# In characters. A longer one wraps.
+LONGEST_ROW_NAME = 24
+
 
 @dataclass
 class Cell:
@@ -84,6 +87,20 @@ class Table:
     def detail_widths(self) -> list[int]:
         """In characters, the room to leave beside each column's numbers so that they line up."""
         return [max((len(cell.detail) for cell in own), default=0) for own in self.column_cells]
+
+    def widths(self, *, stacked: bool = False) -> list[float]:
+        """In digits, what each column's cells need. `stacked` puts details on a second line."""
+        letters, widths = self.footnotes, []
+        for name, cells in zip(self.columns, self.column_cells, strict=True):
+            marks = [0.7 * len(",".join(letters[note] for note in own.notes)) for own in cells]
+            text, detail = (
+                max((len(getattr(own, part)) for own in cells), default=0)
+                for part in ("text", "detail")
+            )
+            first, second = text + max(marks, default=0), 0.85 * detail
+            word = max(map(len, name.split()), default=0) * 1.1
+            widths.append(max(word, max(first, second) if stacked else first + second))
+        return [min(widths[0], LONGEST_ROW_NAME), *widths[1:]]
 
 
 @dataclass
@@ -208,7 +225,7 @@ def narrowed(table: Table, most: int, kept: int = 1) -> list[Table]:
     size = -(-extra // -(-extra // most))
     return [
         Table(
-            table.title + (" (continued)" if start > kept else ""),
+            _("{title} (continued)", title=table.title) if start > kept else table.title,
             table.columns[:kept] + table.columns[start : start + size],
             [Row(r.cells[:kept] + r.cells[start : start + size], r.strong) for r in table.rows],
             table.caption,

@@ -1,7 +1,6 @@
 """From published rows to the cells of tables and the data of figures."""
 
 import math
-import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -12,21 +11,21 @@ import pandas as pd
 from stagesurv.publication.support import cautions_in, is_withheld
 from stagesurv.reporting.document import Cell, Figure, Row
 from stagesurv.reporting.figures.chart import Chart
+from stagesurv.reporting.figures.panels import Panels
+from stagesurv.reporting.language import N_, _, retold
+from stagesurv.reporting.notes import remarks_of
 from stagesurv.reporting.published import Group, Method, Published
 from stagesurv.reporting.text import (
-    CAUTION,
     NO_VALUE,
     WITHHELD,
     joined,
     number,
-    plain,
     sentence,
-    years,
 )
-from stagesurv.reporting.wording import Measure
+from stagesurv.reporting.wording import Measure, time_title
 
-SINCE_DIAGNOSIS = "Years since diagnosis"
-ABOVE_EVERYONE = "Above 100%: these patients died less often than the life table expects."
+SINCE_DIAGNOSIS = N_("Years since diagnosis")
+ABOVE_EVERYONE = N_("Above 100%: these patients died less often than the life table expects.")
 # A table is wide enough with this many estimates and their intervals.
 MOST_ESTIMATES = 4
 # Stands for the time of a measure that has none, as NaN cannot be looked up.
@@ -34,29 +33,18 @@ TIMELESS = -1.0
 Record = Mapping[str, Any]
 
 
-def remarks_of(note: str) -> list[str]:
-    general = re.sub(r"\(in \d+ of \d+ imputations\)", "(in some imputations)", plain(note))
-    general = re.sub(r"^\d+ of \d+ imputations have", "some imputations have", general)
-    return [sentence(part) for part in dict.fromkeys(general.split("; ")) if part]
-
-
-def caution_notes(notes: Iterable[str]) -> list[str]:
-    """For whatever is worked out from estimates with these notes."""
-    return [f"{CAUTION}{why}." for why in cautions_in(notes)]
-
-
 def estimate_cell(record: Record | None, measure: Measure) -> Cell:
     if record is None:
         return Cell("", True)
     notes = remarks_of(record["note"])
     if math.isnan(record["estimate"]):
-        return Cell(WITHHELD if is_withheld(record["note"]) else NO_VALUE, True, notes=notes)
+        return Cell(_(WITHHELD) if is_withheld(record["note"]) else NO_VALUE, True, notes=notes)
     text, *limits = (
         number(measure.factor * record[key], measure.decimals)
         for key in ("estimate", "lower", "upper")
     )
     if measure.start == 100 and record["estimate"] > 1:
-        notes.append(ABOVE_EVERYONE)
+        notes.append(_(ABOVE_EVERYONE))
     return Cell(text, True, [] if NO_VALUE in limits else limits, notes=notes)
 
 
@@ -71,8 +59,9 @@ def times_of(rows: pd.DataFrame) -> list[float]:
     return sorted(set(rows["time"].fillna(TIMELESS)))
 
 
-def time_columns(times: Iterable[float]) -> list[str]:
-    return ["Estimate" if time == TIMELESS else years(time) for time in times]
+def time_columns(times: Iterable[float], measure: Measure | None = None) -> list[str]:
+    given = measure.start_time if measure else 0
+    return [_("Estimate") if time == TIMELESS else time_title(time, given) for time in times]
 
 
 def key_times(times: Iterable[float], most: int = MOST_ESTIMATES) -> list[float]:
@@ -157,20 +146,19 @@ def gaps_caption(data: pd.DataFrame) -> str:
     if "note" not in data:
         return ""
     notes = data.loc[data["value"].isna(), "note"].unique()
-    reasons = [note.partition(": ")[2] for note in notes if is_withheld(note)]
-    withheld = f"Not drawn where withheld: {joined(reasons, 'or')}." if reasons else ""
-    absent = "The data file says why an estimate is absent." * (len(reasons) < len(notes))
-    return " ".join(filter(None, [withheld, absent]))
+    reasons = [retold(note.partition(": ")[2]) for note in notes if is_withheld(note)]
+    withheld = _("Not drawn where withheld: {reasons}.", reasons=joined(reasons, "or"))
+    absent = _("The data file says why an estimate is absent.")
+    return caption(withheld * bool(reasons), absent * (len(reasons) < len(notes)))
 
 
 def cautions_caption(data: pd.DataFrame) -> str:
-    reasons = cautions_in(data["note"]) if "note" in data else []
-    if not reasons:
-        return ""
-    said = sentence(reasons[0]) if len(reasons) == 1 else ""
-    said = said or " ".join(f"({k}) {sentence(why)}" for k, why in enumerate(reasons, start=1))
-    which = " The data file says which holds where." * (len(reasons) > 1)
-    return f"Read an estimate that is starred or pale with caution. {said}{which}"
+    reasons = [sentence(retold(why)) for why in cautions_in(data.get("note", ()))]
+    if len(reasons) > 1:
+        reasons = [f"({k}) {why}" for k, why in enumerate(reasons, start=1)]
+        reasons.append(_("The data file says which holds where."))
+    lead = _("Read an estimate that is starred or pale with caution.")
+    return caption(lead, *reasons) if reasons else ""
 
 
 def caption(*parts: str) -> str:
@@ -194,7 +182,14 @@ class Gallery:
             data = pd.concat(panels[start : start + most_panels])
             if data["value"].notna().any():
                 path = f"{self.path}/{name}" + (f"-{page}" if page > 1 else "")
-                own_title = title + (" (continued)" if figures else "")
+                own_title = _("{title} (continued)", title=title) if figures else title
                 text = caption(*remarks, cautions_caption(data), gaps_caption(data))
                 figures.append(replace(chart, data=data).save(self.folder, path, own_title, text))
         return figures
+
+    def add_panels(
+        self, charts: Mapping[str, Chart], name: str, title: str, *remarks: str
+    ) -> list[Figure]:
+        data = pd.concat([own.data for own in charts.values()])
+        text = caption(*remarks, cautions_caption(data), gaps_caption(data.query("note != ''")))
+        return [Panels(dict(charts)).save(self.folder, f"{self.path}/{name}", title, text)]

@@ -43,7 +43,7 @@ class Language:
         return [
             (re.compile(_pattern(text)), text)
             for text in sorted(worded, key=worded.__getitem__, reverse=True)
-            if worded[text] > 12
+            if worded[text] > 6
         ]
 
 
@@ -65,7 +65,7 @@ def speaking(language: Language) -> Iterator[None]:
 
 
 def _(message: str, /, **values: object) -> str:
-    return _filled(current().messages.get(message, (message,))[0], values)
+    return filled(current().messages.get(message, (message,))[0], **values)
 
 
 def N_(message: str) -> str:
@@ -83,7 +83,7 @@ def ngettext(singular: str, plural: str, count: float, /, **values: object) -> s
         # gettext knows only whole numbers. 1.5 goes as 0 does: singular in French, else plural.
         place = language.plural_form(0 if count < 2 else 2)
     amount = localised(f"{count:,.0f}" if count == round(count) else f"{count:.4g}")
-    return _filled(forms[min(place, len(forms) - 1)], {"count": amount, **values})
+    return filled(forms[min(place, len(forms) - 1)], **{"count": amount, **values})
 
 
 def retold(text: str) -> str:
@@ -187,7 +187,8 @@ def _messages(catalogue: "Catalog", path: Path) -> dict[str, tuple[str, ...]]:
     return found
 
 
-def _filled(text: str, values: Mapping[str, object]) -> str:
+def filled(text: str, /, **values: object) -> str:
+    """Unlike str.format, this lets a translation do no more than place the values."""
     return PLACEHOLDER.sub(lambda found: str(values.get(found[1], found[0])), text)
 
 

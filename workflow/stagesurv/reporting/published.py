@@ -10,16 +10,21 @@ from stagesurv.columns import EVERYONE, KEY_COLUMNS
 from stagesurv.reporting.document import Cell
 from stagesurv.reporting.figures.style import (
     EVERYONE_LOOK,
-    OTHER_COLOURS,
     SOLID,
-    STAGE_COLOURS,
     Look,
-    look_of,
+    looks_of,
 )
-from stagesurv.reporting.publication.counts import DIED, Counts, conditions_of, filled_variables
+from stagesurv.reporting.language import _, localised
+from stagesurv.reporting.publication.counts import (
+    DIED,
+    Counts,
+    claim,
+    conditions_of,
+    filled_variables,
+)
 from stagesurv.reporting.publication.rows import published_rows
 from stagesurv.reporting.publication.rules import Rules
-from stagesurv.reporting.text import capitalised, joined, number, plain, span
+from stagesurv.reporting.text import capitalised, joined, number, plain, span, titled
 from stagesurv.reporting.wording import (
     ALL_PATIENTS,
     MISSING_DATA,
@@ -59,10 +64,33 @@ class Published:
         self.results, self.name = results, results.name
         self.settings, self.facts = results.typed_settings, results.facts
         self.rules = rules or Rules.from_config(report.publication)
-        self.labels = Labels(report.labels)
+        self.labels = Labels(report.labels, self.facts["levels"].get("sex") or self._sexes)
         self.by = list(self.settings.by)
         self.main = main_variable(self.by)
         self._tables: dict[str, dict[Method, pd.DataFrame]] = {}
+
+    @property
+    def _sexes(self) -> list[str]:
+        by_year = self.results.tables.get("by_year")
+        return (
+            [] if by_year is None else list(by_year["level"][by_year["variable"] == "sex"].unique())
+        )
+
+    @property
+    def analysis_name(self) -> str:
+        """As in estimates.csv."""
+        return self.facts["entry"] if self.gathered else self.name
+
+    @property
+    def gathered(self) -> str | None:
+        """Which of a gathered entry's results these are: a site's, or the whole entry's."""
+        return self.facts.get("gathered")
+
+    @property
+    def approaches(self) -> list[str]:
+        if self.gathered:
+            return [own["approach"] for own in self.facts["periods"]]
+        return ["period" if self.settings.window else "cohort"]
 
     def rows(self, method: Method, table: str = ESTIMATES) -> pd.DataFrame:
         """From the estimates, curves or models, after the rules."""
@@ -117,12 +145,29 @@ class Published:
 
     def describe(self, method: Method, *, estimator: bool = True) -> str:
         parts = [estimator_title(method.estimator)] * estimator + [standard_title(method.standard)]
-        parts += [MISSING_DATA[method.missing_data]] * bool(self.imputed_variables)
+        parts += [_(MISSING_DATA[method.missing_data])] * bool(self.imputed_variables)
         return capitalised("; ".join(parts))
 
     @property
     def intervals(self) -> str:
-        return f"{100 * self.settings.confidence_level:g}% confidence intervals"
+        level = localised(f"{100 * self.settings.confidence_level:g}")
+        return _("{level}% confidence intervals", level=level)
+
+    @property
+    def bands(self) -> str:
+        return _("Bands are {intervals}", intervals=self.intervals)
+
+    def with_intervals(self, how: str) -> str:
+        return _("{method}; with {intervals}", method=how, intervals=self.intervals)
+
+    @property
+    def patients_title(self) -> str:
+        return _("Patients followed") if self.settings.window else _("Patients")
+
+    def flow_cell(self, step: str) -> Cell:
+        if self.gathered:
+            return self.rules.count_cell(self.facts[step])
+        return claim(self.counts.flow[step], last=True)
 
     @cached_property
     def groups(self) -> list[Group]:
@@ -140,32 +185,33 @@ class Published:
     def group_name(self, group: Group, only: list[str] | None = None) -> str:
         own = {v: level for v, level in zip(self.by, group, strict=True) if v in (only or self.by)}
         if group == self.everyone:
-            return ALL_PATIENTS
+            return _(ALL_PATIENTS)
         names = [
-            f"any {self.labels.variable(v)}" if level == EVERYONE else self.labels.level(v, level)
+            _("any {variable}", variable=self.labels.variable(v))
+            if level == EVERYONE
+            else self.labels.level(v, level)
             for v, level in own.items()
         ]
         return ", ".join(names)
 
     def series_name(self, group: Group) -> str:
         level = group[self.by.index(self.main)] if self.main else EVERYONE
-        return ALL_PATIENTS if level == EVERYONE else self.labels.level(self.main or "", level)
+        return _(ALL_PATIENTS) if level == EVERYONE else self.labels.level(self.main or "", level)
 
     def panel_name(self, group: Group) -> str:
         others = [name for name in self.by if name != self.main]
         return self.group_name(group, others) if others else ""
 
     def level_looks(self, variable: str, levels: list[str]) -> dict[str, Look]:
-        colours = STAGE_COLOURS if is_stage(variable) else OTHER_COLOURS
-        return {self.labels.level(variable, v): look_of(k, colours) for k, v in enumerate(levels)}
+        return looks_of([self.labels.level(variable, own) for own in levels], is_stage(variable))
 
-    @cached_property
+    @property
     def looks(self) -> dict[str, Look]:
         """By a level's place among all the registry's, so that it is the same in every chapter."""
         if not self.main:
-            return {ALL_PATIENTS: replace(EVERYONE_LOOK, dashes=SOLID, width=1.5)}
+            return {_(ALL_PATIENTS): replace(EVERYONE_LOOK, dashes=SOLID, width=1.5)}
         own = self.level_looks(self.main, self.facts["levels"][self.main])
-        return {ALL_PATIENTS: replace(EVERYONE_LOOK, band=False), **own}
+        return {_(ALL_PATIENTS): replace(EVERYONE_LOOK, band=False), **own}
 
     def count_cell(self, group: Group, method: Method, column: str = "n") -> Cell:
         """The group's patients or deaths; in imputed rows, their mean over the imputations."""
@@ -186,8 +232,8 @@ class Published:
     def counts_caption(self) -> str:
         if filled_variables(self.results).isdisjoint([*self.by, *(self.settings.within or ())]):
             return self.rules.counts_note
-        rounding = f", {self.rules.rounding_note}" if self._rounds_means else ""
-        return f"With imputation, a group's counts are means over the imputations{rounding}."
+        text = _("With imputation, a group's counts are means over the imputations")
+        return text + f", {self.rules.rounding_note}" * self._rounds_means + "."
 
     @cached_property
     def _rounds_means(self) -> bool:
@@ -206,6 +252,8 @@ class Published:
 
     @property
     def entry_title(self) -> str:
+        if self.settings.is_annual_report:
+            return _("Annual report")
         own = self.settings.title or capitalised(self.facts["entry"].replace("_", " "))
         return plain(own)
 
@@ -213,13 +261,18 @@ class Published:
     def level_title(self) -> str:
         if self.facts["level"] is None:
             return ""
-        return self.labels.level(self.settings.each_variable or "", self.facts["level"])
+        return self.level_name(self.settings.each_variable or "", self.facts["level"])
+
+    def level_name(self, variable: str, level: str) -> str:
+        """Of the variable that tells the sites apart, whatever it is called."""
+        labelled = self.labels.level(variable, level)
+        return _(level) if labelled == level else labelled
 
     @property
     def subject(self) -> str:
         """The title without the period."""
         if self.level_title and self.settings.title:
-            return f"{self.level_title}: {self.entry_title}"
+            return titled(self.level_title, self.entry_title)
         return self.level_title or self.entry_title
 
     @property
@@ -232,13 +285,23 @@ class Published:
 
     @property
     def by_phrase(self) -> str:
-        return f" by {joined(map(self.labels.variable, self.by))}" if self.by else ""
+        names = joined(map(self.labels.variable, self.by))
+        return " " + _("by {variables}", variables=names) if self.by else ""
 
-    @cached_property
+    @property
     def scope(self) -> str:
-        """Who is counted and when, to follow "patients"."""
+        """Who is counted and when."""
+        if self.gathered:
+            periods = [own["own"] for own in self.facts["periods"]]
+            years = span(periods[0]["start"][:4], periods[-1]["end"][:4])
+            return _("Patients diagnosed in {years}", years=years)
         by_year = self.results.tables["by_year"]
         diagnosed = by_year.loc[by_year["population"] == "in_window", "year"]
-        text = f"diagnosed in {span(diagnosed.min(), diagnosed.max())}"
-        window = self.settings.window
-        return f"{text} and followed during {dates(window)}" if window else text
+        first_to_last, window = span(diagnosed.min(), diagnosed.max()), self.settings.window
+        if not window:
+            return _("Patients diagnosed in {years}", years=first_to_last)
+        return _(
+            "Patients diagnosed in {years} and followed during {period}",
+            years=first_to_last,
+            period=dates(window),
+        )

@@ -2,9 +2,7 @@
 
 import json
 import shutil
-from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
-from itertools import groupby
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -12,33 +10,43 @@ from stagesurv.columns import KEY_COLUMNS
 from stagesurv.errors import problems_at
 from stagesurv.reporting.chapter import read_chapter
 from stagesurv.reporting.comparison import Edition, changes
-from stagesurv.reporting.document import Block, Document, Links, Paragraph, Section, cells_of
+from stagesurv.reporting.document import (
+    Cell,
+    Document,
+    Notice,
+    Paragraph,
+    Section,
+    cells_of,
+)
 from stagesurv.reporting.exhibits import Gallery
 from stagesurv.reporting.formats.html import write_html
 from stagesurv.reporting.formats.pdf import write_pdf
+from stagesurv.reporting.formats.word import write_word
 from stagesurv.reporting.formats.workbook import write_workbook
+from stagesurv.reporting.gathered.opening import Opening, gathered_methods
+from stagesurv.reporting.language import ENGLISH, N_, _, language_of, speaking
+from stagesurv.reporting.layout import Site, sites_of
 from stagesurv.reporting.logo import copy_logo
 from stagesurv.reporting.publication.ledger import Ledger
 from stagesurv.reporting.published import Published
-from stagesurv.reporting.sections.methods import methods, publication_rules
+from stagesurv.reporting.sections.methods import cautions_in_full, methods
+from stagesurv.reporting.sections.overview import brief_methods, data_quality, publication_rules
 from stagesurv.reporting.sections.provenance import provenance, provenance_record
 from stagesurv.reporting.sections.registry import registry
 from stagesurv.reporting.sections.summary import Summary
-from stagesurv.reporting.text import capitalised, csv_number, plain, write_csv
+from stagesurv.reporting.text import csv_number, plain, titled, write_csv
 from stagesurv.results import AnalysisResults
+from stagesurv.settings.report import ReportSettings
 
-# In the report's order. The parts that chapters have a share in come from chapter.PARTS.
-TITLES = {
-    "summary": "Summary",
-    "results": "Results",
-    "trends": "Trends",
-    "changes": "Since the last edition",
-    "quality": "Data quality",
-    "sensitivity": "Sensitivity",
-    "methods": "Methods",
-    "diagnostics": "Diagnostics",
+DOWNLOADS = {
+    N_("PDF"): "report.pdf",
+    N_("Word"): "report.docx",
+    N_("Excel workbook"): "report.xlsx",
+    N_("Appendix"): "appendix.pdf",
+    N_("All estimates"): "estimates.csv",
 }
-DOWNLOADS = {"PDF": "report.pdf", "Excel workbook": "report.xlsx", "All estimates": "estimates.csv"}
+# The title that the config has by default.
+N_("Cancer survival")
 
 
 def write_report(
@@ -53,87 +61,113 @@ def write_report(
     folder.mkdir(parents=True, exist_ok=True)
     logo = copy_logo(base / settings.logo, folder) if settings.logo else ""
     published = [Published(results, settings) for results in analyses]
-    for chapter in chapter_folders:
-        if (chapter / "figures").is_dir():
-            shutil.copytree(
-                chapter / "figures",
-                folder / "figures",
-                dirs_exist_ok=True,
-                copy_function=shutil.copyfile,
-            )
-    parts = _parts(edition, published, [read_chapter(own) for own in chapter_folders], folder)
+    for figures in (own / "figures" for own in chapter_folders if (own / "figures").is_dir()):
+        shutil.copytree(
+            figures, folder / "figures", dirs_exist_ok=True, copy_function=shutil.copyfile
+        )
+    sites = sites_of(
+        [own for own in published if own.gathered != "entry"],
+        [read_chapter(own) for own in chapter_folders],
+    )
+    entries = [own for own in published if own.gathered == "entry"]
+    # A gathered entry's own results hold those of its sites.
+    whole = [own for own in published if own.gathered != "site"]
+    checks = _appendix(edition, sites)
     if settings.compare_with:
         with problems_at("report.compare_with: "):
             last = Edition.load(base / settings.compare_with)
-        parts["changes"] = changes(last, Edition(edition, analyses), publish=True)
-    scopes = {own.scope for own in published}
-    document = Document(
-        plain(settings.title),
-        [Section(title, name, parts[name]) for name, title in TITLES.items() if parts.get(name)],
-        publisher=plain(settings.registry or ""),
-        subtitle=capitalised(f"patients {scopes.pop()}") if len(scopes) == 1 else "",
-        logo=logo,
-        downloads=DOWNLOADS,
+        shifts = changes(last, Edition(edition, [own.results for own in whole]), publish=True)
+        checks.insert(0, Section("Since the last edition", "changes", shifts))
+    with speaking(language_of(settings, base)):
+        document = _document(edition, settings, sites, entries, checks, Gallery(folder, "figures"))
+        document.logo, title = logo, titled(document.title, _("Appendix"))
+    document.appendix = appendix = Document(
+        title, checks, document.publisher, logo=logo, prefix="A"
     )
     write_html(document, folder / "index.html")
-    write_pdf(document, folder / DOWNLOADS["PDF"], settings.paper)
-    write_workbook(document, folder / DOWNLOADS["Excel workbook"])
-    _write_estimates(published, folder / DOWNLOADS["All estimates"])
+    write_pdf(document, folder / "report.pdf", settings.paper)
+    write_pdf(appendix, folder / "appendix.pdf", settings.paper)
+    write_word(document, folder / "report.docx", settings.paper)
+    write_workbook(document, folder / "report.xlsx")
+    _write_estimates(whole, folder / "estimates.csv")
     record = json.dumps(provenance_record(edition), indent=1, ensure_ascii=False)
     (folder / "provenance.json").write_text(record + "\n", encoding="utf-8")
     return document
 
 
-def _parts(
+def _document(
     edition: Mapping[str, Any],
-    analyses: Sequence[Published],
-    chapters: Sequence[dict[str, list[Block]]],
-    folder: Path,
-) -> dict[str, list[Block]]:
-    gallery, summary, rules = Gallery(folder, "figures"), Summary(analyses), analyses[0].rules
-    parts: dict[str, list[Block]] = {name: [] for name in TITLES}
-    for name, section in _chapter_sections(analyses, chapters):
-        parts[name].append(section)
-    parts["summary"] = summary.exhibits(gallery)
-    cells = [cell for blocks in parts.values() for cell in cells_of(blocks)]
-    ledger = Ledger([own.counts for own in analyses], cells, rules)
-    ledger.fill(cells)
-    introduction = edition["config"]["report"].get("introduction", "").split("\n\n")
-    parts["summary"][:0] = [
-        *(Paragraph(plain(text)) for text in introduction if text.strip()),
-        *summary.opening(ledger, edition["simulated"]),
+    settings: ReportSettings,
+    sites: Sequence[Site],
+    entries: Sequence[Published],
+    checks: Sequence[Section],
+    gallery: Gallery,
+) -> Document:
+    """It fills in the counts of the appendix's `checks` too, as all are judged together."""
+    analyses = [own for site in sites for own in site.analyses]
+    rules = analyses[0].rules
+    firsts = [(Cell(site.title, link=site.anchor), site.first) for site in sites]
+    summary = Summary([own for own in firsts if not own[1].gathered])
+    exhibits, opening = summary.exhibits(gallery), Section(_("Summary"), "summary", [])
+    published = Section(_("Publication rules"), "rules", publication_rules(rules))
+    sections = [
+        opening,
+        *(site.pages() for site in sites),
+        Section(_("Data quality"), "quality", data_quality(edition, firsts)),
+        Section(
+            _("Methods"),
+            "methods",
+            [*brief_methods(analyses, list(gathered_methods(entries))), published],
+        ),
     ]
-    parts["quality"][:0] = registry(edition, analyses)
-    parts["methods"] = [
-        Section("Statistical methods", "statistics", methods(edition, analyses)),
-        Section("Publication rules", "rules", publication_rules(rules)),
+    cells, others = list(cells_of([*exhibits, *sections])), list(cells_of(checks))
+    ledger = Ledger([own.counts for own in analyses if not own.gathered], [*cells, *others], rules)
+    ledger.fill(cells)
+    with speaking(ENGLISH):
+        ledger.fill(others)
+    introduction = (settings.introduction or "").split("\n\n")
+    opening.blocks += [Paragraph(plain(text)) for text in introduction if text.strip()]
+    if edition["simulated"]:
+        opening.blocks.append(
+            Notice(_("These data are simulated. They describe no real patients."))
+        )
+    parts = [
+        (own.entry_title, Opening(own, _sites_in(own, sites)).blocks(gallery)) for own in entries
+    ]
+    if summary.analyses or not entries:
+        parts.append((_("Other analyses"), [*summary.opening(ledger), *exhibits]))
+    opening.blocks += parts[0][1]
+    opening.blocks += [
+        Section(name, f"summary-{k}", own) for k, (name, own) in enumerate(parts) if k
+    ]
+    scopes = {own.scope for own in analyses}
+    return Document(
+        plain(_(settings.title)),
+        sections,
+        publisher=plain(settings.registry or ""),
+        subtitle=scopes.pop() if len(scopes) == 1 else "",
+        downloads={_(name): path for name, path in DOWNLOADS.items()},
+    )
+
+
+def _sites_in(entry: Published, sites: Sequence[Site]) -> list[tuple[Cell, Published]]:
+    return [
+        (Cell(site.title, link=site.anchor), own)
+        for site in sites
+        for own in site.analyses
+        if own.analysis_name == entry.name
+    ]
+
+
+def _appendix(edition: Mapping[str, Any], sites: Sequence[Site]) -> list[Section]:
+    analyses = [own for site in sites for own in site.analyses]
+    in_full = [*methods(edition, analyses), *cautions_in_full(analyses[0].rules)]
+    return [
+        registry(edition, analyses),
+        Section("Statistical methods", "statistics", in_full),
+        *filter(None, (site.appendix() for site in sites)),
         Section("Provenance", "provenance", provenance(edition)),
     ]
-    return parts
-
-
-def _chapter_sections(
-    analyses: Sequence[Published], chapters: Sequence[dict[str, list[Block]]]
-) -> Iterator[tuple[str, Section]]:
-    """Each unit's section in each part, with links to its sections in the other parts."""
-    units = [
-        list(own) for _, own in groupby(analyses, lambda a: (a.facts["entry"], a.facts["level"]))
-    ]
-    titles = [own[-1].subject if len(own) > 1 else own[-1].title for own in units]
-    uses, several_entries = Counter(titles), len({own.facts["entry"] for own in analyses}) > 1
-    for (*_, own), title, chapter in zip(units, titles, chapters, strict=True):
-        title += f" ({own.facts['entry']})" * (uses[title] > 1)
-        is_grouped = own.level_title and several_entries
-        group, short = (own.entry_title, own.level_title) if is_grouped else ("", "")
-        # The summary links to an analysis's results, which for a trend are its one section.
-        anchors = {
-            name: f"{'results' if name == 'trends' else name}-{own.name}"
-            for name, blocks in chapter.items()
-            if blocks
-        }
-        for name, anchor in anchors.items():
-            links = Links({other: TITLES[k] for k, other in anchors.items() if k != name})
-            yield name, Section(title, anchor, [links, *chapter[name]], group, short)
 
 
 def _write_estimates(analyses: Sequence[Published], path: Path) -> None:

@@ -7,7 +7,7 @@ import unicodedata
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from stagesurv.reporting.language import N_, _, localised, unlocalised
+from stagesurv.reporting.language import N_, _, filled, localised, ngettext, unlocalised
 
 WITHHELD = N_("withheld")
 # How a note of caution begins, and what marks its number.
@@ -58,7 +58,7 @@ def counted(how_many: float, noun: str) -> str:
 
 
 def years(time: float) -> str:
-    return counted(time, "year")
+    return ngettext("{count} year", "{count} years", time)
 
 
 def capitalised(text: str) -> str:
@@ -71,7 +71,12 @@ def sentence(text: str) -> str:
 
 def joined(items: Iterable[str], last: str = "and") -> str:
     *others, final = list(items) or [""]
-    return f"{', '.join(others)} {last} {final}" if others else final
+    pair = _("{others} and {last}") if last == "and" else _("{others} or {last}")
+    return filled(pair, others=", ".join(others), last=final) if others else final
+
+
+def titled(what: str, whose: str) -> str:
+    return _("{what}: {whose}", what=what, whose=whose)
 
 
 def span(first: object, last: object) -> str:

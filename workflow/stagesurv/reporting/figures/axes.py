@@ -18,6 +18,7 @@ from stagesurv.reporting.figures.style import (
     Look,
     text_width,
 )
+from stagesurv.reporting.language import localised
 
 GRID_LOOK, AXIS_LOOK = Look(GRID, width=0.6), Look(AXIS, width=0.7)
 LEAST_GAP = 7
@@ -69,7 +70,11 @@ def linear_scale(
         low = min(low, *marks[marks >= low - near])
         high = max(high, *marks[marks <= high + near])
     shown = [float(mark) + 0.0 for mark in marks if low - 1e-9 <= mark <= high + 1e-9]
-    return Scale(low, high, {mark: f"{mark:,.10g}".replace("-", "−") for mark in shown})
+    return Scale(low, high, {mark: tick_label(mark) for mark in shown})
+
+
+def tick_label(value: float) -> str:
+    return localised(f"{value:,.10g}").replace("-", "−")
 
 
 def category_scale(names: Sequence[str]) -> Scale:

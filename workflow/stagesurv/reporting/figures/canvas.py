@@ -1,32 +1,42 @@
-"""Draw in points from the top left corner, with text measured before it is placed.
+"""Draw as SVG, in points from the top left corner, with text measured before it is placed.
 
 Matplotlib's axes and layout engines would take most of a run's time, and still let long labels
-collide. So figures lay themselves out, and use only its lines, polygons and text.
+collide. So figures lay themselves out. Typst makes the PNG, and shapes any script in it.
 """
 
-import io
-import re
-import warnings
+import math
 from collections.abc import Mapping, Sequence
+from functools import cache
+from html import escape
 from typing import Any
 
-import matplotlib
 import numpy as np
-from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
-from matplotlib.patches import Polygon
-from matplotlib.text import Text
-from matplotlib.transforms import Affine2D
+import typst
 
+from stagesurv.reporting.figures.fonts import fonts_for
 from stagesurv.reporting.figures.style import FONT_SIZE, INK, LINE_HEIGHT, Look, text_width
 from stagesurv.reporting.text import plain
 
 PNG_DPI = 200
-SETTINGS: Any = {"svg.fonttype": "none", "svg.hashsalt": "stagesurv", "text.hinting": "none"}
 # Text is measured in the last of these, which is the widest, so it fits in any of them.
 SVG_FONTS = "'Helvetica Neue', Arial, 'Liberation Sans', 'DejaVu Sans', sans-serif"
 # From the middle of a line of text down to its baseline, as a share of the font's size.
 BASELINE = 0.35
+ANCHORS = {"left": "start", "center": "middle", "right": "end"}
+# Each marker's corners, the angle of the first, and their distances from the centre in turn.
+SHAPES = {
+    "s": (4, 45, [1.25]),
+    "D": (4, 0, [1.3]),
+    "^": (3, -90, [1.3]),
+    "v": (3, 90, [1.3]),
+    "<": (3, 180, [1.3]),
+    ">": (3, 0, [1.3]),
+    "p": (5, -90, [1.1]),
+    "h": (6, 0, [1.1]),
+    "P": (8, 0, [1.4, 0.55]),
+    "X": (8, 45, [1.4, 0.55]),
+}
+PICTURE = b"#set page(width: auto, height: auto, margin: 0pt)\n#image(bytes(sys.inputs.svg))"
 
 
 class Canvas:
@@ -34,7 +44,8 @@ class Canvas:
 
     def __init__(self, width: float) -> None:
         self.width, self.height = width, 0.0
-        self.artists: list[Any] = []
+        # Each element with its layer. Higher layers lie on top.
+        self.elements: list[tuple[int, str]] = []
 
     def text(
         self,
@@ -47,9 +58,9 @@ class Canvas:
         bold: bool = False,
     ) -> None:
         """One line, with its middle at y."""
-        style: dict[str, Any] = {"ha": align, "size": size, "weight": "bold" if bold else "normal"}
-        style |= {"family": "DejaVu Sans", "parse_math": False, "usetex": False, "zorder": 5}
-        self.artists.append(Text(x, y + BASELINE * size, plain(text), color=colour, **style))
+        place = f'x="{x:.1f}" y="{y + BASELINE * size:.1f}" text-anchor="{ANCHORS[align]}"'
+        style = f'font-size="{size:g}" fill="{colour}"' + ' font-weight="bold"' * bold
+        self.elements.append((5, f"<text {place} {style}>{escape(plain(text), False)}</text>"))
 
     def lines_of_text(self, x: float, top: float, lines: Sequence[str], **style: Any) -> float:
         """Return the y below them."""
@@ -59,9 +70,11 @@ class Canvas:
 
     def line(self, x: Any, y: Any, look: Look, layer: int = 3) -> None:
         """NaN breaks the line."""
-        dashes: Any = (0, look.dashes) if look.dashes else "-"
-        style: dict[str, Any] = {"solid_capstyle": "butt", "snap": False, "zorder": layer}
-        self.artists.append(Line2D(x, y, lw=look.width, ls=dashes, color=look.colour, **style))
+        style = f'fill="none" stroke="{look.colour}" stroke-width="{look.width:g}"'
+        if look.dashes:
+            style += f' stroke-dasharray="{" ".join(f"{look.width * d:g}" for d in look.dashes)}"'
+        if path := _path(x, y):
+            self.elements.append((layer, f'<path d="{path}" {style}/>'))
 
     def segments(self, ends: Any, look: Look, layer: int = 1) -> None:
         """Straight lines, each given as (x0, y0, x1, y1)."""
@@ -71,17 +84,21 @@ class Canvas:
         self.line(x, y, look, layer)
 
     def markers(self, x: Any, y: Any, look: Look, size: float = 4.6) -> None:
-        style: dict[str, Any] = {"marker": look.marker, "markersize": size, "markeredgewidth": 0}
-        self.artists.append(
-            Line2D(x, y, ls="none", color=look.colour, zorder=4, snap=False, **style)
-        )
+        outline = _outline(look.marker, size / 2)
+        known = (own for own in zip(x, y, strict=True) if math.isfinite(sum(own)))
+        if path := "".join(f"M{at:.1f} {height:.1f}{outline}" for at, height in known):
+            self.elements.append((4, f'<path d="{path}" fill="{look.colour}"/>'))
 
     def polygon(self, x: Any, y: Any, colour: str, opacity: float = 1.0) -> None:
-        style: dict[str, Any] = {"facecolor": colour, "alpha": opacity, "linewidth": 0, "zorder": 2}
-        self.artists.append(Polygon(np.column_stack([x, y]), snap=False, **style))
+        style = f'fill="{colour}"' + f' fill-opacity="{opacity:g}"' * (opacity < 1)
+        self.elements.append((2, f'<path d="{_path(x, y)}z" {style}/>'))
 
     def box(self, left: float, top: float, right: float, bottom: float, colour: str) -> None:
         self.polygon([left, right, right, left], [top, top, bottom, bottom], colour)
+
+    def paste(self, other: "Canvas", left: float, top: float) -> None:
+        group = f'<g transform="translate({left:.1f} {top:.1f})">\n{other._body()}\n</g>'
+        self.elements.append((0, group))
 
     def legend(self, top: float, looks: Mapping[str, Look], key: str) -> float:
         """`key` is "line", "marker", "both" or "box". Return the y below the legend."""
@@ -103,34 +120,44 @@ class Canvas:
             x += width + 11
         return below
 
-    def render(self, *formats: str) -> list[bytes]:
-        """As "svg" or "png". A canvas can be rendered once."""
-        with matplotlib.rc_context(SETTINGS), warnings.catch_warnings():
-            # A browser finds its own font for such text; only the PNG shows a placeholder.
-            warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not")
-            figure = self.figure()
-            return [_saved(figure, kind) for kind in formats]
+    def svg(self) -> str:
+        width, height = f"{self.width:g}", f"{self.height:.1f}"
+        return (
+            f'<svg xmlns="http://www.w3.org/2000/svg" width="{width}pt" height="{height}pt" '
+            f'viewBox="0 0 {width} {height}" font-family="{SVG_FONTS}" stroke-linejoin="round">\n'
+            f'<rect width="{width}" height="{height}" fill="white"/>\n{self._body()}\n</svg>\n'
+        )
 
-    def figure(self) -> Figure:
-        figure = Figure((self.width / 72, self.height / 72))
-        figure.set_layout_engine("none")
-        points = Affine2D().scale(1, -1).translate(0, self.height).scale(1 / 72)
-        transform = points + figure.dpi_scale_trans
-        for artist in self.artists:
-            artist.set_transform(transform)
-            figure.add_artist(artist)
-        return figure
+    def _body(self) -> str:
+        return "\n".join(own for _, own in sorted(self.elements, key=lambda own: own[0]))
 
 
-def _saved(figure: Figure, kind: str) -> bytes:
-    file = io.BytesIO()
-    style: dict[str, Any] = {"format": kind, "facecolor": "white", "transparent": False}
-    if kind == "png":
-        figure.savefig(file, dpi=PNG_DPI, metadata={"Software": None}, **style)
-        return file.getvalue()
-    figure.savefig(file, metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")), **style)
-    fonts = re.compile(r"(<text [^>]*?)'DejaVu Sans'")
-    return fonts.sub(rf"\1{SVG_FONTS}", file.getvalue().decode()).encode()
+def as_png(svg: str) -> bytes:
+    options: dict[str, Any] = {"format": "png", "ppi": PNG_DPI, "font_paths": fonts_for(svg)}
+    return typst.compile(PICTURE, sys_inputs={"svg": svg}, **options)
+
+
+def _path(x: Any, y: Any) -> str:
+    steps, command = [], "M"
+    for at, height in zip(np.asarray(x).tolist(), np.asarray(y).tolist(), strict=True):
+        is_known = math.isfinite(at + height)
+        steps += [f"{command}{at:.1f} {height:.1f}"] if is_known else []
+        command = "L" if is_known else "M"
+    return "".join(steps)
+
+
+@cache
+def _outline(marker: str, radius: float) -> str:
+    """As a path that is relative to the centre."""
+    if marker not in SHAPES:
+        arc = f"a{radius:g} {radius:g} 0 1 0"
+        return f"m{-radius:g} 0{arc} {2 * radius:g} 0{arc} {-2 * radius:g} 0z"
+    corners, first, distances = SHAPES[marker]
+    angles = np.radians(first + 360 * np.arange(corners) / corners)
+    points = radius * np.resize(distances, corners) * np.exp(1j * angles)
+    return (
+        "m" + " ".join(f"{own.real:.2f} {own.imag:.2f}" for own in np.diff(points, prepend=0)) + "z"
+    )
 
 
 def wrapped(text: str, width: float, size: float = FONT_SIZE, *, bold: bool = False) -> list[str]:

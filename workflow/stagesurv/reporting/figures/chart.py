@@ -11,8 +11,9 @@ import pandas as pd
 from stagesurv.arrays import Floats, Mask
 from stagesurv.publication.support import CAUTION
 from stagesurv.reporting.document import Figure
-from stagesurv.reporting.figures.canvas import Canvas
+from stagesurv.reporting.figures.canvas import Canvas, as_png
 from stagesurv.reporting.figures.style import Look
+from stagesurv.reporting.language import _
 from stagesurv.reporting.text import STAR, csv_number, joined, write_csv
 
 WIDE, NARROW = 476, 270
@@ -31,8 +32,32 @@ def draw_stars(canvas: Canvas, x: Floats, y: Floats) -> None:
         canvas.text(at + 2, height - 2.5, STAR, bold=True)
 
 
+class Drawing(ABC):
+    @abstractmethod
+    def draw(self, width: float) -> Canvas: ...
+
+    @abstractmethod
+    def table(self) -> pd.DataFrame: ...
+
+    @abstractmethod
+    def description(self) -> str: ...
+
+    def save(self, folder: Path, path: str, title: str, caption: str = "") -> Figure:
+        """Write `path` under `folder` as .svg, .narrow.svg for phones, .png and .csv."""
+        (folder / path).parent.mkdir(parents=True, exist_ok=True)
+        wide, narrow, table = self.draw(WIDE), self.draw(NARROW), self.table()
+        svg = wide.svg()
+        contents = {"svg": svg.encode(), "png": as_png(svg), "narrow.svg": narrow.svg().encode()}
+        for ending, content in contents.items():
+            (folder / f"{path}.{ending}").write_bytes(content)
+        write_csv(folder / f"{path}.csv", list(table.columns), table.to_numpy().tolist())
+        sizes = ([own.width, round(float(own.height), 1)] for own in (wide, narrow))
+        description = self.description() + " " + _("Its numbers are in its CSV file.")
+        return Figure(title, path, next(sizes), next(sizes), description, caption)
+
+
 @dataclass(kw_only=True)
-class Chart(ABC):
+class Chart(Drawing):
     """`data` has the columns series, x and value, and may have panel, lower, upper and note."""
 
     data: pd.DataFrame
@@ -43,9 +68,6 @@ class Chart(ABC):
     decimals: int = 1
     # What to call `data`'s columns in the CSV file.
     names: Mapping[str, str] = field(default_factory=dict)
-
-    @abstractmethod
-    def draw(self, width: float) -> Canvas: ...
 
     @property
     def panels(self) -> dict[str, pd.DataFrame]:
@@ -62,25 +84,16 @@ class Chart(ABC):
     def values(self) -> pd.DataFrame:
         return self.data[[name for name in VALUES if name in self.data]]
 
-    def save(self, folder: Path, path: str, title: str, caption: str = "") -> Figure:
-        """Write `path` under `folder` as .svg, .narrow.svg for phones, .png and .csv."""
-        (folder / path).parent.mkdir(parents=True, exist_ok=True)
-        wide, narrow = self.draw(WIDE), self.draw(NARROW)
-        contents = [*wide.render("svg", "png"), *narrow.render("svg")]
-        for ending, content in zip(("svg", "png", "narrow.svg"), contents, strict=True):
-            (folder / f"{path}.{ending}").write_bytes(content)
-        self._write_data(folder / f"{path}.csv")
-        sizes = ([own.width, round(float(own.height), 1)] for own in (wide, narrow))
-        return Figure(title, path, next(sizes), next(sizes), self._description(), caption)
+    @property
+    def is_empty(self) -> bool:
+        return bool(self.data["value"].isna().all())
 
-    def _description(self) -> str:
-        series = list(self.shown_looks)
-        of = f", for {joined(series)}" if 1 < len(series) <= MOST_DESCRIBED else ""
-        chart = f"Chart of {self.value_label} by {self.x_label}{of}"
-        return f"{chart}. The numbers are in the CSV file that is linked below it."
-
-    def _write_data(self, path: Path) -> None:
+    def table(self) -> pd.DataFrame:
+        """As text, for the CSV file."""
         names = {"x": self.x_label, "value": self.value_label, **self.names}
+        return self.texts().rename(columns=names)
+
+    def texts(self) -> pd.DataFrame:
         columns = {
             name: [csv_number(v, self.decimals if name in VALUES else None) for v in values]
             if values.dtype.kind == "f"
@@ -88,5 +101,11 @@ class Chart(ABC):
             for name, values in self.data.items()
             if name != "panel" or (values != "").any()
         }
-        header = [names.get(name, name) for name in columns]
-        write_csv(path, header, zip(*columns.values(), strict=True))
+        return pd.DataFrame(columns)
+
+    def description(self) -> str:
+        series = list(self.shown_looks)
+        text = _("Chart of {value} by {axis}.", value=self.value_label, axis=self.x_label)
+        if 1 < len(series) <= MOST_DESCRIBED:
+            text += " " + _("It shows {series}.", series=joined(series))
+        return text

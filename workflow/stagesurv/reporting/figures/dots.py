@@ -36,6 +36,8 @@ class Dots(Chart):
     include: Sequence[float] = ()
     reference: float | None = None
     legend: bool = True
+    # One dot to a row, each with its value, however many rows there are.
+    is_ranking: bool = False
 
     def draw(self, width: float) -> Canvas:
         canvas, panels, looks = Canvas(width), self.panels, self.shown_looks
@@ -45,9 +47,9 @@ class Dots(Chart):
         rows = {name: wrapped(name, 0.27 * width) for name in dict.fromkeys(self.data["x"])}
         margin = max(text_width(line) for lines in rows.values() for line in lines) + 12
         stacked = self.data.groupby("x", sort=False)["series"].nunique().max()
-        is_roomy = len(rows) * stacked <= MOST_LABELLED
+        is_roomy = self.is_ranking or len(rows) * stacked <= MOST_LABELLED
         spacing = 9.5 if is_roomy else 2.6
-        least = (stacked - 1) * spacing + (17 if is_roomy else 8)
+        least = (stacked - 1) * spacing + (14 if self.is_ranking else 17 if is_roomy else 8)
         heights = np.array([max(least, len(lines) * LINE_HEIGHT + 4) for lines in rows.values()])
         offsets = {
             name: (k - (len(looks) - 1) / 2) * spacing * (stacked - 1) / max(len(looks) - 1, 1)
@@ -55,7 +57,9 @@ class Dots(Chart):
         }
         columns = balanced(len(panels), 4 if width >= WIDE else 3)
         fixed = [*self.include, *([] if self.reference is None else [self.reference])]
-        scale = linear_scale([*self.values.to_numpy(float).ravel(), *fixed], 5)
+        scale = linear_scale(
+            [*self.values.to_numpy(float).ravel(), *fixed], 10 if self.is_ranking else 5
+        )
         overhang = scale.widest_label / 2 + 2
         gap = 2 * overhang + 2
         length = (width - margin - overhang - gap * (columns - 1)) / columns

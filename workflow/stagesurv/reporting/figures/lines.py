@@ -14,6 +14,7 @@ from stagesurv.reporting.figures.axes import (
     draw_label,
     draw_titles,
     linear_scale,
+    tick_label,
 )
 from stagesurv.reporting.figures.canvas import Canvas, wrapped
 from stagesurv.reporting.figures.chart import WIDE, Chart, cautioned, draw_stars
@@ -27,6 +28,7 @@ from stagesurv.reporting.figures.style import (
     paler,
     text_width,
 )
+from stagesurv.reporting.language import _
 
 REFERENCE_LOOK = Look(AXIS, DOTTED, width=0.9)
 GAP = 14
@@ -45,6 +47,8 @@ class Lines(Chart):
     most_columns: int = 3
     # False gives each panel a vertical scale of its own.
     shared_scale: bool = True
+    # Of a panel, in points. By default it follows from the width.
+    height: float | None = None
 
     def draw(self, width: float) -> Canvas:
         canvas, panels, looks = Canvas(width), self.panels, self.shown_looks
@@ -75,7 +79,7 @@ class Lines(Chart):
         gap = GAP + (overhang * (not self._categories) if self.shared_scale else margin)
         length = (width - margin - overhang - gap * (columns - 1)) / columns
         x = x.thinned(length, room)
-        height = min(0.7 * length, 185 if has_risk else 140)
+        height = self.height or min(0.7 * length, 185 if has_risk else 140)
         lefts = [margin + k * (length + gap) for k in range(columns)]
         order = list(panels)
         for start in range(0, len(order), columns):
@@ -108,7 +112,7 @@ class Lines(Chart):
         if "at_risk" in self.data and 0.5 <= reach < 3:
             # Numbers at risk are known at each quarter year, and the usual ticks fall between.
             quarters = np.arange(np.ceil(4 * x.min()), np.floor(4 * x.max()) + 1) / 4
-            return Scale(x.min(), x.max(), {float(time): f"{time:g}" for time in quarters})
+            return Scale(x.min(), x.max(), {float(time): tick_label(time) for time in quarters})
         padding = [x.min() - 0.04 * reach, x.max() + 0.04 * reach] if self.markers else []
         return linear_scale([*x, *padding], 10, outward=False, whole=reach >= 3)
 
@@ -127,7 +131,7 @@ class Lines(Chart):
             canvas.line([x.start, x.end], y([self.reference] * 2), REFERENCE_LOOK, layer=1)
         if data["value"].isna().all():
             middle = (x.start + x.end) / 2, (y.start + y.end) / 2
-            canvas.text(*middle, "Nothing to show", "center", MUTED, SMALL_SIZE)
+            canvas.text(*middle, _("Nothing to show"), "center", MUTED, SMALL_SIZE)
         places = {name: k for k, name in enumerate(self._categories)}
         for name, own in data.groupby("series", sort=False):
             if own["value"].isna().all():
@@ -168,7 +172,7 @@ class Lines(Chart):
         panels: list[pd.DataFrame],
         scales: list[Scale],
     ) -> float:
-        top = canvas.lines_of_text(1, top, ["At risk"], colour=MUTED, size=SMALL_SIZE, bold=True)
+        top = canvas.lines_of_text(1, top, [_("At risk")], colour=MUTED, size=SMALL_SIZE, bold=True)
         for name, lines in names.items():
             rows = [own[own["series"] == name] for own in panels]
             if not any(map(len, rows)):

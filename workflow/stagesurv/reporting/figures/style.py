@@ -1,13 +1,10 @@
 """The look that all figures share. Lengths are in points."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cache
-from pathlib import Path
 
-import matplotlib
-from matplotlib.ft2font import FT2Font, LoadFlags
+from stagesurv.reporting.figures.fonts import advance
 
-FONT_FOLDER = Path(matplotlib.get_data_path()) / "fonts" / "ttf"
 FONT_SIZE, SMALL_SIZE, LINE_HEIGHT = 8.0, 7.0, 10.5
 INK, MUTED, GRID, AXIS = "#1d2733", "#566270", "#e4e8ec", "#9aa4af"
 # Okabe and Ito's colours, with Tol's wine, indigo and olive: all made for colour-blind readers.
@@ -45,6 +42,11 @@ def look_of(position: int, colours: tuple[str, ...] = OTHER_COLOURS) -> Look:
     )
 
 
+def looks_of(names: Sequence[str], are_stages: bool = False) -> dict[str, Look]:
+    colours = STAGE_COLOURS if are_stages else OTHER_COLOURS
+    return {name: look_of(position, colours) for position, name in enumerate(names)}
+
+
 def paler(look: Look) -> Look:
     """For estimates that call for caution."""
     channels = (int(look.colour[k : k + 2], 16) for k in (1, 3, 5))
@@ -58,23 +60,4 @@ def method_look(position: int, *, band: bool = False) -> Look:
 
 
 def text_width(text: str, size: float = FONT_SIZE, *, bold: bool = False) -> float:
-    return size * sum(_advance(character, bold) for character in text)
-
-
-def has_glyphs(text: str) -> bool:
-    return all(_font(False).get_char_index(ord(character)) for character in set(text))
-
-
-@cache
-def _font(bold: bool) -> FT2Font:
-    font = FT2Font(str(FONT_FOLDER / f"DejaVuSans{'-Bold' if bold else ''}.ttf"))
-    font.set_size(100, 72)
-    return font
-
-
-@cache
-def _advance(character: str, bold: bool) -> float:
-    index = _font(bold).get_char_index(ord(character))
-    if not index:
-        return 1.2
-    return _font(bold).load_glyph(index, flags=LoadFlags.NO_HINTING).linearHoriAdvance / 65536 / 100
+    return size * sum(advance(character, bold) for character in text)

@@ -7,42 +7,66 @@ from typing import Any
 
 import typst
 
-from stagesurv.reporting.document import Block, Document, Listing, Section, Table, to_json
-from stagesurv.reporting.figures.style import FONT_FOLDER, has_glyphs
-from stagesurv.reporting.text import plain
+from stagesurv.reporting.document import (
+    Block,
+    Cell,
+    Document,
+    Figure,
+    Links,
+    Listing,
+    Section,
+    Table,
+    to_json,
+    walk,
+)
+from stagesurv.reporting.figures.fonts import fonts_for
+from stagesurv.reporting.language import _, speaking
+from stagesurv.reporting.text import WITHHELD, plain
 
 TEMPLATE = Path(__file__).parent / "templates" / "document.typ"
 PAPERS = {"a4": "a4", "letter": "us-letter"}
+# In points.
+TEXT_WIDTH, DIGIT, LEAST_GAP, WIDEST_HEADING = 476, 4.2, 10, 66
 # A longer run of letters than this may not fit its column, so it may be broken.
 UNBROKEN = re.compile(r"[^\s\u200b]{22,}")
 
 
 def write_pdf(document: Document, path: Path, paper: str = "a4") -> None:
     """Figures and the logo are read from the folder of `path`."""
-    content = {
-        **{key: _breakable(getattr(document, key)) for key in ("title", "publisher", "subtitle")},
-        "logo": document.logo,
-        "paper": PAPERS[paper],
-        "sections": [_block(section) for section in document.sections],
-    }
+    anchors = {own.anchor for own in walk(document.sections) if isinstance(own, Section)}
+    with speaking(document.language):
+        content = {
+            **{k: _breakable(getattr(document, k)) for k in ("title", "publisher", "subtitle")},
+            "logo": document.logo,
+            "paper": PAPERS[paper],
+            "language": document.language.code.partition("-")[0],
+            "caution": _("Caution."),
+            "withheld": _(WITHHELD),
+            "sections": [_block(section, anchors) for section in document.sections],
+        }
     text = json.dumps(content, ensure_ascii=False)
+    figures = (own.path for own in walk(document.sections) if isinstance(own, Figure))
+    drawn = "".join((path.parent / f"{own}.svg").read_text(encoding="utf-8") for own in figures)
     pdf = typst.compile(  # type: ignore[misc]  # Its stubs want the root as bytes too.
         TEMPLATE.read_bytes(),
         root=str(path.parent),
-        font_paths=[str(FONT_FOLDER)],
-        # The machine's own fonts are only for scripts that the bundled ones lack.
-        ignore_system_fonts=has_glyphs(text),
+        font_paths=fonts_for(text + drawn),
         sys_inputs={"document": text},
     )
     path.write_bytes(pdf)
 
 
-def _block(block: Block) -> dict[str, Any]:
+def _block(block: Block, anchors: set[str]) -> dict[str, Any]:
     if isinstance(block, Section):
-        own = {"kind": "Section", "title": _breakable(block.title), "anchor": block.anchor}
-        return own | {"blocks": [_block(inner) for inner in block.blocks]}
+        return {
+            "kind": "Section",
+            "title": _breakable(block.title),
+            "anchor": block.anchor,
+            "is_site": block.is_site,
+            "blocks": [_block(own, anchors) for own in block.blocks if not isinstance(own, Links)],
+        }
     if isinstance(block, Table):
-        return _table(block)
+        return _table(block, anchors)
     if isinstance(block, Listing):
         lines = [_breakable(line) for line in block.text.splitlines()]
         return {"kind": "Listing", "title": block.title, "text": "\n".join(lines)}
@@ -54,27 +78,41 @@ def _block(block: Block) -> dict[str, Any]:
     return own
 
 
-def _table(table: Table) -> dict[str, Any]:
-    letters = table.footnotes
-    rows = [
-        {
-            "strong": row.strong,
-            "cells": [
-                [_breakable(c.text), ",".join(letters[n] for n in c.notes), c.detail, c.link]
-                for c in row.cells
-            ],
-        }
-        for row in table.rows
+def _table(table: Table, anchors: set[str]) -> dict[str, Any]:
+    letters, numeric, count = table.footnotes, table.numeric_columns, len(table.columns)
+
+    def marks(cell: Cell) -> str:
+        return ",".join(letters[note] for note in cell.notes)
+
+    def cell_of(cell: Cell) -> list[str]:
+        return [_breakable(cell.text), marks(cell), cell.detail, cell.link * (cell.link in anchors)]
+
+    stacked = DIGIT * sum(table.widths()) + LEAST_GAP * count > TEXT_WIDTH
+    widths = [DIGIT * own for own in table.widths(stacked=stacked)]
+    spare = (TEXT_WIDTH - sum(widths)) / count
+    wraps = [
+        max(width, min(width + spare - LEAST_GAP, WIDEST_HEADING))
+        if is_numeric and DIGIT * len(name) > width
+        else 0
+        for name, width, is_numeric in zip(table.columns, widths, numeric, strict=True)
     ]
+    spare -= sum(max(wrap - width, 0) for wrap, width in zip(wraps, widths, strict=True)) / count
     return {
         "kind": "Table",
-        "number": table.number,
+        "label": table.label,
         "title": _breakable(table.title),
         "caption": _breakable(table.caption),
         "columns": [_breakable(column) for column in table.columns],
-        "numeric": table.numeric_columns,
-        "details": table.detail_widths,
-        "rows": rows,
+        "spanners": [[_breakable(name), span] for name, span in table.spanners],
+        "numeric": numeric,
+        "rooms": [
+            detail and detail + max(len(marks(cell)) for cell in cells)
+            for detail, cells in zip(table.detail_widths, table.column_cells, strict=True)
+        ],
+        "wraps": wraps,
+        "stacked": stacked,
+        "gap": min(max(spare - 8, 2), 26),
+        "rows": [{"strong": r.strong, "cells": list(map(cell_of, r.cells))} for r in table.rows],
         "footnotes": [[letter, _breakable(note)] for note, letter in letters.items()],
     }
 

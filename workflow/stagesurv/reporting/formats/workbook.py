@@ -4,13 +4,15 @@ import re
 from collections.abc import Iterator
 from datetime import datetime
 from functools import cache
+from itertools import zip_longest
 from pathlib import Path
 from typing import Any
 
 import xlsxwriter
 
 from stagesurv.reporting.document import Block, Cell, Document, Notice, Section, Table, walk
-from stagesurv.reporting.text import plain, value_of
+from stagesurv.reporting.language import _, speaking, unlocalised
+from stagesurv.reporting.text import plain, titled, value_of
 
 LONGEST_SHEET_NAME = 31
 # A workbook must carry a date. A fixed one keeps the file the same from run to run.
@@ -45,30 +47,35 @@ class _Writer:
         self.names = {"history"}  # Excel keeps this one for itself.
 
     def write(self, document: Document) -> None:
-        contents = self._sheet("Contents", document.title)
-        contents.set_column(0, 0, 12)
+        with speaking(document.language):
+            contents = self._sheet(_("Contents"), document.title)
+        contents.set_column(0, 0, 14)
         contents.set_column(1, 1, 36)
-        self._text(
-            contents, 1, 0, " · ".join(filter(None, [document.publisher, document.subtitle]))
-        )
+        about = " · ".join(filter(None, [document.publisher, document.subtitle]))
+        self._text(contents, 1, 0, about)
         line = 3
-        for name, blocks in _sheets(document):
-            sheet, row = self._sheet(name, name), 2
-            for block in blocks:
-                if isinstance(block, Notice):
-                    self._text(sheet, row, 0, f"Caution. {block.text}", "notice")
-                    row += 2
-                elif isinstance(block, Section):
-                    self._text(sheet, row, 0, block.title, "title")
-                    row += 1
-                elif isinstance(block, Table):
-                    target = f"internal:'{sheet.name}'!A{row + 1}"
-                    contents.write_url(
-                        line, 0, target, self.styles["link"], f"Table {block.number}"
-                    )
-                    self._text(contents, line, 1, name)
-                    self._text(contents, line, 2, block.title)
-                    line, row = line + 1, self._table(sheet, row, block) + 1
+        for part in filter(None, [document, document.appendix]):
+            with speaking(part.language):
+                for name, blocks in _sheets(part):
+                    for table, target in self._blocks(name, blocks):
+                        contents.write_url(line, 0, target, self.styles["link"], table.label)
+                        self._text(contents, line, 1, name)
+                        self._text(contents, line, 2, table.title)
+                        line += 1
+
+    def _blocks(self, name: str, blocks: list[Block]) -> Iterator[tuple[Table, str]]:
+        """Write a sheet, and give each of its tables with a link to it."""
+        sheet, row = self._sheet(name, name), 2
+        for block in blocks:
+            if isinstance(block, Notice):
+                self._text(sheet, row, 0, _("Caution.") + f" {block.text}", "notice")
+                row += 2
+            elif isinstance(block, Section):
+                self._text(sheet, row, 0, block.title, "title")
+                row += 1
+            elif isinstance(block, Table):
+                yield block, f"internal:'{sheet.name}'!A{row + 1}"
+                row = self._table(sheet, row, block) + 1
 
     def _sheet(self, wanted: str, title: str) -> Any:
         base = " ".join(re.sub(r"[^\w,.()–-]", " ", wanted).split()) or "Sheet"
@@ -87,12 +94,14 @@ class _Writer:
     def _table(self, sheet: Any, row: int, table: Table) -> int:
         letters, numeric = table.footnotes, table.numeric_columns
         parts = [_parts_of(column) for column in table.column_cells]
+        titles = {"lower": _("lower"), "upper": _("upper"), "%": "%", "note": _("note")}
         names = [
-            (name if part == "text" else part, "number_column" if numeric[k] else "column")
-            for k, name in enumerate(table.columns)
+            (titles.get(part, name), "number_column" if numeric[k] else "column")
+            for k, (over, column) in enumerate(zip_longest(table.over, table.columns))
+            for name in [titled(over, column) if over else column]
             for part in parts[k]
         ]
-        self._text(sheet, row, 0, f"Table {table.number}. {table.title}", "table")
+        self._text(sheet, row, 0, f"{table.label}. {table.title}", "table")
         for column, (name, style) in enumerate(names):
             self._text(sheet, row + 1, column, name, style)
         row += 2
@@ -122,7 +131,7 @@ class _Writer:
     ) -> None:
         value = value_of(text) if is_number else None
         if value is not None:
-            decimals = len(text.partition(".")[2])
+            decimals = len(unlocalised(text).partition(".")[2])
             pattern = "#,##0" + ("." + "0" * decimals if decimals else "")
             sheet.write_number(row, column, value, self.number_style(pattern))
         elif text:
@@ -137,12 +146,10 @@ class _Writer:
 
 
 def _sheets(document: Document) -> Iterator[tuple[str, list[Block]]]:
-    """A sheet for each part, but one for each chapter of the second part, which is the main one."""
-    for position, part in enumerate(document.sections):
-        for own in part.sections if position == 1 and part.sections else [part]:
-            blocks = [block for block in walk(own.blocks) if _has_tables(block)]
-            if any(isinstance(block, Table) for block in blocks):
-                yield own.title, blocks
+    for own in document.sections:
+        blocks = [block for block in walk(own.blocks) if _has_tables(block)]
+        if any(isinstance(block, Table) for block in blocks):
+            yield f"{document.prefix} {own.title}".strip(), blocks
 
 
 def _has_tables(block: Block) -> bool:

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from stagesurv.analysis.description import MISSING
 from stagesurv.reporting.document import Notice
+from stagesurv.reporting.language import _, retold
 from stagesurv.reporting.publication.counts import filled_variables
 from stagesurv.reporting.published import Published
 from stagesurv.reporting.text import joined, plain
@@ -12,6 +13,11 @@ from stagesurv.reporting.text import joined, plain
 def cautions(analysis: Published) -> list[Notice]:
     checks = (_above_everyone, _left_out, _removed, _imputation)
     return [Notice(text) for check in checks for text in check(analysis)]
+
+
+def site_cautions(analysis: Published) -> list[Notice]:
+    """For a gathered site, whose other cautions are on the cells that they bear on."""
+    return [Notice(text) for check in (_removed, _imputation) for text in check(analysis)]
 
 
 def _above_everyone(analysis: Published) -> Iterator[str]:
@@ -24,10 +30,11 @@ def _above_everyone(analysis: Published) -> Iterator[str]:
     }
     if groups:
         whom = f" ({'; '.join(groups)})" if analysis.by and len(groups) < 5 else ""
-        yield (
-            f"Net survival is above 100%{whom}. These patients died less often than the life table "
+        yield _(
+            "Net survival is above 100%{whom}. These patients died less often than the life table "
             "expects, by chance or because they are healthier than the population. If they are, "
-            "all their net survival estimates are too high."
+            "all their net survival estimates are too high.",
+            whom=whom,
         )
 
 
@@ -39,17 +46,21 @@ def _left_out(analysis: Published) -> Iterator[str]:
         if name not in filled_variables(analysis.results) and (groups[name] == MISSING).any()
     ]
     if names:
-        yield (
-            f"Patients with no recorded {joined(names, 'or')} count only among all patients. "
-            "If their survival differs from the others', the groups' estimates are biased."
+        yield _(
+            "Patients with no recorded {variables} count only among all patients. "
+            "If their survival differs from the others', the groups' estimates are biased.",
+            variables=joined(names, "or"),
         )
 
 
 def _removed(analysis: Published) -> Iterator[str]:
     if removal := analysis.settings.remove:
         what = analysis.labels.variable(removal.variable)
-        yield f"This is an experiment: some patients' recorded {what} was removed on purpose."
+        yield _(
+            "This is an experiment: some values of {variable} were removed on purpose.",
+            variable=what,
+        )
 
 
 def _imputation(analysis: Published) -> Iterator[str]:
-    yield from map(plain, analysis.diagnostic("warnings").get("message", []))
+    yield from (plain(retold(own)) for own in analysis.diagnostic("warnings").get("message", []))

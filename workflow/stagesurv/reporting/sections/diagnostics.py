@@ -28,12 +28,15 @@ MOST_PATTERNS, MOST_COLUMNS = 10, 8
 
 
 def diagnostics(analysis: Published, gallery: Gallery) -> list[Block]:
-    blocks = model_checks(analysis, gallery)
-    if not analysis.imputed_variables or analysis.facts["followed"] < analysis.rules.least_patients:
-        return blocks
+    return [*model_checks(analysis, gallery), *imputation_checks(analysis, gallery)]
+
+
+def imputation_checks(analysis: Published, gallery: Gallery) -> list[Block]:
+    is_few = analysis.facts["followed"] < analysis.rules.least_patients
+    if not analysis.imputed_variables or analysis.diagnostic("missing").empty or is_few:
+        return []
     notes = [plain(note) for note in analysis.facts["imputation"]["notes"]]
     return [
-        *blocks,
         *_missing(analysis),
         *_patterns(analysis),
         *_baselines(analysis),
@@ -100,7 +103,11 @@ def _patterns(analysis: Published) -> Iterator[Table]:
 def _baselines(analysis: Published) -> Iterator[Table]:
     """For the variables that the estimates rest on; Dixon's table covers the rest."""
     baseline, labels = analysis.diagnostic("baseline"), analysis.labels
-    used = {*analysis.by, *(analysis.settings.within or ()), "cause"}
+    used = {
+        *analysis.facts.get("described_by", analysis.by),
+        *(analysis.settings.within or ()),
+        "cause",
+    }
     for name, derived in reversed(analysis.facts["imputation"]["derived"].items()):
         used.update(derived["inputs"] if name in used else ())
     for variable in (v for v in analysis.imputed_variables if v in used):

@@ -11,8 +11,9 @@ from stagesurv.estimation.estimators import find_estimator
 from stagesurv.reporting.document import Block, Bullets, Paragraph
 from stagesurv.reporting.publication.rules import Rules
 from stagesurv.reporting.published import Published
-from stagesurv.reporting.text import joined, number, plain, years
+from stagesurv.reporting.text import joined, number, plain, sentence, years
 from stagesurv.reporting.wording import dates, standard_title
+from stagesurv.settings.gathering import BY_SITE
 
 METHODS = {
     "logistic": "logistic regression",
@@ -50,23 +51,10 @@ def methods(edition: Mapping[str, Any], analyses: Sequence[Published]) -> list[B
     return [Paragraph(plain(text)) for text in paragraphs if text]
 
 
-def publication_rules(rules: Rules) -> list[Block]:
-    limits = [
-        (rules.least_patients, "rests on fewer than {} patients with recorded values"),
-        (100 * rules.min_recorded_share, "has values recorded for under {:g}% of its patients"),
-        (rules.min_deaths, "rests on fewer than {} deaths"),
-        (rules.min_at_risk, "has fewer than {} patients at risk at its time"),
-        (rules.min_per_age_group, "is standardised over an age group of fewer than {} patients"),
-        (round(100 * rules.max_standard_error, 6), "has a standard error above {:g} points"),
-    ]
-    broken = [text.format(limit) for limit, text in limits if limit]
-    items = [f"An estimate is withheld if it {joined(broken, 'or')}."] if broken else []
-    if doubted := [text.format(limit) for limit, text in _caution_limits(rules) if limit]:
-        items.append(f"It is starred, with a caution, if: {'; '.join(doubted)}.")
-    items += rules.in_words()
-    if not items:
-        return [Paragraph("No publication rule was applied: small groups and counts are shown.")]
-    return [Bullets([*items, "Curves are given on a fixed grid, never at the times of deaths."])]
+def cautions_in_full(rules: Rules) -> list[Block]:
+    doubted = [sentence(text.format(limit)) for limit, text in _caution_limits(rules) if limit]
+    lead = Paragraph("An estimate is starred, with a caution, if any of these holds.")
+    return [lead, Bullets(doubted)] if doubted else []
 
 
 def _caution_limits(rules: Rules) -> list[tuple[float, str]]:
@@ -127,21 +115,52 @@ def _design(analyses: Sequence[Published]) -> Iterator[str]:
     approach = "a cohort analysis" + f" of patients diagnosed in {joined(periods)}" * bool(periods)
     if windows:
         approach = f"a period analysis, with late entry, of the follow-up during {joined(windows)}"
+    how = f"{first.by_phrase} in {approach}"
+    if first.gathered:
+        views = (joined(map(first.labels.variable, own.by)) for own in settings.each_view.values())
+        how = f", overall and by {'; '.join(filter(None, views))}".removesuffix(" and by ")
     yield (
-        f"Estimates were made{each}{first.by_phrase} in {approach}, up to "
-        f"{years(first.facts['horizon'])} after diagnosis, with {first.intervals}."
+        f"Estimates were made{each}{how}, up to {years(first.facts['horizon'])} after diagnosis, "
+        f"with {first.intervals}."
     )
+    yield from _gathering(first) if first.gathered else ()
     for name, options in settings.estimators.items():
         method = find_estimator(name)
         yield method.in_words(msgspec.convert(options, method.options_type))
-    names = [name for name in map(standard_name, settings.standards) if name != "none"]
-    if names:
-        yield f"Estimates were {joined(map(standard_title, names))}."
+    sites: dict[str, dict[str, None]] = {}
+    for own in analyses:
+        for name in filter("none".__ne__, map(standard_name, own.settings.standards)):
+            name = own.facts["group"]["standard"] if name == BY_SITE else name
+            sites.setdefault(standard_title(name), {})[own.level_title] = None
+    if sites:
+        is_alike = all(own.keys() == {a.level_title for a in analyses} for own in sites.values())
+        each_one = (f"{name} for {joined(own)}" for name, own in sites.items())
+        yield f"Estimates were {joined(sites) if is_alike else '; '.join(each_one)}."
         if settings.estimators.keys() - {"flexible_parametric", "log_rank"}:
             how = STANDARDISATIONS[settings.standardisation]
             yield f"Non-parametric ones were standardised {how}."
         if least := settings.merge_age_groups_below:
             yield f"Age groups of fewer than {least} patients were merged with a neighbour."
+
+
+def _gathering(analysis: Published) -> Iterator[str]:
+    settings, periods = analysis.settings, dict[str, list[str]]()
+    for own in analysis.facts["periods"]:
+        times = joined(f"{time:g}" for time in own["times"])
+        periods.setdefault(own["approach"], []).append(f"{own['period']} ({times} years)")
+    yield from (f"The {name} approach gave {joined(own)}." for name, own in periods.items())
+    if settings.stage_standardised:
+        yield "Stage-standardised survival weighted the stages as in the last period."
+    if settings.funnel:
+        spread = ", and for overdispersion" * settings.funnel.overdispersion
+        yield f"Funnel limits of 95% and 99.8% allowed for each group's share of the whole{spread}."
+    if settings.slopes:
+        yield "Slopes came from variance-weighted least squares over periods that share no deaths."
+    if settings.index:
+        yield (
+            "The survival index weighted each sex's estimate for sites that do not overlap by its "
+            "share of the last period's diagnoses."
+        )
 
 
 def _imputation(analyses: Sequence[Published]) -> Iterator[str]:
@@ -159,6 +178,7 @@ def _imputation(analyses: Sequence[Published]) -> Iterator[str]:
         f"{joined(labels.term(term) for term in own['predictors'][name]) or 'no predictor'}."
         for own in facts
         for name, model in own["models"].items()
+        if name in own["predictors"]
     )
     yield f"Estimates were combined by Rubin's rules, {SCALES[facts[0]['pooling']]}."
 

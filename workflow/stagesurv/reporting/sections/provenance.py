@@ -11,7 +11,11 @@ from stagesurv.reporting.document import Block, Listing, Paragraph, Table, text_
 from stagesurv.reporting.text import plain
 
 Edition = Mapping[str, Any]
-PATH_KEYS = {"registry": ["path"], "life_table": ["path"], "report": ["logo", "compare_with"]}
+PATH_KEYS = {
+    "registry": ["path"],
+    "life_table": ["path"],
+    "report": ["logo", "compare_with", "catalogue"],
+}
 
 
 def provenance(edition: Edition) -> list[Block]:

@@ -25,7 +25,7 @@ def quality(analysis: Published, gallery: Gallery) -> list[Block]:
         is_main = variable == analysis.main and variable != "sex"
         if is_main or variable == "cause":
             blocks += _by_year(analysis, variable, own, gallery)
-    return blocks + _completeness(analysis)
+    return blocks + completeness(analysis)
 
 
 def _flow(analysis: Published) -> Table:
@@ -193,7 +193,7 @@ def _by_year(
     return [*gallery.add(chart, name, title, analysis.rules.why_hidden * bool(len(hidden)))]
 
 
-def _completeness(analysis: Published) -> list[Block]:
+def completeness(analysis: Published) -> list[Block]:
     by_year = analysis.results.tables["by_year"]
     missing: dict[str, dict[int, Cell]] = {}
     for variable, own in by_year[by_year["population"] == "in_window"].groupby(

@@ -1,37 +1,31 @@
-"""What was read: the files, doubts about them, and anything that no analysis took."""
+"""What was read: the files, and anything that no analysis took."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from stagesurv.errors import Doubt
 from stagesurv.reporting.document import (
     Block,
     Bullets,
     Cell,
-    Notice,
     Paragraph,
     Row,
     Section,
     Table,
 )
-from stagesurv.reporting.doubts import merged, worded
 from stagesurv.reporting.published import Published
 from stagesurv.reporting.text import NO_VALUE, number, plain, sentence
 
 
-def registry(edition: Mapping[str, Any], analyses: Sequence[Published]) -> list[Block]:
+def registry(edition: Mapping[str, Any], analyses: Sequence[Published]) -> Section:
     read, rules, labels = edition["registry"], analyses[0].rules, analyses[0].labels
     # Exact, this total less the patients analysed could give away a small exclusion.
     rounding = f" ({rules.rounding_note})" if rules.hides_counts else ""
     blocks: list[Block] = [
         Paragraph(
             f"The case data have {rules.rounded(read['rows'])} rows{rounding}. Each analysis "
-            "selects some of them, and its table below accounts for all that it selected."
+            "selects some of them, and its own table accounts for all that it selected."
         )
     ]
-    # Editions from before doubts were kept have none.
-    doubts = merged(Doubt(**own) for own in read.get("doubts", ()))
-    blocks += [Notice(plain(worded(doubt))) for doubt in doubts]
     left_out = [
         sentence(f"left out: {own['what']} ({rules.rounded(own['patients'])} patients)")
         for own in edition["skipped"]
@@ -55,4 +49,4 @@ def registry(edition: Mapping[str, Any], analyses: Sequence[Published]) -> list[
         title = "Life expectancy that the life table implies, in years"
         remark = "These should be close to the population's published figures."
         blocks.append(Table(title, ["Sex", "Year", "At birth", "At 65"], rows, remark))
-    return [Section("The files", "files", blocks)]
+    return Section("The files", "files", blocks)

@@ -217,6 +217,14 @@ def _not_at_random(
     return Section(title, f"shift{position}-{analysis.name}", blocks)
 
 
+def tipping_tables(analysis: Published) -> Iterator[Table]:
+    for name in dict.fromkeys(
+        own["series"] for own in analysis.facts["scenarios"] if "series" in own
+    ):
+        series = [own for own in analysis.facts["scenarios"] if own.get("series") == name]
+        yield from _tipping(analysis, series)
+
+
 def _tipping(analysis: Published, series: list[Scenario]) -> Iterator[Table]:
     tipping = analysis.results.tables.get("tipping")
     rows = []

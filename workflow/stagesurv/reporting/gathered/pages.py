@@ -1,0 +1,85 @@
+"""A site's own pages, laid out from its views."""
+
+from collections.abc import Iterator
+
+from stagesurv.analysis.gathering.stages import STANDARDISED
+from stagesurv.reporting.document import Block, Bullets, Notice, Paragraph, Section
+from stagesurv.reporting.exhibits import Gallery, caption
+from stagesurv.reporting.gathered.charts import figure, panels_of
+from stagesurv.reporting.gathered.estimates import Estimates, View, period_title
+from stagesurv.reporting.gathered.sentences import sentences
+from stagesurv.reporting.gathered.tables import last_period, over_time
+from stagesurv.reporting.language import N_, _
+from stagesurv.reporting.published import Method
+from stagesurv.reporting.sections.cautions import site_cautions
+from stagesurv.reporting.sections.survival import chief_methods
+from stagesurv.reporting.text import capitalised, joined, number, plain, titled
+from stagesurv.reporting.wording import SEXES
+from stagesurv.settings.base import Range
+
+UNRECORDED = {
+    "never": N_("There are no figures by {variable}, as it was never recorded."),
+    "too_little": N_(
+        "There are no figures by {variable}, as it was recorded for too few patients."
+    ),
+    "some_sites": N_(
+        "There are no figures by {variable}, as it was too seldom recorded for some of its sites."
+    ),
+    "some_years": N_("Figures by {variable} are of {years} alone, when it was recorded."),
+}
+
+
+def pages(site: Estimates, gallery: Gallery) -> list[Block]:
+    blocks: list[Block] = [Paragraph(text) for text in [_who(site)] if text]
+    if site.lead is None:
+        return [*blocks, Paragraph(_("No analysis gives estimates over time."))]
+    told, (first, *others) = list(sentences(site)), site.views
+    blocks += [Bullets(told)] * bool(told)
+    blocks += [*site_cautions(site.analysis), *map(Notice, _unrecorded(site))]
+    blocks += [*last_period(site, first), *_figure(site, [first], gallery), *over_time(site, first)]
+    blocks += [table for own in other_measures(site) for table in last_period(site, first, own)]
+    # A view of every period fills a figure. Those of the last period alone go two to a figure.
+    lasting = [own for own in others if len(site.periods_of(site.groups(own))) > 1]
+    single = [own for own in others if own not in lasting]
+    runs = [[own] for own in lasting] + [single[k : k + 2] for k in range(0, len(single), 2)]
+    for views in runs:
+        tables = [t for own in views for t in (*last_period(site, own), *over_time(site, own))]
+        title = capitalised(site.by(name for own in views for name in own.others).strip())
+        anchor = f"view{site.views.index(views[0])}-{site.analysis.name}"
+        blocks.append(Section(title, anchor, [*_figure(site, views, gallery), *tables]))
+    return blocks
+
+
+def other_measures(site: Estimates) -> list[Method]:
+    return [own for own in chief_methods(site.analysis)[1:] if own.measure != STANDARDISED]
+
+
+def _figure(site: Estimates, views: list[View], gallery: Gallery) -> list[Block]:
+    assert site.lead
+    columns = [name for own in views for name in own.others or own.columns]
+    title = titled(capitalised(site.lead.shown.name) + site.by(columns), site.analysis.title)
+    panels = [panel for own in views for panel in panels_of(site, own)]
+    return [*figure(site, panels, gallery, f"view-{site.views.index(views[0]) + 1}", title)]
+
+
+def _who(site: Estimates) -> str:
+    group, ages = site.analysis.facts.get("group") or {}, site.analysis.settings.select.get("age")
+    codes = ", ".join(group.get("codes") or ()).replace("-", "–")
+    is_coded = codes[1:2].isdigit() and site.analysis.settings.for_each
+    parts = [f"ICD-10 {codes}"] if is_coded else []
+    parts += [_(SEXES[sex]) for sex in [capitalised(group.get("sex") or "")] if sex in SEXES]
+    if isinstance(ages, Range) and ages.from_ is not None and ages.to is not None:
+        first, last = number(ages.from_), number(ages.to)
+        parts.append(_("Ages {first} to {last} at diagnosis", first=first, last=last))
+    return plain(caption(*parts))
+
+
+def _unrecorded(site: Estimates) -> Iterator[str]:
+    table = site.analysis.results.tables.get("unrecorded")
+    periods: dict[str, list[str]] = {}
+    for own in [] if table is None else table.itertuples():
+        variable = site.analysis.labels.variable(own.variable)
+        text = _(UNRECORDED[own.why], variable=variable, years=period_title(own.years))
+        periods.setdefault(text, []).extend(filter(None, [period_title(own.period)]))
+    for text, of in periods.items():
+        yield titled(joined(of), text) if of else text

@@ -1,0 +1,113 @@
+"""What a site's numbers say, in a few sentences."""
+
+from collections.abc import Iterator, Sequence
+
+from stagesurv.publication.support import PASSED
+from stagesurv.reporting.exhibits import Record
+from stagesurv.reporting.gathered.estimates import (
+    ALL,
+    BEYOND_CHANCE,
+    Estimates,
+    View,
+    period_title,
+)
+from stagesurv.reporting.gathered.tables import recorded_cell, slope_cell
+from stagesurv.reporting.language import _, filled
+from stagesurv.reporting.quoting import Quoter
+from stagesurv.reporting.text import joined, percent, span, value_of
+
+
+def sentences(site: Estimates) -> Iterator[str]:
+    yield from headline(site)
+    for view in site.views[1:]:
+        is_funnel = view.others == (site.funnel_column,)
+        yield from _regions(site, view) if is_funnel else _spread(site, view)
+    yield from change(site)
+
+
+def _quoter(site: Estimates) -> Quoter:
+    assert site.lead
+    return Quoter(site.lead.shown)
+
+
+def _listed(site: Estimates, quoter: Quoter, records: Sequence[Record]) -> str:
+    return joined(f"{quoter.value(own)} ({site.name(site.cut_of(own))})" for own in records)
+
+
+def headline(site: Estimates) -> Iterator[str]:
+    if record := site.known():
+        quoter, sexes = _quoter(site), list(filter(None, map(site.known, site.sexes)))
+        overall = _(
+            "{what} was {value} in {period} (interval {interval})",
+            what=quoter.what(site.time),
+            value=quoter.value(record),
+            period=period_title(site.last),
+            interval=quoter.interval(record),
+        )
+        by_sex = _("It was {values}", values=_listed(site, quoter, sexes)) if sexes else ""
+        yield quoter.said(overall, by_sex)
+
+
+def is_real(slope: Record | None) -> bool:
+    return bool(slope and slope["p_value"] < BEYOND_CHANCE)
+
+
+def change(site: Estimates) -> Iterator[str]:
+    known = {period_title(p): own for p in site.periods if (own := site.known(period=p))}
+    if len(known) < 2:
+        return
+    quoter, (first, *_others, last) = _quoter(site), known
+    ends = {name: known[name] for name in (first, last)}
+    told = [quoter.then_and_now(site.time, ends, is_index=site.analysis.gathered == "entry")]
+    if slope := site.slopes.get((ALL, site.time)):
+        text = _("The trend over {years}, {slope} points a year, may be down to chance")
+        if is_real(slope):
+            text = _("The trend over {years}, {slope} points a year, is more than chance explains")
+        years = span(slope["periods"][:4], slope["periods"][-4:])
+        told.append(filled(text, years=years, slope=quoter.starred(slope_cell(slope).text, slope)))
+    yield quoter.said(*told)
+
+
+def _spread(site: Estimates, view: View) -> Iterator[str]:
+    groups = site.groups(view)
+    # The highest and the lowest would often be the least reliable.
+    found = {site.name(cut): site.known(cut) for cut in groups}
+    known = {name: own for name, own in found.items() if own and own["support"] == PASSED}
+    if len(known) < 2:
+        return
+    quoter, by = _quoter(site), site.by(view.others).strip()
+    told = [_("{by}, it ranged {extremes}", by=by, extremes=quoter.extremes(known))]
+    told += [_("Groups without a reliable estimate are left aside")] * (len(known) < len(groups))
+    recorded = recorded_cell(site, view, site.last).text
+    if value_of(recorded) not in (None, 100):
+        text = _(
+            "{variable} was recorded for {share} of patients, and imputed for the rest",
+            variable=site.title(view.others),
+            share=percent(recorded),
+        )
+        told.append(text)
+    yield quoter.said(*told)
+
+
+def _regions(site: Estimates, view: View) -> Iterator[str]:
+    judged = {cut: own for (cut, time), own in site.funnel.items() if time == site.time}
+    if not judged:
+        return
+    quoter, by, told = _quoter(site), site.by(view.others).strip(), []
+    for flag, text in (
+        ("low", _("{by}, it was lower than chance explains in {names}")),
+        ("high", _("{by}, it was higher than chance explains in {names}")),
+    ):
+        names = [
+            f"{site.name(cut)} ({quoter.value(own)})"
+            for cut, own in judged.items()
+            if own["flag"] == flag
+        ]
+        told += [filled(text, by=by, names=joined(names))] if names else []
+    if not told:
+        text = _("{by}, no estimate differed from the whole by more than chance explains", by=by)
+        told = [quoter.starred(text, *judged.values())]
+    told += [_("Groups without a reliable estimate are left aside")] * (
+        len(judged) < len(site.groups(view))
+    )
+    yield quoter.said(*told)

@@ -144,7 +144,9 @@ def judge(cases, rates, ingested, cohorts, doubts, draft):
 
 def _answer(patients, life_table):
     columns = ["age", "sex", "diagnosis_date", "follow_up", "dead", "stage"]
-    rows = stagesurv.pohar_perme(patients[columns], life_table, by="stage", times=[1, 5])
+    rows = stagesurv.pohar_perme(
+        patients[columns], life_table, by="stage", times=[1, 5], check=False
+    )
     return rows[["estimate", "se", "n"]].to_numpy(float)
 
 

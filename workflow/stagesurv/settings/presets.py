@@ -1,6 +1,7 @@
 """Well-known layouts, as config keys that the user's own keys override."""
 
 from collections.abc import Mapping
+from copy import deepcopy
 from functools import cache
 from typing import Any
 
@@ -18,7 +19,7 @@ FOR_GROUPS = "for_groups_of"
 
 def presets_for(kind: str) -> dict[str, Any]:
     """`kind` is registry or life_table."""
-    return read_yaml(RESOURCES / "presets" / f"{kind}.yaml")
+    return deepcopy(_presets(kind))
 
 
 def with_preset(settings: dict[str, Any], typed: type[Settings], kind: str) -> dict[str, Any]:
@@ -51,7 +52,7 @@ def with_preset(settings: dict[str, Any], typed: type[Settings], kind: str) -> d
 
 def preset_codes(name: str | None, key: str) -> list[Any]:
     """What the registry's preset lists under a key such as registry.status.dead."""
-    found = [_registry_presets().get(name or "", {})]
+    found = [_presets("registry").get(name or "", {})]
     steps = key.split(".")[1:]
     if steps[2:3] == ["instead"]:
         steps = [FOR_GROUPS, *steps[2:]]
@@ -61,8 +62,8 @@ def preset_codes(name: str | None, key: str) -> list[Any]:
 
 
 @cache
-def _registry_presets() -> dict[str, Any]:
-    return presets_for("registry")
+def _presets(kind: str) -> dict[str, Any]:
+    return read_yaml(RESOURCES / "presets" / f"{kind}.yaml")
 
 
 def _flat(values: list[Any]) -> list[Any]:

@@ -35,7 +35,8 @@ class Page(HTMLParser):
         self.tags.add(tag)
         if tag in ("tbody", "th", "td", "sup", "style"):
             self.open.append(tag)
-        if tag == "table":
+        # The explorer's table has this id, and is filled in by a script.
+        if tag == "table" and ("id", "table") not in attributes:
             self.tables.append([])
             self.numbers.append(int(dict(attributes)["aria-labelledby"].split("-")[1]))
         elif tag == "tr" and "tbody" in self.open:

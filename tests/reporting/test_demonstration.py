@@ -1,57 +1,28 @@
 """The demonstration's report, as a reader gets it."""
 
-import os
-import shutil
-from pathlib import Path
-from urllib.parse import unquote, urlsplit
-
 import pandas as pd
 import pytest
 from playwright.sync_api import sync_playwright
 
+from tests.reporting.browser import CHROMIUM, PHONE, assert_whole, needs_chromium, visiting
 from tests.reporting.formats import Page, assert_formats_agree, web_text
 from tests.workflow.commands import table
 
 pytestmark = pytest.mark.xdist_group("demonstration")
-CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
 
 
-@pytest.mark.skipif(
-    not CHROMIUM and not os.environ.get("STAGESURV_REQUIRE_ALL"), reason="needs Chromium"
-)
-@pytest.mark.parametrize("width", [1280, 375], ids=["desktop", "phone"])
-def test_in_a_browser(demonstration, width):
-    report, errors, requests = demonstration / "report", [], []
+@needs_chromium
+def test_in_a_browser(demonstration):
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=CHROMIUM)
-        page = browser.new_page(viewport={"width": width, "height": 800})
-        page.on("console", lambda said: said.type == "error" and errors.append(said.text))
-        page.on("pageerror", lambda error: errors.append(error))
-        page.on("requestfailed", lambda request: errors.append(request.url))
-        page.on("request", lambda request: requests.append(request.url))
-        page.goto((report / "index.html").as_uri())
-        images = page.evaluate(
-            """Promise.all([...document.images].map(async image => {
-                image.loading = "eager";
-                await image.decode();
-                return [image.naturalWidth, image.alt];
-            }))"""
-        )
-        links = page.evaluate("[...document.links].map(link => link.href)")
-        ids = page.evaluate("[...document.querySelectorAll('[id]')].map(element => element.id)")
-        page_width = page.evaluate("document.documentElement.scrollWidth")
-        browser.close()
-
-    assert not errors
-    assert all(url.startswith((report.as_uri(), "data:")) for url in [*requests, *links])
-    assert images
-    assert all(pixels and description for pixels, description in images)
-    assert len(ids) == len(set(ids))
-    for link in map(urlsplit, links):
-        target = Path(unquote(link.path))
-        assert target.is_file()
-        assert not link.fragment or f'id="{unquote(link.fragment)}"' in target.read_text("utf-8")
-    assert page_width <= width
+        with visiting(browser, demonstration / "report", "index.html", PHONE) as page:
+            assert assert_whole(page, PHONE)
+            page.locator(".directory a").last.click()
+            page.wait_for_url("**/sites/*")
+            assert assert_whole(page, PHONE)
+            page.get_by_text("Explore these estimates").click()
+            page.wait_for_selector("#table tbody tr")
+            assert_whole(page, PHONE)
 
 
 def test_the_formats_agree(demonstration):

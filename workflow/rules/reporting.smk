@@ -1,7 +1,7 @@
 TABLES, REPORT, CHAPTER = RESULTS / "tables", RESULTS / "report", UNIT / "chapter.zip"
 REPORT_FILES = (
     *("index.html", "report.pdf", "appendix.pdf", "report.docx", "report.xlsx"),
-    *("estimates.csv", "provenance.json"),
+    *("explorer.html", "appendix.html", "estimates.csv", "provenance.json"),
 )
 
 
@@ -120,7 +120,7 @@ rule write_report:
         "../scripts/write_report.py"
 
 
-REPORT_FOLDERS = ("figures", "sites", "appendix")
+REPORT_FOLDERS = ("figures", "sites", "appendix", "explorer")
 
 
 # `update` keeps Snakemake from deleting the last report before the new one is whole.

@@ -52,8 +52,10 @@ def _estimates(found: Sequence[Headline]) -> Iterator[str]:
         yield f"  ... and {left:,} more in the report"
     for verdict, mark in MARKS.items():
         notes = (row["support_note"] for row in shown if _verdict(row) == verdict)
-        if reasons := list(dict.fromkeys(why for note in notes for why in note.split("; "))):
-            yield from _briefly(f"  {mark}", reasons, len(reasons))
+        # A reason's second sentence is advice, which the report has room for.
+        reasons = (why.partition(". ")[0] for note in notes for why in note.split("; "))
+        if distinct := list(dict.fromkeys(reasons)):
+            yield from _briefly(f"  {mark}", distinct, len(distinct))
 
 
 def _times(lines: Sequence[Headline]) -> list[str]:

@@ -9,7 +9,7 @@ from stagesurv.pipeline.store import key_of
 
 COMPUTING = ("lifelines", "msgspec", "numpy", "pandas", "pyarrow", "scipy")
 READING = ("pyreadstat", "python-calamine")
-REPORTING = ("babel", "jinja2", "matplotlib", "python-docx", "typst", "xlsxwriter")
+REPORTING = ("chartkick", "babel", "jinja2", "matplotlib", "python-docx", "typst", "xlsxwriter")
 
 
 def package_versions() -> dict[str, str]:

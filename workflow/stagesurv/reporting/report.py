@@ -19,7 +19,7 @@ from stagesurv.reporting.document import (
     cells_of,
 )
 from stagesurv.reporting.exhibits import Gallery
-from stagesurv.reporting.formats.html import write_html
+from stagesurv.reporting.explorer.page import write_web
 from stagesurv.reporting.formats.pdf import write_pdf
 from stagesurv.reporting.formats.word import write_word
 from stagesurv.reporting.formats.workbook import write_workbook
@@ -84,7 +84,7 @@ def write_report(
     document.appendix = appendix = Document(
         title, checks, document.publisher, logo=logo, prefix="A"
     )
-    write_html(document, folder / "index.html")
+    write_web(document, published, folder)
     write_pdf(document, folder / "report.pdf", settings.paper)
     write_pdf(appendix, folder / "appendix.pdf", settings.paper)
     write_word(document, folder / "report.docx", settings.paper)

@@ -1,0 +1,68 @@
+"""A report's pages in Chromium, from the file system."""
+
+import os
+import shutil
+from contextlib import contextmanager
+from importlib import metadata
+from pathlib import Path
+from urllib.parse import unquote, urlsplit
+
+import pytest
+
+CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
+needs_chromium = pytest.mark.skipif(
+    not CHROMIUM and not os.environ.get("STAGESURV_REQUIRE_ALL"), reason="needs Chromium"
+)
+DESKTOP, PHONE = 1280, 375
+AXE = "axe_playwright_python/axe.min.js"
+
+
+@contextmanager
+def visiting(browser, folder, address, width=DESKTOP, **options):
+    """Afterwards there must have been no error, and no request outside the folder."""
+    context = browser.new_context(viewport={"width": width, "height": 900}, offline=True, **options)
+    page, errors, requests = context.new_page(), [], []
+    page.on("console", lambda said: said.type == "error" and errors.append(said.text))
+    page.on("pageerror", lambda error: errors.append(error))
+    page.on("requestfailed", lambda request: errors.append(request.url))
+    page.on("request", lambda request: requests.append(request.url))
+    try:
+        page.goto(f"{folder.as_uri()}/{address}")
+        yield page
+    finally:
+        context.close()
+    assert not errors
+    assert all(url.startswith((folder.as_uri(), "data:", "blob:")) for url in requests)
+
+
+def serious_findings(page):
+    script = Path(metadata.distribution("axe-playwright-python").locate_file(AXE))
+    page.evaluate(script.read_text(encoding="utf-8"))
+    found = page.evaluate("axe.run({resultTypes: ['violations']})")["violations"]
+    return [
+        (own["id"], own["nodes"][0]["html"])
+        for own in found
+        if own["impact"] in ("serious", "critical")
+    ]
+
+
+def assert_whole(page, width):
+    """Its pictures load and are described, its links lead somewhere, and it fits the screen."""
+    images = page.evaluate(
+        """Promise.all([...document.images].map(async image => {
+            image.loading = "eager";
+            await image.decode();
+            return [image.naturalWidth, image.alt];
+        }))"""
+    )
+    assert all(pixels and description for pixels, description in images)
+    ids = page.evaluate("[...document.querySelectorAll('[id]')].map(element => element.id)")
+    assert len(ids) == len(set(ids))
+    for link in map(urlsplit, page.evaluate("[...document.links].map(link => link.href)")):
+        target = Path(unquote(link.path))
+        assert link.scheme == "file"
+        assert target.is_file()
+        if link.fragment and "=" not in link.fragment:
+            assert f'id="{unquote(link.fragment)}"' in target.read_text(encoding="utf-8")
+    assert page.evaluate("document.documentElement.scrollWidth") <= width
+    return len(images)

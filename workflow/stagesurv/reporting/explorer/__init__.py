@@ -1,0 +1,1 @@
+"""The page on which a reader chooses among the published estimates."""

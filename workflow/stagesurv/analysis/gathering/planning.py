@@ -15,7 +15,7 @@ from stagesurv.cohort.life_table import LifeTable
 from stagesurv.cohort.selection import recorded_within
 from stagesurv.columns import DIAGNOSIS_PERIOD, GATHERED_COLUMNS
 from stagesurv.errors import InputError, problems_at, suggest
-from stagesurv.estimation.checks import categorical_variables, check_estimation
+from stagesurv.estimation.checks import categorical_variables, check_estimation, levels_of
 from stagesurv.imputation.specification import Specification
 from stagesurv.imputation.specifying import incomplete_sources, specify
 from stagesurv.settings.analyses import AnalysisSettings, Period
@@ -68,6 +68,9 @@ class SitePlanner:
         self.unit, self.settings, self.cohorts, self.where = unit, settings, cohorts, where
         self.formed, self.patients = cohorts.index.units[unit], cohorts.patients[unit]
         self.life_table = life_table
+        for key in ("stage", "region") if settings.is_annual_report else ():
+            if variable := settings.gathered_columns[key]:
+                levels_of(self.patients, variable, f"{where}.{key}")
         self.selected = recorded_within(self.patients, settings.within)
         self.members = [planned[name] for name in self.formed.members if name in planned]
         self.least = LEAST_RECORDED if settings.least_recorded is None else settings.least_recorded

@@ -1,0 +1,113 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from stagesurv.analysis.gathering.sources import recorded_years
+from tests.annual.nations import Registry, rows_of
+
+pytestmark = pytest.mark.xdist_group("annual stages")
+QUICK = {"stage": "stage", "imputation": {"m": 3}, "times": [1, 5]}
+BOWEL = ["Colon", "Rectum", "Colorectal"]
+STANDARDISED = "stage_standardised_survival"
+
+
+def unstaged(cases, where):
+    return cases.assign(stage=cases.stage.mask(where, "Unknown"))
+
+
+@pytest.fixture(scope="module")
+def results(cases):
+    renamed = cases.rename(columns={"stage": "tnm", "region": "county"})
+    keys = QUICK | {"stage": "tnm", "region": "county", "levels": [*BOWEL, "Testis", "All sites"]}
+    return Registry(renamed).report(**keys)
+
+
+def test_the_table_keeps_its_contract_and_has_each_estimate_once(results):
+    rows = results["annual_report"].tables["estimates"]
+    keys = ["site", "period", "sex", "age_group", "stage", "region", "measure", "time"]
+    assert not rows.duplicated([*keys, "missing_data"]).any()
+    assert set(rows.approach) == {"cohort", "period"}
+    assert set(rows.age_group) == {"all", "15-44", "45-54", "55-64", "65-74", "75-99"}
+    assert set(rows[rows.site == "Testis"].sex) == {"all", "Male"}
+    assert set(rows[rows.site == "All sites"].stage) == {"all"}
+    imputed = rows[rows.missing_data == "imputed"]
+    assert ((imputed.stage != "all") | (imputed.measure == STANDARDISED)).all()
+    only_last = (
+        (rows.age_group != "all") | (rows.region != "all") | rows.measure.str.contains("given")
+    )
+    assert set(rows[only_last].period) == {"2018-2022"}
+    columns = list(results["annual_report"].tables["regions"])
+    assert columns[:7] == ["site", "time", "region", "estimate", "se", "target", "flag"]
+
+
+def test_a_group_uses_its_members_imputations(results):
+    rows = rows_of(results["annual_report"], stage=None, sex=None, missing_data="imputed", time=1)
+    counts = rows.pivot(index=["period", "sex", "stage"], columns="site", values="deaths")
+    assert counts.Colorectal.to_numpy() == pytest.approx((counts.Colon + counts.Rectum).to_numpy())
+    assert (counts.Colon % 1 > 0).any()
+
+
+def test_every_view_uses_the_same_imputations(results):
+    colon = results["annual_report_colon"]
+    keys = {"stage": None, "sex": None, "missing_data": "imputed"}
+    rows = rows_of(colon, time=1, **keys).set_index(["period", "sex", "stage"])
+    shares = rows_of(colon, "stage_distribution", **keys).set_index(["period", "sex", "stage"])
+    assert shares.n.to_dict() == pytest.approx(rows.n_diagnosed.to_dict())
+    assert shares.groupby(["period", "sex"]).estimate.sum().to_numpy() == pytest.approx(1)
+
+
+def test_stage_standardised_survival_is_the_weighted_sum(results):
+    colon = results["annual_report_colon"]
+    last = rows_of(colon, "stage_distribution", stage=None, missing_data="imputed").tail(4)
+    keys = {"missing_data": "complete_records", "period": "2008-2012", "time": 1}
+    stages = rows_of(colon, stage=None, **keys).query("stage != 'all'")
+    [own] = rows_of(colon, measure=STANDARDISED, **keys).itertuples()
+    weights = last.estimate.to_numpy()
+    assert own.estimate == pytest.approx(weights @ stages.estimate)
+    assert own.se == pytest.approx(np.sqrt(weights**2 @ stages.se**2))
+
+
+def test_a_registry_that_began_staging_late(cases):
+    colon = cases[cases.site == "Colon"]
+    found = Registry(unstaged(colon, colon.diagnosis_date < "2015-01-01")).report(
+        **QUICK | {"levels": ["Colon"], "times": [1, 10]}
+    )["annual_report"]
+    assert found.tables["unrecorded"][["period", "why", "years"]].to_numpy().tolist() == [
+        ["2008-2012", "too_little", ""],
+        ["2013-2017", "some_years", "2015-2017"],
+    ]
+    rows = rows_of(found, stage=None, missing_data="imputed")
+    assert set(rows.period) == {"2013-2017", "2018-2022"}
+    # Nobody with a stage has been followed so long, and the unstaged years do not stand in.
+    assert rows[rows.time == 10].estimate.isna().all()
+    assert rows[rows.period == "2013-2017"].note.str.contains("diagnosed in 2015-2017").all()
+    assert rows_of(found, time=10, period="2018-2022").estimate.notna().all()
+
+
+def test_unstaged_and_rare_sites_do_not_stop_the_run(cases):
+    some = unstaged(cases, cases.site == "Rectum")
+    some = pd.concat(
+        [some[some.site.isin(["Colon", "Rectum"])], some.groupby("site", observed=True).head(2)]
+    )
+    found = Registry(some.drop_duplicates()).report(**QUICK, region="region")["annual_report"]
+    why = found.tables["unrecorded"].query("period == ''").set_index("site").why
+    assert (why["Rectum"], why["Colorectal"]) == ("never", "some_sites")
+    rows = found.tables["estimates"]
+    assert {"Rectum", "Colorectal"}.isdisjoint(rows[rows.stage != "all"].site)
+    assert set(rows[rows.site == "Testis"].support) == {"withheld"}
+
+
+def test_a_site_with_every_stage_recorded_is_not_called_imputed(cases):
+    found = Registry(cases[cases.stage != "Unknown"]).report(**QUICK, levels=["Colon"])
+    rows = found["annual_report"].tables["estimates"]
+    assert set(rows.missing_data) == {"complete_records"}
+    assert {"I", "IV"} <= set(rows.stage)
+
+
+def test_the_years_in_which_a_variable_is_recorded():
+    years = pd.Series(np.repeat(np.arange(2000, 2010), 50))
+    every_other = np.arange(500) % 2 == 0
+    assert recorded_years(years, every_other, 0.2) == (2000, 2009)
+    assert recorded_years(years, every_other & years.between(2003, 2007), 0.2) == (2003, 2007)
+    assert recorded_years(years, every_other & (years != 2004), 0.2) == (2000, 2009)
+    assert recorded_years(years, np.arange(500) % 10 == 0, 0.2) is None

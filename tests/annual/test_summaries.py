@@ -15,7 +15,7 @@ INDEX = "survival_index"
 
 @pytest.fixture(scope="module")
 def shifting():
-    """Survival is constant, but for the East's; lung cancer gives way to melanoma over the years."""
+    """Survival is constant, but for the East's; lung cancer gives way to melanoma."""
     nation = Nation(("Lung", "Melanoma"), late_by_year=0, hazard_by_region={"East": 2})
     cases = nation.simulate(40_000, seed=3).cases
     passed = (cases.diagnosis_date.dt.year - 2003) / 19
@@ -101,7 +101,7 @@ def test_limits_follow_the_contract_and_are_never_nearer_than_plain_ones():
 
 
 def test_every_view_covers_its_truth_while_stage_and_completeness_drift():
-    """One nation of the benchmark annual_truth. Its cells share patients, so it is a loose check."""
+    """One nation of the benchmark annual_truth. Its cells share patients, so it is rough."""
     nation = Nation(("Colon", "Stomach"), late_by_year=-0.035)
     keys = {"stage": "stage", "region": "region", "levels": nation.sites, "imputation": {"m": 5}}
     results = Registry(nation.simulate(14_000, seed=2).cases).report(**keys, times=[1, 5])

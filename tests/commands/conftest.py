@@ -39,8 +39,11 @@ class Desk:
         line = next(own for own in self.text.splitlines() if own.lstrip().startswith(start))
         return line.partition("# CHECK: ")[2]
 
+    def plan(self):
+        return current_plan(open_run([self.config], self.path / "results"))
+
     def analyses(self):
-        return current_plan(open_run([self.config], self.path / "results")).analyses
+        return self.plan().analyses
 
     def edit(self, change):
         config = yaml.safe_load(self.config.read_text())

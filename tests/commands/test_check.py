@@ -2,13 +2,14 @@ import numpy as np
 import pytest
 from lifelines import KaplanMeierFitter
 
-from stagesurv.analysis import planning
+from stagesurv.analysis import planning_analysis
 from stagesurv.commands.crude_survival import kaplan_meier
 from stagesurv.commands.doubts import doubt_lines
 from stagesurv.errors import Doubt
 
 
 def plain_analysis(config):
+    del config["annual_report"]
     config["analyses"] = {"survival": {"for_each": {"variable": "site"}, "times": [1]}}
 
 
@@ -57,6 +58,7 @@ def test_exclusions_and_all_the_rest_are_shown(desk):
 def test_many_analyses_fit_on_a_screen(desk):
     desk.draft(site=desk.cases.index % 22)
     each = {"variable": "site", "window": {"from": 2010, "to": 2017, "years": 1}}
+    desk.edit(plain_analysis)
     desk.edit(lambda config: config.update(analyses={"trend": {"for_each": each}}))
     assert "trend 176 analyses of" in desk.command("check")[1]
     assert len(desk.lines) <= 50
@@ -74,13 +76,13 @@ def test_a_total_with_its_count_under_sex_is_called_a_total(desk):
 def test_marks_that_are_left_are_named(desk):
     desk.draft(status=desk.dead.astype(int))
     number = next(k for k, own in enumerate(desk.text.splitlines(), 1) if "status: {" in own)
-    assert f"marked CHECK on lines {number}," in desk.command("check")[1]
+    assert f"marked CHECK on line {number}." in desk.command("check")[1]
 
 
 @pytest.fixture
 def doubted(desk, monkeypatch):
     doubt = Doubt("analyses.survival", "It looks odd.", "Look again.", "See row 7.")
-    monkeypatch.setattr(planning, "analysis_doubts", lambda *_, **__: [doubt])
+    monkeypatch.setattr(planning_analysis, "analysis_doubts", lambda *_, **__: [doubt])
     desk.draft()
     desk.edit(plain_analysis)
     return desk

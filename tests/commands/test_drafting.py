@@ -1,6 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+import yaml
 
 from stagesurv.commands.drafting import draft_config
 from stagesurv.errors import InputError
@@ -10,11 +11,29 @@ from tests.shared_data import DATA, needs_shared
 def test_a_draft_of_clear_files_runs(desk):
     stage = desk.cases.stage.cat.rename_categories({"Distant": "Distant, #4: 'M1'"})
     drafted = desk.draft(**{"#weird: {name}": "x", "no": 1}, stage=stage)
-    assert list(desk.analyses()) == ["survival_breast", "survival_colon", "survival_lung"]
+    sites = ("all_sites", "colorectal", "colon", "lung", "breast")
+    assert list(desk.plan().units) == [f"annual_report_{site}" for site in sites]
     assert drafted["variables"]["stage"] == {
         "levels": ["Localised", "Regional", "Distant, #4: 'M1'"],
         "missing": ["Unknown"],
     }
+
+
+def test_a_column_of_icd_codes_drafts_the_annual_report(desk):
+    codes = desk.cases.site.map({"Breast": "C50.9", "Colon": "C187", "Lung": "C34"})
+    counties = np.where(desk.cases.index % 2, "North", "South")
+    drafted = desk.draft(without=["icd10"], death_icd=codes, ICD10=codes, county=counties)
+    assert drafted["variables"]["icd10"] == {"column": "ICD10"}
+    asked = {"site": "icd10", "region": "region", "stage": "stage", "times": [1, 5, 10]}
+    assert yaml.safe_load(desk.text)["annual_report"] == asked
+    said = desk.command("check")[1]
+    assert "annual_report 5 sites of" in said
+    assert "periods 2005-2007 cohort, 2008-2012 cohort and period, 2013-2017 period" in said
+    desk.draft(without=["site", "icd10"], topography=codes, morphology=8140)
+    assert "ICD-O-3" in desk.mark("morphology:")
+    assert "annual_report_colorectal" in desk.plan().units
+    desk.draft(without=["site", "icd10"])
+    assert list(desk.analyses()) == ["survival"]
 
 
 def test_plain_files_get_no_mark_and_the_standards_age_rule(desk):
@@ -145,7 +164,7 @@ def test_a_date_in_parts(desk):
     day = desk.cases.diagnosis_date.dt
     drafted = desk.draft(without=["diagnosis_date"], dx_month=day.month, dx_year=day.year)
     assert drafted["columns"]["diagnosis_date"] == {"year": "dx_year", "month": "dx_month"}
-    assert len(desk.analyses()) == 3
+    assert len(desk.plan().units) == 5
 
 
 def test_a_date_of_death_alone_needs_the_closing_date(desk):
@@ -170,7 +189,7 @@ def test_codes_for_sex_are_marked(desk, male, female, labels):
 def test_a_column_for_sex_may_have_another_name(desk):
     desk.draft(without=["sex"], gender=np.where(desk.cases.sex == "Male", 1, 2))
     assert "recode" not in desk.text
-    assert len(desk.analyses()) == 3
+    assert len(desk.plan().units) == 5
 
 
 def test_small_values_named_as_probabilities_are_of_death(desk):
@@ -215,9 +234,10 @@ def test_drafts_of_the_public_data_run(desk, cases, rates, settled, patients):
         assert old in text
         text = text.replace(old, new)
     desk.config.write_text(text)
-    facts = [about.facts for about in desk.analyses().values()]
-    by_age = sum(e["patients"] for own in facts for e in own["excluded"] if "ages" in e["reason"])
-    assert sum(own["in_window"] for own in facts) + by_age == patients
+    # The first is all the patients: an analysis of everyone, or the group All sites.
+    facts = next(iter(desk.analyses().values())).facts
+    by_age = sum(own["patients"] for own in facts["excluded"] if "ages" in own["reason"])
+    assert facts["diagnosed"] + by_age == patients
 
 
 def test_a_date_of_death_beside_the_last_contact(desk):

@@ -76,6 +76,10 @@ def run_trial(seed, folder):
             init(folder, [path], [rates.path])
         written = read_yaml(folder / "config.yaml")
         trial.was_asked = _fill_in(written, _answers(cases, rates))
+        if written.pop("annual_report", None):
+            # The files are on trial, and one analysis of each site is quicker to plan.
+            each = {"for_each": {"variable": "site"}, "by": ["stage"], "imputation": {}}
+            written["analyses"] = {"survival": each | {"standards": ["none", "icss1"]}}
         config = parse(Config, written)
         ingested = ingest(config.registry, config.life_table, folder)
         cohorts = form_cohorts(config.analyses, ingested, config.seed)
@@ -197,7 +201,7 @@ def _is_warned(what, cases, rates, doubts, draft):
         return any(re.search(pattern, text) for text in texts)
 
     registry, _, rest = draft.partition("\nlife_table:")
-    of_cases, of_table = marks(registry), marks(rest.partition("\nanalyses:")[0])
+    of_cases, of_table = marks(registry), marks(re.split("\nanalyses:|\nannual_report:", rest)[0])
     said = [f"{own.place} {own.problem}" for own in doubts]
     about_table = [text for text in said if names([text], rates.path.name, "life_table")]
     if what == "rates":

@@ -47,13 +47,14 @@ def _groups(
     config: Config, kept: pd.DataFrame, cohorts: Cohorts
 ) -> tuple[str, int, Iterator[Group]]:
     """What they are, how many, and the largest: the sites, or else the analyses' selections."""
-    for name in ("site", *(own.each_variable for own in config.analyses.values())):
+    each = (own.for_each for own in config.analyses.values() if own.for_each)
+    for name in ("site", *(own.variable for own in each if not own.has_groups)):
         if name in kept and isinstance(kept[name].dtype, pd.CategoricalDtype):
             counts = kept[name].value_counts(sort=False).loc[lambda own: own > 0]
             levels = counts.index[counts.rank(method="first", ascending=False) <= MOST_GROUPS]
             return str(name), len(counts), _by_level(kept, kept[name], list(levels))
     distinct = {
-        own.digest: (own.stem, cohorts.patients[unit])
+        own.digest: ((own.standard and own.level) or own.stem, cohorts.patients[unit])
         for unit, own in reversed(cohorts.index.units.items())
         if 0 < len(cohorts.patients[unit]) < len(kept)
     }

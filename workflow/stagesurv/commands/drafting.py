@@ -15,6 +15,7 @@ import numpy as np
 from stagesurv.arrays import Mask
 from stagesurv.columns import DAYS_PER_YEAR, PATIENT_COLUMNS, WORKING_COLUMNS
 from stagesurv.commands.draft_lines import UNKNOWN, line
+from stagesurv.commands.drafting_annual import CODES, OF_PRESETS, annual_lines, site_variables
 from stagesurv.commands.drafting_levels import (
     behaviour_line,
     flag_lines,
@@ -96,8 +97,10 @@ class _Registry:
     def __init__(self, table: Table, strata: list[str]) -> None:
         self.table, self.strata = table, strata
         self.left = list(table.columns)
-        self.has_stage = self.has_sites = self.lacks_stage = self.is_of_children = False
+        self.has_stage = self.lacks_stage = self.is_of_children = False
         self.longest = np.inf
+        # The keys of `annual_report`, with their variables.
+        self.annual: dict[str, str] = {}
 
     def lines(self) -> Lines:
         if preset := _fitting_preset(self.table):
@@ -125,12 +128,18 @@ class _Registry:
         yield from self._rules(times, columns.get("exit_date"), dead)
 
     def analyses(self) -> Lines:
+        times = [time for time in TIMES if time <= max(self.longest, TIMES[0])]
+        if self.annual and not self.is_of_children:
+            yield from annual_lines(
+                self.annual | ({"stage": "stage"} if self.has_stage else {}), times
+            )
+            return
         yield from ("analyses:", "  survival:")
-        if self.has_sites:
-            yield "    for_each: {variable: site}   # one analysis per site"
+        if self.annual:
+            yield line(2, "for_each", {"variable": self.annual["site"]}) + "   # one analysis each"
         yield "    # window: {start: 2015-01-01, end: 2019-12-31}   # for a period analysis"
         yield line(2, "by", ["stage" if self.has_stage else "sex"])
-        yield line(2, "times", [time for time in TIMES if time <= max(self.longest, TIMES[0])])
+        yield line(2, "times", times)
         if not self.is_of_children:
             doubt = "icss1 suits most sites; icss2 and icss3 are for cancers of younger adults"
             yield line(2, "standards", ["none", "icss1"], doubt)
@@ -147,7 +156,16 @@ class _Registry:
         if not self.has_stage and (stage := self._take("stage")[0]):
             yield "  variables:"
             yield self._stage(stage, is_sure=False)
-        yield from ("  rules:", _age_rule("any others"))
+        site, morphology, groups = OF_PRESETS[name]
+        for key, variable in {"site": site, "morphology": morphology, "region": "region"}.items():
+            has_it = variable in own and _has(self.table, own[variable].get("column", variable))
+            if has_it and (self.annual or key == "site"):
+                self.annual[key] = variable
+        if self.annual and groups:
+            # The preset has these groups' own ages.
+            self.annual["site_groups"] = groups
+        else:
+            yield from ("  rules:", _age_rule("any others"))
 
     def _take(self, role: str) -> tuple[Column | None, bool]:
         column, is_sure = find_role(self.left, role)
@@ -219,10 +237,12 @@ class _Registry:
         stage, is_sure = self._take("stage")
         if stage:
             yield self._stage(stage, is_sure)
-        site = find_role(self.left, "site")[0]
-        if site and len(values_in(self.table, site) or []) > 1:
-            self.has_sites = bool(self._take("site")[0])
-            yield line(2, "site", {} if site.name == "site" else {"column": site.name})
+        for key, column, doubt in list(site_variables(self.table, self.left)):
+            # The life table may be by region, under the column's own name.
+            name = column.name if column.name in self.strata else key
+            self.annual["site" if key == CODES else key] = name
+            self.left = [own for own in self.left if own is not column]
+            yield line(2, name, {} if column.name == name else {"column": column.name}, doubt)
         behaviour = find_role(self.left, "behaviour")[0]
         if behaviour and (text := behaviour_line(self.table, behaviour)):
             self._take("behaviour")
@@ -232,7 +252,7 @@ class _Registry:
                 values_in(self.table, column) is None and numbers_in(self.table, column) is not None
             )
             settings = {"type": "number"} if is_number else {}
-            if (name := column.name) in (*PATIENT_COLUMNS, *WORKING_COLUMNS):
+            if (name := column.name) in (*PATIENT_COLUMNS, *WORKING_COLUMNS, *self.annual.values()):
                 name, settings = f"my_{name}", {"column": name} | settings
             yield f"    {'' if name in self.strata else '# '}{line(0, name, settings)}"
 

@@ -43,6 +43,8 @@ NAMES = {
     "death_certificate_only": (r"dco|death_certificate_only", r"(.*_)?dco(_.*)?"),
     "autopsy": (r"autopsy_only", r"(.*_)?autopsy"),
     "behaviour": (r"behaviou?r", r"beh|.*behaviou?r.*"),
+    "morphology": (r"morph\w*", r".*(morph|histol).*"),
+    "region": (r"(health_)?region|county|province|district", r".*(region|county)(_.*)?"),
     "site": (r"(cancer_?)?site|cancer", r"entity"),
 }
 MOST_LISTED_LEVELS = 30

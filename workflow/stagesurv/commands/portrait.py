@@ -37,7 +37,7 @@ def portrait(config: Config, ingested: Ingested, cohorts: Cohorts, plan: Plan) -
         "Life table",
         *labelled(list(_life_table(summary))),
         *crude_survival_lines(config, kept, cohorts),
-        f"Analyses: {len(plan.analyses):,}",
+        f"Analyses: {len(plan.published):,}",
         *labelled(list(_analyses(plan))),
         *(line for note in summary.notes[: 2 * MOST_ROWS] for line in wrapped("Note: ", note)),
         *(["... and more notes, which the report lists."] * (len(summary.notes) > 2 * MOST_ROWS)),
@@ -168,6 +168,9 @@ def _analyses(plan: Plan) -> Rows:
     for about in plan.analyses.values():
         entries.setdefault(about.facts["entry"], []).append(about)
     for entry, own in list(entries.items())[:MOST_ENTRIES]:
+        if entry in plan.gathered:
+            yield from _gathered(entry, plan)
+            continue
         patients = f"{_range([about.facts['in_window'] for about in own])} patients"
         text = f"{len(own):,} analyses of {patients}" if len(own) > 1 else patients
         if imputed := [(a, a.imputation) for a in own if a.imputation and a.m]:
@@ -180,6 +183,38 @@ def _analyses(plan: Plan) -> Rows:
         yield "...", f"and {len(entries) - MOST_ENTRIES:,} more entries"
     if left_out := [f"{own.what} ({own.patients:,} patients)" for own in plan.skipped]:
         yield "left out", first_few(left_out, MOST_ROWS, "; ")
+
+
+def _gathered(entry: str, plan: Plan) -> Rows:
+    gathered = plan.gathered[entry]
+    sites = {
+        plan.units[name].analyses[0].facts["level"]: plan.units[name] for name in gathered.units
+    }
+    sizes = _range([own.site.patients for own in sites.values() if own.site])
+    yield entry, f"{len(sites):,} site{'s' * (len(sites) > 1)} of {sizes} patients"
+    periods: dict[str, list[str]] = {}
+    for slot in gathered.slots:
+        periods.setdefault(slot.period, []).append(slot.approach)
+    yield "  periods", first_few([f"{k} {' and '.join(v)}" for k, v in periods.items()], MOST_ROWS)
+    standards: dict[str, list[str]] = {}
+    for site, unit in sites.items():
+        standards.setdefault(unit.analyses[0].facts["group"]["standard"], []).append(site)
+    for standard, own in standards.items():
+        if standard:
+            yield f"  {standard}", first_few(own, MOST_ROWS)
+    if imputed := [own for unit in sites.values() for own in unit.analyses if own.m]:
+        names = dict.fromkeys(
+            name for own in imputed if own.imputation for name in own.imputation.variables
+        )
+        yield "  imputed", f"{', '.join(names)}, {_range([own.m for own in imputed])} times a site"
+    lacking: dict[str, dict[str, None]] = {}
+    for site, unit in sites.items():
+        for gap in unit.site.unrecorded if unit.site else ():
+            lacking.setdefault(gap.variable, {})[f"{site}{' in some years' * bool(gap.period)}"] = (
+                None
+            )
+    for variable, where in lacking.items():
+        yield f"  too little {variable}", first_few(list(where), MOST_ROWS)
 
 
 def _range(counts: Sequence[int]) -> str:

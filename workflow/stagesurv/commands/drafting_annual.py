@@ -26,7 +26,11 @@ def site_variables(table: Table, left: Sequence[Column]) -> Iterator[tuple[str, 
     ]
     coded.sort(key=lambda own: ("10" not in own.name, not SITE_CODES.search(plain_name(own))))
     named = find_role(left, "site")[0]
-    if named and all(named is not own for own in coded[:1]) and len(np.unique(named.codes[~has_no_value(named)])) > 1:
+    if (
+        named
+        and all(named is not own for own in coded[:1])
+        and len(np.unique(named.codes[~has_no_value(named)])) > 1
+    ):
         yield "site", named, ""
     elif not coded:
         return

@@ -38,7 +38,10 @@ def parquet_bytes(parts: Iterable[Part]) -> bytearray:
     for name, table, said in parts:
         writer = writer or pq.ParquetWriter(buffer, table.schema, write_statistics=False)
         if table is not last:
-            writer.write_table(table, row_group_size=max(len(table), 1))
+            # Another cohort's columns may stand in another order, and have fewer levels.
+            is_alike = table.schema.equals(writer.schema)
+            own = table if is_alike else table.select(writer.schema.names).cast(writer.schema)
+            writer.write_table(own, row_group_size=max(len(table), 1))
         places[name] = next(reversed(places.values()), -1) + (table is not last)
         about[name], last = said, table
     assert writer

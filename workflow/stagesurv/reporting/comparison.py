@@ -13,18 +13,15 @@ from stagesurv.analysis.description import MISSING
 from stagesurv.errors import InputError
 from stagesurv.reporting.document import Block, Cell, Paragraph, Row, Table, text_row
 from stagesurv.reporting.exhibits import (
-    TIMELESS,
-    Record,
     caption,
     estimate_cell,
-    records_of,
 )
+from stagesurv.reporting.lining_up import Pair, lined_up
 from stagesurv.reporting.notes import caution_notes
 from stagesurv.reporting.publication.rules import Rules
 from stagesurv.reporting.published import Published
 from stagesurv.reporting.sections.provenance import public_config, public_inputs
 from stagesurv.reporting.text import counted, joined, number, plain, value_of, years
-from stagesurv.reporting.wording import Measure
 from stagesurv.results import AnalysisResults
 from stagesurv.settings.report import ReportSettings
 
@@ -51,6 +48,8 @@ class Edition:
         try:
             about = json.loads((results / "edition.json").read_bytes())
             tables = [AnalysisResults.load(results / "tables", name) for name in about["analyses"]]
+            sites = [name for own in tables for name in own.facts.get("sites", {}).values()]
+            tables += [AnalysisResults.load(results / "tables", own, ["curves"]) for own in sites]
         except (OSError, ValueError, KeyError, TypeError) as error:
             raise InputError(
                 f"{results}: its edition.json or tables are damaged or incomplete ({error}). "
@@ -72,26 +71,35 @@ def changes(old: Edition, new: Edition, *, publish: bool) -> list[Block]:
         for what, some, others in (("New", after, before), ("No longer given", before, after))
         if some.keys() - others.keys()
     ]
-    blocks += [*_estimates(pairs), *_cases(pairs), *_completeness(pairs), _settings(old, new)]
-    return blocks
+    estimates = [own for pair in pairs for own in lined_up(*pair)]
+    # A gathered entry's cases are counted site by site.
+    pairs = [pair for pair in pairs if "entry" not in (pair[0].gathered, pair[1].gathered)]
+    blocks += [*_headlines(estimates), *_estimates(estimates)]
+    return [*blocks, *_cases(pairs), *_completeness(pairs), _settings(old, new)]
 
 
-def _estimates(pairs: Pairs) -> Iterator[Block]:
+def _headlines(pairs: Sequence[Pair]) -> Iterator[Block]:
+    headlines = [own for own in pairs if own.is_headline]
+    if not headlines:
+        return
+    time = min({own.time for own in headlines}, key=lambda own: abs(own - 5))
+    rows = [
+        Row([Cell(own.whose + ", index" * (own.method.measure != "net_survival")), *_cells(own)])
+        for own in sorted(headlines, key=lambda own: own.after["site"])
+        if own.time == time
+    ]
+    title = f"Net survival (%) at {years(time)}, by site and period"
+    yield Table(title, ["Site and period", *OLD_NEW, "Change"], rows)
+
+
+def _estimates(pairs: Sequence[Pair]) -> Iterator[Block]:
     shifts: list[tuple[tuple[bool, float], Row]] = []
-    compared = 0
-    for old, new in pairs:
-        for method in new.methods if old.by == new.by else ():
-            before, measure = records_of(old, old.rows(method)), method.shown
-            for (group, time), after in records_of(new, new.rows(method)).items():
-                if (group, time) not in before:
-                    continue
-                compared += 1
-                if cells := _shift(before[group, time], after, measure):
-                    when = "" if time == TIMELESS else f" at {years(time)}"
-                    what = f"{new.title}, {new.group_name(group)}: {measure.name}{when}"
-                    name = Cell(what, notes=[f"{new.describe(method)}."])
-                    size = abs(value_of(cells[-1].text) or 0)
-                    shifts.append(((measure.is_proportion, size), Row([name, *cells])))
+    compared = len(pairs)
+    for own in pairs:
+        cells = _cells(own)
+        if cells[0].text != cells[1].text:
+            size, name = abs(value_of(cells[-1].text) or 0), Cell(own.name, notes=[f"{own.how}."])
+            shifts.append(((own.method.shown.is_proportion, size), Row([name, *cells])))
     if not compared:
         yield Paragraph("The two editions have no estimate in common.")
         return
@@ -109,13 +117,11 @@ def _estimates(pairs: Pairs) -> Iterator[Block]:
         )
 
 
-def _shift(before: Record, after: Record, measure: Measure) -> list[Cell]:
-    """Nothing if the two read the same. The change is that of the numbers as shown."""
-    cells = [estimate_cell(record, measure) for record in (before, after)]
-    if cells[0].text == cells[1].text:
-        return []
-    change = _change(cells, measure.decimals)
-    change.notes = caution_notes([before["note"], after["note"]])
+def _cells(pair: Pair) -> list[Cell]:
+    """The change is that of the numbers as shown."""
+    cells = [estimate_cell(record, pair.method.shown) for record in (pair.before, pair.after)]
+    change = _change(cells, pair.method.shown.decimals)
+    change.notes = caution_notes([pair.before["note"], pair.after["note"]])
     return [*cells, change]
 
 

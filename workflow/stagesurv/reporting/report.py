@@ -76,7 +76,7 @@ def write_report(
     if settings.compare_with:
         with problems_at("report.compare_with: "):
             last = Edition.load(base / settings.compare_with)
-        shifts = changes(last, Edition(edition, [own.results for own in whole]), publish=True)
+        shifts = changes(last, Edition(edition, analyses), publish=True)
         checks.insert(0, Section("Since the last edition", "changes", shifts))
     with speaking(language_of(settings, base)):
         document = _document(edition, settings, sites, entries, checks, Gallery(folder, "figures"))

@@ -53,5 +53,5 @@ def test_every_figure_comes_with_its_picture_and_data(demonstration):
 
 def test_the_methods_come_from_the_config(demonstration):
     text = web_text(demonstration / "report")
-    for words in ("follow-up during 2013–2017", "imputed 20 times", "with 5 df", "ICSS 1", "grade"):
+    for words in ("follow-up during 2013–2017", "imputed 20 times", "5 to 7 df", "ICSS 1", "grade"):
         assert words in text

@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import replace
+from itertools import groupby
 
 import numpy as np
 import pandas as pd
@@ -57,7 +58,7 @@ def edition_of(analyses, **report):
         "analyses": {own.name: own.settings for own in analyses},
         "report": conform(report, schema_of(ReportSettings)),
     }
-    rows = sum(own.facts["selected"] for own in analyses)
+    rows = sum(own.facts.get("selected", 0) for own in analyses)
     return {
         "analyses": [own.name for own in analyses],
         "config": config,
@@ -80,7 +81,9 @@ def save_results(folder, analyses, **report):
 def publish(folder, analyses, **report):
     """Write folder/report, and return its document."""
     edition = edition_of(analyses, **report)
-    chapters = [folder / "chapters" / own.name for own in analyses]
-    for own, chapter in zip(analyses, chapters, strict=True):
-        write_chapter([own], parse(ReportSettings, report), chapter)
+    sites = (own for own in analyses if own.facts.get("gathered") != "entry")
+    units = [list(own) for _, own in groupby(sites, lambda a: (a.facts["entry"], a.facts["level"]))]
+    chapters = [folder / "chapters" / own[-1].name for own in units]
+    for own, chapter in zip(units, chapters, strict=True):
+        write_chapter(own, parse(ReportSettings, report), chapter, folder)
     return write_report(edition, analyses, chapters, folder, folder / "report")

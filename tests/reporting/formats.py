@@ -7,6 +7,7 @@ import docx
 import openpyxl
 import pypdf
 
+from stagesurv.reporting.document import to_json
 from stagesurv.reporting.language import _, current, unlocalised
 
 
@@ -131,3 +132,21 @@ def assert_typeset(tables, text, label):
             place = next(places, None)
             assert place is not None, f"the PDF's table {number} lacks the row {row}"
             place += len(row)
+
+
+def texts_of(value):
+    if isinstance(value, dict):
+        skipped = ("kind", "anchor", "path", "link", "analyses", "site")
+        value = [own for key, own in value.items() if key not in skipped]
+    if isinstance(value, list):
+        return {text for own in value for text in texts_of(own)}
+    return {value} if isinstance(value, str) else set()
+
+
+def left_in_english(english, other):
+    """The phrases that two documents share."""
+    one, two = (
+        {p for text in texts_of(to_json(own.sections)) for p in re.findall(r"[a-z]+ [a-z]+", text)}
+        for own in (english, other)
+    )
+    return one & two

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from stagesurv.analysis.plan import Plan
+from stagesurv.commands.fonts import font_doubts
 from stagesurv.commands.formulas import formula_doubts
 from stagesurv.commands.terminal import WIDTH, printable, shortened, wrapped
 from stagesurv.errors import Doubt, InputError
@@ -43,7 +44,7 @@ def doubt_lines_within(doubts: Sequence[Doubt], room: int) -> list[str]:
 
 
 def doubts_of(run: Run, plan: Plan) -> list[Doubt]:
-    return [*run.doubts, *plan.doubts, *formula_doubts(plan)]
+    return [*run.doubts, *plan.doubts, *formula_doubts(plan), *font_doubts(run, plan)]
 
 
 def refuse_doubts(doubts: Sequence[Doubt]) -> None:

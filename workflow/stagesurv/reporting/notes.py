@@ -116,6 +116,8 @@ SAID = (
     N_("a stage has no estimate"),
     N_("too few of the sites have an estimate"),
     N_("small sites without an estimate in every period are left out"),
+    N_("Cox model"),
+    N_("reference-adjusted"),
     N_("Pohar Perme"),
     N_("Ederer II"),
     N_("flexible parametric model"),

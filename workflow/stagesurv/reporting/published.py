@@ -7,6 +7,7 @@ import pandas as pd
 
 from stagesurv.analysis.description import is_stage, main_variable
 from stagesurv.columns import EVERYONE, KEY_COLUMNS
+from stagesurv.publication.grounds import INSTEAD
 from stagesurv.reporting.document import Cell
 from stagesurv.reporting.figures.style import (
     EVERYONE_LOOK,
@@ -103,6 +104,9 @@ class Published:
             if len(rows):
                 rows = rows[pd.Series(self.groups_of(rows), rows.index).isin(self.groups)]
                 shown = published_rows(rows, self.by, self.rules, curves=name == "curves")
+                if self.gathered == "site":
+                    # Advice for the analyst, who has it in estimates.csv.
+                    shown["note"] = shown["note"].str.replace(f". {INSTEAD}", "", regex=False)
                 grouped = shown.groupby(list(KEY_COLUMNS), sort=False)
                 self._tables[name] = {Method(*keys): own for keys, own in grouped}
         return self._tables[name]

@@ -45,7 +45,7 @@ def advance(character: str, bold: bool) -> float:
 
 
 def _not_bundled(text: str) -> set[str]:
-    drawn = (own for own in set(text) if unicodedata.category(own)[0] not in "CZ")
+    drawn = (own for own in set(text) if unicodedata.category(own) not in ("Cc", "Cf", "Zs"))
     return {own for own in drawn if not _bundled(False).get_char_index(ord(own))}
 
 

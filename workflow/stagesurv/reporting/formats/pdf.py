@@ -26,7 +26,7 @@ from stagesurv.reporting.text import WITHHELD, plain
 TEMPLATE = Path(__file__).parent / "templates" / "document.typ"
 PAPERS = {"a4": "a4", "letter": "us-letter"}
 # In points.
-TEXT_WIDTH, DIGIT, LEAST_GAP, WIDEST_HEADING = 476, 4.2, 10, 66
+TEXT_WIDTH, DIGIT, LEAST_GAP, WIDEST_HEADING = 476, 4.2, 10, 84
 # A longer run of letters than this may not fit its column, so it may be broken.
 UNBROKEN = re.compile(r"[^\s\u200b]{22,}")
 
@@ -89,14 +89,17 @@ def _table(table: Table, anchors: set[str]) -> dict[str, Any]:
 
     stacked = DIGIT * sum(table.widths()) + LEAST_GAP * count > TEXT_WIDTH
     widths = [DIGIT * own for own in table.widths(stacked=stacked)]
-    spare = (TEXT_WIDTH - sum(widths)) / count
-    wraps = [
-        max(width, min(width + spare - LEAST_GAP, WIDEST_HEADING))
+    spare = TEXT_WIDTH - sum(widths) - LEAST_GAP * count
+    # A long heading takes what room there is to fit on two lines.
+    wanted = [
+        max(min(DIGIT * (len(name) / 2 + 3), WIDEST_HEADING) - width, 0.1)
         if is_numeric and DIGIT * len(name) > width
         else 0
         for name, width, is_numeric in zip(table.columns, widths, numeric, strict=True)
     ]
-    spare -= sum(max(wrap - width, 0) for wrap, width in zip(wraps, widths, strict=True)) / count
+    granted = min(max(spare, 0) / (sum(wanted) or 1), 1)
+    wraps = [more and width + granted * more for width, more in zip(widths, wanted, strict=True)]
+    spare = (spare - granted * sum(wanted)) / count
     return {
         "kind": "Table",
         "label": table.label,
@@ -111,7 +114,7 @@ def _table(table: Table, anchors: set[str]) -> dict[str, Any]:
         ],
         "wraps": wraps,
         "stacked": stacked,
-        "gap": min(max(spare - 8, 2), 26),
+        "gap": min(max(spare + 2, 2), 26),
         "rows": [{"strong": r.strong, "cells": list(map(cell_of, r.cells))} for r in table.rows],
         "footnotes": [[letter, _breakable(note)] for note, letter in letters.items()],
     }

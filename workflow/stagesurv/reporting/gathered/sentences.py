@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
-from stagesurv.publication.support import PASSED
+from stagesurv.publication.support import PASSED, cautions_in
 from stagesurv.reporting.exhibits import Record
 from stagesurv.reporting.gathered.estimates import (
     ALL,
@@ -91,6 +91,9 @@ def _spread(site: Estimates, view: View) -> Iterator[str]:
 
 def _regions(site: Estimates, view: View) -> Iterator[str]:
     judged = {cut: own for (cut, time), own in site.funnel.items() if time == site.time}
+    judged = {
+        cut: own for cut, own in judged.items() if own["flag"] or not cautions_in([own["note"]])
+    }
     if not judged:
         return
     quoter, by, told = _quoter(site), site.by(view.others).strip(), []
@@ -106,7 +109,7 @@ def _regions(site: Estimates, view: View) -> Iterator[str]:
         told += [filled(text, by=by, names=joined(names))] if names else []
     if not told:
         text = _("{by}, no estimate differed from the whole by more than chance explains", by=by)
-        told = [quoter.starred(text, *judged.values())]
+        told = [text]
     told += [_("Groups without a reliable estimate are left aside")] * (
         len(judged) < len(site.groups(view))
     )

@@ -94,7 +94,7 @@ def _fixed_mix() -> str:
 
 
 def over_time(site: Estimates, view: View, title: str = "") -> list[Table]:
-    """The headline has every time. Other views have one, and stage has its shares too."""
+    """Everyone has every time, and groups have the main one. Stage has its shares too."""
     assert site.lead
     groups, records = site.groups(view), site.chief()
     periods = site.periods_of(groups)
@@ -118,11 +118,9 @@ def over_time(site: Estimates, view: View, title: str = "") -> list[Table]:
 
     rows, remarks = [], list[str]()
     for time in times:
-        rows += [heading(years(time))] * (len(groups) > 1 and not view.others)
-        names = [
-            site.name(cut) if len(groups) > 1 or view.others else years(time) for cut in groups
-        ]
-        rows += [row(name, records, cut, time) for name, cut in zip(names, groups, strict=True)]
+        for cut in groups if time == site.time else [ALL]:
+            name = [years(time)] * (not view.others) + [site.name(cut)] * bool(cut)
+            rows.append(row(", ".join(name), records, cut, time))
     what = site.lead.shown
     if shares := list(_shares(site, view, periods, has_slopes)):
         if any((period, ALL, site.time) in _standardised(site) for period in periods):
@@ -134,7 +132,7 @@ def over_time(site: Estimates, view: View, title: str = "") -> list[Table]:
     table = Table(
         title or titled(_("{subject}, over time", subject=subject), site.analysis.title),
         [
-            site.title(variables) or _("Time"),
+            site.title(variables) if view.others else _("Time"),
             *map(period_title, periods),
             *[_("Change a year (points)")] * has_slopes,
         ],

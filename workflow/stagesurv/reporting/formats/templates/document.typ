@@ -61,7 +61,7 @@
   let (width, has-numbers) = (own.columns.len(), own.numeric.contains(true))
   let heads = if own.spanners.len() > 0 { 2 } else { 1 }
   let head(name) = text(size: 8.5pt, weight: "bold", fill: muted, name)
-  let is-short = own.rows.len() + own.footnotes.len() <= 18
+  let is-short = own.rows.len() <= 10
   block(breakable: not is-short, above: 1.4em, below: 1.3em, {
     title-of(own)
     set text(size: 9pt, number-width: "tabular")

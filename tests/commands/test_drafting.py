@@ -22,17 +22,17 @@ def test_a_draft_of_clear_files_runs(desk):
 def test_a_column_of_icd_codes_drafts_the_annual_report(desk):
     codes = desk.cases.site.map({"Breast": "C50.9", "Colon": "C187", "Lung": "C34"})
     counties = np.where(desk.cases.index % 2, "North", "South")
-    drafted = desk.draft(without=["icd10"], death_icd=codes, ICD10=codes, county=counties)
+    drafted = desk.draft(without=["topography"], death_icd=codes, ICD10=codes, county=counties)
     assert drafted["variables"]["icd10"] == {"column": "ICD10"}
     asked = {"site": "icd10", "region": "region", "stage": "stage", "times": [1, 5, 10]}
     assert yaml.safe_load(desk.text)["annual_report"] == asked
     said = desk.command("check")[1]
     assert "annual_report 5 sites of" in said
     assert "periods 2005-2007 cohort, 2008-2012 cohort and period, 2013-2017 period" in said
-    desk.draft(without=["site", "icd10"], topography=codes, morphology=8140)
+    desk.draft(without=["site"], topography=codes, morphology=8140)
     assert "ICD-O-3" in desk.mark("morphology:")
     assert "annual_report_colorectal" in desk.plan().units
-    desk.draft(without=["site", "icd10"])
+    desk.draft(without=["site", "topography"])
     assert list(desk.analyses()) == ["survival"]
 
 

@@ -78,6 +78,13 @@ def _table_path(folder: Path, analysis: str, table: str) -> Path:
     return folder / f"{analysis}.csv" if table == ESTIMATES else folder / analysis / f"{table}.csv"
 
 
+def as_saved(table: pd.DataFrame) -> pd.DataFrame:
+    """With its numbers as a file has them."""
+    floats = (name for name in table if table[name].dtype.kind == "f")
+    texts = {name: _written(table[name]) for name in floats}
+    return table.assign(**{k: np.where(v == "", "nan", v).astype(float) for k, v in texts.items()})
+
+
 def _written(numbers: pd.Series) -> np.ndarray:
     """Most columns repeat a few values, so each is formatted once."""
     codes, distinct = pd.factorize(numbers.to_numpy())

@@ -9,7 +9,7 @@ from stagesurv.analysis.gathering.site import gathered_settings
 from stagesurv.analysis.gathering.slopes import slopes
 from stagesurv.analysis.plan import Gathered
 from stagesurv.analysis.tabulating import stacked
-from stagesurv.results import ESTIMATES, AnalysisResults
+from stagesurv.results import ESTIMATES, AnalysisResults, as_saved
 from stagesurv.settings.base import as_written
 
 # The sites keep their other tables, such as the curves, to themselves.
@@ -21,8 +21,9 @@ JOINED = (
 
 def join_sites(name: str, entry: Gathered, sites: Sequence[AnalysisResults]) -> AnalysisResults:
     settings, variables = entry.settings, list(entry.settings.gathered_columns)
+    # A job reads the sites' files, and one process must get the same.
     tables = {
-        table: stacked([own.tables[table] for own in sites if table in own.tables])
+        table: as_saved(stacked([own.tables[table] for own in sites if table in own.tables]))
         for table in JOINED
     }
     if settings.index:

@@ -4,7 +4,7 @@ import shutil
 import pytest
 from filelock import FileLock
 
-from stagesurv import paths
+from tests.shared_data import ANALYSES_EXAMPLE
 from tests.workflow.commands import stagesurv
 from tests.workflow.project import Project
 
@@ -35,7 +35,7 @@ def made_once(tmp_path_factory):
 def demonstration(made_once):
     """The demonstration's results folder. Tests must not change it."""
     return made_once(
-        "demonstration", lambda to: stagesurv("run", paths.DEMONSTRATION, "--results", to)
+        "demonstration", lambda to: stagesurv("run", ANALYSES_EXAMPLE, "--results", to)
     )
 
 

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 ROOT = Path(__file__).resolve().parents[1]
+ANALYSES_EXAMPLE = ROOT / "config" / "examples" / "analyses.yaml"
 SHARED = ROOT.parent / "shared"
 DATA = SHARED / "data"
 

@@ -14,7 +14,10 @@ import subprocess
 import sys
 import tempfile
 import time
+from functools import partial
 from pathlib import Path
+
+import yaml
 
 from stagesurv import paths
 from stagesurv.studies.populations import simulate_population
@@ -23,11 +26,24 @@ from tests.benchmarks.whole_job import ANALYSIS, write_colon, write_config
 FIRST_RELEASE = "2ff2c28"
 
 
-def write_nation(folder):
-    simulated = simulate_population("nation")
+def write_nation(folder, patients=None):
+    simulated = simulate_population("nation", patients)
     simulated.cases.to_csv(folder / "cases.csv", index=False)
     simulated.life_table.to_csv(folder / "life_table.csv", index=False)
     shutil.copy(Path(__file__).with_name("national.yaml"), folder / "config.yaml")
+
+
+def write_annual(folder, patients=None):
+    """The same nation's annual report, which the first release cannot be asked for."""
+    write_nation(folder, patients)
+    config = yaml.safe_load((folder / "config.yaml").read_text())
+    variables = config["registry"]["variables"]
+    config["registry"]["variables"] = {
+        k: variables.get(k, {}) for k in ("icd10", "stage", "region")
+    }
+    del config["analyses"]
+    config["annual_report"] = {"site": "icd10", "stage": "stage", "region": "region"}
+    (folder / "config.yaml").write_text(yaml.safe_dump(config))
 
 
 def write_demonstration(folder):
@@ -46,6 +62,9 @@ WORKS = {
     "demonstration": write_demonstration,
     "five_million": write_five_million,
     "national": write_nation,
+    "annual": write_annual,
+    "annual_tenfold": partial(write_annual, patients=6_000_000),
+    "annual_demonstration": lambda folder: shutil.copy(paths.DEMONSTRATION, folder),
 }
 
 
@@ -110,7 +129,7 @@ def main(top, works, only):
             make = f"from {__spec__.name} import *; WORKS[{work!r}](Path({str(folder)!r}))"
             subprocess.run([sys.executable, "-c", make], check=True)
         kept = folder / "first.json"
-        if only != "now" and not kept.exists():
+        if only != "now" and not kept.exists() and not work.startswith("annual"):
             first = figures_of(check_out_first_release(top / FIRST_RELEASE), folder, "first")
             kept.write_text(json.dumps(first))
         if kept.exists():

@@ -8,9 +8,9 @@ import time
 import pandas as pd
 import yaml
 
-from stagesurv import paths
 from stagesurv.settings.yaml_text import read_yaml
 from stagesurv.studies.populations import simulate_population
+from tests.shared_data import ANALYSES_EXAMPLE
 from tests.workflow.commands import stagesurv
 
 ANALYSIS = {
@@ -42,8 +42,8 @@ def write_colon(folder, patients):
 
 
 def write_config(folder, analysis):
-    demonstration = read_yaml(paths.DEMONSTRATION)
-    config = {key: demonstration[key] for key in ("seed", "registry", "life_table")}
+    example = read_yaml(ANALYSES_EXAMPLE)
+    config = {key: example[key] for key in ("seed", "registry", "life_table")}
     config["analyses"] = {"survival": analysis}
     (folder / "config.yaml").write_text(yaml.safe_dump(config, sort_keys=False))
 

@@ -1,17 +1,17 @@
 import pytest
 
-from stagesurv import paths
 from stagesurv.errors import InputError
 from stagesurv.settings.config import load_config
 from stagesurv.settings.yaml_text import encoding_doubts
+from tests.shared_data import ANALYSES_EXAMPLE
 
-DEMONSTRATION = paths.DEMONSTRATION.read_text(encoding="utf-8")
+EXAMPLE = ANALYSES_EXAMPLE.read_text(encoding="utf-8")
 
 
 def load(tmp_path, old="", new="", encoding="utf-8"):
-    assert old in DEMONSTRATION
+    assert old in EXAMPLE
     path = tmp_path / "config.yaml"
-    path.write_text(DEMONSTRATION.replace(old, new, 1), encoding=encoding, newline="\r\n")
+    path.write_text(EXAMPLE.replace(old, new, 1), encoding=encoding, newline="\r\n")
     return load_config(path)
 
 

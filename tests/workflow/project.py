@@ -6,9 +6,9 @@ from contextlib import contextmanager
 import pandas as pd
 import yaml
 
-from stagesurv import paths
 from stagesurv.settings.yaml_text import read_yaml
 from stagesurv.studies.populations import simulate_population
+from tests.shared_data import ANALYSES_EXAMPLE
 from tests.workflow.commands import contents, logs, snakemake, stagesurv
 
 
@@ -23,8 +23,8 @@ class Project:
         cases = simulated.cases
         cases[cases.site != "Breast"].to_csv(self.folder / "cases.csv", index=False)
         simulated.life_table.to_csv(self.folder / "life_table.csv", index=False)
-        demonstration = read_yaml(paths.DEMONSTRATION)
-        config = {key: demonstration[key] for key in ("seed", "registry", "life_table")}
+        example = read_yaml(ANALYSES_EXAMPLE)
+        config = {key: example[key] for key in ("seed", "registry", "life_table")}
         config["analyses"] = {
             "colon": {
                 "select": {"site": "Colon"},

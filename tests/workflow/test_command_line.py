@@ -101,7 +101,7 @@ def test_a_doubt_stops_a_strict_run_and_otherwise_ends_it_and_is_in_the_report(f
     finished.config.write_text(text, encoding="cp1252")
     before = finished.report()
     assert not finished.run("--strict", succeeds=False)
-    assert "Save the config as UTF-8" in finished.done.stderr
+    assert "Save the config as UTF-8" in " ".join(finished.done.stderr.split())
     assert finished.report() == before
     finished.run()
     assert "config.yaml: is not UTF-8" in finished.done.stdout

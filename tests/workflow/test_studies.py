@@ -5,10 +5,9 @@ import pandas as pd
 import pytest
 import yaml
 
-from stagesurv import paths
 from stagesurv.settings.yaml_text import read_yaml
 from stagesurv.studies.populations import registry
-from tests.shared_data import ROOT
+from tests.shared_data import ANALYSES_EXAMPLE, ROOT
 from tests.workflow.commands import logs, stagesurv, table
 
 EXAMPLES = ROOT / "config" / "examples"
@@ -25,7 +24,7 @@ def test_the_simulated_examples_pass_their_check(name):
 
 
 def test_imputation_recovers_the_truth_and_complete_records_do_not(tmp_path):
-    config = read_yaml(paths.DEMONSTRATION)
+    config = read_yaml(ANALYSES_EXAMPLE)
     config["simulate"]["patients"] = 150_000
     config["analyses"] = {
         "colon": {

@@ -36,7 +36,9 @@ class AvoidableDeaths:
         """One beside each difference in net survival."""
         groups = {group.labels: group for group in self.analysis.groups(filled)}
         sums = {labels: self.estimator.sums_of(group) for labels, group in groups.items()}
-        differences = {(c.labels, c.standard): c for c in estimated if c.versus}
+        differences = {
+            (c.labels, c.standard): c for c in estimated if c.measure == "net_survival_difference"
+        }
         for labels, reference, _ in self.analysis.comparisons():
             survivors = self._expected_survivors(groups[labels])
             for asked in self.analysis.standards:

@@ -62,7 +62,8 @@ class Cox(Estimator):
     title = "Cox model"
     needs_life_table = False
     options_type = CoxOptions
-    effort = 4
+    # Under late entry lifelines passes over all patients at each time of death.
+    effort = 20
 
     @classmethod
     def check(cls, options: CoxOptions, patients: pd.DataFrame, by: Sequence[str]) -> list[str]:

@@ -63,9 +63,9 @@ def covariates_of(
 
 def problems_of(options: CoxOptions, patients: pd.DataFrame, by: Sequence[str]) -> Iterator[str]:
     given = options.covariates
-    each = given.items() if isinstance(given, Mapping) else ()
-    same = {name: CovariateOptions(**as_written(own)) for name, own in each}
-    asked = same if isinstance(given, Mapping) else given
+    asked = dict.fromkeys(covariates_of(options, patients, by), CovariateOptions())
+    for name, own in given.items() if isinstance(given, Mapping) else ():
+        asked[name] = CovariateOptions(**as_written(own))
     yield from option_problems(ModelOptions(covariates=asked), patients, by)
     choices = [name for name in categorical_variables(patients) if name != "cause"]
     for name in options.strata:

@@ -13,7 +13,9 @@ from stagesurv.reporting.language import language_of, speaking
 from stagesurv.reporting.published import Published
 from stagesurv.reporting.sections import survival, trends
 from stagesurv.reporting.sections.diagnostics import diagnostics
+from stagesurv.reporting.sections.intervals import intervals
 from stagesurv.reporting.sections.quality import quality
+from stagesurv.reporting.sections.ratios import further_ratios, ratios
 from stagesurv.reporting.sections.sensitivity import sensitivity
 from stagesurv.results import AnalysisResults
 from stagesurv.settings.report import ReportSettings
@@ -50,6 +52,9 @@ def write_chapter(
         with speaking(language):
             own = survival.results(first, gallery)
         parts = {name: make(first, gallery) for name, (_title, make) in APPENDIX.items()}
+    with speaking(language):
+        own += ratios(analyses[-1], gallery)
+    parts["further"] += [*further_ratios(analyses), *(t for a in analyses for t in intervals(a))]
     folder.mkdir(parents=True, exist_ok=True)
     blocks = {name: to_json(part) for name, part in {"results": own, **parts}.items()}
     (folder / BLOCKS).write_text(json.dumps(blocks), encoding="utf-8")

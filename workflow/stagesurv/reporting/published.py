@@ -148,7 +148,8 @@ class Published:
         )
 
     def describe(self, method: Method, *, estimator: bool = True) -> str:
-        parts = [estimator_title(method.estimator)] * estimator + [standard_title(method.standard)]
+        parts = [estimator_title(method.estimator, self.settings)] * estimator
+        parts.append(standard_title(method.standard))
         parts += [_(MISSING_DATA[method.missing_data])] * bool(self.imputed_variables)
         return capitalised("; ".join(parts))
 

@@ -2,7 +2,8 @@
 
 import json
 import shutil
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import chain, product
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +19,7 @@ from stagesurv.reporting.document import (
     Section,
     cells_of,
 )
-from stagesurv.reporting.exhibits import Gallery
+from stagesurv.reporting.exhibits import Gallery, Record
 from stagesurv.reporting.explorer.page import write_web
 from stagesurv.reporting.formats.pdf import write_pdf
 from stagesurv.reporting.formats.word import write_word
@@ -32,9 +33,11 @@ from stagesurv.reporting.published import Published
 from stagesurv.reporting.sections.methods import cautions_in_full, methods
 from stagesurv.reporting.sections.overview import brief_methods, data_quality, publication_rules
 from stagesurv.reporting.sections.provenance import provenance, provenance_record
+from stagesurv.reporting.sections.ratios import listed_ratios
 from stagesurv.reporting.sections.registry import registry
 from stagesurv.reporting.sections.summary import Summary
 from stagesurv.reporting.text import csv_number, plain, titled, write_csv
+from stagesurv.reporting.wording import Measure
 from stagesurv.results import AnalysisResults
 from stagesurv.settings.report import ReportSettings
 
@@ -183,11 +186,15 @@ def _write_estimates(analyses: Sequence[Published], path: Path) -> None:
             measure.unit,
             row["note"],
             row["support"],
+            row.get("term", ""),
         ]
         for own in analyses
-        for method, rows in own.table().items()
-        for measure in [method.shown]
-        for row in rows.to_dict("records")
+        for measure, row in chain(_listed(own), listed_ratios(own))
     ]
     header = ["analysis", *KEY_COLUMNS, *variables, "versus", "time", *numbers, "unit", "note"]
-    write_csv(path, [*header, "support"], lines)
+    write_csv(path, [*header, "support", "term"], lines)
+
+
+def _listed(analysis: Published) -> Iterator[tuple[Measure, Record]]:
+    for method, rows in analysis.table().items():
+        yield from product([method.shown], rows.to_dict("records"))

@@ -13,7 +13,7 @@ from stagesurv.estimation.estimators import find_estimator
 from stagesurv.reading.life_table_labels import FEMALE, MALE, sex_of
 from stagesurv.reporting.language import N_, _, current, localised, ngettext
 from stagesurv.reporting.text import capitalised, plain, span, years
-from stagesurv.settings.analyses import Period
+from stagesurv.settings.analyses import AnalysisSettings, Period
 from stagesurv.settings.gathering import BY_SITE
 from stagesurv.settings.report import Label
 
@@ -121,6 +121,7 @@ MEASURES = {
     "excess_hazard": Measure(N_("excess hazard"), N_("deaths per 100 person-years"), decimals=2),
     "life_expectancy": Measure(N_("life expectancy at diagnosis"), N_("years"), 1),
     "life_expectancy_lost": Measure(N_("life expectancy lost"), N_("years"), 1),
+    "avoidable_deaths": Measure(N_("avoidable deaths"), N_("number"), 1, decimals=0, start=0),
 }
 SURVIVALS = {"observed": N_("overall survival"), "cause_specific": N_("cause-specific survival")}
 
@@ -136,6 +137,9 @@ def measure_of(estimator: str, measure: str) -> Measure:
         base, time = measure_of(estimator, given[1]), float(given[2])
         name = _("{measure} of those alive {when}", measure=base.name, when=at_time(time))
         return replace(base, name=name, start_time=time)
+    if estimator == "reference_adjusted":
+        base = measure_of("observed", measure)
+        return replace(base, name=_("reference-adjusted {measure}", measure=base.name))
     if measure == "survival" and estimator in SURVIVALS:
         return replace(MEASURES[measure], name=_(SURVIVALS[estimator]))
     own = MEASURES.get(measure, Measure(measure.replace("_", " "), "", 1, 3))
@@ -158,7 +162,10 @@ def time_title(time: float, given: float = 0) -> str:
     )
 
 
-def estimator_title(name: str) -> str:
+def estimator_title(name: str, settings: AnalysisSettings | None = None) -> str:
+    views = settings.each_view.values() if settings else ()
+    if any(view.estimators.get(name, {}).get("actuarial_months") for view in views):
+        return _("actuarial Ederer II") if name == "ederer2" else _("actuarial, all causes")
     try:
         return _(find_estimator(name).title)
     except InputError:

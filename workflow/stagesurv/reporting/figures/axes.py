@@ -73,6 +73,36 @@ def linear_scale(
     return Scale(low, high, {mark: tick_label(mark) for mark in shown})
 
 
+class LogScale(Scale):
+    """`low`, `high` and the ticks are ratios."""
+
+    def __call__(self, values: Any) -> Any:
+        share = np.log(np.clip(np.asarray(values, dtype=float), self.low, self.high) / self.low)
+        return self.start + share / np.log(self.high / self.low) * (self.end - self.start)
+
+    def thinned(self, length: float, room: float = 0) -> "Scale":
+        """Outward from 1, leaving out each tick whose label would touch the last."""
+        place, kept = self.placed(0, length), [1.0]
+        for tick in sorted(self.ticks, key=lambda own: abs(np.log(own))):
+            if np.abs(place(kept) - place(tick)).min() >= self.widest_label + LEAST_GAP:
+                kept.append(tick)
+        return replace(self, ticks={tick: self.ticks[tick] for tick in sorted(kept)})
+
+
+def log_scale(ratios: Any, limits: Any) -> Scale:
+    """Over 1 and the ratios, and their intervals' limits unless those lie far beyond."""
+    drawn = np.append(ratios, 1.0)
+    drawn = drawn[drawn > 0]
+    ends = np.clip(np.append(drawn, limits), drawn.min() / 3, drawn.max() * 3)
+    low, high = np.nanmin(ends) / 1.1, np.nanmax(ends) * 1.1
+    if high / low < 5:
+        ticks = linear_scale([low, high], 6, outward=False).ticks | {1.0: "1"}
+        return LogScale(low, high, {tick: ticks[tick] for tick in sorted(ticks)})
+    steps = (1, 2, 5) if high / low < 500 else (1,)
+    marks = (round(step * 10.0**power, 10) for power in range(-6, 7) for step in steps)
+    return LogScale(low, high, {own: tick_label(own) for own in marks if low <= own <= high})
+
+
 def tick_label(value: float) -> str:
     return localised(f"{value:,.10g}").replace("-", "−")
 

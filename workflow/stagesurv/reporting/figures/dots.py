@@ -15,6 +15,7 @@ from stagesurv.reporting.figures.axes import (
     draw_titles,
     draw_x_axis,
     linear_scale,
+    log_scale,
 )
 from stagesurv.reporting.figures.canvas import Canvas, wrapped
 from stagesurv.reporting.figures.chart import WIDE, Chart, cautioned, draw_stars
@@ -35,6 +36,7 @@ class Dots(Chart):
 
     include: Sequence[float] = ()
     reference: float | None = None
+    logarithmic: bool = False
     legend: bool = True
     # One dot to a row, each with its value, however many rows there are.
     is_ranking: bool = False
@@ -60,6 +62,8 @@ class Dots(Chart):
         scale = linear_scale(
             [*self.values.to_numpy(float).ravel(), *fixed], 10 if self.is_ranking else 5
         )
+        if self.logarithmic:
+            scale = log_scale(self.data["value"], self.values.to_numpy(float))
         overhang = scale.widest_label / 2 + 2
         gap = 2 * overhang + 2
         length = (width - margin - overhang - gap * (columns - 1)) / columns

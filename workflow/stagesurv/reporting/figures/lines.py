@@ -14,6 +14,7 @@ from stagesurv.reporting.figures.axes import (
     draw_label,
     draw_titles,
     linear_scale,
+    log_scale,
     tick_label,
 )
 from stagesurv.reporting.figures.canvas import Canvas, wrapped
@@ -42,6 +43,7 @@ class Lines(Chart):
     include: Sequence[float] = ()
     # A value to rule a line at.
     reference: float | None = None
+    logarithmic: bool = False
     markers: bool = False
     legend: bool = True
     most_columns: int = 3
@@ -121,6 +123,8 @@ class Lines(Chart):
         fixed = [*self.include, *([] if self.reference is None else [self.reference])]
         drawn = np.append(data["value"].dropna(), fixed)
         limits = data.reindex(columns=["lower", "upper"]).to_numpy(float).ravel()
+        if self.logarithmic:
+            return log_scale(drawn, limits)
         if self.include and len(drawn):
             slack = 0.5 * np.ptp(drawn) or np.inf
             limits = np.clip(limits, drawn.min() - slack, drawn.max() + slack)

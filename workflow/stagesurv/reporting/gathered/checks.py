@@ -62,11 +62,18 @@ def _table(site: Estimates, view: View, methods: list[Method]) -> list[Table]:
             count = site.count_cell(cut, "n", records=records)
             rows.append(Row([Cell(site.name(cut)), count, *cells]))
     columns = view.others or view.columns
+    references = {own["versus"] for own in site.exact(methods[0]).values() if own["versus"]}
+    against = [plain(f"Against {own}") for own in sorted(references) if own.startswith(columns)]
     table = Table(
         f"{measure.label}{site.by(columns)}: {site.analysis.title}, {period_title(site.last)}",
         [site.title(columns) or "Group", "Patients followed", *time_columns(times, measure)],
         rows,
-        caption(site.analysis.with_intervals(estimator_title(methods[0].estimator))),
+        caption(
+            site.analysis.with_intervals(
+                estimator_title(methods[0].estimator, site.analysis.settings)
+            ),
+            *against,
+        ),
     )
     return narrowed(table, MOST_TIMES, 2)
 

@@ -200,7 +200,7 @@ class Estimates:
     def how(self, records: Iterable[Record | None]) -> str:
         """The method of these estimates, with their approach if they share one."""
         known = list(filter(None, records))
-        parts = [estimator_title(own["estimator"]) for own in known]
+        parts = [estimator_title(own["estimator"], self.analysis.settings) for own in known]
         approaches = {own["approach"] for own in known}
         parts += [_(APPROACHES[approaches.pop()])] if len(approaches) == 1 else []
         parts += [standard_title(own["standard"]) for own in known]

@@ -3,17 +3,17 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-import msgspec
-
 from stagesurv.cohort.standards import standard_name
 from stagesurv.columns import DAYS_PER_YEAR
 from stagesurv.estimation.estimators import find_estimator
+from stagesurv.publication.grounds import VAGUEST_RATIO
 from stagesurv.reporting.document import Block, Bullets, Paragraph
 from stagesurv.reporting.publication.rules import Rules
 from stagesurv.reporting.published import Published
 from stagesurv.reporting.text import joined, number, plain, sentence, years
 from stagesurv.reporting.wording import dates, standard_title
 from stagesurv.settings.gathering import BY_SITE
+from stagesurv.settings.schema import parse
 
 METHODS = {
     "logistic": "logistic regression",
@@ -63,6 +63,10 @@ def _caution_limits(rules: Rules) -> list[tuple[float, str]]:
         (rules.caution_effective_at_risk, "effectively fewer than {:g} patients were at risk"),
         (100 * rules.caution_heaviest_patient, "over {:g} points of it rested on one patient"),
         (rules.caution_leverage, "one death would move it by over {:g} standard errors"),
+        (
+            VAGUEST_RATIO * bool(rules.caution_leverage),
+            "it is a hazard ratio whose log has a standard error above {:g}",
+        ),
         (
             100 * rules.caution_uninformed_weight,
             "over {:g}% of its standard, or much beside its standard error, had nobody at risk",
@@ -124,9 +128,16 @@ def _design(analyses: Sequence[Published]) -> Iterator[str]:
         f"with {first.intervals}."
     )
     yield from _gathering(first) if first.gathered else ()
-    for name, options in settings.estimators.items():
-        method = find_estimator(name)
-        yield method.in_words(msgspec.convert(options, method.options_type))
+    # A gathered entry's options stand as they were written, and each view may have its own.
+    asked = (own for view in settings.each_view.values() for own in view.estimators.items())
+    yield from dict.fromkeys(
+        method.in_words(parse(method.options_type, options))
+        for name, options in asked
+        for method in [find_estimator(name)]
+    )
+    about = (own.facts.get("reference_table", {}).get("notes", ()) for own in analyses)
+    if notes := dict.fromkeys(note for own in about for note in own):
+        yield f"Of the reference population's table: {' '.join(notes)}"
     sites: dict[str, dict[str, None]] = {}
     for own in analyses:
         for name in filter("none".__ne__, map(standard_name, own.settings.standards)):
@@ -136,7 +147,7 @@ def _design(analyses: Sequence[Published]) -> Iterator[str]:
         is_alike = all(own.keys() == {a.level_title for a in analyses} for own in sites.values())
         each_one = (f"{name} for {joined(own)}" for name, own in sites.items())
         yield f"Estimates were {joined(sites) if is_alike else '; '.join(each_one)}."
-        if settings.estimators.keys() - {"flexible_parametric", "log_rank"}:
+        if settings.estimators.keys() - {"cox", "flexible_parametric", "log_rank"}:
             how = STANDARDISATIONS[settings.standardisation]
             yield f"Non-parametric ones were standardised {how}."
         if least := settings.merge_age_groups_below:

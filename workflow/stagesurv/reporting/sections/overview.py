@@ -84,7 +84,9 @@ def brief_methods(analyses: Sequence[Published], more: Sequence[str] = ()) -> li
 
 def _estimation(analyses: Sequence[Published]) -> Iterator[str]:
     leads = [own.lead for own in analyses if own.lead]
-    names = dict.fromkeys(estimator_title(own.estimator) for own in leads)
+    names = dict.fromkeys(
+        estimator_title(own.lead.estimator, own.settings) for own in analyses if own.lead
+    )
     sentences = [_("Method of estimation: {names}.", names="; ".join(names))] if names else []
     if any(own.measure == "net_survival" for own in leads):
         sentences.append(

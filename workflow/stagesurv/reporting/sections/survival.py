@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import pandas as pd
 
+from stagesurv.columns import AVOIDABLE
 from stagesurv.publication.support import CAUTION, NO_ESTIMATE, WITHHELD, judge
 from stagesurv.reporting.document import Block, Cell, Paragraph, Row, Table, heading, narrowed
 from stagesurv.reporting.exhibits import (
@@ -96,10 +97,17 @@ def _introduction(analysis: Published) -> str:
 
 
 def versus_of(analysis: Published, method: Method) -> str:
-    if not method.measure.endswith("_difference"):
+    if not method.measure.endswith(("_difference", AVOIDABLE)):
         return ""
     ((variable, level),) = analysis.settings.differences.items()
-    return _("Each group minus {level}", level=analysis.labels.level(variable, str(level)))
+    name = analysis.labels.level(variable, str(level))
+    if method.measure == AVOIDABLE:
+        text = _(
+            "Deaths that each group would be spared with the net survival of {level}", level=name
+        )
+        by_age = _("They are summed over the standard's age groups") * (method.standard != "none")
+        return caption(text, by_age)
+    return _("Each group minus {level}", level=name)
 
 
 def _curves(analysis: Published, method: Method, gallery: Gallery) -> list[Block]:
@@ -154,7 +162,7 @@ def _table(
             cells += [estimate_cell(records[own].get((group, t)), own.shown) for own, t in columns]
             is_total = group == analysis.everyone and bool(analysis.by)
             rows.append(Row([Cell(analysis.group_name(group)), *cells], is_total))
-    estimator = estimator_title(first.estimator)
+    estimator = estimator_title(first.estimator, analysis.settings)
     how = analysis.describe(first) if len(methods) == 1 else estimator
     remarks = [analysis.with_intervals(how), versus_of(analysis, first)]
     if counts:

@@ -37,7 +37,7 @@ from stagesurv.estimation.estimators.flexible_parametric.records import is_known
 NO_DEATHS, LEVEL_WITHOUT_DEATHS = "no deaths", "one of the two levels has no deaths"
 # With fewer deaths for each coefficient, ratios are exaggerated and intervals too narrow.
 DEATHS_PER_TERM = 5
-TOO_FEW = "no model could be fitted: too few deaths for its terms"
+TOO_FEW = "no model could be fitted: too few deaths"
 
 
 @dataclass(frozen=True)

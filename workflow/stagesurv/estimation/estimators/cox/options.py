@@ -86,5 +86,6 @@ def in_words(options: CoxOptions) -> str:
     return (
         f"Cox models of {deaths}, {groups}, had the covariates {covariates or 'none'}{strata}."
         f"{censored} They were fitted by lifelines, with Efron's method for ties. Proportional "
-        "hazards were checked by the score test of Grambsch and Therneau (1994)."
+        "hazards were checked by the score test of Grambsch and Therneau (1994). Hazard "
+        "ratios are not age-standardised, and are pooled over any imputations on the log scale."
     )

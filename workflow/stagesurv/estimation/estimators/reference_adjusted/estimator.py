@@ -14,6 +14,7 @@ S / W is constant, so the second integral is exact too. The variances are those 
 
 from dataclasses import replace
 from functools import cached_property
+from pathlib import PureWindowsPath
 from typing import Annotated, Any
 
 import numpy as np
@@ -67,7 +68,19 @@ class ReferenceAdjusted(NonParametric):
 
     @classmethod
     def in_words(cls, options: ReferenceOptions) -> str:
-        return cls.description + RELSURV_IN_WORDS * (options.variance == "relsurv")
+        given = options.life_table
+        paths = given if isinstance(given, str) else given.get("path", ())
+        paths = (
+            paths.values()
+            if isinstance(paths, dict)
+            else [paths]
+            if isinstance(paths, str)
+            else paths
+        )
+        files = ", ".join(PureWindowsPath(path).name for path in paths)
+        return f"{cls.description} Its life table was {files}." + RELSURV_IN_WORDS * (
+            options.variance == "relsurv"
+        )
 
     def formula(self, risk: RiskSet, filled: Filled) -> Measures:
         w, at = risk.weights, risk.requested

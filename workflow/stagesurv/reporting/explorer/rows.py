@@ -74,7 +74,10 @@ def _labelled(analysis: Published, method: Method, rows: pd.DataFrame) -> pd.Dat
     )
     versus = versus_of(analysis, method)
     if analysis.gathered:
-        how = [estimator_title(method.estimator), standard_title(method.standard)]
+        how = [
+            estimator_title(method.estimator, analysis.settings),
+            standard_title(method.standard),
+        ]
         how += [_(MISSING_DATA["imputed"])] * (method.missing_data == "imputed")
         texts = {k: caption("; ".join([*how, _(text)]), versus) for k, text in APPROACHES.items()}
         said = rows["approach"].map(texts).fillna(caption("; ".join(how), versus))

@@ -151,6 +151,7 @@ class _Ratios:
             return []
         # A ratio that varies keeps its cell, to say so.
         varying = self.varying.drop_duplicates([*self.by, "term"]).assign(varies=True)
+        varying = varying[varying["measure"].isin(self.constant["measure"])]
         rows = self._in_order(pd.concat([self.constant.assign(varies=False), varying]))
         columns = {name: _(title) for name, title in MODELS.items() if name in set(rows["measure"])}
         return self._table(rows, "measure", columns, _("Hazard ratios"), self._remarks(rows))
@@ -227,6 +228,9 @@ class _Ratios:
     def _title(self, what: str) -> str:
         whose = self.analysis.title
         if self.analysis.gathered:
+            if columns := self.analysis.facts["views"][self.view]:
+                variables = joined(map(self.analysis.labels.variable, columns))
+                what += " " + _("by {variables}", variables=variables)
             whose += f", {self.rows['period'].iloc[0]}".replace("-", "–")
         return titled(what, whose)
 

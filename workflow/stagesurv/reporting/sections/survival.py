@@ -30,7 +30,7 @@ from stagesurv.reporting.sections.cautions import cautions
 from stagesurv.reporting.sections.overview import imputation_sentence
 from stagesurv.reporting.sections.side_by_side import side_by_side
 from stagesurv.reporting.sections.summary import headline, main_time
-from stagesurv.reporting.text import capitalised, caution, number, p_value, titled, years
+from stagesurv.reporting.text import capitalised, caution, joined, number, p_value, titled, years
 from stagesurv.reporting.wording import MISSING_DATA, dates, estimator_title
 
 
@@ -99,8 +99,10 @@ def _introduction(analysis: Published) -> str:
 def versus_of(analysis: Published, method: Method) -> str:
     if not method.measure.endswith(("_difference", AVOIDABLE)):
         return ""
-    ((variable, level),) = analysis.settings.differences.items()
-    name = analysis.labels.level(variable, str(level))
+    asked = (
+        own for view in analysis.settings.each_view.values() for own in view.differences.items()
+    )
+    name = joined(dict.fromkeys(analysis.labels.level(v, str(level)) for v, level in asked), "or")
     if method.measure == AVOIDABLE:
         text = _(
             "Deaths that each group would be spared with the net survival of {level}", level=name

@@ -77,7 +77,7 @@ def published(folder, **keys):
 def table_of(page):
     return page.evaluate(
         "[...document.querySelectorAll('#table tbody tr')]"
-        ".map(row => [...row.cells].map(cell => cell.textContent))"
+        ".map(row => [...row.cells].map(cell => cell.firstChild?.data ?? ''))"
     )
 
 
@@ -177,6 +177,8 @@ def test_a_choice_that_was_not_estimated_changes_others_and_says_so(browser, ann
         assert "15–44" in [row[0] for row in table_of(page)]
         page.select_option("select[name=axis]", label="Years since diagnosis")
         assert table_of(page) == before
+        page.goto(f"{annual.as_uri()}/explorer.html#site=Colon&axis=age_group")
+        page.wait_for_selector("#table th:text('15–44')")
         tick(page, "sex")
         assert not table_of(page)
         assert page.is_disabled("#download-csv")
@@ -209,11 +211,10 @@ def test_the_data_are_the_published_rows_and_no_more(annual):
 def test_cautions_and_reasons_stand_beside_the_numbers(browser, annual):
     address = "explorer.html#site=Cervix&axis=stage&time=1&time=5"
     with visiting(browser, annual, address) as page:
-        rows, notes = table_of(page), page.locator("#notes p").all_text_contents()
-    starred = [row for row in rows if row[2].endswith("*")]
-    assert starred
-    for row in starred:
-        assert "Caution: " in notes[int(row[-1].split(",")[0]) - 1]
+        marks = page.locator("#table td", has_text="*").locator("sup").all_text_contents()
+        notes = dict(text.split(" ", 1) for text in page.locator("#notes p").all_text_contents())
+    assert marks
+    assert all(any(notes[k].startswith("Caution: ") for k in own.split(",")) for own in marks)
 
 
 def test_ordinary_entries_in_another_language_with_odd_labels(browser, ordinary):

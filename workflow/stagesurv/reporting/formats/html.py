@@ -123,6 +123,7 @@ def _words() -> dict[str, str]:
         "pages": _("Pages"),
         "overview": _("Overview"),
         "sites": _("Results by site"),
+        "sites_tab": _("Sites"),
         "explorer": _("Explorer"),
         "appendix": _("Appendix"),
         "on_this_page": _("On this page"),

@@ -37,7 +37,9 @@ function viewOf(set, given = new Map(), axis = -1) {
   const chosen = set.dimensions.map((own, k) => given.get(k) ?? usual(own, k));
   const view = { set, axis, chosen, displaced: new Map() };
   if (chosen.every(levels => levels.length)) {
-    makeRoom(view, row => [...given].every(([place, levels]) => levels.includes(row[place])));
+    const isAsked = row => [...given].every(([place, levels]) => levels.includes(row[place]));
+    const isPart = row => isAsked(row) && set.dimensions[axis].levels[row[axis]].id !== "all";
+    makeRoom(view, set.rows.some(isPart) ? isPart : isAsked);
   }
   return view;
 }

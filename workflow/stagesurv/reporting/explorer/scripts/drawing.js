@@ -80,6 +80,7 @@ function datasetsOf({ points, axis, isOrdered }, series, positions) {
 function scalesOf({ set, axis, points, measure, isOrdered }, positions, room) {
   const dimension = set.dimensions[axis], places = [...positions.values()];
   const names = new Map([...positions].map(([level, at]) => [at, dimension.levels[level].label]));
+  const broken = name => (isOrdered && room < 20 ? name.replace("–", "– ") : name);
   const limits = points.flatMap(own => [own.lower, own.estimate, own.upper]).filter(own => own !== null);
   const least = Math.min(...limits), most = Math.max(...limits);
   const levels = {
@@ -87,15 +88,16 @@ function scalesOf({ set, axis, points, measure, isOrdered }, positions, room) {
     max: Math.max(...places) + 0.5,
     reverse: !isOrdered,
     afterBuildTicks: scale => (scale.ticks = places.map(value => ({ value }))),
-    ticks: { autoSkip: isOrdered, callback: value => wrapped(names.get(value) ?? "", room) },
+    ticks: { autoSkip: isOrdered, callback: value => wrapped(broken(names.get(value) ?? ""), isOrdered ? room - 7 : room) },
     title: { display: isOrdered, text: dimension.title, color: MUTED },
     grid: { color: isOrdered ? "transparent" : "#f2f5f8" },
   };
   const values = {
     // All of 0 to 100, unless survival stays too high to be seen so.
-    suggestedMin: measure.isSurvival && least > 60 ? least : Math.min(least, 0),
-    suggestedMax: Math.max(most, measure.isSurvival ? 100 : 0),
-    ticks: { callback: value => formatted(value, (String(+value.toFixed(6)).split(".")[1] ?? "").length) },
+    ...(measure.isSurvival
+      ? { min: least > 60 ? 10 * Math.floor(least / 10) : Math.min(least, 0), max: Math.max(Math.ceil(most), 100) }
+      : { beginAtZero: true }),
+    ticks: { includeBounds: false, callback: value => formatted(value, (String(+value.toFixed(6)).split(".")[1] ?? "").length) },
     title: { display: true, text: wrapped(measure.label, 48), color: MUTED },
     grid: { color: GRID },
   };

@@ -69,30 +69,34 @@ function changesTold(places) {
   return changes.length ? [say(words.changed, { choices: changes.join(", ") })] : [];
 }
 
+function letterOf(place) {
+  return (place < 26 ? "" : letterOf(Math.floor(place / 26) - 1)) + String.fromCharCode(97 + (place % 26));
+}
+
 function fillTable() {
   const { set, order, points, measure, notes, methods } = shown;
   const hasCounts = points.some(point => point.patients), hasMethods = methods.length > 1;
-  const marksOf = point => [...point.notes.map(note => notes.indexOf(note) + 1), ...(hasMethods ? [notes.length + methods.indexOf(point.method) + 1] : [])];
+  const footnotes = [...notes, ...(hasMethods ? methods : [])];
+  const marksOf = point => footnotes.flatMap((text, k) => ([...point.notes, point.method].includes(text) ? letterOf(k) : [])).join(",");
+  const room = Math.max(0, ...points.slice(0, MOST_ROWS).map(point => marksOf(point).length));
   const number = (...content) => make("td", { className: "number" }, ...content);
   const header = [
     ...order.map(place => make("th", { scope: "col" }, set.dimensions[place].title)),
     ...[words.estimate, set.interval, ...(hasCounts ? [set.counted] : [])].map(text => make("th", { scope: "col", className: "number" }, text)),
-    ...(notes.length || hasMethods ? [make("th", { scope: "col" }, words.notes)] : []),
   ];
   const rows = points.slice(0, MOST_ROWS).map(point =>
     make(
       "tr", {},
       ...order.map((place, k) => make(k ? "td" : "th", k ? {} : { scope: "row" }, set.dimensions[place].levels[point.levels[place]].label)),
-      number(valueOf(point, measure)),
+      number(valueOf(point, measure), make("sup", { style: `min-width: ${0.8 * room}ch` }, marksOf(point))),
       number(intervalOf(point, measure.decimals)),
       ...(hasCounts ? [number(point.patients)] : []),
-      ...(notes.length || hasMethods ? [make("td", {}, marksOf(point).join(", "))] : []),
     ));
   byId("table").parentElement.hidden = !points.length;
   byId("table").replaceChildren(make("thead", {}, make("tr", {}, ...header)), make("tbody", {}, ...rows));
-  const numbered = [...notes, ...(hasMethods ? methods : [])].map((text, k) => [make("b", {}, String(k + 1)), ` ${text}`]);
+  const lettered = footnotes.map((text, k) => [make("sup", {}, letterOf(k)), ` ${text}`]);
   const general = [...(hasMethods ? [] : methods), hasCounts && STAGESURV.rounding].filter(Boolean);
-  byId("notes").replaceChildren(...[...numbered, [general.join(" ")]].map(own => make("p", { className: "caption" }, ...own)));
+  byId("notes").replaceChildren(...[...lettered, [general.join(" ")]].map(own => make("p", { className: "caption" }, ...own)));
 }
 
 function show(messages = []) {

@@ -150,6 +150,12 @@ def test_nor_does_a_difference():
     assert set(overall_survival(groups, differences={"stage": "C"})["measure"]) == {"survival"}
 
 
+def test_nor_does_conditional_survival():
+    groups = {"A": (40, 3), "B": (160, 90), "C": (190, 100)}
+    rows = overall_survival(groups, conditional=[{"given": 1, "more": 4}])
+    assert set(rows.loc[rows["measure"] == "survival_given_1", "stage"]) == {"all", "C"}
+
+
 def test_overlapping_sites_and_regions_rarely_pin_a_small_count():
     """Colon, rectum and both, by region and sex, with every margin."""
     rng, cells = np.random.default_rng(1), list(product(range(2), range(3), range(2)))

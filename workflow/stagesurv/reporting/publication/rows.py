@@ -51,10 +51,12 @@ def _telling(rows: pd.DataFrame, shown: pd.DataFrame, by: Sequence[str], least: 
     telling = np.zeros(len(rows), dtype=bool)
     ratios = rows.assign(place=np.arange(len(rows)), shown=shown["estimate"].notna().to_numpy())
     ratios = ratios[ratios["estimator"].isin(RATIOS) & (ratios["standard"] == "none")]
-    ratios = ratios[~ratios["measure"].str.contains("_given_")].dropna(subset="time")
+    ratios = ratios[ratios["measure"].str.startswith(("survival", "incidence_"))]
+    ratios = ratios.dropna(subset="time")
     for _, family in ratios.groupby(["estimator", "missing_data", "scenario"], sort=False):
         is_difference = family["measure"].str.endswith("_difference")
-        own, differences = family[~is_difference], family[is_difference]
+        is_conditional = family["measure"].str.contains("_given_") & ~is_difference
+        own, differences = family[~is_difference & ~is_conditional], family[is_difference]
         group, groups = pd.MultiIndex.from_frame(own[[*by, "estimator"]]).factorize()
         (time, times), (measure, measures) = (pd.factorize(own[k]) for k in ("time", "measure"))
         n, estimates = np.zeros(len(groups)), np.zeros((len(groups), len(times), len(measures)))
@@ -63,10 +65,24 @@ def _telling(rows: pd.DataFrame, shown: pd.DataFrame, by: Sequence[str], least: 
         is_shown[group[own["shown"]], time[own["shown"]]] = True
         kept = _kept([levels[:-1] for levels in groups], n, estimates, is_shown, least)
         lost = own[~kept[group, time] & own["shown"]]
+        lost = pd.concat([lost, _conditional(family[is_conditional], lost, by, least)])
         telling[lost["place"]] = True
         paired = differences["time"].isin(lost["time"]) & differences["shown"]
         telling[differences.loc[paired, "place"]] = True
     return telling
+
+
+def _conditional(
+    rows: pd.DataFrame, lost: pd.DataFrame, by: Sequence[str], least: int
+) -> pd.DataFrame:
+    """Those of a few deaths since their start, and those of groups that have `lost` an estimate."""
+    if rows.empty:
+        return rows
+    groups, others = (pd.MultiIndex.from_frame(own[[*by, "estimator"]]) for own in (rows, lost))
+    is_survival = rows["measure"].str.startswith("survival")
+    spared = rows["estimate"].where(is_survival, 1 - rows["estimate"])
+    is_small = (rows["at_risk"] * (1 - spared) / spared).between(0.5, least - 0.5)
+    return rows[rows["shown"] & (groups.isin(others) | (is_small & (rows["n"] < UNREADABLE)))]
 
 
 def _kept(
@@ -77,7 +93,7 @@ def _kept(
     counts = np.concatenate([patients * estimates, patients * (1 - estimates), patients], axis=2)
 
     def has_small(own: Floats) -> Mask:
-        return ((own > 0.5) & (own < least - 0.5)).any(axis=-1)
+        return np.asarray(((own > 0.5) & (own < least - 0.5)).any(axis=-1))
 
     kept = is_shown & ~(has_small(counts) & (n < UNREADABLE)[:, None])
     sums = [(total, parts) for total, parts in _sums(groups) if n[total] < UNREADABLE]

@@ -61,7 +61,7 @@ class Thresholds:
     def with_all_of(self, other: "Thresholds") -> Self:
         """The stricter of each rule."""
         both = {name: (value, getattr(other, name)) for name, value in asdict(self).items()}
-        stricter = {
+        stricter: dict[str, Any] = {
             name: min(filter(None, own), default=0) if name in CEILINGS else max(own)
             for name, own in both.items()
         }

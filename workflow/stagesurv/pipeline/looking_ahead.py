@@ -83,7 +83,7 @@ def _from_cohorts(run: Run, work: Callable[["Cohorts"], Made]) -> Made:
 
 def _origins(kept: KeptPlan) -> dict[str, str]:
     """By the name of each set of tables."""
-    plan, found = kept.plan, {}
+    plan, found = kept.plan, dict[str, str]()
     for unit in plan.units.values():
         parts = [(unit.stem, unit)] if unit.site else [(own.name, own) for own in unit.analyses]
         seed = plan.seed * any(own.m for own in unit.analyses)

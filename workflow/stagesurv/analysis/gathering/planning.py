@@ -200,8 +200,7 @@ class SitePlanner:
                 self._shared if own.imputation else None,
             )
             facts = {"view": view, "period": slot.period, "approach": slot.approach}
-            facts |= {"is_last": slot.is_last}
-            yield plan.but(facts=plan.facts | facts)
+            yield plan.but(facts=plan.facts | facts | {"is_last": slot.is_last})
 
     def _in_slot(
         self, view: str, settings: AnalysisSettings, slot: Slot

@@ -12,7 +12,7 @@ from stagesurv.reporting.text import STAR
 
 Box = tuple[float, float, float, float]
 # Where a name is tried: to which side of its dot, and how far below.
-PLACES = [(side, down) for down in (-6, 6, 0) for side in (1, -1)]
+PLACES = [(side, down) for down in (-6, 6, 0, -10, 10) for side in (1, -1)]
 
 
 @dataclass(kw_only=True)
@@ -44,6 +44,8 @@ class Funnel(Chart):
             canvas.markers(x(own["x"]), y(own["value"]), self.looks[name], 5)
         places = list(zip(x(dots["x"]), y(dots["value"]), strict=True))
         taken = [(at - 2.5, height - 2, at + 2.5, height + 2) for at, height in places]
+        levels = y(lines["value"].dropna().unique())
+        taken += [(left, height - 0.3, right, height + 0.3) for height in levels]
         for name, place, is_starred in zip(dots["name"], places, cautioned(dots), strict=True):
             if not _name(canvas, name + STAR * int(is_starred), place, taken, x) and is_starred:
                 canvas.text(place[0] + 2, place[1] - 2.5, STAR, bold=True)

@@ -97,7 +97,7 @@ def _table(table: Table, anchors: set[str]) -> dict[str, Any]:
         else 0
         for name, width, is_numeric in zip(table.columns, widths, numeric, strict=True)
     ]
-    granted = min(max(spare, 0) / (sum(wanted) or 1), 1)
+    granted = min(max(spare - 4 * count, 0) / (sum(wanted) or 1), 1)
     wraps = [more and width + granted * more for width, more in zip(widths, wanted, strict=True)]
     spare = (spare - granted * sum(wanted)) / count
     return {

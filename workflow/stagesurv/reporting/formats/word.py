@@ -120,12 +120,15 @@ class _Writer:
         notes = [_run(block.caption)] if block.caption else []
         if isinstance(block, Table):
             self._add(_table(block))
-            marked = block.footnotes.items()
-            notes += [_run(letter, "Note Mark") + _run(f" {note}") for note, letter in marked]
+            marked = (
+                _run(k, "Note Mark") + _run(f"\xa0{own} ") for own, k in block.footnotes.items()
+            )
+            notes += filter(None, ["".join(marked)])
         else:
             width = min(TEXT_WIDTH, TALLEST * block.size[0] / block.size[1])
             run = self.file.add_paragraph(style="Figure").add_run()
             picture = run.add_picture(str(self.folder / f"{block.path}.png"), width=Pt(width))
+            picture._inline.attrib.update({"distL": "0", "distR": "0"})
             picture._inline.docPr.set("descr", plain(block.description))
         for note in notes:
             self._add(_paragraph("Note", note))

@@ -237,6 +237,8 @@ class Estimates:
         if not column or not asked or not (cuts := self.cuts([column])):
             return {}
         own = {key: r for key, r in self.chief().items() if key[0] == self.last}
+        if not any(key[1] == ALL for key in own):
+            return {}
         rows = self._judged(r for key, r in own.items() if key[1] in (ALL, *cuts))
         found = {}
         for row in regions(rows, self.columns, column, asked.overdispersion).to_dict("records"):

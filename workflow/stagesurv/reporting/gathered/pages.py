@@ -65,8 +65,8 @@ def _figure(site: Estimates, views: list[View], gallery: Gallery) -> list[Block]
 def _who(site: Estimates) -> str:
     group, ages = site.analysis.facts.get("group") or {}, site.analysis.settings.select.get("age")
     codes = ", ".join(group.get("codes") or ()).replace("-", "–")
-    is_coded = codes[1:2].isdigit() and site.analysis.settings.for_each
-    parts = [f"ICD-10 {codes}"] if is_coded else []
+    is_coded = codes[1:2].isdigit()
+    parts = [_("ICD-10 {codes}", codes=codes)] if is_coded else []
     parts += [_(SEXES[sex]) for sex in [capitalised(group.get("sex") or "")] if sex in SEXES]
     if isinstance(ages, Range) and ages.from_ is not None and ages.to is not None:
         first, last = number(ages.from_), number(ages.to)

@@ -68,6 +68,28 @@ SAID = (
     N_("nobody has {variable} recorded as {levels}, so all were imputed to other levels"),
     N_("the imputation of {variable} does not differ by {others}"),
     N_("too few have {variable} recorded to fit its imputation model"),
+    N_(
+        "No patient has {variable} recorded as {levels}, and too few have it recorded to rule "
+        "that out. Any such patients were imputed to the other levels, whose estimates may be far "
+        "off."
+    ),
+    N_(
+        "Too few patients have {variable} recorded to fit its imputation model, so the imputed "
+        "estimates may be far off. Analyse more years or sites together."
+    ),
+    N_(
+        "There are too many groups for each to have its own model of {variable}. It does not "
+        "differ by {others}, which draws those groups' estimates together. Use `for_each`."
+    ),
+    N_("the imputation of {variable} ignores survival, which draws the groups together"),
+    N_(
+        "The imputation of {variable} ignores survival (`outcome: none`), so the groups' "
+        "estimates are too much alike. Use the default outcome."
+    ),
+    N_(
+        "Many patients lack {variable} and have {what} for which nobody has it recorded. They are "
+        "imputed as if the others' pattern carried over to them."
+    ),
     N_("extrapolated past the last follow-up"),
     N_("no one was at risk at some earlier time, so the model bridges the gap"),
     N_("the excess hazard is negative here"),
@@ -124,7 +146,6 @@ SAID = (
     N_("the deaths cannot show a change over time"),
     N_("no deaths"),
     N_("nobody in this group was diagnosed in the window"),
-    N_("sparse age groups were merged"),
     N_("reference-adjusted"),
     N_("Cox model"),
     N_("Pohar Perme"),

@@ -64,6 +64,18 @@ def test_every_ground_of_a_verdict_is_translated():
         assert [why for why in reasons if retold(why) == why] == []
 
 
+def test_every_limit_of_an_imputation_is_translated():
+    source = ast.parse((paths.PACKAGE / "imputation" / "limits.py").read_text(encoding="utf-8"))
+    said = [
+        "".join(part.value if isinstance(part, ast.Constant) else "x" for part in own.values)
+        for own in ast.walk(source)
+        if isinstance(own, ast.JoinedStr)
+    ]
+    assert len(said) > 5
+    with speaking(language("de")):
+        assert [text for text in said if retold(text) == text] == []
+
+
 @pytest.mark.parametrize(
     ("code", "amount", "share", "date", "times", "more"),
     [

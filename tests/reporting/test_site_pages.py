@@ -183,9 +183,10 @@ def test_word_has_styles_header_rows_and_numbered_captions(report):
 def test_a_site_is_laid_out_from_views_of_any_variable_beside_plain_analyses(registry, tmp_path):
     each = {"variable": "site", "levels": SITES[:2]}
     window = {"start": "2018-01-01", "end": "2022-12-31"}
+    both = {"by": ["region", "sex"], "differences": {"sex": "Male"}}
     analyses = {
         "trend": {"for_each": each | {"window": {"from": 2013, "to": 2022, "years": 5}}},
-        "areas": {"for_each": each, "views": {"both": {"by": ["region", "sex"]}}, "times": [2]},
+        "areas": {"for_each": each, "views": {"both": both}, "times": [2]},
         "recent": {"select": {"site": "Colon"}, "window": window, "by": ["sex"]},
         "brain": {"select": {"site": "Brain"}},
     }
@@ -194,6 +195,7 @@ def test_a_site_is_laid_out_from_views_of_any_variable_beside_plain_analyses(reg
     colon = section(document, "Colon")
     assert [own.title for own in colon.sections] == ["By region", "Recent", "Over time"]
     assert "North, Men" in table(colon, "Net survival (%) by region and sex")
+    assert "Each group minus Men" in of_kind(colon.sections[0], Table)[-1].caption
     assert list(table(colon.sections[-1], "Net")["1 year"]) == ["Time", "2013–2017", "2018–2022"]
     anchors = [
         own.anchor

@@ -47,7 +47,7 @@ def write_pdf(document: Document, path: Path, paper: str = "a4") -> None:
     text = json.dumps(content, ensure_ascii=False)
     figures = (own.path for own in walk(document.sections) if isinstance(own, Figure))
     drawn = "".join((path.parent / f"{own}.svg").read_text(encoding="utf-8") for own in figures)
-    pdf = typst.compile(  # type: ignore[misc]  # Its stubs want the root as bytes too.
+    pdf = typst.compile(  # type: ignore[type-var]  # Its stubs want the root as bytes too.
         TEMPLATE.read_bytes(),
         root=str(path.parent),
         font_paths=fonts_for(text + drawn),

@@ -10,7 +10,7 @@ from pathlib import Path
 import docx
 from docx.oxml import parse_xml
 from docx.oxml.ns import nsdecls
-from docx.shared import Mm, Pt
+from docx.shared import Emu, Mm, Pt
 
 from stagesurv.reporting.document import (
     Block,
@@ -54,8 +54,8 @@ class _Writer:
     def __init__(self, folder: Path, paper: str) -> None:
         self.folder, self.file, self.numbers = folder, docx.Document(), count(1)
         self.page = page = self.file.sections[0]
-        page.page_width, page.page_height = map(Mm, PAPERS[paper])
-        page.left_margin = page.right_margin = (page.page_width - Pt(TEXT_WIDTH)) // 2
+        page.page_width, page.page_height = width, _height = tuple(map(Mm, PAPERS[paper]))
+        page.left_margin = page.right_margin = Emu((width - Pt(TEXT_WIDTH)) // 2)
         page.top_margin = page.bottom_margin = Mm(19)
         self.end = self.file.element.body.sectPr
 

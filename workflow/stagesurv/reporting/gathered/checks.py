@@ -37,7 +37,7 @@ def checks(site: Estimates, gallery: Gallery) -> dict[str, list[Block]]:
 def _ways(site: Estimates, view: View) -> Iterator[list[Method]]:
     """Each estimator's ways to each measure, unless the site's own pages have the only one."""
     assert site.lead
-    chief = [site.lead, *(() if view.others else other_measures(site))]
+    chief = [site.lead, *other_measures(site, view)]
     kin = [own for first in chief for own in site.with_conditional(first)]
     shown = {(own.estimator, own.measure) for own in kin}
     groups, ways = set(site.groups(view)), dict[tuple[str, str], list[Method]]()

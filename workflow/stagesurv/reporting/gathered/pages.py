@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from stagesurv.analysis.gathering.stages import STANDARDISED
-from stagesurv.reporting.document import Block, Bullets, Notice, Paragraph, Section
+from stagesurv.reporting.document import Block, Bullets, Notice, Paragraph, Section, Table
 from stagesurv.reporting.exhibits import Gallery, caption
 from stagesurv.reporting.gathered.charts import figure, panels_of
 from stagesurv.reporting.gathered.estimates import Estimates, View, period_title
@@ -37,21 +37,33 @@ def pages(site: Estimates, gallery: Gallery) -> list[Block]:
     blocks += [Bullets(told)] * bool(told)
     blocks += [*site_cautions(site.analysis), *map(Notice, _unrecorded(site))]
     blocks += [*last_period(site, first), *_figure(site, [first], gallery), *over_time(site, first)]
-    blocks += [table for own in other_measures(site) for table in last_period(site, first, own)]
+    blocks += _other_tables(site, first)
     # A view of every period fills a figure. Those of the last period alone go two to a figure.
     lasting = [own for own in others if len(site.periods_of(site.groups(own))) > 1]
     single = [own for own in others if own not in lasting]
     runs = [[own] for own in lasting] + [single[k : k + 2] for k in range(0, len(single), 2)]
     for views in runs:
         tables = [t for own in views for t in (*last_period(site, own), *over_time(site, own))]
+        tables += [table for own in views for table in _other_tables(site, own)]
         title = capitalised(site.by(name for own in views for name in own.others).strip())
         anchor = f"view{site.views.index(views[0])}-{site.analysis.name}"
         blocks.append(Section(title, anchor, [*_figure(site, views, gallery), *tables]))
     return blocks
 
 
-def other_measures(site: Estimates) -> list[Method]:
-    return [own for own in chief_methods(site.analysis)[1:] if own.measure != STANDARDISED]
+def other_measures(site: Estimates, view: View) -> list[Method]:
+    """Each is shown by the first view that has it."""
+
+    def first_view(method: Method) -> View | None:
+        cuts = {cut for _period, cut, _time in site.chief(method)}
+        return next((own for own in site.views if cuts.intersection(site.groups(own))), None)
+
+    others = (own for own in chief_methods(site.analysis)[1:] if own.measure != STANDARDISED)
+    return [own for own in others if first_view(own) == view]
+
+
+def _other_tables(site: Estimates, view: View) -> list[Table]:
+    return [table for own in other_measures(site, view) for table in last_period(site, view, own)]
 
 
 def _figure(site: Estimates, views: list[View], gallery: Gallery) -> list[Block]:

@@ -10,6 +10,7 @@ from stagesurv.reporting.gathered.estimates import ALL, Cut, Estimates, Records,
 from stagesurv.reporting.language import N_, _
 from stagesurv.reporting.notes import caution_notes
 from stagesurv.reporting.published import Method
+from stagesurv.reporting.sections.survival import versus_of
 from stagesurv.reporting.text import NO_VALUE, capitalised, joined, number, titled, years
 from stagesurv.reporting.wording import at_time
 
@@ -43,7 +44,7 @@ def last_period(site: Estimates, view: View, method: Method | None = None) -> li
                 _flag(site, groups, time, columns[-1][2] if columns else [])
     if not columns:
         return []
-    time, remarks = site.time, list[str]()
+    time, remarks = site.time, [versus_of(site.analysis, method)]
     if view.others and method == site.lead:
         for sex in site.sexes:
             found_by_sex = [

@@ -25,6 +25,7 @@ if TYPE_CHECKING:
         reference_adjusted,
     )
     from stagesurv.notebook.imputed import impute
+    from stagesurv.notebook.plotting import plot
     from stagesurv.pooling.rubin import pool
 
 __all__ = [
@@ -39,6 +40,7 @@ __all__ = [
     "intervals",
     "log_rank",
     "observed",
+    "plot",
     "pohar_perme",
     "pool",
     "read",
@@ -49,6 +51,7 @@ _HOMES = {
     "analyse": "notebook.configs",
     "estimate": "notebook.estimating",
     "impute": "notebook.imputed",
+    "plot": "notebook.plotting",
     "pool": "pooling.rubin",
     "read": "notebook.configs",
 }

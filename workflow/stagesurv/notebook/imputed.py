@@ -114,7 +114,7 @@ def impute(
     imputation: Written | None = None,
     window: Written | None = None,
     select: Written | None = None,
-    estimators: Written | None = None,
+    alongside: Written | None = None,
     remove: Written | None = None,
     seed: int = SEED,
     name: str = NAME,
@@ -123,13 +123,13 @@ def impute(
 ) -> Imputed:
     """The imputed data sets that an estimator with the same arguments would use.
 
-    `imputation` has the config's keys. The variables in `by`, and those that the `estimators` use,
-    are imputed and are predictors; name any others of your own model under `variables` or
-    `auxiliary`. Only patients with follow-up in the `window` are returned. If `select` names an
+    `imputation` has the config's keys. The variables in `by`, and those of the estimators
+    `alongside`, are imputed and are predictors; name any others of your own model under `variables`
+    or `auxiliary`. Only patients with follow-up in the `window` are returned. If `select` names an
     imputed variable, all its levels are returned, to select from in each data set.
     """
     keys = {"by": by, "imputation": imputation or {}, "window": window, "select": select}
-    keys |= {"estimators": estimators or {"observed": {}}, "remove": remove}
+    keys |= {"estimators": alongside or {"observed": {}}, "remove": remove}
     ready = prepare(
         patients, life_table, {**keys, "times": HORIZON}, seed=seed, name=name, check=check
     )

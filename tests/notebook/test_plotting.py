@@ -1,0 +1,86 @@
+import io
+
+import numpy as np
+import pytest
+from matplotlib.colors import to_hex
+from matplotlib.figure import Figure
+
+import stagesurv
+from stagesurv.errors import InputError
+from stagesurv.reporting.figures.style import STAGE_COLOURS
+from stagesurv.results import AnalysisResults
+
+
+@pytest.fixture(scope="module")
+def colon(original):
+    return AnalysisResults.load(original.results / "tables", "colon")
+
+
+@pytest.fixture(scope="module")
+def data(original):
+    return stagesurv.read(original.config)
+
+
+def drawn(result, **chosen):
+    ax = stagesurv.plot(result, Figure().subplots(), **chosen)
+    ax.figure.savefig(io.BytesIO(), format="svg")
+    return ax
+
+
+def points(ax, colour):
+    lines = [own for own in ax.lines if to_hex(own.get_color()) == colour and len(own.get_xdata())]
+    return [own.get_xydata() for own in lines]
+
+
+def texts(artists):
+    return [own.get_text() for own in artists]
+
+
+def test_curves_are_the_imputed_rows_in_percent_and_in_the_reports_colours(colon):
+    ax = drawn(colon)
+    rows = colon.tables["curves"].query("missing_data == 'imputed' and stage == 'Regional'")
+    (curve,), passed = points(ax, STAGE_COLOURS[1]), (rows.support == "passed").to_numpy()
+    np.testing.assert_allclose(curve[0], [0, 100], atol=1e-9)
+    np.testing.assert_allclose(curve[1:][passed], np.c_[rows.time, 100 * rows.estimate][passed])
+    assert passed.any() and len(ax.patches) == 3 and not drawn(colon, bands=False).patches
+    assert texts(ax.get_legend().texts) == ["All patients", "Localised", "Regional", "Distant"]
+    assert (ax.get_xlabel(), ax.get_ylabel()) == ("Years since diagnosis", "Net survival (%)")
+
+
+def test_one_time_is_a_dot_with_its_interval_and_keeps_its_colour(colon):
+    ax = drawn(colon, time=1, stage="Regional")
+    row = colon.tables["estimates"].query("time == 1 and stage == 'Regional'").iloc[-1]
+    interval, dot = points(ax, STAGE_COLOURS[1])
+    np.testing.assert_allclose(interval[:, 0], [100 * row.lower, 100 * row.upper])
+    assert dot[0, 0] == pytest.approx(100 * row.estimate)
+
+
+@pytest.mark.parametrize("chosen", [{}, {"time": 5}])
+def test_what_lacks_support_is_starred(colon, chosen):
+    rows = colon.tables["curves"].assign(support="passed")
+    assert not drawn(rows, **chosen).texts
+    rows.loc[(rows.stage == "Distant") & (rows.time > 3), "support"] = "withheld"
+    assert texts(drawn(rows, **chosen).texts) == ["*"]
+
+
+def test_ratios_are_a_forest_and_tests_their_p_values(data):
+    ax = drawn(stagesurv.cox(data.patients, covariates=["sex"]))
+    assert ax.get_xscale() == "log" and "Male versus Female" in ax.get_xlabel()
+    ax = drawn(stagesurv.log_rank(*data, by=["sex", "stage"]))
+    assert texts(ax.get_yticklabels()) == ["Sex", "Stage"]
+
+
+def test_labels_stay_text_and_groups_of_two_variables_stay_apart(data):
+    patients = data.patients.assign(kind=np.where(data.patients.age > 70, r"$\no$", "_young"))
+    ax = drawn(stagesurv.observed(patients, by=["sex", "kind"], times=1, curves=True))
+    keys = ax.get_legend().legend_handles
+    assert len({(own.get_color(), str(own._unscaled_dash_pattern)) for own in keys}) == 5
+
+
+@pytest.mark.parametrize(
+    ("chosen", "message"),
+    [({"stag": "Distant"}, "mean 'stage'"), ({"measure": "net_survivl"}, "mean 'net_survival'")],
+)
+def test_a_slip_is_named(colon, chosen, message):
+    with pytest.raises(InputError, match=message):
+        drawn(colon, **chosen)

@@ -44,3 +44,6 @@ def test_a_run_writes_the_table_that_it_used(desk, counts):
     both = written.merge(used, on=["sex", "year", "age"])
     assert len(both) == len(used) == 2 * 13 * 110
     np.testing.assert_allclose(both.rate_x, both.rate_y, rtol=1e-9)
+    drawn = pd.read_csv(results / "report" / "figures" / "life-table-years.csv")
+    assert list(drawn.Year) == [2005, 2009, 2013, 2017] * 2
+    assert drawn.iloc[:, 3].between(95, 105).all()

@@ -8,7 +8,6 @@ import pytest
 
 import stagesurv
 from stagesurv.cli import main
-from stagesurv.results import AnalysisResults
 from tests.shared_data import ROOT
 
 matplotlib.use("agg")
@@ -18,7 +17,7 @@ def page(name):
     return (ROOT / "docs" / name).read_text()
 
 
-def test_the_tutorial_runs_and_what_it_says_is_so(tmp_path, monkeypatch, demonstration):
+def test_the_tutorial_runs_and_what_it_says_is_so(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     text, names = page("tutorial.md"), {}
     assert main(shlex.split(re.search(r"```sh\nstagesurv (.*)", text)[1])) == 0
@@ -32,9 +31,12 @@ def test_the_tutorial_runs_and_what_it_says_is_so(tmp_path, monkeypatch, demonst
     assert lacking.age > 0 > lacking.follow_up
     staged = rows[rows.stage != "all"].pivot(index="stage", columns="missing_data").estimate
     assert (staged.imputed < staged.complete_records).all()
-    run = AnalysisResults.load(demonstration / "tables", "survival_colon").tables["estimates"]
-    run = run.query("estimator == 'pohar_perme' and standard == 'icss1' and time == 5")
-    np.testing.assert_allclose(rows[["estimate", "se"]], run[["estimate", "se"]], rtol=1e-8)
+
+    config = tmp_path / "registry" / "config.yaml"
+    without_annual_report = re.sub(r"(?m)^annual_report:.*\n( .*\n)*", "", config.read_text())
+    config.write_text(without_annual_report + re.search(r"```yaml\n(.*?)```", text, re.S)[1])
+    run = stagesurv.analyse(config)["colon"].tables["estimates"].query("time == 5")
+    np.testing.assert_allclose(rows[["estimate", "se"]], run[["estimate", "se"]], rtol=1e-12)
 
 
 @pytest.fixture(scope="module")

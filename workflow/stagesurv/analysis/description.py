@@ -1,25 +1,33 @@
 """Counts that describe an analysis's patients. Nothing is withheld yet."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from stagesurv.analysis.characteristics import (
+    MISSING,
+    characteristics,
+    imputation_comparisons,
+    levels_asked,
+    summaries,
+)
 from stagesurv.cohort.selection import recorded_within
 from stagesurv.columns import EVERYONE
+from stagesurv.imputation.imputation import Imputation
+from stagesurv.imputation.specification import Specification
 from stagesurv.settings.analyses import AnalysisSettings
+from stagesurv.settings.description import Describe
 
 AGE_EDGES = (-np.inf, 45, 55, 65, 75, np.inf)
 AGE_GROUPS = ("Under 45", "45 to 54", "55 to 64", "65 to 74", "75 and over")
-# The level of a missing value. A blank is always missing, so no true level is blank.
-MISSING = ""
 
 
 def describe(
     diagnosed: pd.DataFrame, in_window: pd.DataFrame, settings: AnalysisSettings
 ) -> dict[str, pd.DataFrame]:
-    """Three tables, in which a blank level stands for a missing value.
+    """These tables and those of `characteristics.py`. A blank level stands for a missing value.
 
     groups     patients and deaths in each combination of the `by` variables
     baseline   each characteristic within each `group`, a level of the main variable
@@ -39,7 +47,20 @@ def describe(
         "groups": _groups(followed, died, by),
         "baseline": _baseline(followed, died, variables, main_variable(by)),
         "by_year": _by_year({"diagnosed": diagnosed, "in_window": followed}, variables),
+        **_as_asked(diagnosed, followed.assign(dead=died), settings),
     }
+
+
+def describe_imputed(
+    modelled: pd.DataFrame,
+    settings: AnalysisSettings,
+    model: Specification,
+    imputations: Iterable[Imputation],
+) -> dict[str, pd.DataFrame]:
+    if (asked := settings.describe) is None:
+        return {}
+    variables = asked.variables or ["age", *_described(modelled, settings)]
+    return imputation_comparisons(modelled, variables, asked, model, imputations)
 
 
 def main_variable(by: Sequence[str]) -> str | None:
@@ -60,6 +81,25 @@ def _described(patients: pd.DataFrame, settings: AnalysisSettings) -> list[str]:
         for name in dict.fromkeys(asked)
         if name in patients and isinstance(patients[name].dtype, pd.CategoricalDtype)
     ]
+
+
+def _as_asked(
+    diagnosed: pd.DataFrame, followed: pd.DataFrame, settings: AnalysisSettings
+) -> dict[str, pd.DataFrame]:
+    """Without `describe`, only the summary of age by the main variable and sex."""
+    asked, main = settings.describe or Describe(), main_variable(settings.by)
+    patients = diagnosed if asked.patients == "diagnosed" else followed
+    usual = [name for name in ("sex", main) if name and name in patients]
+    names = asked.columns or (usual if settings.describe else usual[:1])
+    columns = levels_asked(patients, names, asked)
+    variables = levels_asked(
+        patients, asked.variables or ["age", *_described(patients, settings)], asked
+    )
+    numbers = [k for k, own in variables.items() if own.is_number and k != "diagnosis_year"]
+    tables = {"summaries": summaries(patients, numbers, columns, main)}
+    if settings.describe:
+        tables["characteristics"] = characteristics(patients, variables, columns)
+    return tables
 
 
 def _with_missing(values: pd.Series) -> pd.Series:

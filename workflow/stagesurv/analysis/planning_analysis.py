@@ -4,13 +4,14 @@ from collections.abc import Collection, Sequence
 
 import pandas as pd
 
+from stagesurv.analysis.characteristics import describe_problems
 from stagesurv.analysis.doubts import analysis_doubts
 from stagesurv.analysis.plan import AnalysisPlan, Gaps, SensitivityPlan
 from stagesurv.analysis.sensitivity.scenarios import resolve_sensitivity
 from stagesurv.cohort.life_table import LifeTable
 from stagesurv.cohort.selection import recorded_within
 from stagesurv.cohort.window import select_window
-from stagesurv.errors import Doubt, InputError, listed, problems_at
+from stagesurv.errors import Doubt, InputError, Problems, listed, problems_at
 from stagesurv.estimation.checks import categorical_variables, check_estimation
 from stagesurv.imputation.derived import sources_of
 from stagesurv.imputation.specification import Specification
@@ -35,6 +36,10 @@ def plan_analysis(
     """
     selected = recorded_within(diagnosed, settings.within)
     settings, used = check_estimation(settings, selected, where)
+    if settings.describe:
+        Problems(
+            f"{where}.{own}" for own in describe_problems(settings.describe, selected)
+        ).raise_any()
     in_window = select_window(diagnosed, settings.window, settings.diagnosis_period)
     followed = recorded_within(in_window, settings.within)
     if followed.empty:

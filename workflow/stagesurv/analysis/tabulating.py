@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 import pandas as pd
 
 from stagesurv.analysis.combining import Worked, pooled
-from stagesurv.analysis.description import describe
+from stagesurv.analysis.description import describe, describe_imputed
 from stagesurv.analysis.evidence import supported, supported_tests
 from stagesurv.analysis.model_tables import model_tables
 from stagesurv.analysis.plan import MAIN
@@ -34,6 +34,7 @@ def tabulate(
             patients, plan.imputation, worked.imputations(MAIN), seed, plan.name
         )
         tables |= diagnostics
+        tables |= describe_imputed(patients, settings, plan.imputation, worked.imputations(MAIN))
     facts = plan.facts | worked.selected.facts() | {"horizon": settings.horizon}
     facts |= as_data({"scenarios": plan.sensitivity.scenarios, "imputation": specification})
     filled = {name: table for name, table in tables.items() if len(table) or name == ESTIMATES}

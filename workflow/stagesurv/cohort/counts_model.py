@@ -83,7 +83,7 @@ class CountsModel:
     def best(self) -> Fit:
         best = self._settled(Form())
         for change in REFINEMENTS:
-            tried = self.fit(replace(best.form, **change))  # type: ignore[arg-type]
+            tried = self.fit(replace(best.form, **change))
             best = tried if tried.criterion < best.criterion - 1e-6 else best
         return self._settled(best.form)
 

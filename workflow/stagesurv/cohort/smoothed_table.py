@@ -106,8 +106,8 @@ def _every_age_and_year(counts: pd.DataFrame) -> pd.DataFrame:
     years = range(counts["year"].min(), counts["last_year"].max() + 1)
     cells = [years, range(counts["age"].min(), OLDEST + 1)]
     table = pd.MultiIndex.from_product(cells, names=["year", "age"]).to_frame(index=False)
-    keys = (own["year"] * 1000 + own["age"] for own in (counts, table))
-    source = counts.iloc[np.maximum(np.searchsorted(*keys, side="right") - 1, 0)]
+    given, wanted = (own["year"] * 1000 + own["age"] for own in (counts, table))
+    source = counts.iloc[np.maximum(np.searchsorted(given, wanted, side="right") - 1, 0)]
     named = {name: source[name].to_numpy() for name in ("file", "row")}
     last = table["age"] == OLDEST
     return table.assign(**named, last_year=table["year"], ages=1, is_open=last, wrong="")

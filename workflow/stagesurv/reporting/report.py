@@ -30,6 +30,7 @@ from stagesurv.reporting.layout import Site, sites_of
 from stagesurv.reporting.logo import copy_logo
 from stagesurv.reporting.publication.ledger import Ledger
 from stagesurv.reporting.published import Published
+from stagesurv.reporting.sections.life_table_fit import life_table_fit
 from stagesurv.reporting.sections.methods import cautions_in_full, methods
 from stagesurv.reporting.sections.overview import brief_methods, data_quality, publication_rules
 from stagesurv.reporting.sections.provenance import provenance, provenance_record
@@ -75,7 +76,7 @@ def write_report(
     entries = [own for own in published if own.gathered == "entry"]
     # A gathered entry's own results hold those of its sites.
     whole = [own for own in published if own.gathered != "site"]
-    checks = _appendix(edition, sites)
+    checks = _appendix(edition, sites, Gallery(folder, "figures"))
     if settings.compare_with:
         with problems_at("report.compare_with: "):
             last = Edition.load(base / settings.compare_with)
@@ -162,11 +163,12 @@ def _sites_in(entry: Published, sites: Sequence[Site]) -> list[tuple[Cell, Publi
     ]
 
 
-def _appendix(edition: Mapping[str, Any], sites: Sequence[Site]) -> list[Section]:
+def _appendix(edition: Mapping[str, Any], sites: Sequence[Site], gallery: Gallery) -> list[Section]:
     analyses = [own for site in sites for own in site.analyses]
     in_full = [*methods(edition, analyses), *cautions_in_full(analyses[0].rules)]
     return [
         registry(edition, analyses),
+        *life_table_fit(edition, analyses[0].rules, gallery),
         Section("Statistical methods", "statistics", in_full),
         *filter(None, (site.appendix() for site in sites)),
         Section("Provenance", "provenance", provenance(edition)),

@@ -21,6 +21,7 @@ from stagesurv.settings.base import (
     Years,
     must,
 )
+from stagesurv.settings.description import Describe
 from stagesurv.settings.gathering import AGE_GROUP, Calendar, Funnel, GroupSet, SiteGroup, Year
 from stagesurv.settings.imputation import ImputationSettings, Share
 from stagesurv.settings.sensitivity import Removal, Sensitivity
@@ -176,6 +177,7 @@ class AnalysisSettings(Settings, frozen=True, kw_only=True):
     imputation: ImputationSettings | None = None
     sensitivity: Sensitivity = Sensitivity()
     remove: Removal | None = None
+    describe: Describe | None = None
     # Any of these, or for_each.period, makes the entry a gathered one.
     views: (
         Annotated[

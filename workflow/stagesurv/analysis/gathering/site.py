@@ -7,7 +7,7 @@ from functools import cached_property, partial
 import pandas as pd
 
 from stagesurv.analysis.combining import Worked
-from stagesurv.analysis.description import describe
+from stagesurv.analysis.description import describe, describe_imputed
 from stagesurv.analysis.gathering.funnel import regions
 from stagesurv.analysis.gathering.slopes import slopes
 from stagesurv.analysis.gathering.stages import (
@@ -189,6 +189,8 @@ class _SiteTables:
             model = site.specifications[source.name]
             diagnostics, specification = diagnosed_imputation(own, model, each, seed, source.stem)
             tables |= diagnostics
+            each = (one.among(own[SITE_ROW].to_numpy()) for one in work.imputations())
+            tables |= describe_imputed(own, whole, model, each)
         selected = replace(cohort, patients=recorded_within(cohort.patients, whole.within))
         kept = ("entry", "level", "simulated", "selected", "excluded", "adjusted", "diagnosed")
         facts = {key: plans[0].facts[key] for key in (*kept, "group")} | selected.facts()

@@ -9,6 +9,7 @@ from stagesurv.reporting.gathered.estimates import Estimates, View, period_title
 from stagesurv.reporting.gathered.pages import other_measures
 from stagesurv.reporting.gathered.tables import MOST_TIMES
 from stagesurv.reporting.published import Method
+from stagesurv.reporting.sections.descriptions import descriptions
 from stagesurv.reporting.sections.diagnostics import imputation_checks
 from stagesurv.reporting.sections.quality import completeness, life_table_coverage
 from stagesurv.reporting.sections.sensitivity import tipping_tables
@@ -28,7 +29,12 @@ def checks(site: Estimates, gallery: Gallery) -> dict[str, list[Block]]:
         diagnostics = [Paragraph("Its patients were imputed with the sites that they belong to.")]
     return {
         "further": [*further, *tests_of(analysis)],
-        "quality": [_flow(site), *life_table_coverage(analysis), *completeness(analysis)],
+        "quality": [
+            _flow(site),
+            *life_table_coverage(analysis),
+            *descriptions(analysis),
+            *completeness(analysis),
+        ],
         "sensitivity": [*compared, *tipping_tables(analysis)],
         "diagnostics": diagnostics,
     }

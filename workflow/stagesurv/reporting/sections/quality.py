@@ -11,6 +11,7 @@ from stagesurv.reporting.figures.bars import Bars
 from stagesurv.reporting.figures.style import MISSING_LOOK, WITHHELD_LOOK
 from stagesurv.reporting.publication.counts import DIED, Condition, claim
 from stagesurv.reporting.published import Published
+from stagesurv.reporting.sections.descriptions import descriptions
 from stagesurv.reporting.text import WITHHELD, capitalised, joined, number, plain, years
 from stagesurv.reporting.wording import ALL_PATIENTS, dates
 
@@ -19,6 +20,7 @@ MOST_COLUMNS = 5
 
 def quality(analysis: Published, gallery: Gallery) -> list[Block]:
     blocks: list[Block] = [_flow(analysis), *life_table_coverage(analysis), *_baseline(analysis)]
+    blocks += descriptions(analysis)
     by_year = analysis.results.tables["by_year"]
     shares = {str(v): _shares(analysis, own) for v, own in by_year.groupby("variable", sort=False)}
     for variable, own in shares.items():

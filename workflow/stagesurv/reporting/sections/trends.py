@@ -32,6 +32,7 @@ from stagesurv.reporting.language import _
 from stagesurv.reporting.published import Method, Published
 from stagesurv.reporting.quoting import Quoter
 from stagesurv.reporting.sections.cautions import cautions
+from stagesurv.reporting.sections.descriptions import descriptions
 from stagesurv.reporting.sections.quality import flow_by_period, life_table_coverage
 from stagesurv.reporting.sections.sensitivity import sensitivity
 from stagesurv.reporting.sections.summary import known_at, main_time
@@ -67,7 +68,11 @@ def appendix(analyses: Sequence[Published], gallery: Gallery) -> dict[str, list[
     coverage = {own: [p.text for p in life_table_coverage(own)] for own in analyses}
     return {
         "further": further + [Paragraph(ELSEWHERE)] * any(a.imputed_variables for a in analyses),
-        "quality": [*flow_by_period(analyses), *map(Paragraph, _by_period(coverage, analyses))],
+        "quality": [
+            *flow_by_period(analyses),
+            *(table for own in analyses if own.settings.describe for table in descriptions(own)),
+            *map(Paragraph, _by_period(coverage, analyses)),
+        ],
         "sensitivity": [*scenarios],
         "diagnostics": [Paragraph(text) for text in _by_period(notes, analyses)],
     }

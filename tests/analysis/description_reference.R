@@ -1,0 +1,11 @@
+# The values in test_description.py, from its `patients()` written to the CSV file that is named.
+options(digits = 10)
+cases <- read.csv(commandArgs(TRUE)[1], na.strings = "")
+five <- function(x) signif(c(length(x), mean(x), sd(x), quantile(x, 1:3 / 4, type = 2)), 8)
+cat(five(cases$age[cases$sex == "F" & cases$stage %in% "Distant"]), "\n", sep = ", ")
+cat(five(cases$age[is.na(cases$stage)]), "\n", sep = ", ")
+cat(five(na.omit(cases$psa[cases$sex == "M"])), "\n", sep = ", ")
+cat(table(cut(cases$psa, c(-Inf, 10, 20, Inf), right = FALSE), cases$sex, useNA = "ifany"), "\n", sep = ", ")
+old <- table(floor(cases$age) > 70, is.na(cases$stage))
+cat(old, chisq.test(old)$p.value, "\n", sep = ", ")
+cat(chisq.test(table(cut(cases$psa, c(-Inf, 10, 20, Inf), right = FALSE), is.na(cases$stage)))$p.value, "\n")

@@ -1,12 +1,9 @@
 """Try to recover small counts from all that a report's folder holds."""
 
-import re
-import zipfile
 from itertools import combinations_with_replacement, product
 
 import numpy as np
 import pandas as pd
-import pypdf
 import pytest
 from scipy.optimize import LinearConstraint, milp
 
@@ -18,6 +15,7 @@ from stagesurv.reporting.published import Published
 from stagesurv.reporting.sections.quality import quality
 from stagesurv.settings.report import ReportSettings
 from tests.reporting.editions import analysed, made_up_patients, publish
+from tests.reporting.folders import whole_numbers_in
 
 RULES = Rules.default()
 # Patients and deaths. Nobody is censored, so overall survival is one over the other.
@@ -50,23 +48,6 @@ def possible(cells, known, cell):
     return tuple(round(abs(end.fun)) for end in ends)
 
 
-def texts_in(folder):
-    for path in (path for path in folder.rglob("*") if path.is_file()):
-        if path.suffix == ".pdf":
-            yield path, " ".join(page.extract_text() for page in pypdf.PdfReader(path).pages)
-        elif path.suffix in (".xlsx", ".docx"):
-            with zipfile.ZipFile(path) as archive:
-                parts = [n for n in archive.namelist() if re.search("sheet|trings|/document", n)]
-                xml = " ".join(archive.read(name).decode() for name in parts)
-            # A cell of text holds its place in the list of texts.
-            yield path, re.sub("<[^>]*>", " ", re.sub(r't="s"><v>\d+', ">", xml))
-        elif path.suffix in (".html", ".svg"):
-            text = re.sub(r"(?s)<style.*?</style>", "", path.read_text(encoding="utf-8"))
-            yield path, re.sub("<[^>]*>", " ", text)
-        elif path.suffix in (".csv", ".json") or path.name == "data.js":
-            yield path, path.read_text(encoding="utf-8")
-
-
 @pytest.fixture(scope="module")
 def regions(tmp_path_factory):
     folder, patients = tmp_path_factory.mktemp("regions"), patients_of(REGIONS)
@@ -77,10 +58,7 @@ def regions(tmp_path_factory):
 
 def test_no_file_holds_an_exact_count(regions):
     exact = {"213", "117", "334", "178", "304", "597", "291"}
-    found = {
-        path.name: set(re.findall(r"(?<![\w.,#-])\d+(?![\w.])|(?<=,)\d+(?=,)", text))
-        for path, text in texts_in(regions)
-    }
+    found = whole_numbers_in(regions)
     assert {name: own & exact for name, own in found.items() if own & exact} == {}
     for name in ("report.pdf", "report.xlsx"):
         assert {"215", "335", "595"} <= found[name]

@@ -23,6 +23,7 @@ from tests.reporting.browser import (
     visiting,
 )
 from tests.reporting.editions import analysed, edition_of, made_up_patients, publish
+from tests.reporting.folders import whole_numbers_in
 
 pytestmark = [needs_chromium, pytest.mark.xdist_group("web")]
 GROUPS = ["sex", "age_group", "stage", "region"]
@@ -47,6 +48,7 @@ def annual(tmp_path_factory):
     *sites, _ = analyses = list(results.values())
     for own in sites:
         write_chapter([own], ReportSettings(), folder / own.name)
+    analyses[-1].save(folder / "tables")
     chapters = [folder / own.name for own in sites]
     write_report(edition_of(sites), analyses, chapters, folder, folder / "report")
     return folder / "report"
@@ -206,6 +208,19 @@ def test_the_data_are_the_published_rows_and_no_more(annual):
         assert bool(said["cautions"]) == (row["support"] == "caution")
         assert row["support"] == "passed" or said["notes"]
     assert all(re.fullmatch(r"<10|[\d,]+[05]", count) for count in own["counts"])
+
+
+def test_no_file_of_an_annual_report_holds_an_exact_count(annual):
+    rows = pd.read_csv(annual.parent / "tables" / "annual_report.csv")
+    counts = set(rows[["n", "n_diagnosed", "deaths"]].stack().round().astype(int))
+    # Smaller numbers are also percentages and pages, and 256 is in the name of a checksum.
+    exact = {str(count) for count in counts - {256} if 130 < count < 2000 and count % 5}
+    assert len(exact) > 20
+    found = whole_numbers_in(annual)
+    assert {name: own & exact for name, own in found.items() if own & exact} == {}
+    colon = rows.query("site == 'Colon' and view == 'sex' and sex == 'all'").n_diagnosed.iloc[-1]
+    for name in ("report.pdf", "report.docx", "report.xlsx", "explorer/data.js"):
+        assert str(5 * round(colon / 5)) in found[name]
 
 
 def test_cautions_and_reasons_stand_beside_the_numbers(browser, annual):

@@ -153,9 +153,6 @@ class Section:
     title: str
     anchor: str
     blocks: list["Block"]
-    # Names the run of sections that this one belongs to, and then this one within it.
-    group: str = ""
-    short_title: str = ""
     # Of a document's own sections: that it is a site's, and so a web page named by its anchor.
     is_site: bool = False
     # What the site's rows have in the columns `analysis` and `site` of estimates.csv.

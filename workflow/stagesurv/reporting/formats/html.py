@@ -4,24 +4,21 @@ The first page has all that is not a site's. Each site has a page, and so has ea
 appendix.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass
 from functools import cache, partial
-from itertools import groupby
 from pathlib import Path
 from typing import Any
 from urllib.parse import quote
 
 import jinja2
 
-from stagesurv.reporting.document import Document, Figure, Links, Row, Section, Table, walk
+from stagesurv.reporting.document import Document, Row, Section, walk
 from stagesurv.reporting.language import _, speaking
 from stagesurv.reporting.text import WITHHELD
 
 TEMPLATES = Path(__file__).parent / "templates"
 EXPLORER, APPENDIX = "explorer.html", "appendix.html"
-# A part of the appendix with more tables and figures has a page for each of its sections.
-MOST_EXHIBITS = 40
 
 
 @dataclass(frozen=True)
@@ -50,9 +47,11 @@ class Website:
             for own in document.sections
             if own.is_site
         ]
-        appendix = document.appendix
-        self.parts = list(_parts(appendix)) if appendix else []
-        self.appendix = Page(APPENDIX, appendix) if appendix and self.parts else None
+        self.appendix: Page | None = None
+        self.parts: list[Page] = []
+        if appendix := document.appendix:
+            self.appendix = Page(APPENDIX, appendix)
+            self.parts = [Page(f"appendix/{o.anchor}.html", appendix, o) for o in appendix.sections]
         self.addresses = {
             own.anchor: f"{home.name}#{quote(own.anchor)}"
             for own in walk(document.sections)
@@ -100,23 +99,6 @@ def write_html(document: Document, path: Path) -> None:
     Website(document, path).write()
 
 
-def _parts(appendix: Document) -> Iterator[Page]:
-    def page(section: Section) -> Page:
-        return Page(f"appendix/{section.anchor}.html", appendix, section)
-
-    for part in appendix.sections:
-        exhibits = sum(isinstance(own, Table | Figure) for own in walk(part.blocks))
-        if exhibits <= MOST_EXHIBITS or part.is_site or len(part.sections) < 2:
-            yield page(replace(part, group=""))
-            continue
-        links = Links({own.anchor: own.title for own in part.sections})
-        loose = [own for own in part.blocks if not isinstance(own, Section)]
-        yield page(replace(part, blocks=[*loose, links], group=""))
-        for own in part.sections:
-            title = f"{part.title}: {own.title}"
-            yield page(replace(own, title=title, group=part.title, short_title=own.title))
-
-
 def _words() -> dict[str, str]:
     return {
         "skip": _("Skip to the content"),
@@ -148,14 +130,9 @@ def _environment() -> jinja2.Environment:
     environment.filters |= {
         "kind": lambda block: type(block).__name__,
         "url": quote,
-        "runs": _runs,
         "row_groups": _row_groups,
     }
     return environment
-
-
-def _runs(sections: Sequence[Section]) -> list[tuple[str, list[Section]]]:
-    return [(group, list(own)) for group, own in groupby(sections, lambda section: section.group)]
 
 
 def _row_groups(rows: list[Row]) -> list[list[Row]]:

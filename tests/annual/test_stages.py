@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 
 from stagesurv.analysis.gathering.sources import recorded_years
+from stagesurv.studies.populations.nation import Nation
 from tests.annual.nations import Registry, rows_of
 
 pytestmark = pytest.mark.xdist_group("annual stages")
@@ -65,6 +66,17 @@ def test_stage_standardised_survival_is_the_weighted_sum(results):
     weights = last.estimate.to_numpy()
     assert own.estimate == pytest.approx(weights @ stages.estimate)
     assert own.se == pytest.approx(np.sqrt(weights**2 @ stages.se**2))
+
+
+def test_a_stage_that_dies_out_leaves_the_standardised_estimate():
+    cases = Nation(("Pancreas",), first_year=2008).simulate(4000, 1).cases
+    [site, _] = Registry(cases).report(**QUICK, levels=["Pancreas"]).values()
+    keys = {"missing_data": "imputed", "period": "2008-2012", "time": 5}
+    assert rows_of(site, stage="IV", **keys).estimate.isna().all()
+    others = rows_of(site, stage=None, **keys).set_index("stage").estimate.drop("IV")
+    expected = sum(site.facts["stage_weights"][stage] * own for stage, own in others.items())
+    found = rows_of(site, measure=STANDARDISED, **keys).estimate.item()
+    assert found == pytest.approx(expected, abs=0.003)
 
 
 def test_a_registry_that_began_staging_late(cases):

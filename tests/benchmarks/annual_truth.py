@@ -16,7 +16,7 @@ SIX_SITES = ("Colon", "Lung", "Melanoma", "Prostate", "Pancreas", "Breast")
 
 
 def views(seeds):
-    truth, cells, shares = Truth(DRIFTING), [], []
+    truth, cells, shares = Truth(DRIFTING, 1_500_000), [], []
     for seed in seeds:
         results = Registry(DRIFTING.simulate(30_000, seed).cases).report(
             stage="stage",
@@ -33,9 +33,15 @@ def views(seeds):
     show(passed[passed.kind == "stage"], ["period"])
     show(passed[passed.kind == "stage"], ["site", "stage"])
     print(f"Stage distribution: {len(shares):,} cells, {shares.covers.mean():.1%} covered")
+    show_empty(cells)
+
+
+def show_empty(cells):
     large = cells[(cells.n_diagnosed >= 100) & cells.time.isin([1, 5])]
-    print(f"Of {len(large):,} 1- and 5-year cells of 100 or more patients:", end=" ")
-    print(large.support.value_counts(normalize=True).map("{:.2%}".format).to_dict())
+    shares = large.support.value_counts(normalize=True).map("{:.2%}".format).to_dict()
+    print(f"Of {len(large):,} 1- and 5-year cells of 100 or more patients: {shares};", end=" ")
+    print(f"{large.estimate.isna().mean():.2%} have no estimate")
+    print(large[large.support == "withheld"].value_counts(["view", "stage", "support_note"]))
 
 
 def show(cells, keys):

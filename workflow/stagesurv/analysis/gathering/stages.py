@@ -17,6 +17,8 @@ from stagesurv.settings.analyses import Period
 
 STANDARDISED = "stage_standardised_survival"
 LACKS_STAGE = "a stage has no estimate"
+# A stage whose survival had fallen this low when its patients ran out can fall little further.
+DIED_OUT = 0.02
 
 
 def distribution(
@@ -88,7 +90,10 @@ def standardised(
             if level in weights:
                 groups.setdefault((labels, curve.standard), {})[level] = curve
     for (labels, _), own in groups.items():
-        parts, w = list(own.values()), np.array([weights[level] for level in own])
+        parts, w = (
+            list(map(_once_died_out, own.values())),
+            np.array([weights[level] for level in own]),
+        )
 
         def of(field: str, parts: list[Curve] = parts) -> Floats:
             return np.array([getattr(curve, field) for curve in parts], dtype=float)
@@ -113,3 +118,13 @@ def standardised(
             heaviest_patient=(w[:, None] * of("heaviest_patient")).max(axis=0),
             uninformed_weight=w @ of("uninformed_weight") if is_weighted else None,
         )
+
+
+def _once_died_out(curve: Curve) -> Curve:
+    """Its last values stand for the later times, so that a lethal stage does not empty the sum."""
+    known = int(np.isfinite(curve.estimate).sum())
+    if known in (0, len(curve.times)) or not curve.estimate[known - 1] <= DIED_OUT:
+        return curve
+    places = np.minimum(np.arange(len(curve.times)), known - 1)
+    fields = ("estimate", "variance", "effective_at_risk", "heaviest_patient")
+    return replace(curve, **{name: getattr(curve, name)[places] for name in fields})

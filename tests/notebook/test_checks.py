@@ -104,3 +104,9 @@ def test_doubts_are_warnings_at_the_callers_line(sound, patients, table, message
 )
 def test_other_spellings_give_the_same_numbers(sound, patients, table):
     pd.testing.assert_frame_equal(net(sound, patients, table), net(sound))
+
+
+def test_a_window_may_be_given_as_time_stamps(sound):
+    days = {"start": "2013-01-01", "end": "2017-12-31"}
+    stamps = {key: pd.Timestamp(day) for key, day in days.items()}
+    pd.testing.assert_frame_equal(net(sound, window=stamps), net(sound, window=days))

@@ -10,6 +10,7 @@ import pandas as pd
 
 from stagesurv.analysis.in_memory import analyse_all, unwatched
 from stagesurv.cohort.selection import Ingested, take
+from stagesurv.errors import InputError
 from stagesurv.notebook.life_tables import digest_of_rates
 from stagesurv.notebook.patients import NOTED
 from stagesurv.notebook.telling import warn_of, watch
@@ -59,6 +60,8 @@ def analyse(config: str | os.PathLike[str], *, progress: bool = True) -> dict[st
 
 
 def _ingested(config: str | os.PathLike[str]) -> tuple[Run, Ingested]:
+    if not isinstance(config, str | os.PathLike):
+        raise InputError(f"Give the path of a config file, not a {type(config).__name__}.")
     with tempfile.TemporaryDirectory() as no_results:
         run = open_run([Path(config)], Path(no_results))
     return run, read_inputs(run.sources, Path(run.base))

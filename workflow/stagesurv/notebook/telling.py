@@ -30,6 +30,8 @@ CURES = {
     r"registry\.rules\.invalid_records": "Correct those rows, or leave them out.",
     r"registry\.rules\.end_of_follow_up": "Cut all follow-up at the last date of tracing.",
     r"registry\.rules\.age": "Check the patients' ages, or select some with `select`.",
+    r"registry\.variables\.\w+\.column": "Check that column.",
+    r"Derive groups from it": "Add a column of its groups, as with pandas.cut.",
     r"registry\.variables\.\w+\.missing|\.recode, missing": "If it means unknown, make it NaN.",
     r"listed under registry\.variables": "",
     r"life_table\.columns\.survival": "They fit as survival probabilities: rate is -log of them.",

@@ -165,7 +165,7 @@ def _typed(value: Any, schema: Schema) -> Any:
             for key, item in (value | copy.deepcopy(absent)).items()
         }
     if isinstance(value, date):
-        return value.isoformat()
+        return value.isoformat().removesuffix("T00:00:00")
     if kinds == ["string"] and isinstance(value, int | float):
         return str(value)
     if kinds == ["integer"] and isinstance(value, float) and value.is_integer():

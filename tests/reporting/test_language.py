@@ -1,10 +1,10 @@
 """The report in other languages, and in other scripts."""
 
 import ast
+import io
 from dataclasses import replace
 from types import SimpleNamespace
 
-import numpy as np
 import pandas as pd
 import pytest
 from babel.messages.pofile import read_po
@@ -17,9 +17,8 @@ from stagesurv.errors import InputError
 from stagesurv.estimation.estimators import estimator_names, find_estimator
 from stagesurv.publication.grounds import Evidence, to_caution, to_withhold
 from stagesurv.reporting.document import Section, Table, walk
-from stagesurv.reporting.figures.dots import Dots
+from stagesurv.reporting.figures.canvas import Canvas, as_png
 from stagesurv.reporting.figures.fonts import undrawable
-from stagesurv.reporting.figures.style import look_of
 from stagesurv.reporting.language import LOCALES, _, language_of, retold, speaking
 from stagesurv.reporting.notes import remarks_of
 from stagesurv.reporting.publication.rules import Rules
@@ -208,17 +207,21 @@ def test_a_wrong_language_or_catalogue_is_refused(tmp_path, code, content, said)
         language(code, tmp_path, catalogue=content and "own.po")
 
 
-def test_a_script_that_only_the_machine_has_is_drawn(tmp_path):
-    """A missing character would be the same box whichever it is."""
-    words = ["कखग", "घचछ"]
-    if undrawable("".join(words)):
+def test_a_script_that_only_the_machine_has_is_drawn():
+    """A missing letter would be the same box whichever it is."""
+    if undrawable("कखि"):
         pytest.skip("needs a Devanagari font")
-    for name, word in enumerate(words):
-        data = pd.DataFrame({"series": "a", "x": [word], "value": 1.0})
-        Dots(data=data, looks={"a": look_of(0)}, x_label="", value_label="").save(
-            tmp_path, str(name), ""
-        )
-    assert not np.array_equal(*(image.imread(tmp_path / f"{name}.png") for name in (0, 1)))
+
+    def ink(text):
+        canvas = Canvas(120)
+        canvas.text(2, 20, f"West {text}", size=20)
+        canvas.height = 40
+        return image.imread(io.BytesIO(as_png(canvas.svg())))[..., 0] < 0.5
+
+    one, other, signed = map(ink, ["क", "ख", "कि"])
+    assert (one != other).any()
+    # Unshaped, the sign would follow the letter and leave it where it was.
+    assert (one & ~signed).sum() > 100
 
 
 @pytest.mark.parametrize(("level", "doubts"), [("Łódź Ελλάδα Київ", 0), ("a\U000e0fff", 1)])

@@ -32,8 +32,8 @@ def font_doubts(run: Run, plan: Plan) -> list[Doubt]:
             "report.labels",
             "No installed font has some characters of the labels, so the PDF and PNG files show "
             "boxes for them.",
-            "Install a font for their script, such as one of Noto, and run again with "
-            "`-- --forcerun draw_figures`; or give other labels.",
+            "Give other labels; or install a font for their script, such as one of Noto, and run "
+            "again with `-- --forcerun draw_figures`.",
             f"They are {listed(lacking)}.",
         )
     ]

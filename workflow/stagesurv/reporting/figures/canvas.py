@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 import typst
 
-from stagesurv.reporting.figures.fonts import fonts_for
+from stagesurv.reporting.figures.fonts import fonts_for, needs_outlines, outlines
 from stagesurv.reporting.figures.style import FONT_SIZE, INK, LINE_HEIGHT, Look, text_width
 from stagesurv.reporting.text import plain
 
@@ -36,6 +36,7 @@ SHAPES = {
     "P": (8, 0, [1.4, 0.55]),
     "X": (8, 45, [1.4, 0.55]),
 }
+XLINK = 'xmlns:xlink="http://www.w3.org/1999/xlink"'
 PICTURE = b"#set page(width: auto, height: auto, margin: 0pt)\n#image(bytes(sys.inputs.svg))"
 
 
@@ -58,9 +59,17 @@ class Canvas:
         bold: bool = False,
     ) -> None:
         """One line, with its middle at y."""
+        if needs_outlines(text := plain(text)):
+            shapes, width = outlines(text, size, colour, bold)
+            left = x - width * list(ANCHORS).index(align) / 2
+            moved = f'transform="translate({left:.1f} {y + BASELINE * size:.1f})"'
+            self.elements.append(
+                (5, f'<g {moved} {XLINK} aria-label="{escape(text)}">{shapes}</g>')
+            )
+            return
         place = f'x="{x:.1f}" y="{y + BASELINE * size:.1f}" text-anchor="{ANCHORS[align]}"'
         style = f'font-size="{size:g}" fill="{colour}"' + ' font-weight="bold"' * bold
-        self.elements.append((5, f"<text {place} {style}>{escape(plain(text), False)}</text>"))
+        self.elements.append((5, f"<text {place} {style}>{escape(text, False)}</text>"))
 
     def lines_of_text(self, x: float, top: float, lines: Sequence[str], **style: Any) -> float:
         """Return the y below them."""

@@ -1,5 +1,6 @@
 """Fonts: the bundled ones, and the machine's own for scripts that those lack."""
 
+import re
 import unicodedata
 from functools import cache
 from pathlib import Path
@@ -11,6 +12,10 @@ from matplotlib.ft2font import FT2Font, LoadFlags
 FONT_FOLDER = Path(matplotlib.get_data_path()) / "fonts" / "ttf"
 # In ems, for a character of another font. None of the usual scripts is wider.
 WIDEST = 1.2
+LINE = b"""#set page(width: auto, height: 1pt, margin: 0pt, fill: none)
+#let own = sys.inputs
+#box(text(own.text, font: "DejaVu Sans", size: float(own.size) * 1pt, fill: rgb(own.colour),
+  weight: int(own.weight), top-edge: "baseline"))"""
 
 
 def fonts_for(text: str) -> typst.Fonts:
@@ -18,6 +23,25 @@ def fonts_for(text: str) -> typst.Fonts:
     return _fonts(system=bool(_not_bundled(text)))
 
 
+def needs_outlines(text: str) -> bool:
+    """Typst's SVG renderer garbles scripts such as Devanagari, which Typst itself sets well.
+
+    Where no font is installed, text is better left to the fonts of whoever opens the figure.
+    """
+    return not text.isascii() and bool(_not_bundled(text)) and not undrawable(text)
+
+
+@cache
+def outlines(text: str, size: float, colour: str, bold: bool) -> tuple[str, float]:
+    """SVG elements that start at the origin, on the baseline, and their width in points."""
+    inputs = {"text": text, "size": str(size), "colour": colour, "weight": str(400 + 300 * bold)}
+    drawn = typst.compile(LINE, format="svg", font_paths=fonts_for(text), sys_inputs=inputs)
+    box = re.search(r'<svg [^>]*viewBox="0 0 ([\d.]+) [^>]*>', svg := drawn.decode())
+    assert box
+    return svg[box.end() :].strip().removesuffix("</svg>"), float(box[1])
+
+
+@cache
 def undrawable(text: str) -> set[str]:
     """The characters for which no font is installed."""
     lacking = _not_bundled(text)

@@ -11,7 +11,6 @@ from stagesurv.reporting.document import (
     Block,
     Cell,
     Document,
-    Figure,
     Links,
     Listing,
     Section,
@@ -45,12 +44,10 @@ def write_pdf(document: Document, path: Path, paper: str = "a4") -> None:
             "sections": [_block(section, anchors) for section in document.sections],
         }
     text = json.dumps(content, ensure_ascii=False)
-    figures = (own.path for own in walk(document.sections) if isinstance(own, Figure))
-    drawn = "".join((path.parent / f"{own}.svg").read_text(encoding="utf-8") for own in figures)
     pdf = typst.compile(  # type: ignore[type-var]  # Its stubs want the root as bytes too.
         TEMPLATE.read_bytes(),
         root=str(path.parent),
-        font_paths=fonts_for(text + drawn),
+        font_paths=fonts_for(text),
         sys_inputs={"document": text},
     )
     path.write_bytes(pdf)

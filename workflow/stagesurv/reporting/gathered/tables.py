@@ -58,6 +58,7 @@ def last_period(site: Estimates, view: View, method: Method | None = None) -> li
     if not view.others and any(own and own["approach"] != "cohort" for own in shown):
         counts["n"] = _("Patients followed")
         remarks.append(_("Those followed during the period include patients diagnosed before it"))
+    remarks += [site.rules.counts_note] * (not view.others)
     columns[:0] = [
         ("", name, [site.count_cell(cut, column, period, records) for cut in groups])
         for column, name in counts.items()

@@ -198,6 +198,8 @@ def test_follow_up_in_completed_years(rng):
     )
     coarse = "follow-up is known only to the month or year, which is too coarse for it"
     assert set(net(years, times=[0.5, 3]).support_note) == {coarse}
+    window = {"start": "2017-01-01", "end": "2018-12-31"}
+    assert set(net(years, window=window, times=[1, 5]).support_note) == {coarse}
     # With nobody leaving alive, whole years are exact, though the curve rises between them.
     early = years[years.diagnosis_year < 2015]
     assert set(net(early, times=[1, 5]).support) == {"passed"}

@@ -66,7 +66,9 @@ def rounding_errors(
         groups = make_analysis(worked.cohort, settings, worked.diagnosed).recorded_groups
         for labels, places in _groups(rows, settings.by):
             own = groups[tuple(labels.values())].rows
-            errors[places] = rounding_error(worked.cohort, own, width, times[places])
+            errors[places] = rounding_error(
+                worked.cohort, own, width, times[places], settings.window
+            )
     return errors
 
 

@@ -205,7 +205,8 @@ def _funnel(site: Estimates, view: View) -> Panel:
             "note": rows["note"],
         }
     )
-    grid, target = 1.15 * dots["x"].max() * np.linspace(0.1, 1, 40) ** 2, rows["target"].iloc[0]
+    grid = np.geomspace(0.4 * dots["x"].min(), 1.15 * dots["x"].max(), 40)
+    target = rows["target"].iloc[0]
     looks = {whole: Look(INK, width=0.9)}
     lines = [pd.DataFrame({"series": whole, "x": grid[[0, -1]], "value": 100 * target})]
     for level, z, look in (

@@ -75,8 +75,8 @@ class Opening:
         yield from change(self.index) if self.index.lead else ()
         changed = self._changed()
         for sign, text in (
-            (1, _("It rose most, in points a year, for: {sites}")),
-            (-1, _("It fell most, in points a year, for: {sites}")),
+            (1, _("Survival rose most, in points a year, for: {sites}")),
+            (-1, _("Survival fell most, in points a year, for: {sites}")),
         ):
             some = [own for own in changed if sign * own[2]["slope"] > 0][:MOST_NAMED]
             names = [f"{n.text} ({quoter.starred(slope_cell(s).text, s)})" for n, _own, s in some]

@@ -111,6 +111,7 @@ def _common(edition: Mapping[str, Any], analyses: Sequence[Published]) -> str:
 def _design(analyses: Sequence[Published]) -> Iterator[str]:
     first = analyses[0]
     settings, variable = first.settings, first.settings.each_variable
+    variable = "site" if settings.for_each and settings.for_each.has_groups else variable
     each = f" for each {first.labels.variable(variable)}" if variable else ""
     windows, periods = (
         list(dict.fromkeys(map(dates, filter(None, (getattr(a.settings, key) for a in analyses)))))
@@ -184,13 +185,15 @@ def _imputation(analyses: Sequence[Published]) -> Iterator[str]:
     iterations = max(own["iterations"] for own in facts)
     chained = f" by chained equations with {iterations} iterations" * bool(iterations)
     yield f"Missing values were assumed missing at random, and imputed {times} times{chained}."
-    yield from dict.fromkeys(
-        f"{labels.title(name)} was imputed by {METHODS.get(model['method'], model['method'])} from "
-        f"{joined(labels.term(term) for term in own['predictors'][name]) or 'no predictor'}."
-        for own in facts
-        for name, model in own["models"].items()
-        if name in own["predictors"]
-    )
+    models: dict[tuple[str, str], dict[str, None]] = {}
+    for analysis, own in zip(imputing, facts, strict=True):
+        for name in (name for name in own["models"] if name in own["predictors"]):
+            method = METHODS.get(own["models"][name]["method"], own["models"][name]["method"])
+            terms = joined(map(labels.term, own["predictors"][name])) or "no predictor"
+            models.setdefault((name, f"{method} from {terms}"), {})[analysis.title] = None
+    for (name, how), whose in models.items():
+        differs = sum(other == name for other, _how in models) > 1
+        yield f"{labels.title(name)} was imputed{f' for {joined(whose)}' * differs} by {how}."
     yield f"Estimates were combined by Rubin's rules, {SCALES[facts[0]['pooling']]}."
 
 

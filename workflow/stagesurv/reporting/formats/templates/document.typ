@@ -72,7 +72,7 @@
       align: (x, y) => (
         if not own.numeric.at(x) { left } else if own.rooms.at(x) > 0 { center } else { right }
       ) + if y < heads { bottom } else { top },
-      inset: (x, y) => (left: if own.numeric.at(x) { own.gap * 1pt } else if x > 0 { 10pt } else { 4pt }, right: 3pt, y: 3.1pt),
+      inset: (x, y) => (left: if own.numeric.at(x) { own.gap * 1pt } else if x > 0 { 10pt } else { 4pt }, right: if x > 0 and own.rooms.at(x) == 0 and own.rooms.at(x + 1, default: 0) > 0 { 7pt } else { 3pt }, y: 3.1pt),
       stroke: (x, y) => (bottom: if y == heads - 1 { 0.8pt + deep } else if y >= heads { 0.4pt + rule }),
       table.header(
         ..own.spanners.map(((name, span)) => table.cell(

@@ -43,11 +43,16 @@ def analysis_doubts(
         doubts += _linkage(Linkage.of(diagnosed), in_window, settings.horizon)
     if closing.window_filled(settings.window) < rules.caution_window_filled:
         (first, last), each = map(as_date, closing.span), settings.for_each
+        key = "for_each.window" if each and each.window else "window"
+        cure = "Move the window to within the dates of the data."
+        if each and each.period:
+            key = "last_year" if settings.is_annual_report else "for_each.period.to"
+            cure = "If a last year is unfinished, set this to the one before."
         doubts.append(
             Doubt(
-                f"{where}.for_each.window" if each and each.window else f"{where}.window",
+                f"{where}.{key}",
                 "The data cover only part of the window, so its dates mislead.",
-                "Move the window to within the dates of the data.",
+                cure,
                 f"Diagnoses start on {first}, and follow-up ends on {last}.",
             )
         )

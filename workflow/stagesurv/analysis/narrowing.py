@@ -13,7 +13,7 @@ from stagesurv.analysis.gathering.periods import (
     last_year_key,
     period_name,
     span_of,
-    unfinished_year,
+    thin_years,
 )
 from stagesurv.arrays import Mask
 from stagesurv.cohort.selection import (
@@ -68,7 +68,7 @@ class Narrowing:
             self.span = span_of(times, settings, where)
             if each and each.period:
                 key = last_year_key(settings, where)
-                self.doubts += unfinished_year(times["diagnosis_year"], self.span, key)
+                self.doubts += thin_years(times["diagnosis_year"], self.span, key, where)
             self.eligible &= cases["diagnosis_year"].to_numpy() <= self.span.last_year
         if each and each.has_groups:
             place = where if settings.is_annual_report else f"{where}.for_each"

@@ -178,6 +178,7 @@ class Site(Record, frozen=True, kw_only=True):
 
 class Gathered(Record, frozen=True, kw_only=True):
     settings: AnalysisSettings
+    span: Span
     slots: list[Slot]
     units: list[str]
     # The rows in no site group, by their code.

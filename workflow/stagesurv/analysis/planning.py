@@ -7,7 +7,8 @@ import pandas as pd
 
 from stagesurv.analysis.cohorts import Cohorts, Formed
 from stagesurv.analysis.expansion import check_count, periods_of, place_of
-from stagesurv.analysis.gathering.planning import SitePlanner, check_gathering
+from stagesurv.analysis.gathering.checks import asked_in_vain, check_gathering
+from stagesurv.analysis.gathering.planning import SitePlanner
 from stagesurv.analysis.plan import AnalysisPlan, Gathered, Plan, Skipped, Unit
 from stagesurv.analysis.planning_analysis import has_follow_up, plan_analysis
 from stagesurv.cohort.life_table import LifeTable
@@ -36,7 +37,7 @@ def make_plan(config: Config, cohorts: Cohorts, base: Path | None = None) -> Pla
         life_table=cohorts.index.life_table,
         units=planner.units,
         skipped=planner.skipped,
-        selection_doubts=cohorts.index.doubts,
+        selection_doubts=planner.doubts,
         gathered=planner.gathered,
     )
     if base is None or not any(references_of(config)):
@@ -53,6 +54,7 @@ class _Planner:
         self.life_table = LifeTable.from_frame(cohorts.rates)
         self.units: dict[str, Unit] = {}
         self.skipped = list(self.index.skipped)
+        self.doubts = list(self.index.doubts)
         self.gathered: dict[str, Gathered] = {}
         self.names: set[str] = set()
 
@@ -97,12 +99,14 @@ class _Planner:
         self, entry: str, settings: AnalysisSettings, units: dict[str, Formed], where: str
     ) -> None:
         check_gathering(settings, where)
+        self.doubts += asked_in_vain(settings, where)
         if self.config.report.publication.counts == "suppressed":
             raise InputError(
                 f"report.publication.counts: `suppressed` cannot protect {where}, whose sites, "
                 "periods and views overlap. Remove the key, so that counts are rounded."
             )
         planned: dict[str, Unit] = {}
+        unrecorded: list[str] = []
         # A group's members come before it.
         for name, formed in sorted(units.items(), key=lambda own: len(own[1].members)):
             patients = self.cohorts.patients[name]
@@ -115,12 +119,24 @@ class _Planner:
                     analyses = [self._with_facts(plan, formed) for plan in analyses]
                     planned[name] = _unit(formed, analyses).but(site=site)
                     continue
+                if site.unrecorded:
+                    unrecorded.append(variable := site.unrecorded[0].variable)
+                    what = f"{formed.stem}: too few have {variable} recorded"
+                    self.skipped.append(Skipped(what=what, patients=len(patients)))
+                    continue
             self._skip(formed.stem, formed, patients)
+        if unrecorded and not planned:
+            raise InputError(
+                f"{where}: too few patients have {unrecorded[0]!r} recorded for any figure. Check "
+                "its codes, or lower `least_recorded`."
+            )
         if planned:
+            assert formed.span
             self._claim(entry, where)
             self.units |= {name: planned[name] for name in units if name in planned}
             self.gathered[entry] = Gathered(
                 settings=settings,
+                span=formed.span,
                 slots=site.slots,
                 units=[name for name in units if name in planned],
                 ungrouped=self.index.ungrouped.get(entry, {}),

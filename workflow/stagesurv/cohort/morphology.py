@@ -1,5 +1,7 @@
 """ICD-10 files some tumours by their morphology, where ICD-O-3 topography has only the organ."""
 
+import re
+
 import numpy as np
 import pandas as pd
 
@@ -42,6 +44,12 @@ def with_morphology(topography: pd.Series, morphology: pd.Series) -> pd.Series:
             levels += [code] * (code not in levels)
             codes[own], open_ = levels.index(code), open_ & ~own
     return pd.Series(pd.Categorical.from_codes(codes, levels), topography.index)
+
+
+def is_not_malignant(morphology: pd.Series) -> np.ndarray:
+    """By the behaviour in such codes as 8500/2 and 85002."""
+    fits = [bool(re.search(r"[89]\d{3} ?/? ?[012]", own)) for own in morphology.cat.categories]
+    return np.array([*fits, False])[morphology.cat.codes.to_numpy()]
 
 
 def has_code(column: pd.Series, ranges: tuple[str, ...]) -> np.ndarray:

@@ -11,11 +11,12 @@ import pandas as pd
 import yaml
 
 from stagesurv.arrays import Mask
-from stagesurv.cohort.morphology import has_code, with_morphology
+from stagesurv.cohort.morphology import has_code, is_not_malignant, with_morphology
+from stagesurv.cohort.site_names import by_name, is_other_skin, plain, unknown_names
 from stagesurv.cohort.summary import Summary
 from stagesurv.errors import Doubt, InputError, listed, suggest
 from stagesurv.paths import RESOURCES
-from stagesurv.reading.codes import fold, icd_test, match_level, natural_order
+from stagesurv.reading.codes import icd_test, match_level, natural_order
 from stagesurv.reading.life_table_labels import FEMALE, MALE, sex_of
 from stagesurv.settings.analyses import ForEach
 from stagesurv.settings.gathering import SiteGroup
@@ -27,6 +28,8 @@ SEXES = {"male": MALE, "female": FEMALE}
 NEARLY_ALL = 0.9
 # More than a slip: of a group's patients of the other sex, or of the rows in no group.
 MOST_OTHER_SEX, MOST_UNGROUPED = 0.2, 0.05
+# Of a group's patients: as many may have a code without the subsite that would place them.
+MOST_UNPLACED = 0.1
 
 
 @dataclass(frozen=True)
@@ -67,8 +70,10 @@ class SiteGroups:
             self.column = with_morphology(self.column, cases[each.morphology])
         self.doubts: list[Doubt] = []
         found = {own.name: own for own in self._built_in()}
+        self.built_in_names = set(found)
         for name, own in (each.own_groups or {}).items():
             found[name] = self._own(name, own, found.get(name))
+        self.whole = found[ALL_SITES].rows if ALL_SITES in found else eligible
         self.grouped = np.any([own.rows for own in found.values()] or [eligible & False], axis=0)
         asked = [match_level(list(found), own, f"{where}.levels") for own in each.levels or ()]
         chosen = (found[name] for name in dict.fromkeys(asked or found))
@@ -91,15 +96,24 @@ class SiteGroups:
         return [o.name for o in smaller if not o.total and not (self._patients(o) & outside).any()]
 
     def for_index(self) -> list[str]:
-        """Groups that do not overlap, as fine as leaves nearly every patient in."""
-        by_name, chosen = {own.name: own for own in self.groups}, []
-        taken = np.zeros(len(self.eligible), dtype=bool)
-        for group in (own for own in reversed(self._by_size()) if not own.total):
-            own = self._patients(group)
-            within = np.any([self._patients(by_name[name]) for name in self.members(group)], axis=0)
-            if np.sum(within) < NEARLY_ALL * own.sum() and not (own & taken).any():
-                chosen.append(group.name)
-                taken |= own
+        """Groups of All sites that do not overlap, as fine as leaves nearly every patient in.
+
+        The user's own only add to the built-in ones: a wide one would hide the mix of its sites.
+        """
+        taken, chosen = np.zeros(len(self.eligible), dtype=bool), []
+        for is_built_in in (True, False):
+            patients = {
+                own.name: self._patients(own)
+                for own in self.groups
+                if not own.total and (own.name in self.built_in_names) == is_built_in
+            }
+            for group in (own for own in reversed(self._by_size()) if own.name in patients):
+                own = patients[group.name]
+                within = np.any([patients[n] for n in self.members(group) if n in patients], axis=0)
+                is_finest = np.sum(within) < NEARLY_ALL * own.sum()
+                if is_finest and not (own & taken).any() and self.whole[own].mean() > 0.5:
+                    chosen.append(group.name)
+                    taken |= own
         return chosen
 
     def _patients(self, group: Group) -> Mask:
@@ -118,16 +132,13 @@ class SiteGroups:
                 codes = tuple(own["codes"])
                 yield replace(self._like(name, has_code(self.column, codes), own), codes=codes)
             return
-        named = {
-            _plain(spelling): own
-            for name, own in listed_groups.items()
-            for spelling in (name, *own.get("also", ()))
-        }
+        named = by_name(listed_groups)
         present = set(self.column[self.eligible].dropna().unique())
         if len(present) > 1 and ALL_SITES not in present:
-            yield self._like(ALL_SITES, self.column.notna().to_numpy(), listed_groups[ALL_SITES])
+            counted = self.column.isin([own for own in self._levels if not is_other_skin(own)])
+            yield self._like(ALL_SITES, counted.to_numpy(), listed_groups[ALL_SITES])
         for level in self.column.cat.categories:
-            yield self._like(level, (self.column == level).to_numpy(), named.get(_plain(level), {}))
+            yield self._like(level, (self.column == level).to_numpy(), named.get(plain(level), {}))
 
     def _like(self, name: str, rows: Mask, listed_as: dict[str, Any]) -> Group:
         own = {key: listed_as[key] for key in ("sex", "staged", "total") if key in listed_as}
@@ -161,7 +172,7 @@ class SiteGroups:
         return rows
 
     def _with_sex(self, group: Group) -> Group:
-        """Where the levels of sex are bare codes, the group's commoner one is its own."""
+        """Where no level's name tells its sex, the commonest of the bare codes is its own."""
         if group.sex not in SEXES:
             return group
         sex = self.cases["sex"]
@@ -169,8 +180,8 @@ class SiteGroups:
         counts = sex[group.rows & self.eligible].value_counts()
         named = {level: sex_of(level, levels) for level in levels}
         wanted = [level for level in levels if named[level] == SEXES[group.sex]]
-        if not any(named.values()):
-            wanted = [counts.idxmax()]
+        if not wanted and (bare := [level for level in levels if not named[level]]):
+            wanted = [counts[bare].idxmax()]
         if counts.drop(wanted).sum() > max(MOST_OTHER_SEX * counts.sum(), 2):
             self.doubts.append(
                 Doubt(
@@ -195,7 +206,20 @@ class SiteGroups:
                     "Give the variable `icd_letter: C` if they are ICD-10 codes without their "
                     "letter, or else `labels`.",
                 )
+            else:
+                given = [name for name, own in (self.each.own_groups or {}).items() if own.standard]
+                left = present[~present.isin(given)]
+                yield from unknown_names(left, self.built_in["groups"], place, bool(given))
             return
+        yield from self._unplaced(present)
+        morphology = self.each.morphology
+        if morphology and (is_not_malignant(self.cases[morphology]) & self._as_cancers()).any():
+            yield Doubt(
+                f"{self.where}: {morphology}",
+                "Some tumours are benign, borderline or in situ by their behaviour, yet count as "
+                "cancers of their organ.",
+                "Leave them out under registry.rules.exclude.",
+            )
         only_icd10 = has_code(present, ("C43", "C45-C46", "C81-C96")).any()
         if not only_icd10 and has_code(present, ("C42", "C44", "C77")).any():
             yield Doubt(
@@ -216,6 +240,28 @@ class SiteGroups:
                 f"Such as {listed(present[strays].value_counts().index[:5])}.",
             )
 
+    def _as_cancers(self) -> Mask:
+        """But for the urinary tract and the nervous system, where other behaviours often count."""
+        usual = has_code(self.column, ("C00-C43", "C45-C64", "C69", "C73-C74", "C76-C80"))
+        return np.asarray(usual & self.eligible)
 
-def _plain(name: str) -> str:
-    return " ".join(w for w in re.findall(r"[a-z]+", fold(name)) if w not in ("cancer", "cancers"))
+    def _unplaced(self, present: pd.Series) -> Iterator[Doubt]:
+        """A group that takes only some subsites of a code cannot take the bare code."""
+        counts = present.value_counts()
+        bare = [own for own in counts[counts > 0].index if ICD10.fullmatch(own)]
+        for group in self.groups:
+            tests = [test for own in group.codes if (test := icd_test(own))]
+            split = [
+                code
+                for code in bare
+                if not any(test(code) for test in tests)
+                and any(test(f"{code}.{k}") for test in tests for k in range(10))
+            ]
+            if counts[split].sum() > MOST_UNPLACED * self._patients(group).sum():
+                yield Doubt(
+                    f"{self.where}: {group.name}",
+                    "The group has only some subsites of a code, and leaves out the many rows "
+                    "that have the code without a subsite.",
+                    "Add the subsites, or give the group other `codes` under own_groups.",
+                    f"That is {listed(split)}.",
+                )

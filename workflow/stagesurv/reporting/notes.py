@@ -138,6 +138,7 @@ SAID = (
     N_("a stage has no estimate"),
     N_("too few of the sites have an estimate"),
     N_("small sites without an estimate in every period are left out"),
+    N_("only of the sites in this report"),
     N_("no patients have one of the two levels"),
     N_("one of the two values is outside those of the patients"),
     N_("one of the two levels has no deaths"),

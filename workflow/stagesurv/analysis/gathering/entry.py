@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from stagesurv.analysis.gathering.index import survival_index
+from stagesurv.analysis.gathering.index import ONLY_SOME, survival_index
 from stagesurv.analysis.gathering.site import gathered_settings
 from stagesurv.analysis.gathering.slopes import slopes
 from stagesurv.analysis.plan import Gathered
@@ -26,19 +26,23 @@ def join_sites(name: str, entry: Gathered, sites: Sequence[AnalysisResults]) -> 
         table: as_saved(stacked([own.tables[table] for own in sites if table in own.tables]))
         for table in JOINED
     }
+    years = {"index": (entry.span.first_year, entry.span.last_year)}
+    if tables[ESTIMATES].empty:
+        tables[ESTIMATES] = as_saved(sites[0].tables[ESTIMATES])
     if settings.index:
         level, estimates = settings.confidence_level, tables[ESTIMATES]
         chosen = [own.facts["level"] for own in sites if own.facts["group"]["in_index"]]
         rows, tables["index_weights"] = survival_index(estimates, variables, chosen, level)
+        if len(rows) and settings.for_each and settings.for_each.levels:
+            rows["note"] = [f"{own}; {ONLY_SOME}".removeprefix("; ") for own in rows["note"]]
         if len(rows):
             rows = rows.reindex(columns=estimates.columns)
             texts = estimates.select_dtypes(object).columns
             rows[texts] = rows[texts].astype(object).where(rows[texts].notna(), "")
             tables[ESTIMATES] = pd.concat([estimates, rows.astype(estimates.dtypes)])
         if len(rows) and settings.slopes:
-            tables["trends"] = stacked(
-                [tables["trends"], slopes(rows, variables, entry.slots, level)]
-            )
+            trends = slopes(rows, variables, entry.slots, level, years)
+            tables["trends"] = stacked([tables["trends"], trends])
     tables["ungrouped"] = pd.DataFrame(list(entry.ungrouped.items()), columns=["code", "n"])
     first = sites[0].facts
     levels = {
@@ -55,6 +59,7 @@ def join_sites(name: str, entry: Gathered, sites: Sequence[AnalysisResults]) -> 
         "sites": {own.facts["level"] or "All patients": own.name for own in sites},
         "levels": levels,
         "periods": as_written(entry.slots),
+        "years": as_written(years),
     }
     filled = {
         k: own.reset_index(drop=True) for k, own in tables.items() if len(own) or k == ESTIMATES

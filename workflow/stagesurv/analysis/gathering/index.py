@@ -20,6 +20,7 @@ INDEX = "survival_index"
 LEAST_COVERED = 0.8
 TOO_FEW = "too few of the sites have an estimate"
 SOME_LEFT_OUT = "small sites without an estimate in every period are left out"
+ONLY_SOME = "only of the sites in this report"
 CELL = ["site", "sex"]
 
 
@@ -28,9 +29,10 @@ def survival_index(
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Its rows, and the weights behind them."""
     cells = _cells(estimates, variables, sites)
-    if cells.empty:
+    diagnosed = cells[cells["n_diagnosed"] > 0]
+    if diagnosed.empty:
         return pd.DataFrame(), pd.DataFrame()
-    last = cells[cells["period"] == cells["period"].max()].drop_duplicates(CELL)
+    last = cells[cells["period"] == diagnosed["period"].max()].drop_duplicates(CELL)
     cells = cells.merge(last[[*CELL, "n_diagnosed"]].rename(columns={"n_diagnosed": "weight"}))
     cells, rows, weights = cells[cells["weight"] > 0], [], []
     for sex in dict.fromkeys([EVERYONE, *cells["sex"]]):
@@ -47,10 +49,14 @@ def survival_index(
 
 
 def _cells(estimates: pd.DataFrame, variables: Sequence[str], sites: Sequence[str]) -> pd.DataFrame:
-    """Each site's first method of net survival, by sex if it is there."""
+    """Each site's first method of net survival, by sex if it is there.
+
+    A model's rows, which do not count the diagnosed, are left out: its sexes are not independent.
+    """
     others = [name for name in variables if name != "sex"]
     rows = estimates[estimates["site"].isin(sites) & (estimates[others] == EVERYONE).all(axis=1)]
     rows = rows[(rows["measure"] == "net_survival") & (rows["scenario"] == "main")]
+    rows = rows[rows["n_diagnosed"].notna()]
     if "sex" not in variables or (rows["sex"] == EVERYONE).all():
         rows = rows.assign(sex=EVERYONE)
     else:

@@ -18,6 +18,8 @@ COHORT, PERIOD, HYBRID = "cohort", "period", "hybrid"
 SLACK = timedelta(days=45)
 # A last year with under this share of the year before's diagnoses is not yet registered.
 LEAST_LAST_YEAR = 0.5
+# Years with under this share of a usual year's diagnoses hold only strays.
+STRAY = 0.05
 
 
 def span_of(patients: pd.DataFrame, settings: AnalysisSettings, where: str) -> Span:
@@ -39,15 +41,28 @@ def last_year_key(settings: AnalysisSettings, where: str) -> str:
     return f"{where}.last_year" if settings.is_annual_report else f"{where}.for_each.period.to"
 
 
-def unfinished_year(years: pd.Series, span: Span, key: str) -> Iterator[Doubt]:
-    last, before = (int((years == span.last_year - back).sum()) for back in (0, 1))
-    if last + 3 * np.sqrt(last + 1) < LEAST_LAST_YEAR * before:
+def thin_years(years: pd.Series, span: Span, key: str, where: str) -> Iterator[Doubt]:
+    """At either end. The periods are named after the first and last years, however thin."""
+    counts = years.value_counts().reindex(range(span.first_year, span.last_year + 1), fill_value=0)
+    usual = np.median(np.repeat(counts, counts))
+    most = counts + 3 * np.sqrt(counts + 1)
+    full = counts.index[counts >= STRAY * usual]
+    before = max(full[full < span.last_year], default=span.last_year)
+    if most[span.last_year] < LEAST_LAST_YEAR * counts[before]:
         yield Doubt(
             key,
-            "The last year has under half the diagnoses of the year before. The first cases to be "
-            "registered are rarely typical.",
+            "The last year has under half the diagnoses of the years before. The first cases to be "
+            "registered are rarely typical, and a mistyped date moves all the periods.",
             "Set it to the last year that is wholly registered.",
-            f"{span.last_year} has {last:,}, and the year before {before:,}.",
+            f"{span.last_year} has {counts[span.last_year]:,}, and {before} {counts[before]:,}.",
+        )
+    if full[0] > span.first_year and most[span.first_year] < LEAST_LAST_YEAR * counts[full[0]]:
+        yield Doubt(
+            f"{where}.select",
+            "A few diagnoses are of years before all the others, so the first periods stand for "
+            "years that they hardly hold.",
+            "Correct their dates, or leave them out with {diagnosis_year: {from: ...}}.",
+            f"The first is of {span.first_year}, and the others start in {full[0]}.",
         )
 
 

@@ -7,18 +7,22 @@ import numpy as np
 import pandas as pd
 
 from stagesurv.analysis.cohorts import Cohorts
+from stagesurv.analysis.gathering.checks import changing_levels
 from stagesurv.analysis.gathering.periods import period_name, slots_of, whole_years
+from stagesurv.analysis.gathering.scenarios import sensitivity_in
 from stagesurv.analysis.gathering.sources import covered, modelled, recorded_years
 from stagesurv.analysis.plan import AnalysisPlan, Site, Slot, Source, Unit, Unrecorded
 from stagesurv.analysis.planning_analysis import has_follow_up, plan_analysis
 from stagesurv.cohort.life_table import LifeTable
 from stagesurv.cohort.selection import recorded_within
-from stagesurv.columns import DIAGNOSIS_PERIOD, GATHERED_COLUMNS
-from stagesurv.errors import InputError, problems_at, suggest
+from stagesurv.columns import DIAGNOSIS_PERIOD
+from stagesurv.errors import problems_at
 from stagesurv.estimation.checks import categorical_variables, check_estimation, levels_of
 from stagesurv.imputation.specification import Specification
 from stagesurv.imputation.specifying import incomplete_sources, specify
+from stagesurv.reading.codes import fold
 from stagesurv.settings.analyses import AnalysisSettings, Period
+from stagesurv.settings.base import Code
 from stagesurv.settings.sensitivity import Sensitivity
 
 # The same for all sites, as a group must have its members' imputations.
@@ -29,28 +33,6 @@ NOTABLE_MEMBER = 0.1
 # With fewer recorded, a group's other patients are modelled together with its members'.
 ENOUGH_ALONE = 200
 Years = tuple[int, int]
-
-
-def check_gathering(settings: AnalysisSettings, where: str) -> None:
-    columns = settings.gathered_columns
-    variables = [name for name in columns.values() if name]
-    for name in set(columns) & set(GATHERED_COLUMNS):
-        raise InputError(
-            f"{where}: {name!r} is also a column of the gathered table. Give it another under "
-            f"`columns`, as in {{my_{name}: {name}}}."
-        )
-    if len(set(variables)) < len(variables):
-        raise InputError(f"{where}: one variable has two parts to play. Give each its own.")
-    used = [name for view in settings.each_view.values() for name in view.by]
-    named = {"funnel": settings.funnel and settings.funnel.variable}
-    for key, own in (named | {"stage_standardised": settings.stage_standardised}).items():
-        if own and own not in used:
-            raise InputError(f"{where}.{key}: {own!r} is in no `by`. {suggest(own, used)}")
-    if settings.sensitivity.cause_of_death:
-        raise InputError(
-            f"{where}.sensitivity.cause_of_death: imputes each analysis anew, so cannot check a "
-            "site's one imputation. Ask for it in an entry of its own."
-        )
 
 
 class SitePlanner:
@@ -91,6 +73,10 @@ class SitePlanner:
         horizon = max(own.horizon for own in self.settings.each_view.values())
         slots = slots_of(self.settings, self.formed.span, horizon, self.where)
         analyses = [own for slot in slots for own in self._analyses(slot)]
+        stage = self.settings.stage_variable
+        if stage and any(stage in own.settings.by for own in analyses):
+            doubts = changing_levels(self.patients, stage, self.where)
+            analyses[0] = analyses[0].but(doubts=[*analyses[0].doubts, *doubts])
         sources, specifications = self._imputation if any(a.m for a in analyses) else ([], {})
         site = Site(
             settings=self.settings,
@@ -225,9 +211,20 @@ class SitePlanner:
         settings = settings.but(window=slot.window, diagnosis_period=diagnosed, times=slot.times)
         if not slot.is_last:
             settings = settings.but(conditional=(), max_follow_up=None)
-        if not slot.window:
-            settings = settings.but(sensitivity=settings.sensitivity.but(historical_stage=None))
-        earliest = diagnosed.start if diagnosed else dates.min()
-        if not self._is_imputed(view, self.patients[dates.between(earliest, own.end)]):
-            settings = settings.but(imputation=None, sensitivity=Sensitivity())
-        return settings
+        # Also in a period that lacks nothing, as a trend is of one method.
+        if not self._is_imputed(view, self.patients[dates.between(recorded.start, recorded.end)]):
+            return settings.but(imputation=None, sensitivity=Sensitivity())
+        columns = self.patients.select_dtypes("category")
+        levels = {name: len(own.cat.categories) for name, own in columns.items()}
+        return settings.but(
+            sensitivity=sensitivity_in(slot, settings, self.settings, self._lacks, levels)
+        )
+
+    def _lacks(self, variable: str, level: Code) -> bool:
+        def has_it(own: pd.DataFrame) -> bool:
+            known = own[variable].cat.categories if variable in categorical_variables(own) else ()
+            return fold(level) in map(fold, known)
+
+        units = self.cohorts.index.units.items()
+        others = (self.cohorts.patients[n] for n, own in units if own.entry == self.formed.entry)
+        return not has_it(self.patients) and any(map(has_it, others))

@@ -67,7 +67,7 @@ class _SiteTables:
         self.stage = self.settings.stage_variable
 
     def results(self, seed: int) -> AnalysisResults:
-        work, settings, variables = self.work, self.settings, list(self.columns)
+        work, site, settings, variables = self.work, self.site, self.settings, list(self.columns)
         parts = [self._tables_of(plan) for plan in work.unit.analyses]
         names = dict.fromkeys(name for own in parts for name in own)
         tables = {name: stacked([own[name] for own in parts if name in own]) for name in names}
@@ -75,7 +75,7 @@ class _SiteTables:
         for name in (own for own in (ESTIMATES, "curves") if len(tables.get(own, ()))):
             tables[name] = tables[name].drop_duplicates(keys, ignore_index=True)
         if (estimates := tables[ESTIMATES]).empty:
-            estimates = tables[ESTIMATES] = parts[0][ESTIMATES]
+            estimates = tables[ESTIMATES] = next(p[ESTIMATES] for p in parts if ESTIMATES in p)
         if settings.funnel:
             region = self.renamed[settings.funnel.variable]
             tables["regions"] = regions(
@@ -83,9 +83,11 @@ class _SiteTables:
             )
         if settings.slopes:
             level = settings.confidence_level
-            tables["trends"] = slopes(estimates, variables, self.site.slots, level)
+            tables["trends"] = slopes(estimates, variables, site.slots, level, site.recorded_years)
         if len(mix := self._distribution):
-            tables["stage_distribution"] = self._with_site(mix.rename(columns=self.renamed))
+            # Not by another variable's name, which may be `period`.
+            named = {own: self.renamed[own] for own in ("sex", self.stage) if own in self.renamed}
+            tables["stage_distribution"] = self._with_site(mix.rename(columns=named))
         tables["unrecorded"] = self._with_site(
             pd.DataFrame(as_data(self.site.unrecorded)).fillna("")
         )
@@ -207,6 +209,7 @@ class _SiteTables:
                     for plan in plans
                 },
                 "periods": as_written(site.slots),
+                "years": site.recorded_years,
                 "stage_weights": self._stage_weights if len(self._distribution) else {},
                 "scenarios": [own for own in scenarios.values() if own.name != MAIN],
                 "imputation": specification,

@@ -1,6 +1,6 @@
 """Each series' slope, by variance-weighted least squares over periods that share no deaths."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
 from functools import cache
@@ -40,9 +40,16 @@ class Deaths:
 
 
 def slopes(
-    estimates: pd.DataFrame, variables: Sequence[str], slots: Sequence[Slot], level: float
+    estimates: pd.DataFrame,
+    variables: Sequence[str],
+    slots: Sequence[Slot],
+    level: float,
+    years: Mapping[str, tuple[int, int]],
 ) -> pd.DataFrame:
-    """In percentage points a year, of the estimates that are not withheld."""
+    """In percentage points a year, of the estimates that are not withheld.
+
+    `years` are those of each view's diagnoses. A period stands at the middle of those that it has.
+    """
     by_key = {(own.period, own.approach): own for own in slots}
     rows = estimates[
         (estimates["support"] != WITHHELD)
@@ -51,7 +58,7 @@ def slopes(
         & estimates["measure"].str.startswith(PROPORTIONS)
     ]
     keys = ["site", *KEY_COLUMNS, *variables, "versus", "time"]
-    values = ["period", "approach", "estimate", "se", "support", "support_note"]
+    values = ["period", "approach", "estimate", "se", "support", "support_note", "view"]
     series: dict[tuple[object, ...], list[tuple[object, ...]]] = {}
     for row in rows[[*keys, *values]].itertuples(index=False, name=None):
         series.setdefault(row[: len(keys)], []).append(row[len(keys) :])
@@ -60,8 +67,8 @@ def slopes(
         own = tuple(by_key[str(point[0]), str(point[1])] for point in points)
         if len(used := _independent(own, float(str(key[-1])))) < 2:
             continue
-        periods, _, y, se, verdicts, reasons = zip(*(points[k] for k in used), strict=True)
-        x = np.array([_day(own[k].own.start) + _day(own[k].own.end) for k in used]) / 2
+        periods, _, y, se, verdicts, reasons, views = zip(*(points[k] for k in used), strict=True)
+        x = np.array([_middle(own[k], years[str(views[0])]) for k in used])
         weights = np.array(se, dtype=float) ** -2
         x = (x - np.average(x, weights=weights)) / DAYS_PER_YEAR
         error = 100 / np.sqrt(weights @ x**2)
@@ -93,6 +100,13 @@ def _independent(slots: tuple[Slot, ...], time: float) -> list[int]:
 
     order = sorted(range(len(slots)), key=lambda k: slots[k].own.start)
     return max(taking(order), taking(order[::-1]), key=len)
+
+
+def _middle(slot: Slot, years: tuple[int, int]) -> float:
+    first, last = max(slot.own.start, f"{years[0]}-01-01"), min(slot.own.end, f"{years[1]}-12-31")
+    # A window after the last diagnoses stands for its own years.
+    first, last = (first, last) if first <= last else (slot.own.start, slot.own.end)
+    return (_day(first) + _day(last)) / 2
 
 
 def _day(text: str) -> float:

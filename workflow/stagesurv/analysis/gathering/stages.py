@@ -68,11 +68,12 @@ def distribution(
 
 
 def latest_mix(table: pd.DataFrame, stage: str) -> dict[str, float]:
-    """Of the last period that has one, imputed if it can be."""
+    """Of the last period that has one, imputed if it can be, over the stages recorded in it."""
     own = table[table["sex"] == EVERYONE]
-    for key in ("missing_data", "period"):
-        own = own[own[key] == own[key].iloc[-1]]
-    return {level: w for level, w in zip(own[stage], own["estimate"], strict=True) if w > 0}
+    own = own[own["period"] == own["period"].iloc[-1]]
+    recorded = own.loc[(own["missing_data"] == "complete_records") & (own["n"] > 0), stage]
+    own = own[(own["missing_data"] == own["missing_data"].iloc[-1]) & own[stage].isin(recorded)]
+    return dict(zip(own[stage], own["estimate"] / own["estimate"].sum(), strict=True))
 
 
 def standardised(

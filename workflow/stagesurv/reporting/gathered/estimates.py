@@ -222,7 +222,8 @@ class Estimates:
         level = self.analysis.settings.confidence_level
         # A period with nothing missing has only complete records, which then stand for it.
         rows = self._judged(self.chief().values()).assign(missing_data="")
-        found = slopes(rows, self.columns, self.slots, level).to_dict("records")
+        years = self.analysis.facts["years"]
+        found = slopes(rows, self.columns, self.slots, level, years).to_dict("records")
         return {(self.cut_of(own), own["time"]): _with_note(own) for own in found}
 
     @cached_property

@@ -1,0 +1,185 @@
+"""Ordinary oddities of a registry's file, and keys that meet each other."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from stagesurv.errors import InputError
+from tests.annual.nations import Registry, rows_of
+from tests.annual.test_sites import groups, with_codes
+
+STAGED = {"stage": "stage", "imputation": {"m": 2}, "times": [1], "levels": ["Colon"]}
+
+
+@pytest.fixture(scope="module")
+def colon(cases):
+    return cases[cases.site == "Colon"].astype({"stage": str, "icd10": str, "sex": str})
+
+
+@pytest.fixture(scope="module")
+def registry(colon):
+    return Registry(colon)
+
+
+def warned(plan, words):
+    return [own.place for own in plan.doubts if words in own.problem]
+
+
+def in_index(plan):
+    return {site for site, own in groups(plan).items() if own["group"]["in_index"]}
+
+
+def with_undeclared_stage(cases):
+    """The helper declares the levels of `stage`, but not of this."""
+    extent = cases.stage.mask(cases.stage == "Unknown", "")
+    return Registry(cases.drop(columns="stage").assign(extent=extent))
+
+
+def test_a_sound_file_gets_no_warning(cases):
+    registry = Registry(cases)
+    assert not registry.plan(stage="stage").doubts
+    assert not registry.plan(site="site", levels=["Colon"]).doubts
+
+
+@pytest.mark.parametrize(
+    ("day", "words", "place"),
+    [("2025-03-01", "last year", "last_year"), ("2003-03-01", "before all the others", "select")],
+)
+def test_a_stray_year_is_warned_of(colon, day, words, place):
+    stray = colon.head(1).assign(
+        diagnosis_date=pd.Timestamp(day), exit_date=pd.Timestamp(day) + pd.Timedelta(days=50)
+    )
+    registry = Registry(pd.concat([stray.assign(status="Dead"), colon]))
+    assert warned(registry.plan(), words) == [f"annual_report.{place}"]
+    assert not registry.plan(last_year=2022, select={"diagnosis_year": {"from": 2008}}).doubts
+
+
+def test_the_index_is_not_of_a_wide_group_of_ones_own_nor_of_other_skin(cases):
+    registry = Registry(with_codes(cases, ["C44"] * 100 + ["C43"] * 50 + ["C69"] * 50))
+    own = {"All with skin": {"codes": ["C00-C97"]}, "Eye": {"codes": ["C69"]}}
+    assert in_index(registry.plan(own_groups=own)) == {"Colon", "Melanoma", "Eye"}
+    assert in_index(registry.plan(site_groups="nordcan")) == {"Colon", "Melanoma", "Eye"}
+
+
+def test_names_with_codes_and_names_of_other_skin(cases):
+    names = ["Testis (C62)", "Hodgkin's lymphoma", "Non-melanoma skin"]
+    plan = Registry(with_codes(cases, [], name=[*names, *["Colon"] * 397])).plan(site="name")
+    found = groups(plan)
+    assert [found[name]["group"]["standard"] for name in names] == ["icss3", "icss3", "icss1"]
+    assert found["All sites"]["selected"] == 399
+    assert "Non-melanoma skin" not in in_index(plan)
+    assert not warned(plan, "Some names")
+
+
+@pytest.mark.parametrize("names", [("Testikel", "Colon"), ("Hoden", "Dickdarm")])
+def test_a_name_that_may_hide_another_standard_is_warned_of(cases, names):
+    registry = Registry(with_codes(cases, [], name=[names[0]] * 20 + [names[1]] * 380))
+    assert warned(registry.plan(site="name"), "Some names")
+    told = registry.plan(site="name", own_groups={names[0]: {"standard": "icss3"}})
+    assert not warned(told, "Some names")
+
+
+def test_codes_without_the_subsite_that_a_group_needs_are_warned_of(cases):
+    registry = Registry(with_codes(cases, ["C09"] * 20 + ["C10"] * 20))
+    assert warned(registry.plan(site_groups="nordcan"), "subsite") == [
+        "annual_report: Mouth and pharynx",
+        "annual_report: Oropharynx",
+    ]
+    assert not warned(registry.plan(), "subsite")
+
+
+def test_tumours_in_situ_by_their_morphology_are_warned_of(cases):
+    for first, expected in (("8140/2", ["annual_report: morph"]), ("8120/3", [])):
+        registry = Registry(with_codes(cases, [], morph=[first, *["8140/3"] * 399]))
+        assert warned(registry.plan(morphology="morph"), "in situ") == expected
+
+
+def test_a_group_of_one_sex_where_only_the_others_code_is_known(cases, monkeypatch):
+    """M and V are the Dutch for man and woman."""
+    from tests.annual import nations
+
+    dutch = nations.life_table_text().replace("Female", "V").replace("Male", "M")
+    monkeypatch.setattr(nations, "life_table_text", lambda: dutch)
+    some = cases.head(400).assign(icd10="C50", sex=["M"] * 2 + ["V"] * 398)
+    assert groups(Registry(some).plan())["Breast"]["diagnosed"] == 398
+
+
+def test_a_trend_by_stage_is_of_one_method_and_of_the_years_that_have_stage(colon):
+    years, unknown = colon.diagnosis_date.dt.year, colon.stage == "Unknown"
+    stage = colon.stage.mask(unknown & years.between(2013, 2017), "II").mask(
+        years < 2012, "Unknown"
+    )
+    found = Registry(colon.assign(stage=stage)).report(**STAGED)["annual_report"]
+    rows = rows_of(found, stage="IV", missing_data="imputed")
+    assert list(rows.period) == ["2008-2012", "2013-2017", "2018-2022"]
+    whole = rows_of(found, stage="IV", missing_data="complete_records").iloc[1]
+    assert (rows.estimate.iloc[1], rows.se.iloc[1]) == pytest.approx((whole.estimate, whole.se))
+    [trend] = rows_of(found, "trends", stage="IV", missing_data="imputed").itertuples()
+    assert trend.periods == "2008-2012 2013-2017"
+    # The first period's patients are those of 2012, three years before the second's middle.
+    assert trend.slope == pytest.approx(100 * np.diff(rows.estimate)[0] / 3, rel=0.002)
+
+
+def test_a_change_of_staging_system_is_warned_of(colon):
+    older = colon.stage.replace({"I": "A", "II": "B", "III": "C", "IV": "D"})
+    stage = colon.stage.mask(colon.diagnosis_date.dt.year < 2013, older)
+    registry = with_undeclared_stage(colon.assign(stage=stage))
+    assert warned(registry.plan(stage="extent"), "only in some years")
+
+
+def test_scenarios_are_made_where_they_can_be(cases):
+    some = cases[cases.site.isin(["Colon", "Testis"])].astype({"stage": str})
+    some = some.assign(stage=some.stage.mask((some.site == "Testis") & (some.stage == "IV"), "III"))
+    registry = with_undeclared_stage(some)
+    conclusion = {"group": {"extent": "I"}, "time": 10, "above": 0.5}
+    shift = {"variable": "extent", "levels": ["IV"], "deltas": [1], "conclusions": [conclusion]}
+    earlier = {"variable": "extent", "pre_window_start": "2015-01-01", "conditions": ["impute"]}
+    asked = {"stage": "extent", "region": "region", "levels": ["Colon", "Testis"]}
+    plan = registry.plan(
+        **asked, sensitivity={"not_at_random": [shift], "historical_stage": earlier}
+    )
+    made = {
+        (own.facts["level"], own.facts["period"], scenario.kind)
+        for own in plan.analyses.values()
+        for scenario in own.sensitivity.scenarios
+    }
+    assert made == {
+        *(("Colon", own, "not_at_random") for own in ("2008-2012", "2013-2017", "2018-2022")),
+        *((own, "2018-2022", "historical_stage") for own in ("Colon", "Testis")),
+    }
+    judged = [own for own in plan.analyses.values() if own.sensitivity.conclusions]
+    assert [own.facts["view"] for own in judged] == ["stage"] * 3
+    with pytest.raises(InputError, match="there is no level 'V'"):
+        registry.plan(**asked, sensitivity={"not_at_random": [shift | {"levels": ["V"]}]})
+
+
+@pytest.mark.parametrize("estimator", ["cox", "flexible_parametric"])
+def test_a_model_alone_gives_no_index_and_says_so(registry, estimator):
+    asked = {"estimators": {estimator: {}}, "times": [1], "levels": ["Colon"], "period_years": 15}
+    assert warned(registry.plan(**asked), "Pohar Perme")
+    tables = registry.report(**asked)["annual_report"].tables
+    assert len(tables["hazard_ratios" if estimator == "cox" else "estimates"])
+    assert "survival_index" not in set(tables["estimates"].measure)
+
+
+def test_a_region_called_period_and_an_index_of_some_sites(colon):
+    named = Registry(colon.rename(columns={"region": "period"}))
+    found = named.report(**STAGED, region="period", period_years=15)["annual_report"]
+    assert set(found.tables["stage_distribution"].period) == {"2008-2022"}
+    assert set(found.tables["regions"].region) == set(colon.region)
+    assert set(rows_of(found, measure="survival_index").note) == {
+        "only of the sites in this report"
+    }
+
+
+@pytest.mark.parametrize(
+    ("keys", "said"),
+    [
+        ({"by": ["sex", "region"], "funnel": {"variable": "region"}}, "Add `margins: true`"),
+        ({"views": {"a": {"only_standardised": True}}}, "needs `stage_standardised`"),
+        ({"by": ["stage"], "least_recorded": 0.99}, "too few patients have 'stage' recorded"),
+    ],
+)
+def test_a_key_that_could_give_nothing_is_refused(registry, keys, said):
+    with pytest.raises(InputError, match=said):
+        registry.analyse(analyses={"a": keys})

@@ -74,7 +74,7 @@ def test_the_flow_and_the_report_count_who_is_selected(registry, frame, tmp_path
     published = Published(AnalysisResults.load(tmp_path, "a"), ReportSettings())
     counts = published.counts
     assert all(counts.values[a] == sum(map(counts.values.get, b)) for a, b in counts.sums)
-    shown = published.count_cell((), published.lead).claim["instead"]
+    shown = published.count_cell((), published.lead).text
     assert float(shown.replace(",", "")) == pytest.approx(rows_of(results).n.iloc[0], abs=5)
     write_chapter([published.results], ReportSettings(), tmp_path / "chapter")
 

@@ -1,5 +1,6 @@
 """A life table from deaths and populations."""
 
+import warnings
 from itertools import pairwise
 
 import numpy as np
@@ -8,7 +9,7 @@ import pytest
 
 import stagesurv
 from stagesurv.cohort.counts_model import CountsModel, Form
-from stagesurv.errors import InputError
+from stagesurv.errors import DoubtWarning, InputError
 from stagesurv.studies.populations._life_table import simulated_life_table
 from tests.cohort.counts import (
     COLUMNS,
@@ -164,3 +165,16 @@ def test_bad_counts_are_named(counts, change, message):
 )
 def test_doubtful_counts_are_told(counts, change, message):
     assert message in str(smoothed(change(counts))[1].doubts)
+
+
+@pytest.mark.parametrize(
+    ("older", "starts", "is_doubted"),
+    [(0, FIVES, False), (8, FIVES, True), (8, [*FIVES, 90, 95, 100], False)],
+)
+def test_much_follow_up_in_the_open_group_is_a_doubt(older, starts, is_doubted):
+    patients = colon_patients(3000).assign(age=lambda own: (own.age + older).clip(upper=97))
+    own = simulated_counts(TRUTH, None, range(2005, 2018, 6), 5e6, starts)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", DoubtWarning)
+        stagesurv.pohar_perme(patients, own, times=5)
+    assert any("last age group" in str(one.message) for one in caught) == is_doubted

@@ -36,6 +36,8 @@ class Judged:
     faults: list[Fault]
     notes: list[str]
     doubts: list[Doubt]
+    # Of a table smoothed from counts: the age from which they are one group.
+    open_from: int | None = None
 
 
 @dataclass(frozen=True)
@@ -113,7 +115,7 @@ def mortality_for(
         table = LifeTable.from_frame(rates)
     span = coverage.span(table)
     notes += coverage.notes(span)
-    doubts += coverage.doubts()
+    doubts += [*coverage.doubts(), *coverage.open_group(judged.open_from)]
     doubts = list(dict.fromkeys(doubts))
     return Mortality(rates, span, life_expectancies(table), notes, doubts, damage, reaches)
 

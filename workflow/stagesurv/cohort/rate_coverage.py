@@ -13,6 +13,8 @@ from stagesurv.errors import Doubt, listed
 
 # Shares of the follow-up. Rates change far more from age to age than from year to year.
 MOST_PAST_LAST_AGE, MOST_IN_OTHER_YEARS = 0.02, 0.1
+# Beyond this, the rates assumed in the last group of counts can move net survival by 0.3 points.
+MOST_IN_OPEN_GROUP = 0.15
 # Life tables appear some years late.
 USUAL_DELAY = 3
 
@@ -132,6 +134,20 @@ class Coverage:
                 f"The life table has no rates for {in_runs(self.years[gaps.any(axis=0)])} "
                 f"({names}), so an earlier year's carry on.",
                 "Add those years, or write each year as the period that it stands for.",
+            )
+
+    def open_group(self, first_age: int | None) -> Iterator[Doubt]:
+        if first_age is None:
+            return
+        share = self.visits[..., first_age:].sum() / max(self.visits.sum(), 1)
+        if share > MOST_IN_OPEN_GROUP:
+            yield Doubt(
+                self.grid.raw.place,
+                f"Much of the follow-up is in the counts' last age group ({first_age} and over), "
+                "within which the rates are assumed. Net survival may be off by a point or more, "
+                "and by several in the oldest.",
+                "Give counts up to 95 and over, or limit registry.rules.age.",
+                f"about {share:.0%} of it",
             )
 
     def _gaps(self) -> np.ndarray:

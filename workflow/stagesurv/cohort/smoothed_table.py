@@ -53,7 +53,8 @@ def judged_table(
     )
     judged = judge_life_table(rates)
     doubts += _doubts(raw, pd.concat(fitted), fits)
-    return replace(judged, doubts=[*doubts, *judged.doubts]), tuple(fits)
+    open_from = min((own.open_from for own in fits if own.open_from), default=None)
+    return replace(judged, doubts=[*doubts, *judged.doubts], open_from=open_from), tuple(fits)
 
 
 def _usual_ratio(counts: pd.DataFrame) -> float:

@@ -46,7 +46,6 @@ def rates(change):
     ("patients", "table", "message"),
     [
         ({"diagnosis_date": lambda p: p.diagnosis_date.dt.year}, None, "only a year. Give whole"),
-        ({"diagnosis_date": lambda p: p.diagnosis_date.dt.to_period("M")}, None, "has no day"),
         ({"follow_up": lambda p: (p.follow_up * 12).clip(upper=120)}, None, "fits months"),
         ({"follow_up": lambda p: pd.to_timedelta(p.follow_up, "D")}, None, "number of years"),
         ({"dead": lambda p: ~p.dead}, None, "True for the dead"),
@@ -110,3 +109,36 @@ def test_a_window_may_be_given_as_time_stamps(sound):
     days = {"start": "2013-01-01", "end": "2017-12-31"}
     stamps = {key: pd.Timestamp(day) for key, day in days.items()}
     pd.testing.assert_frame_equal(net(sound, window=stamps), net(sound, window=days))
+
+
+def test_a_month_is_taken_at_its_middle_and_a_year_where_no_date_is_used(sound):
+    patients, months = sound[0], sound[0].diagnosis_date.dt.to_period("M")
+    with pytest.warns(DoubtWarning, match="middle of their month"):
+        found = net(sound, {"diagnosis_date": months})
+    np.testing.assert_allclose(found.estimate, net(sound).estimate, atol=1e-4)
+
+    yearly = patients.assign(diagnosis_date=months.dt.year)
+    with pytest.warns(DoubtWarning, match="no day"):
+        found = stagesurv.observed(yearly)
+    np.testing.assert_allclose(found.estimate, stagesurv.observed(patients).estimate)
+    with pytest.raises(InputError, match="only a year"):
+        stagesurv.observed(yearly, window={"start": "2013-01-01", "end": "2017-12-31"})
+
+
+def test_follow_up_far_into_the_future_is_a_doubt(sound):
+    ahead = pd.DateOffset(years=pd.Timestamp.now().year - 2008)
+    time = np.random.default_rng(1).exponential(8, len(sound[0]))
+    patients = sound[0].assign(follow_up=time.clip(0.01, 15), dead=time < 15)
+    later = patients.assign(diagnosis_date=patients.diagnosis_date + ahead)
+    with pytest.warns(DoubtWarning) as caught:
+        found = stagesurv.observed(later)
+    assert any("ends in the future" in str(own.message) for own in caught)
+    np.testing.assert_allclose(found.estimate, stagesurv.observed(patients, check=False).estimate)
+
+
+def test_a_table_may_run_past_any_human_age(sound):
+    def longer(table):
+        last = table[table.age == 109]
+        return pd.concat([table, *(last.assign(age=age) for age in range(110, 151))])
+
+    pd.testing.assert_frame_equal(net(sound, table=longer), net(sound))

@@ -80,3 +80,9 @@ def test_the_file_for_r_keeps_levels_in_order_and_text_as_text(imputed, tmp_path
     read = pd.read_csv(tmp_path / "imputed.csv", dtype=str, keep_default_na=False)
     assert list(read.stage[read.mi_m == "2"]) == list(imputed[1].stage)
     assert list(read.stage[read.mi_m == "0"] == "") == list(imputed.original.stage.isna())
+
+
+def test_options_that_only_shape_estimates_change_no_imputation(patients, imputed):
+    alongside = {"observed": {"actuarial_months": 9}, "pohar_perme": {"avoidable_deaths": True}}
+    found = stagesurv.impute(patients, TABLE, **KEYS, alongside=alongside)
+    pd.testing.assert_frame_equal(found.long(), imputed.long())

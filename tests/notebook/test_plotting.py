@@ -84,3 +84,14 @@ def test_labels_stay_text_and_groups_of_two_variables_stay_apart(data):
 def test_a_slip_is_named(colon, chosen, message):
     with pytest.raises(InputError, match=message):
         drawn(colon, **chosen)
+
+
+@pytest.mark.parametrize("measure", ["hazard_ratio", "hazard_ratio_cancer", "hazard_ratio_other"])
+def test_every_ratio_has_a_logarithmic_axis_with_ticks_and_a_line_at_one(data, measure):
+    rows = stagesurv.cox(data.patients, covariates={"age": {"df": 1}}).assign(
+        measure=lambda own: own.measure.replace("hazard_ratio", measure)
+    )
+    ax = drawn(rows)
+    low, high = ax.get_xlim()
+    assert ax.get_xscale() == "log" and sum(low <= at <= high for at in ax.get_xticks()) >= 3
+    assert any(list(own.get_xdata()) == [1, 1] for own in ax.lines)

@@ -25,6 +25,8 @@ from stagesurv.notebook.telling import about_frames, watch
 # No follow-up is cut.
 HORIZON = 100
 STATA_NAME_LENGTH = 32
+# These options bear on no imputation, and would ask for `times` or `differences` to suit them.
+ONLY_FOR_ESTIMATES = ("actuarial_months", "avoidable_deaths")
 
 
 class Imputed(Sequence[pd.DataFrame]):
@@ -129,7 +131,11 @@ def impute(
     imputed variable, all its levels are returned, to select from in each data set.
     """
     keys = {"by": by, "imputation": imputation or {}, "window": window, "select": select}
-    keys |= {"estimators": alongside or {"observed": {}}, "remove": remove}
+    estimators = {
+        estimator: {k: v for k, v in (own or {}).items() if k not in ONLY_FOR_ESTIMATES}
+        for estimator, own in (alongside or {"observed": {}}).items()
+    }
+    keys |= {"estimators": estimators, "remove": remove}
     ready = prepare(
         patients, life_table, {**keys, "times": HORIZON}, seed=seed, name=name, check=check
     )

@@ -19,6 +19,7 @@ from stagesurv.settings.life_table import COUNTS, LifeTableSettings
 # Estimators that need no life table still run through one.
 NO_MORTALITY = pd.DataFrame({"age": [0], "year": [1], "rate": [0.0]})
 MEASURED = ("age", "year", "rate")
+OLDEST, FORMULA_END = 130, 250
 # The last table that was judged, by its digest: a notebook passes the same one again and again.
 _judged: dict[str, Judged] = {}
 
@@ -58,8 +59,12 @@ def rates_for(
     if digest not in _judged:
         columns = {name: name for name in _measured(given)}
         settings = LifeTableSettings(path="", columns=dict(columns), by=tuple(by))
+        # A formula's table may run on past any age that a file's can have.
+        lived = given[
+            ~(pd.to_numeric(given["age"], errors="coerce").between(OLDEST + 1, FORMULA_END))
+        ]
         _judged.clear()
-        _judged[digest] = judged_table(settings, [as_table("life table", given, given.index)])[0]
+        _judged[digest] = judged_table(settings, [as_table("life table", lived, lived.index)])[0]
     codings = {name: _coding(patients, name) for name in by}
     mortality = (reference_mortality if is_reference else mortality_for)(
         _judged[digest], table, codings

@@ -12,7 +12,7 @@ from stagesurv.cohort.life_table import level_text
 from stagesurv.columns import CAUSES, PATIENT_COLUMNS, WORKING_COLUMNS
 from stagesurv.errors import Doubt, InputError, listed
 from stagesurv.reading.cases import Cases, read_cases
-from stagesurv.reading.dates import read_dates
+from stagesurv.reading.dates import last_possible_day, read_dates, year_of
 from stagesurv.reading.levels import one_spelling_each
 from stagesurv.reading.table import Column, Table
 from stagesurv.settings.registry import Cause, Dates, Registry, Roles, Status, Units, Variable
@@ -24,6 +24,7 @@ NOTED = "stagesurv"
 RUNS_ON = ("in the future", "follow-up ends after age")
 # Fewer rows than this show nothing about a column as a whole.
 ENOUGH = 20
+LONGEST_MONTH = 31
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,8 @@ class Patients:
     # The variables whose levels stand as they were given, with or without patients.
     declared: tuple[str, ...]
     aliases: dict[str, dict[str, list[str]]]
+    # The days that each date of diagnosis may stand for: 1, or a month's or a year's.
+    date_days: np.ndarray
 
 
 def patient_table(
@@ -49,7 +52,8 @@ def patient_table(
     if given.empty:
         raise InputError("There are no patients. Check how they were selected.")
     rows = given.reset_index(drop=True)
-    columns = _core_columns(rows, given.index)
+    dates, days = _dates(rows["diagnosis_date"], given.index)
+    columns = _core_columns(rows, dates, given.index)
     for name in rows:
         if name in (*columns, *WORKING_COLUMNS) or not isinstance(name, str):
             continue
@@ -61,7 +65,7 @@ def patient_table(
         for name in table.select_dtypes("category")
         if name == "cause" or (rows[name].dtype == "category" and name not in noted.get("free", ()))
     ]
-    return Patients(table, tuple(declared), noted.get("aliases", {}))
+    return Patients(table, tuple(declared), noted.get("aliases", {}), days)
 
 
 def doubts_about(patients: Patients, labels: pd.Index, named: Collection[str]) -> list[Doubt]:
@@ -87,14 +91,38 @@ def doubts_about(patients: Patients, labels: pd.Index, named: Collection[str]) -
     )
     own = table[[*NEEDED, *names, *["cause"] * has_cause]].astype({"dead": np.int8})
     own = own if "sex" in own else own.assign(sex="Persons")
-    cases = read_cases(registry, (), [as_table("patients", own, labels)])
-    doubts = [*_impossible_rows(cases), *cases.doubts, *_bare_years(table["diagnosis_date"])]
+    doubts = list(_bare_years(table["diagnosis_date"]))
+    try:
+        cases = read_cases(registry, (), [as_table("patients", own, labels)])
+    except InputError:
+        # Follow-up that runs far into the future looks like months, unless it is moved back.
+        if not (years := _years_ahead(table)):
+            raise
+        own = own.assign(diagnosis_date=own["diagnosis_date"] - pd.DateOffset(years=years))
+        cases = read_cases(registry, (), [as_table("patients", own, labels)])
+        problem = "Much of the follow-up ends in the future."
+        cure = "Unless it is simulated, check that it is in years and not months."
+        doubts.append(Doubt("patients, column 'follow_up'", problem, cure))
+    doubts += [*_impossible_rows(cases), *cases.doubts]
     for name in (name for name in names if table[name].dtype == "category"):
         if cases.frame[name].nunique() < table[name].nunique():
             problem = "Some of its levels are spellings of one, or of a missing value."
             cure = "Each counts as a level of its own. Spell them alike, or make them NaN."
             doubts.append(Doubt(f"patients, column {name!r}", problem, cure))
     return doubts
+
+
+def partial_dates(patients: Patients, labels: pd.Index, dates_matter: bool) -> Iterator[Doubt]:
+    """Half a month's error is slight. Half a year's is not, in a life table or a window."""
+    place, days = "patients, column 'diagnosis_date'", patients.date_days
+    if dates_matter and (is_year := days > LONGEST_MONTH).any():
+        raise InputError(
+            f"{place}, row {labels[is_year.argmax()]}: is only a year. Give whole dates, such as "
+            f"1 July of that year ({is_year.sum():,} such rows)."
+        )
+    if (partial := days > 1).any():
+        problem = "Some dates have no day, and were taken as the middle of their month or year."
+        yield Doubt(place, problem, "Give whole dates.", f"{partial.sum():,} rows")
 
 
 def as_table(name: str, frame: pd.DataFrame, labels: pd.Index) -> Table:
@@ -111,9 +139,9 @@ def as_table(name: str, frame: pd.DataFrame, labels: pd.Index) -> Table:
     return Table(name, [own.name for own in columns], columns, labels.to_numpy())
 
 
-def _core_columns(rows: pd.DataFrame, labels: pd.Index) -> dict[str, Any]:
+def _core_columns(rows: pd.DataFrame, dates: pd.Series, labels: pd.Index) -> dict[str, Any]:
     age, follow_up = (_years(rows[name]) for name in ("age", "follow_up"))
-    dates, dead = _dates(rows["diagnosis_date"], labels), rows["dead"].isin([0, 1])
+    dead = rows["dead"].isin([0, 1])
     checks = [
         ("age", age.between(0, 125), "an age in years"),
         ("follow_up", (follow_up > 1e-9) & (follow_up < 125), "a time in years, above zero"),
@@ -147,13 +175,15 @@ def _years(column: pd.Series) -> pd.Series:
     return pd.to_numeric(column, errors="coerce").astype(float)
 
 
-def _dates(column: pd.Series, labels: pd.Index) -> pd.Series:
+def _dates(column: pd.Series, labels: pd.Index) -> tuple[pd.Series, np.ndarray]:
+    """The middle of the days that each may stand for, and how many those are."""
     if column.dtype.kind == "M":
-        return column.dt.tz_localize(None).dt.normalize().astype("M8[s]")
+        return column.dt.tz_localize(None).dt.normalize().astype("M8[s]"), np.ones(len(column))
     text = column.astype(str) if isinstance(column.dtype, pd.PeriodDtype) else column
     table = as_table("patients", text.to_frame(), labels)
-    days = read_dates(table, table.columns, Dates())[0].first
-    return pd.Series(pd.to_timedelta(days, "D") + pd.Timestamp(0)).astype("M8[s]")
+    span = read_dates(table, table.columns, Dates(partial="midpoint"))[0]
+    middle = pd.to_timedelta((span.first + span.last) // 2, "D") + pd.Timestamp(0)
+    return pd.Series(middle).astype("M8[s]"), span.last - span.first + 1
 
 
 def _is_variable(column: pd.Series) -> bool:
@@ -185,6 +215,12 @@ def _as_declared(column: pd.Series, is_declared: bool) -> Variable:
         return Variable(type="number")
     levels: Sequence[str] = column.cat.categories if is_declared and column.cat.ordered else ()
     return Variable(levels=tuple(levels))
+
+
+def _years_ahead(table: pd.DataFrame) -> int:
+    """How far the follow-up runs past today, in steps that keep the leap days."""
+    end = (table["diagnosis_year"] + 1 + table["follow_up"]).max()
+    return 4 * max(int(np.ceil((end - year_of(last_possible_day())) / 4)), 0)
 
 
 def _impossible_rows(cases: Cases) -> Iterator[Doubt]:

@@ -37,6 +37,10 @@ NAMING = {
     "standard": standard_title,
     "missing_data": MISSING_DATA.get,
 }
+BY_CAUSE = {
+    "hazard_ratio_cancer": "hazard ratio of death from the cancer",
+    "hazard_ratio_other": "hazard ratio of death from other causes",
+}
 # Estimates further apart than this, in years, are not joined into a curve.
 WIDEST_STEP = 1.0
 FEWEST_ON_A_CURVE = 6
@@ -74,7 +78,7 @@ def plot(
         raise InputError("These are no rows of results. Give an estimator's, with all its columns.")
     rows = _narrowed(rows, chosen)
     estimator = rows["estimator"].iloc[0] if "estimator" in rows else estimator
-    measure = measure_of(estimator, rows["measure"].iloc[0])
+    measure = _measure(rows["measure"].iloc[0], estimator)
     is_doubtful = rows["support"] != PASSED if "support" in rows else False
     rows = rows.assign(note=np.where(is_doubtful, f"{CAUTION}: see support_note", ""))
     if ax is None:
@@ -83,6 +87,11 @@ def plot(
         ax = pyplot.subplots(layout="constrained")[1]
     _draw(_Series(rows, by, levels, bands), measure, ax)
     return ax
+
+
+def _measure(name: str, estimator: str = "") -> Measure:
+    own = measure_of(estimator, name)
+    return replace(own, name=BY_CAUSE.get(name, own.name))
 
 
 def _rows_of(
@@ -173,7 +182,7 @@ class _Series:
 
     def _named(self, column: str) -> pd.Series:
         if column == "measure":
-            return self.rows[column].map(lambda name: measure_of("", name).name)
+            return self.rows[column].map(lambda name: _measure(name).name)
         if column in NAMING:
             return self.rows[column].map(NAMING[column])
         return self.rows[column].replace(EVERYONE, f"any {column}")
@@ -189,9 +198,10 @@ def _joined(parts: Sequence[pd.Series]) -> pd.Series:
 
 def _draw(series: _Series, measure: Measure, ax: Axes) -> None:
     rows, name = series.rows, series.rows["measure"].iloc[0]
-    is_ratio, times = name.endswith("_ratio"), np.unique(rows["time"].dropna())
+    is_ratio, times = "hazard_ratio" in name, np.unique(rows["time"].dropna())
     reference = 1 if is_ratio else 0 if name.endswith("_difference") else None
-    label = measure.label if rows["measure"].nunique() == 1 else capitalised(measure.unit)
+    shared = measure.unit or "hazard ratio" * is_ratio
+    label = measure.label if rows["measure"].nunique() == 1 else capitalised(shared)
     labels: dict[str, Any] = {"x_label": SINCE_DIAGNOSIS, "value_label": label}
     if len(times) >= FEWEST_ON_A_CURVE and np.diff(times).max() <= WIDEST_STEP:
         timed = rows["time"].notna()

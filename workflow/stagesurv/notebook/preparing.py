@@ -18,7 +18,7 @@ from stagesurv.cohort.window import select_window
 from stagesurv.errors import InputError, problems_at
 from stagesurv.estimation.estimators.reference_adjusted.tables import packed
 from stagesurv.notebook.life_tables import rates_for, variables_of
-from stagesurv.notebook.patients import Patients, doubts_about, patient_table
+from stagesurv.notebook.patients import Patients, doubts_about, partial_dates, patient_table
 from stagesurv.notebook.telling import about_frames
 from stagesurv.settings.analyses import AnalysisSettings
 from stagesurv.settings.base import as_written
@@ -63,6 +63,9 @@ def prepare(
         strata = [*variables_of(life_table), *variables_of(reference)]
         named = {*strata, *(text for _, text in texts_in(as_written(settings)))}
         own = patient_table(patients, named, {*settings.by, *strata})
+        doubts += partial_dates(
+            own, patients.index, life_table is not None or bool(settings.window)
+        )
         doubts += doubts_about(own, patients.index, named) if check else ()
         rates, about_rates = rates_for(life_table, own, check)
         doubts += about_rates

@@ -22,10 +22,11 @@ FILE_KEY = re.compile(r"\b(registry|life_table)\.\w")
 # What to say in place of a sentence that names such a key. The first that fits is used.
 CURES = {
     r"registry\.units\.\w+ to completed_": "If they are rounded down, add half a unit.",
-    r"registry\.units\.\w+ to (days|months)": r"It fits \1: convert it to years.",
-    r"registry\.dates\.partial": "Give whole dates, such as the middle of that year or month.",
+    r"registry\.units\.\w+ to (days|months)": (
+        r"It fits \1: convert it to years. If it is simulated, pass check=False."
+    ),
     r"registry\.dates\.": "Convert the column with pandas.to_datetime.",
-    r"Swap dead and alive": "Check that `dead` is True for the dead.",
+    r"Swap dead and alive|registry\.columns\.status": "Check that `dead` is True for the dead.",
     r"registry\.unknown\.": "If it means unknown, leave those rows out.",
     r"registry\.rules\.invalid_records": "Correct those rows, or leave them out.",
     r"registry\.rules\.end_of_follow_up": "Cut all follow-up at the last date of tracing.",

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
-from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
+from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, StrMethodFormatter
 
 from stagesurv.reporting.figures.axes import AXIS_LOOK, GRID_LOOK, Scale
 from stagesurv.reporting.figures.canvas import Canvas
@@ -21,6 +21,8 @@ from stagesurv.reporting.text import STAR
 WIDTH, HEIGHT = 400.0, 250.0
 # Of a legend's line and the gaps around it.
 KEY_WIDTH = 32
+# An axis that spans a smaller factor may hold only one of the ticks 0.5, 1 and 2.
+NARROW_RATIOS = 5
 
 
 class _OnAxes(Canvas):
@@ -80,7 +82,9 @@ def draw_dots(chart: Dots, ax: Axes, *, is_ratio: bool = False) -> None:
         ax.axvline(chart.reference, zorder=1, **_stroke(REFERENCE_LOOK))
     if is_ratio:
         ax.set_xscale("log")
-        ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        low, high = ax.get_xlim()
+        is_wide = high / low > NARROW_RATIOS
+        ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)) if is_wide else MaxNLocator(6))
         ax.xaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
         ax.xaxis.set_minor_formatter(NullFormatter())
     else:

@@ -106,3 +106,13 @@ def test_a_ratio_and_its_inverse_lie_equally_far_from_one():
     np.testing.assert_allclose(scale([0.2, 1, 5]) + scale([5, 1, 0.2]), 200)
     assert scale.high < 20 and 1 in scale.thinned(40).ticks
     assert len(scale.thinned(40).ticks) < len(scale.thinned(400).ticks)
+
+
+def test_avoidable_deaths_under_a_window_say_whose_they_are(tmp_path):
+    own = {"by": ["full"], "differences": {"full": "Localised"}, "times": [2]}
+    own["window"] = {"start": "2009-01-01", "end": "2012-12-31"}
+    own["estimators"] = {"pohar_perme": {"avoidable_deaths": True}}
+    results = Registry(tmp_path, staged(600, closing="2012-12-31")).analyse(a=own)["a"]
+    tables = exhibits(chapter(tmp_path / "chapter", [results])["results"], Table)
+    (table,) = (one for title, one in tables.items() if title.startswith("Avoidable"))
+    assert "diagnosed in the period" in table.caption

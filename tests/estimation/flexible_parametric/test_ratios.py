@@ -90,3 +90,17 @@ def test_imputed_ratios_in_a_window_cover_the_truth(tmp_path):
         assert rows.loc[term, "estimate"] == pytest.approx(ratio, abs=2.5 * rows.loc[term, "se"])
     assert set(rows["support"]) == {"passed"} and (rows["fmi"] > 0).all()
     assert RATIO not in set(results.tables["models"]["measure"])
+
+
+def test_everyones_own_model_does_not_stand_in_for_one_that_compares_the_groups():
+    patients = two_arms(np.random.default_rng(1), 1200, shape=1)
+    # Three deaths are far fewer than the life table expects.
+    spared = (patients["arm"] == "A") & (patients["dead"] & (patients["arm"] == "A")).cumsum().gt(3)
+    patients = patients.assign(dead=patients["dead"] & ~spared)
+    keys = {"covariates": {"age": {"df": 1}}, "df": 2, "time_varying_df": 0, "times": 2}
+    rows = ratios(modelled(patients, by="arm", one_model=True, **keys))
+    together = rows[rows["arm"] == "all"]
+    assert set(together.index) == {"arm: B versus A", "age: per unit"}
+    assert together["estimate"].isna().all()
+    assert together["note"].str.contains("could not be fitted").all()
+    assert rows.loc[rows["arm"] == "B", "estimate"].notna().all()

@@ -138,7 +138,7 @@ def _design(analyses: Sequence[Published]) -> Iterator[str]:
     )
     about = (own.facts.get("reference_table", {}).get("notes", ()) for own in analyses)
     if notes := dict.fromkeys(note for own in about for note in own):
-        yield f"Of the reference population's table: {' '.join(notes)}"
+        yield f"These notes are on the reference population's table. {' '.join(notes)}"
     sites: dict[str, dict[str, None]] = {}
     for own in analyses:
         for name in filter("none".__ne__, map(standard_name, own.settings.standards)):

@@ -108,7 +108,10 @@ def versus_of(analysis: Published, method: Method) -> str:
             "Deaths that each group would be spared with the net survival of {level}", level=name
         )
         by_age = _("They are summed over the standard's age groups") * (method.standard != "none")
-        return caption(text, by_age)
+        among = _(
+            "They are among the patients diagnosed in the period, not all who were followed in it"
+        )
+        return caption(text, among * bool(analysis.settings.window), by_age)
     return _("Each group minus {level}", level=name)
 
 

@@ -45,6 +45,7 @@ Answers = dict[Labels, tuple[GroupCurves, list[Curve]]]
 
 FAILED_IMPUTED = "the fit did not converge in every imputation"
 APART = "this group has a model of its own, as one model for all could not be fitted"
+NOT_COMPARED = "one model for all the groups could not be fitted, as when one has no excess deaths"
 LEFT_OUT = "patients with a missing covariate are left out"
 
 
@@ -172,9 +173,20 @@ class FlexibleParametric(Estimator):
             curves = GroupCurves(records, labels, solution, patients, own, left_out)
             answers[labels] = curves, list(model_details(described, labels, len(rows), deaths))
         if (labels_of_ratios := self._ratio_labels.get(number)) is not None:
-            found = ratios(records, model.members, labels_of_ratios, described, patients, rows)
+            members = model.members
+            if self._not_compared and set(labels_of_ratios) == {EVERYONE}:
+                # Everyone's own model is not adjusted for the groups, so it cannot stand in.
+                members, described = self._not_compared, Solution(None, None, [NOT_COMPARED])
+            found = ratios(records, members, labels_of_ratios, described, patients, rows)
             answers[model.members[0]][1].extend(found)
         return answers
+
+    @cached_property
+    def _not_compared(self) -> list[Labels]:
+        """The groups that one model was to compare, if there is no such model."""
+        own = [model.members for model in self.models if EVERYONE not in model.members[0]]
+        is_apart = self.options.one_model and len(own) > 1 and max(map(len, own)) == 1
+        return [labels for (labels,) in own] if is_apart else []
 
     @cached_property
     def _ratio_labels(self) -> dict[int, Labels]:

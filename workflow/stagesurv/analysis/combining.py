@@ -1,12 +1,13 @@
 """One estimator's rows: the complete records, and each scenario pooled over its imputations."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property, partial
 
 import pandas as pd
 
 from stagesurv.analysis.estimating import Estimates, make_estimator, stepped_down
+from stagesurv.analysis.linkage import Linkage
 from stagesurv.analysis.plan import MAIN, AnalysisPlan, Scenario
 from stagesurv.analysis.remarks import with_remarks
 from stagesurv.cohort.follow_up import Cohort
@@ -31,6 +32,8 @@ class Worked:
     shared_limits: list[Limit] | None = None
     # From one data set's curves to those that are pooled.
     to_pool: Callable[[list[Curve]], list[Curve]] = list
+    # Of the `diagnosed` and their groups, kept for the unit's other analyses.
+    linkages: dict[tuple[str, ...], Linkage] = field(default_factory=dict)
 
     @property
     def selected(self) -> Cohort:

@@ -42,13 +42,13 @@ def left_out(rows: pd.DataFrame, worked: Worked) -> Floats:
 def uneven_deaths(rows: pd.DataFrame, worked: Worked, times: Floats) -> Floats:
     """Regions, say, may be linked apart. A variable with gaps is no guide: those change by year."""
     diagnosed, followed = worked.diagnosed, worked.cohort.patients
-    shares = Linkage.of(diagnosed).uneven_deaths(followed, times)
+    shares = _linkage(worked, (), diagnosed).uneven_deaths(followed, times)
     for name in worked.plan.settings.by:
         if name not in diagnosed or diagnosed[name].isna().any():
             continue
         levels, together = rows[name].to_numpy(), np.zeros(len(rows))
         for level, patients in diagnosed[_needed(name)].groupby(name, observed=True):
-            linkage = Linkage.of(patients)
+            linkage = _linkage(worked, (name, level), patients)
             if (linkage.ratios == 1).all():
                 continue
             member = followed[name] == level
@@ -56,6 +56,12 @@ def uneven_deaths(rows: pd.DataFrame, worked: Worked, times: Floats) -> Floats:
             together += own * np.where(levels == EVERYONE, member.mean(), levels == level)
         shares = np.maximum(shares, together)
     return shares
+
+
+def _linkage(worked: Worked, whose: tuple[str, ...], patients: pd.DataFrame) -> Linkage:
+    if whose not in worked.linkages:
+        worked.linkages[whose] = Linkage.of(patients)
+    return worked.linkages[whose]
 
 
 def rounding_errors(

@@ -11,7 +11,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from stagesurv.arrays import Floats, Values
+from stagesurv.arrays import Floats, Integers, Values
 from stagesurv.cohort.standards import Standard
 from stagesurv.estimation.analysis import Filled, Group, Labels
 from stagesurv.estimation.estimator import Curve, Estimator
@@ -270,8 +270,16 @@ class NonParametric(Estimator):
 
 def survival_and_variance(risk: RiskSet, factors: Floats, spread: Floats) -> tuple[Floats, Floats]:
     """A product of factors, and its variance from the steps of the variance of its log."""
-    survival = np.cumprod(factors)[risk.requested]
-    return survival, survival**2 * np.cumsum(spread)[risk.requested]
+    survival = _until(np.multiply, factors, risk.requested)
+    return survival, survival**2 * _until(np.add, spread, risk.requested)
+
+
+def _until(operation: np.ufunc, steps: Floats, places: Integers) -> Floats:
+    """`operation.accumulate(steps)[places]`, which is slow as each step waits for the last."""
+    if not len(places) or (places[1:] <= places[:-1]).any():
+        return np.asarray(operation.accumulate(steps)[places])
+    starts = np.concatenate([[0], places[:-1] + 1])
+    return np.asarray(operation.accumulate(operation.reduceat(steps[: places[-1] + 1], starts)))
 
 
 def squared_distance_sum(value: Floats, centre: Floats, weight: Floats) -> Floats:

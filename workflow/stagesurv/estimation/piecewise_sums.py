@@ -55,8 +55,11 @@ class YearlyGrid:
         self.slots = len(times) + years
         self._slot_of_time = np.arange(len(times)) + year
         self._years = list(pairwise(self.year_start + np.arange(years + 1)))
+        self._first, self._spare = (np.array(self._years) - [0, 1]).T
+        self._first[0] = 0
         self._x = np.zeros(self.slots)
         self._x[self._slot_of_time] = times - year - 0.5
+        self._powers: dict[int, Floats] = {}
         self._per_year = BUCKETS_PER_TIME * len(times) / times[-1]
         filled = np.bincount((times * self._per_year).astype(np.intp))
         self._before_bucket = np.cumsum(filled) - filled
@@ -84,37 +87,42 @@ class YearlyGrid:
         steep = np.abs(stretches.rate) > HIGHEST_SERIES_RATE
         gentle = stretches.where(~steep) if steep.any() else stretches
         total = self._polynomial(_exponential_series(gentle))
-        doubtful = np.zeros(total.shape, dtype=bool)
-        for start, stop in self._years:
-            # A year's last slot is the spare one.
-            year = total[:, start : stop - 1]
-            largest = year.max(axis=1, keepdims=True, initial=0.0)
-            doubtful[:, start : stop - 1] = year < CANCELLED * largest
+        total[:, self._spare] = 0.0
+        largest = np.maximum.reduceat(total, self._first, axis=1)
+        doubtful = total < np.repeat(CANCELLED * largest, self._spare + 1 - self._first, axis=1)
+        doubtful[:, :1] = doubtful[:, self._spare] = False
         if doubtful.any():
             total[doubtful] = self._directly(gentle, doubtful)
         if steep.any():
             everywhere = np.ones(total.shape, dtype=bool)
             total += self._directly(stretches.where(steep), everywhere).reshape(total.shape)
-        return total[:, self._slot_of_time]
+        return total.take(self._slot_of_time, axis=1)
 
     def _polynomial(self, terms: Iterable[Term]) -> Floats:
+        """Two orders go together as one complex number, as a running sum's time is in its steps."""
         total = np.zeros((self.bands, self.slots))
-        power = np.ones(self.slots)
-        for starts, stops, coefficient in terms:
-            if len(coefficient) == 0:
-                break
-            change = np.zeros(total.size)
-            np.add.at(change, starts, coefficient)
-            np.subtract.at(change, stops, coefficient)
+        filled = [own for own in terms if len(own[2])]
+        for order in range(0, len(filled), 2):
+            change = np.zeros(2 * total.size)
+            for part, (starts, stops, coefficient) in enumerate(filled[order : order + 2]):
+                np.add.at(change, 2 * starts + part, coefficient)
+                np.subtract.at(change, 2 * stops + part, coefficient)
             # Only the older bands have rates that call for the higher terms.
-            youngest = starts.min() // self.slots
-            change = change.reshape(total.shape)[youngest:]
+            youngest = filled[order][0].min() // self.slots
+            both = change.view(complex).reshape(total.shape)[youngest:]
             for start, stop in self._years:
-                np.add.accumulate(change[:, start:stop], axis=1, out=change[:, start:stop])
-            change *= power
-            total[youngest:] += change
-            power *= self._x
+                np.add.accumulate(both[:, start:stop], axis=1, out=both[:, start:stop])
+            own = both.imag * self._x
+            own += both.real
+            if order:
+                own *= self._power(order)
+            total[youngest:] += own
         return total
+
+    def _power(self, order: int) -> Floats:
+        if order not in self._powers:
+            self._powers[order] = self._x**order
+        return self._powers[order]
 
     def _directly(self, stretches: Stretches, wanted: Mask) -> Floats:
         """The sum of weights in the wanted slots, from one exponential per piece and slot."""

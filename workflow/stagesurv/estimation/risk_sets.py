@@ -13,12 +13,11 @@ from stagesurv.estimation.heavy_patients import (
     SQUARE,
     WEIGHT,
 )
-from stagesurv.estimation.tallies import Summed, Tallies
+from stagesurv.estimation.tallies import AT_RISK, DEAD, DIAGNOSED, Summed, Tallies
 from stagesurv.estimation.timeline import (
     CENSORED,
     DYING,
     DYING_SQUARED,
-    ENTERING,
     STAYING,
     Quantity,
 )
@@ -78,23 +77,23 @@ class GroupSums:
     @cached_property
     def diagnosed(self) -> Floats:
         """Those followed from diagnosis, or all if none is."""
-        new = self["count"][:, ENTERING, 0]
+        new = self["asked"][DIAGNOSED, :, 0]
         return new if new.any() else self.patients
 
     @cached_property
     def present(self) -> Mask:
         """Whether anyone is at risk, at each time of the grid."""
-        return _at_risk(self["count"]) > 0
+        # Weights sum to exactly 0 where nobody is, so they spare the counts if they are at hand.
+        return _at_risk(self["weight" if "weight" in self._sums else "count"]) > 0
 
     @cached_property
     def at_risk_when_asked(self) -> Floats:
-        return _at_risk(self["count"].take(self.tallies.requested, axis=2))
+        return self["asked"][AT_RISK]
 
     @cached_property
     def deaths_until_asked(self) -> Floats:
         """Since the requested time before."""
-        so_far = np.cumsum(self["count"][:, DYING], axis=1)[:, self.tallies.requested]
-        return np.diff(so_far, prepend=0.0)
+        return self["asked"][DEAD]
 
     @cached_property
     def count_moments(self) -> tuple[Floats, Floats, Floats]:
@@ -198,6 +197,9 @@ class RiskSet:
 
     def _combined(self, quantity: Quantity) -> Sums:
         bands = self.source[quantity][:, :, self.origin :]
+        used = self.band_weights.nonzero()[0]
+        if not self.origin and len(used) == 1 and self.band_weights[used[0]] == 1:
+            return Sums(*bands[used[0]])
         total = _weigh(bands, self.band_weights)
         if (self.band_weights**2 != self.band_weights).any():
             total[DYING_SQUARED] = _weigh(bands[:, DYING_SQUARED], self.band_weights**2)
@@ -211,7 +213,8 @@ def ratio(numerator: Floats, denominator: Floats, otherwise: float = 0.0) -> Flo
     is_positive = denominator > 0
     if is_positive.all():
         return numerator / denominator
-    return np.where(is_positive, numerator / np.where(is_positive, denominator, 1.0), otherwise)
+    quotient = np.full(np.broadcast(numerator, denominator).shape, otherwise, dtype=float)
+    return np.divide(numerator, denominator, out=quotient, where=is_positive)
 
 
 def _at_risk(sums: Floats) -> Floats:

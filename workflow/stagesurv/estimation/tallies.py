@@ -14,7 +14,9 @@ from stagesurv.estimation.timeline import Quantity, Timeline
 MOST_CACHED_BYTES = 400e6
 # Sums of imputed patients that are kept for the other groups of their data set.
 MOST_SHARED = 32
-Summed = Quantity | Literal["heavy"]
+Summed = Quantity | Literal["heavy", "asked"]
+# Counts at the requested times alone: at risk, dead since the time before, and entered at 0.
+AT_RISK, DEAD, DIAGNOSED = range(3)
 
 
 class Tallies:
@@ -54,6 +56,8 @@ class Tallies:
                 self._cached_bytes += base.nbytes
         if not len(added):
             return base
+        if quantity == "asked":
+            return base + self._asked(added)
         if quantity == "heavy":
             return together(self._summed(quantity, added), base)
         return sum((self._shared(quantity, part) for part in self._parts(added)), base)
@@ -87,7 +91,33 @@ class Tallies:
         return np.ravel_multi_index([analysis.values(name, {}) for name in whole], sizes)
 
     def _summed(self, quantity: Summed, rows: Integers) -> Floats:
+        if quantity == "asked":
+            return self._asked(rows)
         return self._heavy.sums(rows) if quantity == "heavy" else self.timeline.sums(quantity, rows)
+
+    def _asked(self, rows: Integers) -> Floats:
+        """By AT_RISK ... DIAGNOSED, age band and requested time: far less than the whole grid."""
+        line, size = self.timeline, len(self.requested) + 1
+        first, stop, death = (own[rows] for own in self._asked_cells)
+
+        def counted(cells: Integers) -> Floats:
+            return np.bincount(cells, minlength=line.bands * size).reshape(-1, size)[:, :-1]
+
+        at_risk = np.cumsum(counted(first) - counted(stop), axis=1)
+        new = counted(line.band[rows[line.entry_place[rows] == 0]] * size)
+        return np.array([at_risk, counted(death[line.cohort.died[rows]]), new], dtype=float)
+
+    @cached_property
+    def _asked_cells(self) -> tuple[Integers, Integers, Integers]:
+        """Each patient's first cell at risk, first cell no longer so, and cell of death."""
+        line, places = self.timeline, np.arange(len(self.timeline.times))
+        start = line.band * (len(self.requested) + 1)
+        after, from_ = (
+            self.requested.searchsorted(places, "right"),
+            self.requested.searchsorted(places),
+        )
+        exit_ = line.exit_place
+        return start + after[line.entry_place], start + after[exit_], start + from_[exit_]
 
     @cached_property
     def _heavy(self) -> HeavyPatients:

@@ -108,12 +108,12 @@ class Timeline:
         return np.asarray(np.bincount(cell, values, self.bands * size), float).reshape(-1, size)
 
     def _add_ends(self, total: Floats, rows: Integers, at_entry: Floats, at_exit: Floats) -> None:
-        died = self.cohort.died[rows]
-        dead, at_death = rows[died], at_exit[died]
-        total[:, ENTERING] += self._tally(rows, self.entry_place, at_entry)
-        total[:, CENSORED] += self._tally(rows[~died], self.exit_place, at_exit[~died])
-        total[:, DYING] += self._tally(dead, self.exit_place, at_death)
-        total[:, DYING_SQUARED] += self._tally(dead, self.exit_place, at_death * at_death)
+        size, died, flat = len(self.times), self.cohort.died[rows], total.reshape(-1)
+        first = self.band[rows] * total[0].size
+        leaving = first + self.exit_place[rows]
+        np.add.at(flat, first + self.entry_place[rows] + ENTERING * size, at_entry)
+        np.add.at(flat, leaving + np.where(died, DYING * size, CENSORED * size), at_exit)
+        np.add.at(flat, leaving[died] + DYING_SQUARED * size, at_exit[died] ** 2)
 
     def _add_expected(self, total: Floats, quantity: Quantity, paths: Paths) -> None:
         if quantity == "hazard":

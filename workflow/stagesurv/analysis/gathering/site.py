@@ -16,6 +16,7 @@ from stagesurv.analysis.gathering.stages import (
     latest_mix,
     standardised,
 )
+from stagesurv.analysis.linkage import Linkage
 from stagesurv.analysis.plan import MAIN, AnalysisPlan, Site, Unit
 from stagesurv.analysis.tabulating import diagnosed_imputation, estimate_tables, stacked
 from stagesurv.arrays import Values
@@ -65,6 +66,7 @@ class _SiteTables:
         self.columns = self.settings.gathered_columns
         self.renamed = {own: column for column, own in self.columns.items() if own}
         self.stage = self.settings.stage_variable
+        self._linkages: dict[tuple[str, ...], Linkage] = {}
 
     def results(self, seed: int) -> AnalysisResults:
         work, site, settings, variables = self.work, self.site, self.settings, list(self.columns)
@@ -100,6 +102,7 @@ class _SiteTables:
 
     def _tables_of(self, plan: AnalysisPlan) -> Tables:
         worked = replace(self.work.worked(plan), shared_limits=self._limits if plan.m else [])
+        worked = replace(worked, linkages=self._linkages)
         view, by = plan.facts["view"], plan.settings.by
         is_first = view == next(iter(self.settings.each_view))
         only_standardised = (self.settings.views or {}).get(view, View()).only_standardised

@@ -100,6 +100,15 @@ def test_limits_follow_the_contract_and_are_never_nearer_than_plain_ones():
     assert np.concatenate(limits(1.01, se, 3.09)) == pytest.approx([0.9482, 1.0718])
 
 
+@pytest.mark.parametrize("z", [1.96, 3.09])
+def test_limits_widen_without_a_jump_as_precision_falls_or_the_target_nears_1(z):
+    se, targets = np.linspace(0.001, 0.15, 1500), np.linspace(0.3, 1.05, 1001)[:, None]
+    lower, upper = limits(targets, se, z)
+    assert (np.diff(lower) <= 0).all()
+    assert (np.diff(upper) > 0).all()
+    assert max(np.abs(np.diff(own, axis=k)).max() for own in (lower, upper) for k in (0, 1)) < 0.005
+
+
 def test_every_view_covers_its_truth_while_stage_and_completeness_drift():
     """One nation of the benchmark annual_truth. Its cells share patients, so it is rough."""
     nation = Nation(("Colon", "Stomach"), late_by_year=-0.035)

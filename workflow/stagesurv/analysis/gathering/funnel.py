@@ -17,17 +17,21 @@ from stagesurv.publication.support import WITHHELD
 Z_95, Z_998 = 1.96, 3.09
 # The share of regions at each end that is pulled in when overdispersion is judged.
 WINSORISED = 0.1
+# The log-log scale takes a standard error of up to this share of the target's distance from 1.
+MOST_BENT = 0.25
 
 
 def limits(target: Floats | float, se: Floats, z: float) -> tuple[Floats, Floats]:
     """For a distance from the target with this standard error.
 
     Net survival's noise does not shrink towards 1 as the log-log scale supposes, as much of it is
-    that of other deaths. So no limit is nearer than the plain one, T -+ z se.
+    that of other deaths. So no limit is nearer than the plain one, T -+ z se, and the part of `se`
+    that is large beside 1 - T moves the limits only as it does the plain ones.
     """
-    inside = np.where((np.asarray(target) > 0) & (target + Z_95 * se < 1), target, np.nan)
-    spread = np.minimum(z * se / (inside * np.abs(np.log(inside))), 50)
-    lower, upper = inside ** np.exp(spread), inside ** np.exp(-spread)
+    inside = np.where((np.asarray(target) > 0) & (np.asarray(target) < 1), target, np.nan)
+    bent = np.minimum(se, MOST_BENT * (1 - inside))
+    spread, rest = np.minimum(z * bent / (inside * np.abs(np.log(inside))), 50), z * (se - bent)
+    lower, upper = inside ** np.exp(spread) - rest, inside ** np.exp(-spread) + rest
     return np.maximum(np.fmin(lower, target - z * se), 0), np.fmax(upper, target + z * se)
 
 

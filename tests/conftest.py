@@ -32,10 +32,10 @@ def made_once(tmp_path_factory):
 
 
 @pytest.fixture(scope="session")
-def demonstration(made_once):
-    """The demonstration's results folder. Tests must not change it."""
+def analyses_example(made_once):
+    """That example's results folder. Tests must not change it."""
     return made_once(
-        "demonstration", lambda to: stagesurv("run", ANALYSES_EXAMPLE, "--results", to)
+        "analyses_example", lambda to: stagesurv("run", ANALYSES_EXAMPLE, "--results", to)
     )
 
 

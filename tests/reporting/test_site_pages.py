@@ -111,6 +111,7 @@ def test_the_opening_ranks_the_sites_and_tells_only_real_changes(results, report
     assert list(ranked) == ["Prostate", "Colon", "Brain"]
     assert ranked["Colon"]["5 years"].text == shown(results["annual_report_colon"])
     assert list(table(summary, "Net survival (%) at 5 years, over time")) == ["Prostate"]
+    assert "Net survival at 5 years, 2003–2017: Survival rose most" in told(summary)
     index = shown(results["annual_report"], measure="survival_index")
     assert f"and {index}% in 2018–2022" in told(summary)
 
@@ -123,6 +124,7 @@ def test_sentences_and_the_funnel_name_the_region_that_stands_out(report):
     assert "no estimate differed" in told(prostate)
     assert "is more than chance explains" in told(prostate)
     data = pd.read_csv(folder / f"{of_kind(colon, Figure)[-1].path}.csv")
+    data = data.rename(columns={"Precision (1 / variance)": "x", "Net survival (%)": "value"})
     dots, outer = data.dropna(subset="name"), data[data["series"] == "99.8%"]
     limit = np.interp(dots["x"].astype(float), outer["x"].astype(float), outer["lower"])
     assert list(dots.loc[dots["value"] < limit, "name"]) == ["North"]
@@ -205,3 +207,11 @@ def test_a_site_is_laid_out_from_views_of_any_variable_beside_plain_analyses(reg
     assert len(set(anchors)) == len(anchors)
     assert all(re.fullmatch(r"[\w-]+", anchor) for anchor in anchors)
     assert_formats_agree(tmp_path / "report")
+
+
+def test_a_figures_data_file_names_each_axis(report):
+    path = of_kind(section(report[1], "Colon"), Figure)[0].path
+    data = pd.read_csv(report[0] / f"{path}.csv")
+    axes = ["Years since diagnosis", "Period", "Net survival (%)"]
+    assert list(data)[:5] == ["panel", "series", *axes]
+    assert (data[axes[0]].isna() == data[axes[1]].notna()).all()

@@ -12,8 +12,8 @@ from stagesurv.publication.support import cautions_in, is_withheld
 from stagesurv.reporting.document import Cell, Figure, Row
 from stagesurv.reporting.figures.chart import Chart
 from stagesurv.reporting.figures.panels import Panels
-from stagesurv.reporting.language import N_, _, retold
-from stagesurv.reporting.notes import remarks_of
+from stagesurv.reporting.language import N_, _
+from stagesurv.reporting.notes import narrowing_notes, remarks_of, reworded
 from stagesurv.reporting.published import Group, Method, Published
 from stagesurv.reporting.text import (
     NO_VALUE,
@@ -146,19 +146,19 @@ def gaps_caption(data: pd.DataFrame) -> str:
     if "note" not in data:
         return ""
     notes = data.loc[data["value"].isna(), "note"].unique()
-    reasons = [retold(note.partition(": ")[2]) for note in notes if is_withheld(note)]
+    reasons = [reworded(note.partition(": ")[2]) for note in notes if is_withheld(note)]
     withheld = _("Not drawn where withheld: {reasons}.", reasons=joined(reasons, "or"))
     absent = _("The data file says why an estimate is absent.")
     return caption(withheld * bool(reasons), absent * (len(reasons) < len(notes)))
 
 
 def cautions_caption(data: pd.DataFrame) -> str:
-    reasons = [sentence(retold(why)) for why in cautions_in(data.get("note", ()))]
+    reasons = [sentence(reworded(why)) for why in cautions_in(data.get("note", ()))]
     if len(reasons) > 1:
         reasons = [f"({k}) {why}" for k, why in enumerate(reasons, start=1)]
         reasons.append(_("The data file says which holds where."))
     lead = _("Read an estimate that is starred or pale with caution.")
-    return caption(lead, *reasons) if reasons else ""
+    return caption(*narrowing_notes(data.get("note", ())), lead * bool(reasons), *reasons)
 
 
 def caption(*parts: str) -> str:

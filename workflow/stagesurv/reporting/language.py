@@ -8,14 +8,14 @@ import re
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache, cached_property
 from gettext import c2py
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from stagesurv.errors import InputError
-from stagesurv.settings.report import ReportSettings
+from stagesurv.settings.report import Label, ReportSettings
 
 if TYPE_CHECKING:
     from babel.messages import Catalog
@@ -35,13 +35,15 @@ class Language:
     plural_form: Callable[[int], int] = field(default=lambda count: int(count != 1))
     # Whether any of the texts are the built-in translations, which no person has checked.
     is_machine_translated: bool = False
+    # The config's report.labels, for notes that name a variable.
+    labels: Mapping[str, Label] = field(default_factory=dict)
 
     @cached_property
     def patterns(self) -> list[tuple[re.Pattern[str], str]]:
         """For `retold`: the messages with placeholders, the most particular first."""
         worded = {text: len(PLACEHOLDER.sub("", text)) for text in self.messages if "{" in text}
         return [
-            (re.compile(_pattern(text)), text)
+            (pattern_of(text), text)
             for text in sorted(worded, key=worded.__getitem__, reverse=True)
             if worded[text] > 6
         ]
@@ -111,9 +113,9 @@ def unlocalised(text: str) -> str:
 def language_of(report: ReportSettings, base: Path) -> Language:
     """`base` is the config's folder."""
     own = base / report.catalogue if report.catalogue else None
-    if report.language == "en" and not own:
-        return ENGLISH
-    return _language(report.language, own, own.read_bytes() if own and own.is_file() else None)
+    text = own.read_bytes() if own and own.is_file() else None
+    found = _language(report.language, own, text) if own or report.language != "en" else ENGLISH
+    return replace(found, labels=report.labels) if report.labels else found
 
 
 @cache
@@ -192,7 +194,7 @@ def filled(text: str, /, **values: object) -> str:
     return PLACEHOLDER.sub(lambda found: str(values.get(found[1], found[0])), text)
 
 
-def _pattern(message: str) -> str:
+def pattern_of(message: str) -> re.Pattern[str]:
     parts, seen = PLACEHOLDER.split(message), set[str]()
     for place, part in enumerate(parts):
         if place % 2 == 0:
@@ -200,7 +202,7 @@ def _pattern(message: str) -> str:
         else:
             parts[place] = f"(?P={part})" if part in seen else f"(?P<{part}>.+?)"
             seen.add(part)
-    return "".join(parts)
+    return re.compile("".join(parts))
 
 
 def _value(text: str) -> str:

@@ -4,8 +4,9 @@ import re
 from collections.abc import Iterable
 
 from stagesurv.publication.support import CAUTION, cautions_in, is_withheld
-from stagesurv.reporting.language import N_, _, retold
+from stagesurv.reporting.language import N_, _, current, filled, pattern_of, retold
 from stagesurv.reporting.text import caution, plain, sentence
+from stagesurv.reporting.wording import Labels
 
 # What the package below can say, with a placeholder for each part that varies.
 SAID = (
@@ -174,6 +175,8 @@ GENERAL = {
     r"\d+ of \d+ imputations have no estimate": N_("some imputations have no estimate"),
     r"\(in \d+ of \d+ imputations\)": "(in some imputations)",
 }
+# These change whom an estimate is about, so they go wherever it goes, as cautions do.
+NARROWING = ("only of ", "small sites without ")
 
 
 def remarks_of(note: str) -> list[str]:
@@ -187,16 +190,31 @@ def _in_general(remark: str) -> str:
     return remark
 
 
+def reworded(remark: str) -> str:
+    """In the report's language, and with its label for the variable that the remark names."""
+    labels = current().labels
+    for message in (own for own in SAID if labels and "{variable}" in own):
+        if (found := pattern_of(message).fullmatch(remark)) and found["variable"] in labels:
+            variable = Labels(labels).variable(found["variable"])
+            return retold(filled(message, **found.groupdict() | {"variable": variable}))
+    return retold(remark)
+
+
 def caution_notes(notes: Iterable[str]) -> list[str]:
     """For whatever is worked out from estimates with these notes."""
-    return [caution(retold(why)) for why in cautions_in(notes)]
+    return [caution(reworded(why)) for why in cautions_in(notes)]
+
+
+def narrowing_notes(notes: Iterable[str]) -> list[str]:
+    parts = dict.fromkeys(part for note in notes for part in plain(note).split("; "))
+    return [_told(part) for part in parts if part.startswith(NARROWING)]
 
 
 def withheld_note(reason: str) -> str:
-    return _("Withheld: {reason}.", reason=retold(reason))
+    return _("Withheld: {reason}.", reason=reworded(reason))
 
 
 def _told(part: str) -> str:
     if part.startswith(f"{CAUTION}: "):
-        return caution(retold(part.partition(": ")[2]))
-    return withheld_note(part.partition(": ")[2]) if is_withheld(part) else sentence(retold(part))
+        return caution(reworded(part.partition(": ")[2]))
+    return withheld_note(part.partition(": ")[2]) if is_withheld(part) else sentence(reworded(part))

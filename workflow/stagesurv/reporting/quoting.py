@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from stagesurv.publication.support import cautions_in
 from stagesurv.reporting.exhibits import Record
 from stagesurv.reporting.language import _, filled
-from stagesurv.reporting.notes import caution_notes
+from stagesurv.reporting.notes import caution_notes, narrowing_notes
 from stagesurv.reporting.text import STAR, number, percent, sentence
 from stagesurv.reporting.wording import Measure, at_time
 
@@ -63,8 +63,10 @@ class Quoter:
 
     def said(self, *sentences: str) -> str:
         """With the cautions of all that was quoted since the last call."""
-        notes, self.notes = caution_notes(self.notes), []
-        return " ".join([*map(sentence, filter(None, sentences)), *(STAR + own for own in notes)])
+        notes, self.notes = self.notes, []
+        starred = (STAR + own for own in caution_notes(notes))
+        told = map(sentence, filter(None, sentences))
+        return " ".join([*told, *narrowing_notes(notes), *starred])
 
     def _number(self, value: float) -> str:
         return number(self.measure.factor * value, self.measure.decimals)

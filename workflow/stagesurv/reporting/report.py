@@ -76,7 +76,7 @@ def write_report(
     entries = [own for own in published if own.gathered == "entry"]
     # A gathered entry's own results hold those of its sites.
     whole = [own for own in published if own.gathered != "site"]
-    checks = _appendix(edition, sites, Gallery(folder, "figures"))
+    checks = _appendix(edition, sites, entries, Gallery(folder, "figures"))
     if settings.compare_with:
         with problems_at("report.compare_with: "):
             last = Edition.load(base / settings.compare_with)
@@ -163,11 +163,16 @@ def _sites_in(entry: Published, sites: Sequence[Site]) -> list[tuple[Cell, Publi
     ]
 
 
-def _appendix(edition: Mapping[str, Any], sites: Sequence[Site], gallery: Gallery) -> list[Section]:
+def _appendix(
+    edition: Mapping[str, Any],
+    sites: Sequence[Site],
+    entries: Sequence[Published],
+    gallery: Gallery,
+) -> list[Section]:
     analyses = [own for site in sites for own in site.analyses]
     in_full = [*methods(edition, analyses), *cautions_in_full(analyses[0].rules)]
     return [
-        registry(edition, analyses),
+        registry(edition, [*analyses, *entries]),
         *life_table_fit(edition, analyses[0].rules, gallery),
         Section("Statistical methods", "statistics", in_full),
         *filter(None, (site.appendix() for site in sites)),

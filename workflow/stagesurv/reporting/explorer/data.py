@@ -12,7 +12,7 @@ from stagesurv.columns import EVERYONE
 from stagesurv.reporting.exhibits import ABOVE_EVERYONE, SINCE_DIAGNOSIS
 from stagesurv.reporting.explorer.rows import BY_SITE, rows_of, site_of, variables_of
 from stagesurv.reporting.language import _, localised
-from stagesurv.reporting.notes import caution_notes, remarks_of
+from stagesurv.reporting.notes import caution_notes, narrowing_notes, remarks_of
 from stagesurv.reporting.published import Published
 from stagesurv.reporting.sections.cautions import cautions, site_cautions
 from stagesurv.reporting.text import NO_VALUE, capitalised, csv_number, joined, titled, years
@@ -86,6 +86,7 @@ def estimates_of(analyses: Sequence[Published], sites: Sequence[Published]) -> E
             "support": support,
             "notes": remarks_of(note) + [_(ABOVE_EVERYONE)] * bool(above),
             "cautions": caution_notes([note]),
+            "narrowing": narrowing_notes([note]),
         }
         for support, note, above in said
     ]

@@ -39,12 +39,11 @@ class Panels(Drawing):
         return canvas
 
     def table(self) -> pd.DataFrame:
-        parts = [
-            chart.texts().assign(panel=title, x_label=chart.x_label, value_label=chart.value_label)
-            for title, chart in self.charts.items()
-        ]
+        """Each panel's axis has a column of its own name."""
+        parts = [chart.table().assign(panel=title) for title, chart in self.charts.items()]
         table = pd.concat(parts, ignore_index=True).fillna("")
-        return table[["panel", *table.columns.drop("panel")]]
+        first = ["panel", "series", "name", *(own.x_label for own in self.charts.values())]
+        return table[[name for name in dict.fromkeys([*first, *table]) if name in table]]
 
     def description(self) -> str:
         return " ".join(f"{title}." for title in self.charts)

@@ -14,6 +14,7 @@ from stagesurv.reporting.exhibits import (
     Record,
     chart_data,
     from_start,
+    gaps_caption,
     scale_for,
 )
 from stagesurv.reporting.figures.chart import Chart
@@ -62,6 +63,8 @@ def figure(
     else:
         remarks = [site.how(record for own in drawn for record in own.records)]
     remarks += [site.analysis.bands, *(own.remark for own in drawn)]
+    absent = {own.title: gaps_caption(own.chart.data) for own in panels if own.chart.is_empty}
+    remarks += [titled(name, why) for name, why in absent.items() if why]
     return gallery.add_panels(
         {own.title: own.chart for own in drawn}, name, title, *dict.fromkeys(remarks)
     )
@@ -69,7 +72,7 @@ def figure(
 
 def panels_of(site: Estimates, view: View) -> Iterator[Panel]:
     groups = site.groups(view) if view.others else site.sexes or [ALL]
-    if view.others == (site.funnel_column,) and any(key[1] == site.time for key in site.funnel):
+    if view.others == (site.funnel_column,) and sum(key[1] == site.time for key in site.funnel) > 1:
         yield _funnel(site, view)
     elif view.others == (AGE_GROUP,):
         yield _by_age(site, view)

@@ -23,7 +23,7 @@ def checks(site: Estimates, gallery: Gallery) -> dict[str, list[Block]]:
     for view in site.views if site.lead else ():
         for methods in _ways(site, view):
             is_compared = len({(own.missing_data, own.scenario) for own in methods}) > 1
-            (compared if is_compared else further).extend(_table(site, view, methods))
+            (compared if is_compared else further).extend(_table(site.of(view), view, methods))
     diagnostics = imputation_checks(analysis, gallery)
     if analysis.imputed_variables and not diagnostics:
         diagnostics = [Paragraph("Its patients were imputed with the sites that they belong to.")]
@@ -42,11 +42,12 @@ def checks(site: Estimates, gallery: Gallery) -> dict[str, list[Block]]:
 
 def _ways(site: Estimates, view: View) -> Iterator[list[Method]]:
     """Each estimator's ways to each measure, unless the site's own pages have the only one."""
-    assert site.lead
-    chief = [site.lead, *other_measures(site, view)]
+    led = site.of(view)
+    assert led.lead
+    chief = [led.lead, *other_measures(site, view)]
     kin = [own for first in chief for own in site.with_conditional(first)]
     shown = {(own.estimator, own.measure) for own in kin}
-    groups, ways = set(site.groups(view)), dict[tuple[str, str], list[Method]]()
+    groups, ways = set(led.groups(view)), dict[tuple[str, str], list[Method]]()
     for method in site.analysis.table():
         is_said = method.missing_data == "imputed" and not site.analysis.imputed_variables
         found = any(key[0] == site.last and key[1] in groups for key in site.exact(method))

@@ -11,6 +11,7 @@ import pandas as pd
 from stagesurv.analysis.description import is_stage
 from stagesurv.analysis.gathering.funnel import regions
 from stagesurv.analysis.gathering.slopes import slopes
+from stagesurv.analysis.gathering.stages import STANDARDISED
 from stagesurv.analysis.plan import Slot
 from stagesurv.columns import EVERYONE
 from stagesurv.publication.support import CAUTION, NUMBERS, cautions_in
@@ -52,17 +53,44 @@ class View:
 class Estimates:
     """Of one site; or, with `only` as the measure, the index among an entry's rows."""
 
-    def __init__(self, analysis: Published, only: str | None = None) -> None:
+    def __init__(
+        self,
+        analysis: Published,
+        only: str | None = None,
+        known: dict[tuple[Method, bool], Records] | None = None,
+    ) -> None:
         self.analysis, self.rules, self.columns = analysis, analysis.rules, analysis.by[3:]
         self.slots = msgspec.convert(analysis.facts["periods"], list[Slot])
         self.periods = list(dict.fromkeys(own.period for own in self.slots))
         self.last = self.periods[-1]
-        self.lead = (
-            next((m for m in analysis.methods if m.measure == only), None)
-            if only
-            else analysis.lead
+        self._records = known or {}
+        index = (own for own in analysis.methods if own.measure == only)
+        self.lead = next(index, None) if only else analysis.lead
+        if self.lead and not only and not self.cuts(()):
+            self.lead = self._lead_of(()) or self.lead
+
+    def _lead_of(self, columns: Iterable[str]) -> Method | None:
+        """The first method that has groups by these columns: of net survival, or else over time."""
+        methods = sorted(
+            (own for own in self.analysis.methods if own.measure != STANDARDISED),
+            key=lambda own: (
+                own.measure != "net_survival",
+                TIMELESS in self.times(self.chief(own)),
+            ),
         )
-        self._records: dict[tuple[Method, bool], Records] = {}
+        return next((own for own in methods if self.cuts(columns, self.chief(own))), None)
+
+    def of(self, view: View) -> "Estimates":
+        """These; but a view that has other estimators is led by the first of its own."""
+        if not view.others or self.cuts(view.columns):
+            return self
+        own = Estimates(self.analysis, known=self._records)
+        own.lead, own.sexes = self._lead_of(view.columns), self.sexes
+        return own
+
+    @property
+    def is_timed(self) -> bool:
+        return self.time != TIMELESS
 
     def exact(self, method: Method) -> Records:
         if (method, True) not in self._records:
@@ -118,7 +146,7 @@ class Estimates:
     def views(self) -> list[View]:
         """The headline first. A view that only serves another has no estimates of its own."""
         asked = (View(tuple(own)) for own in self.analysis.facts["views"].values())
-        distinct = {own.others: own for own in asked if own.others and self.cuts(own.columns)}
+        distinct = {own.others: own for own in asked if own.others and self.of(own).lead}
         return [View((SEX,) * bool(self.sexes)), *distinct.values()]
 
     def cuts(self, columns: Iterable[str], records: Records | None = None) -> list[Cut]:

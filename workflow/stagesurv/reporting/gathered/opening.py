@@ -9,20 +9,21 @@ import pandas as pd
 
 from stagesurv.analysis.gathering.index import INDEX
 from stagesurv.cohort.site_groups import ALL_SITES
+from stagesurv.publication.support import PASSED
 from stagesurv.reporting.document import Block, Bullets, Cell, Paragraph, Row, Section, Table
 from stagesurv.reporting.exhibits import Gallery, Record, caption, chart_data, key_times
 from stagesurv.reporting.figures.dots import Dots
 from stagesurv.reporting.figures.style import BLUE, EVERYONE_LOOK, Look
 from stagesurv.reporting.gathered.charts import Panel, figure, trend
 from stagesurv.reporting.gathered.estimates import ALL, SEX, Estimates, View, period_title
-from stagesurv.reporting.gathered.sentences import change, headline, is_real
+from stagesurv.reporting.gathered.sentences import LEFT_ASIDE, change, headline, is_real
 from stagesurv.reporting.gathered.tables import last_period, over_time, slope_cell
 from stagesurv.reporting.language import _, filled
 from stagesurv.reporting.published import Method, Published
 from stagesurv.reporting.quoting import Quoter
 from stagesurv.reporting.sections.cautions import site_cautions
 from stagesurv.reporting.sections.summary import NET_SURVIVAL, range_sentence
-from stagesurv.reporting.text import capitalised, joined, titled, years
+from stagesurv.reporting.text import capitalised, joined, span, titled, years
 from stagesurv.reporting.wording import at_time
 from stagesurv.settings.gathering import BY_SITE
 
@@ -71,8 +72,20 @@ class Opening:
             yield from (titled(name.text, text) for text in headline(own))
         quoter = Quoter(self._lead.shown)
         known = {name.text: record for name, own in self.sites if (record := own.known())}
-        yield from range_sentence(quoter, known, self.time)
+        # The highest and the lowest would often be the least reliable.
+        passed = {name: own for name, own in known.items() if own["support"] == PASSED}
+        aside = caption(_(LEFT_ASIDE)) * (len(passed) < len(self.sites))
+        for text in range_sentence(quoter, passed, self.time):
+            yield f"{text} {aside}".strip()
         yield from change(self.index) if self.index.lead else ()
+        slopes = [slope for _n, own in self.sites if (slope := own.slopes.get((ALL, self.time)))]
+        if slopes:
+            periods = sorted(" ".join(own["periods"] for own in slopes).split())
+            # Other times, and periods that no slope uses, may tell another story.
+            scope = f"{quoter.what(self.time)}, {span(periods[0][:4], periods[-1][-4:])}"
+            yield from (titled(capitalised(scope), text) for text in self._trends(quoter))
+
+    def _trends(self, quoter: Quoter) -> Iterator[str]:
         changed = self._changed()
         for sign, text in (
             (1, _("Survival rose most, in points a year, for: {sites}")),
@@ -82,7 +95,7 @@ class Opening:
             names = [f"{n.text} ({quoter.starred(slope_cell(s).text, s)})" for n, _own, s in some]
             if names:
                 yield quoter.said(filled(text, sites=joined(names)))
-        if not changed and any(own.slopes for _name, own in self.sites):
+        if not changed:
             yield _("No site's survival changed by more than chance explains.")
 
     def _how(self, records: Sequence[Record | None]) -> str:

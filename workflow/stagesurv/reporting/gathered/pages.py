@@ -36,18 +36,19 @@ def pages(site: Estimates, gallery: Gallery) -> list[Block]:
     told, (first, *others) = list(sentences(site)), site.views
     blocks += [Bullets(told)] * bool(told)
     blocks += [*site_cautions(site.analysis), *map(Notice, _unrecorded(site))]
-    blocks += [*last_period(site, first), *_figure(site, [first], gallery), *over_time(site, first)]
-    blocks += _other_tables(site, first)
+    blocks += [*last_period(site, first), *_figure(site, [first], gallery, 0)]
+    blocks += [*over_time(site, first), *_other_tables(site, first)]
     # A view of every period fills a figure. Those of the last period alone go two to a figure.
-    lasting = [own for own in others if len(site.periods_of(site.groups(own))) > 1]
-    single = [own for own in others if own not in lasting]
-    runs = [[own] for own in lasting] + [single[k : k + 2] for k in range(0, len(single), 2)]
-    for views in runs:
-        tables = [t for own in views for t in (*last_period(site, own), *over_time(site, own))]
+    single = [v for v in others if site.of(v) is site and len(site.periods_of(site.groups(v))) < 2]
+    runs = [[own] for own in others if own not in single]
+    for views in runs + [single[k : k + 2] for k in range(0, len(single), 2)]:
+        led = site.of(views[0])
+        tables = [t for own in views for t in (*last_period(led, own), *over_time(led, own))]
         tables += [table for own in views for table in _other_tables(site, own)]
         title = capitalised(site.by(name for own in views for name in own.others).strip())
         anchor = f"view{site.views.index(views[0])}-{site.analysis.name}"
-        blocks.append(Section(title, anchor, [*_figure(site, views, gallery), *tables]))
+        figures = _figure(led, views, gallery, site.views.index(views[0])) if led.is_timed else []
+        blocks.append(Section(title, anchor, [*figures, *tables]))
     return blocks
 
 
@@ -56,22 +57,26 @@ def other_measures(site: Estimates, view: View) -> list[Method]:
 
     def first_view(method: Method) -> View | None:
         cuts = {cut for _period, cut, _time in site.chief(method)}
-        return next((own for own in site.views if cuts.intersection(site.groups(own))), None)
+        return next((v for v in site.views if cuts.intersection(site.of(v).groups(v))), None)
 
-    others = (own for own in chief_methods(site.analysis)[1:] if own.measure != STANDARDISED)
+    lead = site.of(view).lead
+    assert lead
+    others = [own for own in chief_methods(site.analysis) if own.measure != STANDARDISED]
+    others = [own for own in others if own.shown.name != lead.shown.name]
     return [own for own in others if first_view(own) == view]
 
 
 def _other_tables(site: Estimates, view: View) -> list[Table]:
-    return [table for own in other_measures(site, view) for table in last_period(site, view, own)]
+    led = site.of(view)
+    return [table for own in other_measures(site, view) for table in last_period(led, view, own)]
 
 
-def _figure(site: Estimates, views: list[View], gallery: Gallery) -> list[Block]:
+def _figure(site: Estimates, views: list[View], gallery: Gallery, place: int) -> list[Block]:
     assert site.lead
     columns = [name for own in views for name in own.others or own.columns]
     title = titled(capitalised(site.lead.shown.name) + site.by(columns), site.analysis.title)
     panels = [panel for own in views for panel in panels_of(site, own)]
-    return [*figure(site, panels, gallery, f"view-{site.views.index(views[0]) + 1}", title)]
+    return [*figure(site, panels, gallery, f"view-{place + 1}", title)]
 
 
 def _who(site: Estimates) -> str:

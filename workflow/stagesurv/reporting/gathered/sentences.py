@@ -12,16 +12,21 @@ from stagesurv.reporting.gathered.estimates import (
     period_title,
 )
 from stagesurv.reporting.gathered.tables import recorded_cell, slope_cell
-from stagesurv.reporting.language import _, filled
+from stagesurv.reporting.language import N_, _, filled
 from stagesurv.reporting.quoting import Quoter
-from stagesurv.reporting.text import joined, percent, span, value_of
+from stagesurv.reporting.text import joined, percent, span, titled, value_of
+
+LEFT_ASIDE = N_("Groups without a reliable estimate are left aside")
 
 
 def sentences(site: Estimates) -> Iterator[str]:
     yield from headline(site)
     for view in site.views[1:]:
-        is_funnel = view.others == (site.funnel_column,)
-        yield from _regions(site, view) if is_funnel else _spread(site, view)
+        led = site.of(view)
+        if view.others == (site.funnel_column,) and led is site:
+            yield from _regions(site, view)
+        elif led.is_timed:
+            yield from _spread(led, view, follows_headline=led is site and bool(site.known()))
     yield from change(site)
 
 
@@ -68,7 +73,7 @@ def change(site: Estimates) -> Iterator[str]:
     yield quoter.said(*told)
 
 
-def _spread(site: Estimates, view: View) -> Iterator[str]:
+def _spread(site: Estimates, view: View, *, follows_headline: bool) -> Iterator[str]:
     groups = site.groups(view)
     # The highest and the lowest would often be the least reliable.
     found = {site.name(cut): site.known(cut) for cut in groups}
@@ -76,8 +81,12 @@ def _spread(site: Estimates, view: View) -> Iterator[str]:
     if len(known) < 2:
         return
     quoter, by = _quoter(site), site.by(view.others).strip()
-    told = [_("{by}, it ranged {extremes}", by=by, extremes=quoter.extremes(known))]
-    told += [_("Groups without a reliable estimate are left aside")] * (len(known) < len(groups))
+    extremes = quoter.extremes(known)
+    told = [_("{by}, it ranged {extremes}", by=by, extremes=extremes)]
+    if not follows_headline:
+        ranged = _("{what} ranged {extremes}", what=quoter.what(site.time), extremes=extremes)
+        told = [titled(f"{by}, {period_title(site.last)}", ranged)]
+    told += [_(LEFT_ASIDE)] * (len(known) < len(groups))
     recorded = recorded_cell(site, view, site.last).text
     if value_of(recorded) not in (None, 100):
         text = _(
@@ -110,7 +119,5 @@ def _regions(site: Estimates, view: View) -> Iterator[str]:
     if not told:
         text = _("{by}, no estimate differed from the whole by more than chance explains", by=by)
         told = [text]
-    told += [_("Groups without a reliable estimate are left aside")] * (
-        len(judged) < len(site.groups(view))
-    )
+    told += [_(LEFT_ASIDE)] * (len(judged) < len(site.groups(view)))
     yield quoter.said(*told)

@@ -8,7 +8,7 @@ from stagesurv.reporting.document import Cell, Row, Table, heading, narrowed
 from stagesurv.reporting.exhibits import Record, caption, time_columns
 from stagesurv.reporting.gathered.estimates import ALL, Cut, Estimates, Records, View, period_title
 from stagesurv.reporting.language import N_, _
-from stagesurv.reporting.notes import caution_notes
+from stagesurv.reporting.notes import caution_notes, narrowing_notes
 from stagesurv.reporting.published import Method
 from stagesurv.reporting.sections.survival import versus_of
 from stagesurv.reporting.text import NO_VALUE, capitalised, joined, number, titled, years
@@ -52,8 +52,10 @@ def last_period(site: Estimates, view: View, method: Method | None = None) -> li
             ]
             add(years(time), site.name(sex), found_by_sex * (len(found_by_sex) == len(groups)))
         fixed = [_standardised(site).get((period, cut, time)) for cut in groups]
-        add(years(time), _(FIXED_MIX), fixed)
-        remarks += [_fixed_mix()] * any(fixed)
+        if any(fixed):
+            # It alone may rest on imputed values.
+            columns.append((years(time), _(FIXED_MIX), list(map(site.cell, fixed))))
+            remarks += [titled(_(FIXED_MIX), site.how(fixed)), _fixed_mix()]
     counts = {"n_diagnosed": _("Patients diagnosed")}
     if not view.others and any(own and own["approach"] != "cohort" for own in shown):
         counts["n"] = _("Patients followed")
@@ -100,7 +102,7 @@ def over_time(site: Estimates, view: View, title: str = "") -> list[Table]:
     assert site.lead
     groups, records = site.groups(view), site.chief()
     periods = site.periods_of(groups)
-    if len(periods) < 2:
+    if len(periods) < 2 or not site.is_timed:
         return []
     times = [site.time] if view.others else site.times()
     has_slopes = any((cut, time) in site.slopes for cut in groups for time in times)
@@ -186,6 +188,9 @@ def _shares(site: Estimates, view: View, periods: list[str], padded: bool) -> It
             site.rules.share_cell(round(own["n"], 6), own["of"]) if own else Cell(NO_VALUE, True)
             for own in found
         ]
+        for cell, period in zip(cells, periods, strict=True):
+            record = site.chief().get((period, cut, site.time))
+            cell.notes += narrowing_notes([record["note"]] if record else [])
         yield Row([Cell(site.name(cut)), *cells, *rest])
     recorded = [recorded_cell(site, view, period) for period in periods]
     if any(cell.text != NO_VALUE for cell in recorded):

@@ -4,7 +4,8 @@ from collections.abc import Iterator
 
 from stagesurv.analysis.description import MISSING
 from stagesurv.reporting.document import Notice
-from stagesurv.reporting.language import _, retold
+from stagesurv.reporting.language import _
+from stagesurv.reporting.notes import reworded
 from stagesurv.reporting.publication.counts import filled_variables
 from stagesurv.reporting.published import Published
 from stagesurv.reporting.text import joined, plain
@@ -63,4 +64,4 @@ def _removed(analysis: Published) -> Iterator[str]:
 
 
 def _imputation(analysis: Published) -> Iterator[str]:
-    yield from (plain(retold(own)) for own in analysis.diagnostic("warnings").get("message", []))
+    yield from (plain(reworded(own)) for own in analysis.diagnostic("warnings").get("message", []))

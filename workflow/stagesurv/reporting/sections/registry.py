@@ -17,6 +17,7 @@ from stagesurv.reporting.text import NO_VALUE, number, plain, sentence
 
 
 def registry(edition: Mapping[str, Any], analyses: Sequence[Published]) -> Section:
+    """`analyses` includes the gathered entries themselves."""
     read, rules, labels = edition["registry"], analyses[0].rules, analyses[0].labels
     # Exact, this total less the patients analysed could give away a small exclusion.
     rounding = f" ({rules.rounding_note})" if rules.hides_counts else ""
@@ -32,6 +33,7 @@ def registry(edition: Mapping[str, Any], analyses: Sequence[Published]) -> Secti
     ]
     if remarks := [plain(text) for text in (*read["notes"], *left_out)]:
         blocks.append(Bullets(remarks))
+    blocks += [_ungrouped(own) for own in analyses if "ungrouped" in own.results.tables]
     rows = [
         Row(
             [
@@ -50,3 +52,13 @@ def registry(edition: Mapping[str, Any], analyses: Sequence[Published]) -> Secti
         remark = "These should be close to the population's published figures."
         blocks.append(Table(title, ["Sex", "Year", "At birth", "At 65"], rows, remark))
     return Section("The files", "files", blocks)
+
+
+def _ungrouped(entry: Published) -> Table:
+    codes = entry.results.tables["ungrouped"]
+    rows = [
+        Row([Cell(plain(str(code))), entry.rules.count_cell(count)])
+        for code, count in zip(codes["code"], codes["n"], strict=True)
+    ]
+    title = f"Codes in no site group: {entry.entry_title}"
+    return Table(title, ["Code", "Records"], rows, entry.rules.counts_note)

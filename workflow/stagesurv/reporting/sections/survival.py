@@ -23,8 +23,8 @@ from stagesurv.reporting.exhibits import (
     times_of,
 )
 from stagesurv.reporting.figures.lines import Lines
-from stagesurv.reporting.language import _, retold
-from stagesurv.reporting.notes import remarks_of, withheld_note
+from stagesurv.reporting.language import _
+from stagesurv.reporting.notes import remarks_of, reworded, withheld_note
 from stagesurv.reporting.published import Method, Published
 from stagesurv.reporting.sections.cautions import cautions
 from stagesurv.reporting.sections.overview import imputation_sentence
@@ -203,7 +203,7 @@ def tests_of(analysis: Published) -> Iterator[Table]:
             cells = [Cell(text, True) for text in texts]
             cells[-1].notes = remarks_of(test.note)
             if test.support == CAUTION:
-                cells[-1].notes += [caution(retold(why)) for why in test.support_note.split("; ")]
+                cells[-1].notes += [caution(reworded(why)) for why in test.support_note.split("; ")]
             elif test.support == WITHHELD and test.support_note != NO_ESTIMATE:
                 hidden = Cell(_(WITHHELD), True, notes=[withheld_note(test.support_note)])
                 cells = [replace(hidden) for _text in texts]

@@ -145,7 +145,8 @@ byId("reset").onclick = () => start(viewOf(view.set));
 byId("download-csv").onclick = () => save(new Blob([csvOf(shown)], { type: "text/csv" }), "estimates-shown.csv");
 byId("download-png").onclick = () => {
   const cautions = distinct(shown.points.flatMap(point => (point.support === "caution" ? point.cautions : [])));
-  const notes = [...STAGESURV.notices, ...shown.methods, ...cautions.map(text => `* ${text}`), ...shown.warnings, STAGESURV.source];
+  const narrowing = distinct(shown.points.flatMap(point => point.narrowing));
+  const notes = [...STAGESURV.notices, ...shown.methods, ...narrowing, ...cautions.map(text => `* ${text}`), ...shown.warnings, STAGESURV.source];
   pictureOf(canvas, [shown.title, shown.scope], notes).toBlob(blob => save(blob, "estimates-shown.png"));
 };
 byId("copy").onclick = async () => {

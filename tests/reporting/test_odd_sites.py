@@ -1,0 +1,98 @@
+"""What the report says where a site is rare or was staged late, or a view has its own estimator."""
+
+import numpy as np
+import pytest
+
+from stagesurv.reporting.document import Figure, Table
+from stagesurv.studies.populations import nation
+from tests.annual.nations import Registry, rows_of
+from tests.reporting.editions import publish
+from tests.reporting.test_site_pages import of_kind, section, table, told
+
+SITES = ["Colon", "Lung", "Bone"]
+
+
+@pytest.fixture(scope="module")
+def registry():
+    """Of 2013 on. Lung is staged from 2016, and some codes are of no cancer."""
+    cases = nation.simulate(24_000, seed=2).cases.astype({"icd10": str, "stage": str})
+    cases = cases[cases["site"].isin(SITES) & (cases["diagnosis_date"].dt.year > 2012)].copy()
+    is_early = (cases["site"] == "Lung") & (cases["diagnosis_date"].dt.year < 2016)
+    cases.loc[is_early | (cases["site"] == "Bone"), "stage"] = "Unknown"
+    cases.loc[cases.index[:26], "icd10"] = np.repeat(["D05.1", "D32"], [23, 3])
+    return Registry(cases.rename(columns={"stage": "tnm"}))
+
+
+@pytest.fixture(scope="module")
+def results(registry):
+    asked = {"stage": "tnm", "region": "region", "times": [1, 5], "imputation": {"m": 2}}
+    return registry.report(levels=SITES, **asked)
+
+
+@pytest.fixture(scope="module")
+def report(results, tmp_path_factory):
+    labels = {"tnm": {"title": "Extent"}}
+    return publish(tmp_path_factory.mktemp("odd"), list(results.values()), labels=labels)
+
+
+def test_the_opening_does_not_make_a_doubtful_site_an_extreme(report):
+    summary = section(report, "Summary")
+    assert table(summary, "Net survival (%) by site")["Bone"]["5 years"].notes
+    assert "(Colon) to" in told(summary)
+    assert "(Lung). Groups without a reliable estimate are left aside." in told(summary)
+
+
+def test_the_opening_says_nothing_of_a_change_that_was_not_tested(registry, tmp_path):
+    results = registry.report(levels=["Colon"], times=[1, 5], last_year=2021)
+    report = publish(tmp_path, list(results.values()))
+    assert set(results["annual_report"].tables["trends"]["time"]) == {1}
+    assert "chance" not in told(section(report, "Summary"))
+
+
+def test_an_index_of_some_sites_says_so_wherever_it_is(report):
+    summary, note = section(report, "Summary"), "Only of the sites in this report."
+    assert note in told(summary)
+    assert note in of_kind(summary, Figure)[-1].caption
+
+
+def test_figures_of_only_some_years_say_so_with_the_variables_label(report):
+    stage = section(report, "Lung").sections[0]
+    note = "Only of those diagnosed in 2016-2017, when extent was recorded."
+    assert note in of_kind(stage, Figure)[0].caption
+    rows = [row for row in of_kind(stage, Table)[-1].rows if row.cells[0].text == "III"]
+    assert [note in row.cells[1].notes for row in rows] == [True, True]
+
+
+def test_only_the_column_that_is_imputed_is_called_so(report):
+    own = of_kind(section(report, "Colon"), Table)[-1]
+    general, _, fixed = own.caption.partition("At the latest mix of stages:")
+    assert ("imputed" in general, "imputed" in fixed) == (False, True)
+
+
+def test_a_panel_that_cannot_be_drawn_is_accounted_for(report):
+    captions = [own.caption for own in of_kind(section(report, "Bone"), Figure)]
+    assert any("2022: Not drawn where withheld" in own for own in captions)
+
+
+def test_codes_in_no_group_are_listed_with_rounded_counts(report):
+    found = table(section(report.appendix, "The files"), "Codes in no site group")
+    assert {code: row["Records"].text for code, row in found.items()} == {"D05": "25", "D32": "<10"}
+
+
+@pytest.mark.parametrize("first", ["pohar_perme", "observed"])
+def test_a_view_with_its_own_estimator_is_shown_by_it(registry, tmp_path, first):
+    names = {"pohar_perme": "Net survival", "observed": "Overall survival"}
+    [other] = set(names) - {first}
+    views = {
+        "all": {"by": ["sex"]},
+        "areas": {"by": ["region"], "estimators": {other: {}}},
+        "tests": {"by": ["icd10"], "estimators": {"log_rank": {}}},
+    }
+    entry = {"views": views, "estimators": {first: {}}, "times": [1]}
+    results = registry.analyse(analyses={"a": entry})
+    [pages] = [own for own in publish(tmp_path, list(results.values())).sections if own.is_site]
+    rows = rows_of(results["a"], measure=None, estimator=other, region="North", time=1)
+    north = table(pages, f"{names[other]} (%) by region")["North"]["1 year"]
+    assert north.text == f"{100 * rows['estimate'].iloc[0]:.1f}"
+    assert f"{names[first]} at 1 year was" in told(pages)
+    assert f"{names[other].lower()} at 1 year ranged" in told(pages)

@@ -16,8 +16,8 @@ default:
   caution_window_filled: 0.9        # of the window, within the data's dates
   # And above this:
   caution_heaviest_patient: 0.12    # survival that rests on one patient
-  caution_leverage: 2               # the same, in standard errors
-  caution_uninformed_weight: 0.25   # of the standard, in age groups with nobody at risk
+  caution_leverage: 3               # the same, in standard errors
+  caution_uninformed_weight: 0.5    # of the standard, in age groups with nobody at risk
   caution_outside_standard: 0.05    # of the standard, on patients outside its ages
   caution_late_deaths: 0.01         # of the deaths, after anyone is known alive
   caution_rise: 4                   # of net survival, in standard errors

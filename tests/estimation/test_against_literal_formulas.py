@@ -69,7 +69,10 @@ def test_the_variance_that_heavy_survivors_add(seed, window):
     followed = literal.make_patients(patients, table, window)
     unseen = literal.unseen_variance(followed, list(rows.time), list(rows.estimate))
     assert unseen.max() > 0.01
-    np.testing.assert_allclose((rows.se**2 - plain.se**2) / rows.estimate**2, unseen, atol=1e-9)
+    variance = (plain.se / rows.estimate) ** 2 + unseen
+    # And for few deaths.
+    raised = np.maximum(variance, 0.9 * variance + (variance > 0) / rows.effective_at_risk**2)
+    np.testing.assert_allclose((rows.se / rows.estimate) ** 2, raised, atol=1e-9)
 
 
 def test_effective_number_and_heaviest_patient():
@@ -100,7 +103,7 @@ def test_individual_weights():
 @pytest.mark.parametrize("seed", range(3))
 def test_ederer2(seed, window):
     patients, table = draw(seed)
-    rows = stagesurv.ederer2(patients, table, times=TIMES, window=window)
+    rows = stagesurv.ederer2(patients, table, times=TIMES, window=window, variance="greenwood")
     followed = literal.make_patients(patients, table, window)
     assert_same(rows, literal.net_survival(followed, TIMES, weighted=False))
 
@@ -121,7 +124,8 @@ def test_crude_probabilities(seed, window):
 @pytest.mark.parametrize("seed", range(3))
 def test_aalen_johansen_with_ties(seed, window):
     patients, table = draw(seed, n=80, tie_days=120)
-    rows = stagesurv.cause_specific(patients, times=5, window=window).set_index("measure")
+    rows = stagesurv.cause_specific(patients, times=5, window=window, variance="greenwood")
+    rows = rows.set_index("measure")
     for cause in ("cancer", "other"):
         expected = literal.aalen_johansen(literal.make_patients(patients, table, window), 5, cause)
         found = rows.loc[f"incidence_{cause}", ["estimate", "se"]].to_numpy(float)
@@ -139,7 +143,9 @@ def test_kaplan_meier_and_greenwood(estimator, window):
     for time in set(deaths):
         n, d = sum(p.at_risk(time) for p in followed), deaths.count(time)
         survival, spread = survival * (1 - d / n), spread + d / (n * (n - d))
-    row = stagesurv.estimate(estimator, patients, times=5, window=window).iloc[0]
+    row = stagesurv.estimate(
+        estimator, patients, times=5, window=window, variance="greenwood"
+    ).iloc[0]
     assert (row.estimate, row.se) == pytest.approx((survival, survival * spread**0.5), rel=1e-12)
     if window is None:
         second_opinion = KaplanMeierFitter().fit([p.exit for p in followed], events)

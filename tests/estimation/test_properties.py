@@ -28,9 +28,10 @@ def close(one, other):
 @pytest.mark.parametrize("estimator", CURVES)
 def test_row_order_does_not_matter_and_doubling_halves_the_variance(estimator, data):
     patients, table = data
-    once = stagesurv.estimate(estimator, patients, table, times=TIMES, by="stage")
+    settings = {"times": TIMES, "by": "stage", "variance": "greenwood"}
+    once = stagesurv.estimate(estimator, patients, table, **settings)
     doubled = pd.concat([patients, patients]).sample(frac=1, random_state=1)
-    twice = stagesurv.estimate(estimator, doubled, table, times=TIMES, by="stage")
+    twice = stagesurv.estimate(estimator, doubled, table, **settings)
     close(once.estimate, twice.estimate)
     close(once.se**2, 2 * twice.se**2)
 
@@ -85,7 +86,9 @@ def test_conditional_survival_is_a_ratio(data):
 
 
 def test_differences_are_within_the_other_variables(data):
-    rows = stagesurv.pohar_perme(*data, times=3, by=["sex", "stage"], differences={"stage": "I"})
+    rows = stagesurv.pohar_perme(
+        *data, times=3, by=["sex", "stage"], differences={"stage": "I"}, variance="greenwood"
+    )
     rows = rows.set_index(["measure", "sex", "stage"])
     own, other = rows.loc["net_survival", "M", "III"], rows.loc["net_survival", "M", "I"]
     difference = rows.loc["net_survival_difference", "M", "III"]

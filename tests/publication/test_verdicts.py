@@ -59,7 +59,29 @@ def test_each_rule_acts_just_past_its_limit(rule, limit, column, values, verdict
 
 
 def test_an_incidence_that_is_worth_less_than_a_death():
-    rows = rows_with(measure="incidence_other", estimate=[0.02, 0.001], heaviest_patient=0.007)
+    rows = rows_with(
+        measure="incidence_other",
+        estimate=[0.02, 0.001, 0.001],
+        se=[0.005, 0.005, 0.008],
+        heaviest_patient=0.007,
+    )
+    verdicts = judge(rows, ["stage"], Thresholds.default()).support
+    assert verdicts.tolist() == ["passed", "caution", "passed"]
+
+
+def test_a_wide_interval_stands_for_the_caution_about_a_small_age_group():
+    rows = rows_with(
+        heaviest_patient=0.14,
+        se=[0.1, 0.08, 0.1, 0.1],
+        time=[5.0, 5.0, 10.0, 5.0],
+        standard=["icss1", "icss1", "icss1", "none"],
+    )
+    verdicts = judge(rows, ["stage"], Thresholds.default()).support
+    assert verdicts.tolist() == ["passed", "caution", "caution", "caution"]
+
+
+def test_other_deaths_bear_less_of_other_ages_standing_in():
+    rows = rows_with(measure=["crude_cancer", "crude_other"], uninformed_weight=0.3, se=0.05)
     assert judge(rows, ["stage"], Thresholds.default()).support.tolist() == ["passed", "caution"]
 
 

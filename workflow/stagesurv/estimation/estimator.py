@@ -56,6 +56,8 @@ class Curve:
     effective_at_risk: Floats | None = None
     heaviest_patient: Floats | None = None
     uninformed_weight: Floats | None = None
+    # How far one more death would move the estimate. With it, pooling allows for small counts.
+    one_event: Floats | None = None
 
 
 class Estimator(ABC):

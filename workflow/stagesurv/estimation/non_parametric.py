@@ -36,6 +36,8 @@ NO_DEATHS = "no deaths so far, so the standard error and interval say nothing"
 SPARSE_CURE = " (standardisation: auto may give an estimate)"
 # Measures that one death more or less hardly moves.
 FROM_LIFE_TABLE = ("crude_other",)
+# A patient some twenty years older than the rest moves them, with this many times their risk.
+OLD_PATIENT = 10
 FELL_BACK = "standardised by individual weights, as age groups ran out of patients"
 
 
@@ -75,6 +77,13 @@ class WeightedMean:
     @property
     def effective_at_risk(self) -> Floats:
         return ratio(self._survival**2, self._squares, np.nan)
+
+    def one_event(self, measure: str) -> Floats:
+        """What a death of average weight takes from survival, or a very old patient adds."""
+        if measure not in FROM_LIFE_TABLE:
+            return ratio(self._squares, self._survival)
+        risk = self.measures[measure][0]
+        return np.minimum(OLD_PATIENT * risk, 1 - risk) / self.effective_at_risk[:1]
 
 
 class NonParametric(Estimator):
@@ -143,7 +152,8 @@ class NonParametric(Estimator):
                 later = analysis.times > given
                 mean = self._standardised(ages, given, int(later.sum()), filled)
                 uninformed = unmerged.uninformed_weight(given) if asked.cuts else None
-                is_raised = len(ages.weighed) > 1 and self.options.variance == "auto"
+                is_auto = self.options.variance == "auto"
+                is_raised = is_auto and len(ages.weighed) > 1
                 sparse = ages.sparse_variance(given) if is_raised else 0.0
                 for name, (estimate, variance) in mean.measures.items():
                     if given and name != self.survival_measure:
@@ -173,6 +183,7 @@ class NonParametric(Estimator):
                         effective_at_risk=mean.effective_at_risk,
                         heaviest_patient=mean.heaviest,
                         uninformed_weight=uninformed,
+                        one_event=mean.one_event(name) if is_auto else None,
                     )
 
     def _standard_remarks(self, asked: Standard, ages: AgeGroups) -> Iterator[str]:
@@ -265,6 +276,7 @@ class NonParametric(Estimator):
                     effective_at_risk=None,
                     heaviest_patient=None,
                     uninformed_weight=None,
+                    one_event=None,
                 )
 
 

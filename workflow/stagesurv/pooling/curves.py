@@ -12,6 +12,7 @@ import pandas as pd
 from stagesurv.arrays import Floats
 from stagesurv.columns import POOLED_COLUMNS, STANDARDISATIONS
 from stagesurv.estimation.estimator import Curve
+from stagesurv.pooling.few_deaths import for_few_deaths
 from stagesurv.pooling.proportionality import is_proportionality, pooled_test
 from stagesurv.pooling.rises import largest_rise
 from stagesurv.pooling.rubin import Pooled, pool
@@ -33,6 +34,9 @@ def pool_curve(versions: Sequence[Curve], scale: str, level: float) -> tuple[Poo
         pooled = replace(
             pooled, estimate=1 - pooled.estimate, lower=1 - pooled.upper, upper=1 - pooled.lower
         )
+    if scale == "auto" and versions[0].one_event is not None:
+        one_event = _mean(versions, "one_event")
+        pooled = for_few_deaths(pooled, one_event, versions[0].measure, choice.scale, level)
     lower, upper = np.clip(pooled.lower, *choice.limits), np.clip(pooled.upper, *choice.limits)
     return replace(pooled, lower=lower, upper=upper), choice.scale
 

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from stagesurv.arrays import Floats, Mask
+from stagesurv.cohort.standards import UNSTANDARDISED
 from stagesurv.publication.thresholds import Thresholds
 
 Ground = tuple[Mask, str]
@@ -27,6 +28,8 @@ LEAST_RISE, LEAST_GAP = 0.01, 0.005
 UNINFORMED_ERRORS = 8
 # The standard error of a log hazard ratio that rests on about four deaths.
 VAGUEST_RATIO = 0.5
+# An interval has room for the death of a patient who is worth no more standard errors than this.
+ALLOWED_FOR = 1.5
 INSTEAD = "Use an earlier time, leave out the oldest ages, or use the flexible parametric model"
 
 
@@ -76,8 +79,11 @@ def to_caution(own: Evidence, rules: Thresholds) -> Iterator[Ground]:
     yield from _of_the_data(own, rules)
     yield from _of_few_patients(own, rules)
     uninformed, limit = own["uninformed_weight"], rules.caution_uninformed_weight
+    # Other deaths differ by age far more than survival does.
+    is_of_others = own.where("measure", lambda name: name.endswith("_other"))
     yield (
-        _above(uninformed, limit) | _above(uninformed, UNINFORMED_ERRORS * bool(limit), own["se"]),
+        _above(uninformed, limit, np.where(is_of_others, 0.5, 1.0))
+        | _above(uninformed, UNINFORMED_ERRORS * bool(limit), own["se"]),
         "age groups that weigh much in the standard had nobody at risk, so other ages stand in",
     )
     yield (
@@ -137,10 +143,14 @@ def _of_the_data(own: Evidence, rules: Thresholds) -> Iterator[Ground]:
 
 def _of_few_patients(own: Evidence, rules: Thresholds) -> Iterator[Ground]:
     heaviest = own["heaviest_patient"]
-    unstable = _above(heaviest, rules.caution_heaviest_patient)
+    is_late = own["time"] > 5
+    # The variance allows for a small age group, whose weight is fixed.
+    is_allowed_for = own.where("standard", UNSTANDARDISED.__ne__) & ~is_late
+    is_allowed_for &= heaviest <= ALLOWED_FOR * own["se"]
+    unstable = _above(heaviest, rules.caution_heaviest_patient) & ~is_allowed_for
     unstable |= own["effective_at_risk"] < rules.caution_effective_at_risk
     # Its weights grow with time, so that a few of the very old come to outweigh the others.
-    is_weighted = own.where("estimator", "pohar_perme".__eq__) & (own["time"] > 5)
+    is_weighted = own.where("estimator", "pohar_perme".__eq__) & is_late
     few = "it rests heavily on a few patients, and is unstable"
     yield unstable & ~is_weighted, few
     yield unstable & is_weighted, f"{few}. {INSTEAD}"
@@ -149,7 +159,8 @@ def _of_few_patients(own: Evidence, rules: Thresholds) -> Iterator[Ground]:
     narrow &= ~own.where("measure", "crude_other".__eq__)
     # Imputed causes give it a standard error even where less than one death is behind it.
     is_incidence = own.where("measure", lambda name: name.startswith("incidence_"))
-    narrow |= is_incidence & _above(heaviest, rules.caution_leverage, own["estimate"])
+    is_slight = _above(heaviest, rules.caution_leverage, own["estimate"])
+    narrow |= is_incidence & is_slight & (heaviest > own["se"])
     narrow |= (own["se"] == 0) & (heaviest >= 0) & bool(rules.caution_leverage)
     is_ratio = own.where("measure", lambda name: "hazard_ratio" in name)
     narrow |= is_ratio & _above(

@@ -118,6 +118,7 @@ def standardised(
             effective_at_risk=ratio(estimate**2, squares, np.nan),
             heaviest_patient=(w[:, None] * of("heaviest_patient")).max(axis=0),
             uninformed_weight=w @ of("uninformed_weight") if is_weighted else None,
+            one_event=None,
         )
 
 

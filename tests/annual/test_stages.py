@@ -65,7 +65,10 @@ def test_stage_standardised_survival_is_the_weighted_sum(results):
     [own] = rows_of(colon, measure=STANDARDISED, **keys).itertuples()
     weights = last.estimate.to_numpy()
     assert own.estimate == pytest.approx(weights @ stages.estimate)
-    assert own.se == pytest.approx(np.sqrt(weights**2 @ stages.se**2))
+    # A stage's own variance is raised if it has few deaths. The sum has enough.
+    one_death = stages.estimate / stages.effective_at_risk
+    variances = np.minimum(stages.se**2, (stages.se**2 - one_death**2) / 0.9)
+    assert own.se == pytest.approx(np.sqrt(weights**2 @ variances))
 
 
 def test_a_stage_that_dies_out_leaves_the_standardised_estimate():

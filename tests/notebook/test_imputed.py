@@ -41,7 +41,7 @@ def test_only_the_missing_values_change(patients, imputed):
 
 @pytest.mark.parametrize("window", [None, {"start": "2011-01-01", "end": "2015-12-31"}])
 def test_pooling_them_by_hand_gives_the_estimators_answer(patients, window):
-    keys = {"by": "stage", "times": 2, "window": window, "check": False}
+    keys = {"by": "stage", "times": 2, "window": window, "check": False, "variance": "greenwood"}
     sets = stagesurv.impute(patients, TABLE, **KEYS, window=window)
     each = [stagesurv.pohar_perme(own, TABLE, **keys)[1:] for own in sets]
     by_hand = stagesurv.pool([own.estimate for own in each], [own.se**2 for own in each])

@@ -61,7 +61,10 @@ def _caution_limits(rules: Rules) -> list[tuple[float, str]]:
     return [
         (100 * rules.caution_recorded_share, "under {:g}% of its patients have recorded values"),
         (rules.caution_effective_at_risk, "effectively fewer than {:g} patients were at risk"),
-        (100 * rules.caution_heaviest_patient, "over {:g} points of it rested on one patient"),
+        (
+            100 * rules.caution_heaviest_patient,
+            "over {:g} points of it rested on one patient, unless its interval allows for that",
+        ),
         (rules.caution_leverage, "one death would move it by over {:g} standard errors"),
         (
             VAGUEST_RATIO * bool(rules.caution_leverage),

@@ -104,3 +104,19 @@ def test_everyones_own_model_does_not_stand_in_for_one_that_compares_the_groups(
     assert together["estimate"].isna().all()
     assert together["note"].str.contains("could not be fitted").all()
     assert rows.loc[rows["arm"] == "B", "estimate"].notna().all()
+
+
+def test_age_groups_get_no_ratio_that_is_adjusted_for_age():
+    patients = two_arms(np.random.default_rng(2), 800, shape=1)
+    patients = patients.assign(band=pd.cut(patients["age"], [0, 60, 75, 99]))
+    keys = {"by": "band", "df": 2, "time_varying_df": 0, "times": 2, "one_model": True}
+    rows = ratios(modelled(patients, covariates=["age", "arm"], **keys))
+    assert list(rows.index[rows["estimate"].notna()]) == ["arm: B versus A"]
+    assert ratios(modelled(patients, covariates=["arm"], **keys))["estimate"].notna().all()
+
+    by_default = stagesurv.cox(patients, by="band").query("measure == 'hazard_ratio'")
+    alone = stagesurv.cox(patients, covariates=["band"]).query("measure == 'hazard_ratio'")
+    np.testing.assert_allclose(by_default["estimate"], alone["estimate"])
+    assert stagesurv.cox(patients, by="arm")["term"].str.startswith("age").any()
+    infants = patients.assign(age=patients["age"] / 100)
+    assert stagesurv.cox(infants, by="arm")["term"].str.startswith("age").any()

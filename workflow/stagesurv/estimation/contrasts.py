@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from stagesurv.arrays import Floats, Integers, Mask, Values
 from stagesurv.cohort.life_table import level_text
@@ -18,6 +19,9 @@ NO_PATIENTS = "no patients have one of the two levels"
 OUTSIDE = "one of the two values is outside those of the patients"
 # A number's round values lie between these centiles, in at most this many steps.
 MIDDLE, MOST_STEPS = (5, 95), 5
+# In years. A registry's age groups may rest on an age that was rounded another way, so they may
+# overlap a little. Among patients of nearly one age, any groups would pass for them.
+AGE_OVERLAP, LEAST_AGE_SPAN = 1, 5
 
 
 @dataclass(frozen=True)
@@ -41,6 +45,19 @@ class Contrast:
             return "" if all(side.any() for side in self.sides(values)) else NO_PATIENTS
         low, high = sorted((self.value, self.reference))
         return "" if len(values) and values.min() <= low and high <= values.max() else OUTSIDE
+
+
+def age_groupings(patients: pd.DataFrame, names: Sequence[str]) -> list[str]:
+    """Those whose levels are bands of age. Adjusted for age, their ratios would mean nothing."""
+
+    def is_of_age(name: str) -> bool:
+        ages = patients["age"].groupby(patients[name], observed=True).agg(["min", "max"])
+        lowest, highest = ages.sort_values("min").to_numpy().T
+        if len(ages) < 2 or highest.max() - lowest[0] < LEAST_AGE_SPAN:
+            return False
+        return bool((highest[:-1] <= lowest[1:] + AGE_OVERLAP).all())
+
+    return [name for name in names if name in patients and is_of_age(name)]
 
 
 def contrasts_of(

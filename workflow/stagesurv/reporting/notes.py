@@ -105,6 +105,7 @@ SAID = (
     N_("after the last follow-up there is no excess hazard"),
     N_("the fit did not converge in every imputation"),
     N_("this group has a model of its own, as one model for all could not be fitted"),
+    N_("the model has both age and its groups, so neither has a ratio"),
     N_("one model for all the groups could not be fitted, as when one has no excess deaths"),
     N_("patients with a missing covariate are left out"),
     N_("no complete record has {level}, so such patients count as the reference level"),

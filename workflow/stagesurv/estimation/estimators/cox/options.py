@@ -7,6 +7,7 @@ import pandas as pd
 
 from stagesurv.errors import suggest
 from stagesurv.estimation.checks import categorical_variables
+from stagesurv.estimation.contrasts import age_groupings
 from stagesurv.estimation.estimators.flexible_parametric.options import (
     DEFAULT_COVARIATES,
     CovariateOptions,
@@ -51,7 +52,12 @@ def covariates_of(
     """With every df written out, and the `by` variables first where they are covariates."""
     given = options.covariates
     if given == DEFAULT_COVARIATES:
-        given = tuple(name for name in given if name in patients)
+        is_by_age = options.one_model and age_groupings(
+            patients, [v for v in by if v not in options.strata]
+        )
+        given = tuple(
+            name for name in given if name in patients and not (name == "age" and is_by_age)
+        )
     own = dict.fromkeys(by if options.one_model else (), Covariate())
     own |= given if isinstance(given, Mapping) else dict.fromkeys(given, Covariate())
     return {
@@ -82,10 +88,13 @@ def in_words(options: CoxOptions) -> str:
     groups = "with the groups as covariates" if options.one_model else "fitted to each group"
     covariates = ", ".join(name for name in options.covariates if name not in options.strata)
     strata = f", and were stratified by {', '.join(options.strata)}" * bool(options.strata)
+    is_default = options.one_model and options.covariates == DEFAULT_COVARIATES
+    by_age = " Any age groups took the place of age." * is_default
     censored = " Deaths from the other cause were censored." * (options.deaths != ("all",))
     return (
         f"Cox models of {deaths}, {groups}, had the covariates {covariates or 'none'}{strata}."
-        f"{censored} They were fitted by lifelines, with Efron's method for ties. Proportional "
-        "hazards were checked by the score test of Grambsch and Therneau (1994). Hazard "
-        "ratios are not age-standardised, and are pooled over any imputations on the log scale."
+        f"{by_age}{censored} They were fitted by lifelines, with Efron's method for ties. "
+        "Proportional hazards were checked by the score test of Grambsch and Therneau (1994). "
+        "Hazard ratios are not age-standardised, and are pooled over any imputations on the log "
+        "scale."
     )

@@ -16,7 +16,14 @@ import numpy as np
 
 from stagesurv.arrays import Floats, Integers
 from stagesurv.estimation.analysis import Labels
-from stagesurv.estimation.contrasts import NO_TIME, Contrast, PerUnit, contrasts_of, ratio_curve
+from stagesurv.estimation.contrasts import (
+    NO_TIME,
+    Contrast,
+    PerUnit,
+    age_groupings,
+    contrasts_of,
+    ratio_curve,
+)
 from stagesurv.estimation.estimator import Curve
 from stagesurv.estimation.estimators.flexible_parametric.curves import Solution, joined
 from stagesurv.estimation.estimators.flexible_parametric.design import Design, Patients
@@ -25,6 +32,7 @@ from stagesurv.estimation.estimators.flexible_parametric.options import RATIO
 from stagesurv.estimation.estimators.flexible_parametric.records import Records
 
 NO_TERM = "the model has no term for it"
+AGE_TWICE = "the model has both age and its groups, so neither has a ratio"
 NOT_POSITIVE = "one of the two excess hazards is not positive here"
 
 
@@ -39,13 +47,17 @@ def ratios(
     """For the model of `members`, which is fitted to `rows`. Its curves get `labels`."""
     analysis, design, fit = records.analysis, solution.design, solution.fit
     constant = records.grouping(members[0]) if len(members) == 1 else {}
-    for asked in records.covariates(members[0]):
+    covariates = records.covariates(members[0])
+    names = [own.name for own in covariates if own.name not in constant]
+    bands = [name for name in analysis.by if name in names and "age" in names]
+    bands = age_groupings(analysis.cohort.patients, bands)
+    for asked in covariates:
         if asked.name in constant:
             continue
         own, values = design and design.covariate(asked.name), patients[asked.name][rows]
         times = analysis.times if own and own.time_varying else NO_TIME
         for contrast in contrasts_of(analysis, asked.name, asked.reference, asked.at, asked.df):
-            why = contrast.why_not(values)
+            why = AGE_TWICE if bands and asked.name in ("age", *bands) else contrast.why_not(values)
             if fit and not why and not _has_terms(design, contrast):
                 why = NO_TERM
             log_ratio, variance = np.full((2, len(times)), np.nan)

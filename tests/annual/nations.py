@@ -54,9 +54,10 @@ def written_for(cases, folder):
 
 
 class Registry:
-    def __init__(self, cases):
+    def __init__(self, cases, **keys):
         with tempfile.TemporaryDirectory() as name:
             self.written = written_for(cases, Path(name))
+            self.written["registry"] |= keys
             config = self.config(analyses={"any": {}})
             self.ingested = ingest(config.registry, config.life_table, Path(name))
 

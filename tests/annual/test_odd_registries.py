@@ -4,7 +4,12 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from stagesurv.analysis.cohorts import form_cohorts
+from stagesurv.analysis.planning import make_plan
 from stagesurv.errors import InputError
+from stagesurv.settings.validation import Validation
+from stagesurv.studies.resampling import design_studies
+from tests.annual import nations
 from tests.annual.nations import Registry, rows_of
 from tests.annual.test_sites import groups, with_codes
 
@@ -96,8 +101,6 @@ def test_tumours_in_situ_by_their_morphology_are_warned_of(cases):
 
 def test_a_group_of_one_sex_where_only_the_others_code_is_known(cases, monkeypatch):
     """M and V are the Dutch for man and woman."""
-    from tests.annual import nations
-
     dutch = nations.life_table_text().replace("Female", "V").replace("Male", "M")
     monkeypatch.setattr(nations, "life_table_text", lambda: dutch)
     some = cases.head(400).assign(icd10="C50", sex=["M"] * 2 + ["V"] * 398)
@@ -183,3 +186,47 @@ def test_a_region_called_period_and_an_index_of_some_sites(colon):
 def test_a_key_that_could_give_nothing_is_refused(registry, keys, said):
     with pytest.raises(InputError, match=said):
         registry.analyse(analyses={"a": keys})
+
+
+def test_a_stage_derived_from_codes_that_some_sites_lack(cases):
+    some = cases[cases.site.isin(["Colon", "Rectum", "Testis"])].tail(1500)
+    stage, rng = some.stage.astype(str), np.random.default_rng(1)
+    nodes = stage.map({"I": "0", "II": "0", "III": "1", "IV": "1"}).where(some.site == "Colon")
+    spread = stage.map({"I": "0", "II": "0", "III": "0", "IV": "1"}).mask(some.site == "Testis")
+    region = some.region.mask(rng.random(len(some)) < 0.1)
+    rules = [
+        {"all": {"M": "1"}, "then": "Distant"},
+        {"all": {"N": "1"}, "then": "Regional"},
+        {"all": {"N": "0"}, "then": "Local"},
+    ]
+    found = Registry(some.drop(columns="stage").assign(N=nodes, M=spread, region=region)).report(
+        **{"stage": "extent", "region": "region", "times": [1], "period_years": 15},
+        levels=["Colon", "Rectum", "Testis"],
+        imputation={"m": 2, "iterations": 2, "derived": {"extent": {"rules": rules}}},
+    )["annual_report"]
+    rows = found.tables["estimates"]
+    assert set(rows[rows.view == "region"].missing_data) == {"complete_records"}
+    imputed = rows_of(found, site="Colon", stage=None, missing_data="imputed")
+    assert imputed[imputed.stage != "all"].n.sum() == pytest.approx((some.site == "Colon").sum())
+    # Its only known stage is Distant, which would stand for everyone.
+    assert set(rows[rows.stage != "all"].site) == {"Colon"}
+    assert set(found.tables["unrecorded"].site) == {"Rectum", "Testis"}
+
+
+def test_a_site_with_no_known_cause_of_death_still_has_its_stage_imputed(cases):
+    some = cases[cases.site.isin(["Colon", "Rectum"])]
+    cause = np.where((some.status == "Dead") & (some.site == "Colon"), "cancer", "")
+    registry = Registry(some.assign(cause=cause), cause={"column": "cause", "cancer": ["cancer"]})
+    plan = registry.plan(stage="stage", levels=["Rectum"], estimators={"cause_specific": {}})
+    assert {tuple(own.imputation.variables) for own in plan.analyses.values() if own.m} == {
+        ("stage",)
+    }
+
+
+def test_validation_takes_each_site_once_and_leaves_out_rare_ones(cases):
+    registry = Registry(cases.assign(icd10=["C40"] * 30 + list(cases.icd10.iloc[30:])))
+    asked = {"site": "icd10", "stage": "stage", "region": "region", "levels": ["Colon", "Bone"]}
+    config = registry.config(annual_report=asked)
+    cohorts = form_cohorts(config.analyses, registry.ingested, config.seed)
+    studies = design_studies(Validation(), make_plan(config, cohorts), cohorts)
+    assert list(studies) == ["annual_report_colon_2018-2022_period_stage"]

@@ -1,6 +1,7 @@
 """Each unit's patients, in an order that does not depend on the files'."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -24,13 +25,14 @@ from stagesurv.cohort.selection import (
     unmatched,
 )
 from stagesurv.cohort.summary import Summary
-from stagesurv.errors import MOST_LISTED, Doubt, Problems, problems_at
+from stagesurv.errors import MOST_LISTED, Doubt, InputError, Problems, problems_at
 from stagesurv.estimation.checks import levels_of
 from stagesurv.imputation.derived import add_derived
 from stagesurv.randomness import random_stream
 from stagesurv.reading.codes import match_level
 from stagesurv.settings.analyses import AnalysisSettings
 from stagesurv.settings.base import Record
+from stagesurv.settings.imputation import ImputationSettings
 
 
 class Formed(Record, frozen=True, kw_only=True):
@@ -168,7 +170,7 @@ class _Former:
             adjusted.append(removed)
         if settings.imputation:
             with problems_at(f"{where}."):
-                patients = add_derived(patients, settings.imputation)
+                patients = self._with_derived(patients, settings.imputation)
 
         unselected = list(selector.unselected(criteria, within, narrowing.rows_of(named.level)))
         for own in unselected:
@@ -190,6 +192,17 @@ class _Former:
             within=among_levels(within, patients),
             unselected=[own.variable for own in unselected if own.biases],
         )
+
+    def _with_derived(self, patients: pd.DataFrame, asked: ImputationSettings) -> pd.DataFrame:
+        """A rule may name a level that only other sites have."""
+        with suppress(InputError):
+            return add_derived(patients, asked)
+        inputs = {name for own in asked.derived for name in asked.inputs_of(own)}
+        levels = {
+            name: patients[name].cat.set_categories(self.cases[name].cat.categories)
+            for name in inputs & set(patients.select_dtypes("category"))
+        }
+        return add_derived(patients.assign(**levels), asked)
 
     def _selected(self, selector: Selector, criteria: Criteria) -> Selected:
         """Entries for the same site share its patients."""

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from typing import Any
 
-from stagesurv.analysis.plan import Plan
+from stagesurv.analysis.plan import Plan, Unit
 from stagesurv.pipeline.looking_ahead import KeptPlan
 from stagesurv.pipeline.run import Run
 from stagesurv.settings.base import as_written
@@ -23,12 +23,14 @@ def unit_reasons(run: Run, old: KeptPlan, new: Plan, name: str) -> list[str]:
     found = [NEW_CODE] * (old.code != run.code)
     if was.cohort != now.cohort:
         found.append("its patients' records have changed")
-    elif [own.facts for own in was.analyses] != [own.facts for own in now.analyses]:
+    elif _flows(was) != _flows(now):
         found.append("the counts in its cohort flow have changed")
     found += ["the life table has changed"] * (old.plan.life_table != new.life_table)
     found += _changed_keys(old.plan.seed, new.seed, "seed")
-    before, after = (as_written(own.analyses[-1].settings) for own in (was, now))
+    before, after = (as_written((own.site or own.analyses[-1]).settings) for own in (was, now))
     found += _changed_keys(before, after, "")
+    if was.cohort == now.cohort and was.sources != now.sources:
+        found.append("the sites whose imputations it uses have changed")
     return found or list(_report_keys(run, _last_edition(run))) or [UNEXPLAINED]
 
 
@@ -39,6 +41,12 @@ def report_reasons(run: Run, old: KeptPlan, new: Plan) -> list[str]:
     found += [f"{n} has changed" for n, d in run.inputs.items() if inputs.get(n, d) != d]
     found += [f"{name} is no longer wanted" for name in old.plan.units.keys() - new.units]
     return found or ["what it shows has changed, or its files are missing or damaged"]
+
+
+def _flows(unit: Unit) -> list[dict[str, Any]]:
+    if not unit.site:
+        return [own.facts for own in unit.analyses]
+    return [{key: unit.analyses[0].facts[key] for key in ("selected", "excluded", "adjusted")}]
 
 
 def _last_edition(run: Run) -> dict[str, Any]:

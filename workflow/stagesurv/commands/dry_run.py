@@ -43,7 +43,9 @@ def dry_run(run: Run, target: str) -> int:
             print(f"{unit} is up to date.\n" * bool(unit), end="")
             continue
         why = ["no run has finished in this folder yet"]
-        if old:
+        if old and unit in plan.gathered:
+            why = ["its sites or its own settings have changed"]
+        elif old:
             is_unit = unit in plan.units
             why = unit_reasons(run, old, plan, unit) if is_unit else report_reasons(run, old, plan)
         print(f"{unit or 'Last'}, because {printable('; '.join(why))}:", *own, sep="\n  ")

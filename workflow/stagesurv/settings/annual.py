@@ -99,9 +99,9 @@ class AnnualReport(Settings, frozen=True, kw_only=True):
     def _imputation(self) -> ImputationSettings | None:
         """Stage, and cause where it is used. A missing region is not guessed at."""
         asked = self.imputation
-        if asked.variables is not None or self.stage in asked.derived:
+        if asked.variables is not None:
             return asked
         by_cause = self.estimators.get("cox", {}).get("deaths", "all") not in ("all", ["all"])
         causes = ["cause"] * (by_cause or "cause_specific" in self.estimators)
-        variables = (*filter(None, [self.stage]), *causes)
+        variables = (*(asked.inputs_of(self.stage) if self.stage else ()), *causes)
         return asked.but(variables=variables) if variables else None

@@ -96,3 +96,15 @@ class ImputationSettings(Settings, frozen=True, kw_only=True):
     ] = None
     visit_order: Names = ()
     derived: dict[str, DerivedVariable] = {}
+
+    def inputs_of(self, name: str) -> tuple[str, ...]:
+        """The recorded variables behind one that may be derived."""
+        found = {name: None}
+        # A rule reads only those that are derived before it.
+        for derived, own in reversed(self.derived.items()):
+            if derived in found:
+                del found[derived]
+                for rule in own.rules:
+                    read = [*(rule.all_ or rule.any_ or {}), *filter(None, [rule.copy])]
+                    found |= dict.fromkeys(read)
+        return tuple(found)

@@ -12,7 +12,7 @@ import pandas as pd
 
 from stagesurv.analysis.cohorts import Cohorts
 from stagesurv.analysis.expansion import file_safe_names
-from stagesurv.analysis.plan import AnalysisPlan, Plan
+from stagesurv.analysis.plan import AnalysisPlan, Plan, Unit
 from stagesurv.analysis.reanalysis import Reanalysis, without
 from stagesurv.cohort.life_table import LifeTable
 from stagesurv.cohort.window import select_window, tidy_times
@@ -35,16 +35,19 @@ LEAST_COMPLETE_RECORDS = 100
 
 def design_studies(validation: Validation, plan: Plan, cohorts: Cohorts) -> dict[str, Study]:
     """By default every analysis that is by the variable is studied."""
-    names = {own.name: {own.name, own.facts["entry"]} for own in plan.analyses.values()}
+    names = {
+        own.name: {own.name, own.facts["entry"], *[unit.stem] * bool(unit.site)}
+        for unit in plan.units.values()
+        for own in unit.analyses
+    }
     known, asked = set().union(*names.values()), set(validation.analyses or ())
     for name in asked - known:
         raise InputError(f"validation.analyses: no {name!r}. {suggest(name, sorted(known))}")
     studies = {
         own.name: _design(validation, own, name, cohorts, plan.seed)
         for name, unit in plan.units.items()
-        for own in unit.analyses
-        if own.facts.get("is_last", True)
-        and (names[own.name] & asked if asked else validation.variable in own.settings.by)
+        for own in _candidates(unit, cohorts.patients[name], validation.variable, asked)
+        if (names[own.name] & asked if asked else validation.variable in own.settings.by)
     }
     if not studies:
         raise InputError(
@@ -52,6 +55,21 @@ def design_studies(validation: Validation, plan: Plan, cohorts: Cohorts) -> dict
             "name some under validation.analyses."
         )
     return studies
+
+
+def _candidates(
+    unit: Unit, patients: pd.DataFrame, variable: str, asked: set[str]
+) -> list[AnalysisPlan]:
+    """A site's views share its imputation, so one stands for all. A rare one must be named."""
+    if not unit.site:
+        return unit.analyses
+    if named := [own for own in unit.analyses if own.name in asked]:
+        return named
+    last = [own for own in unit.analyses if own.facts["is_last"] and variable in own.settings.by]
+    if not last or unit.stem in asked:
+        return last[:1]
+    own = select_window(patients, last[0].settings.window, last[0].settings.diagnosis_period)
+    return last[:1] * bool(own[variable].count() >= LEAST_COMPLETE_RECORDS)
 
 
 def _design(

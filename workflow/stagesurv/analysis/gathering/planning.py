@@ -23,6 +23,7 @@ from stagesurv.imputation.specifying import incomplete_sources, specify
 from stagesurv.reading.codes import fold
 from stagesurv.settings.analyses import AnalysisSettings, Period
 from stagesurv.settings.base import Code
+from stagesurv.settings.imputation import ImputationSettings
 from stagesurv.settings.sensitivity import Sensitivity
 
 # The same for all sites, as a group must have its members' imputations.
@@ -103,7 +104,7 @@ class SitePlanner:
         years = self.patients["diagnosis_year"]
         first, last = self.formed.span.first_year, self.formed.span.last_year
         own = recorded_years(years, ~lacking, self.least) if lacking.any() else (first, last)
-        if own is None:
+        if own is None or (lacking.any() and self._lacks_an_input(view)):
             self._say(view, None, "never" if lacking.all() else "too_little")
             return None
         first = own[0] if own[0] > years.min() else first
@@ -118,8 +119,31 @@ class SitePlanner:
             return None
         return first, last
 
-    def _is_imputed(self, view: str, patients: pd.DataFrame) -> bool:
+    def _lacks_an_input(self, view: str) -> bool:
+        """Without any N, say, a derived stage is known only where it is distant."""
+        asked = self.settings.imputation or ImputationSettings()
+        inputs = {own for name in self.views[view].by for own in asked.inputs_of(name)}
+        never = self.patients[list(inputs)].isna().all()
+        others = self.patients[list(never.index[~never])].notna().all(axis=1)
+        return bool(never.any() and self._lacking(view, self.patients[others]).any(axis=None))
+
+    @cached_property
+    def _asked(self) -> ImputationSettings | None:
+        """Without the variables that nobody of this site has, as there is nothing to go by."""
         asked = self.settings.imputation
+        if not asked or not asked.variables:
+            return asked
+        never = {v for v in asked.variables if v in self.patients and self.patients[v].isna().all()}
+        own = asked.variables
+        return asked.but(
+            variables={v: own[v] for v in own if v not in never}
+            if isinstance(own, dict)
+            else tuple(v for v in own if v not in never),
+            visit_order=tuple(v for v in asked.visit_order if v not in never),
+        )
+
+    def _is_imputed(self, view: str, patients: pd.DataFrame) -> bool:
+        asked = self._asked
         with problems_at(f"{self.where}."):
             lacked = incomplete_sources(asked, patients, self.used[view]) if asked else []
         return any(asked and (asked.variables is None or v in asked.variables) for v in lacked)
@@ -149,7 +173,7 @@ class SitePlanner:
 
     def _specification(self, patients: pd.DataFrame, views: list[str]) -> Specification:
         """The first view's groups are strata. The others, and the periods, are covariates."""
-        asked = self.settings.imputation
+        asked = self._asked
         assert asked
         used = [name for view in views for name in self.used[view]]
         used += [DIAGNOSIS_PERIOD] * (DIAGNOSIS_PERIOD in patients)

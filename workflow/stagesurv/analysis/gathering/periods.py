@@ -108,7 +108,7 @@ def _cohort(years: tuple[int, int], times: tuple[float, ...]) -> Slot:
 
 def _window(years: tuple[int, int], times: tuple[float, ...], lag: int) -> Slot:
     dates = whole_years(years[0] + lag, years[1] + lag)
-    window = Window(start=dates.start, end=dates.end, lag=lag or None)
+    window = Window(start=dates.start, end=dates.end, lag=float(lag) or None)
     return _cohort(years, times).but(approach=HYBRID if lag else PERIOD, window=window)
 
 

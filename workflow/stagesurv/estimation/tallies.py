@@ -100,7 +100,7 @@ class Tallies:
         line, size = self.timeline, len(self.requested) + 1
         first, stop, death = (own[rows] for own in self._asked_cells)
 
-        def counted(cells: Integers) -> Floats:
+        def counted(cells: Integers) -> Integers:
             return np.bincount(cells, minlength=line.bands * size).reshape(-1, size)[:, :-1]
 
         at_risk = np.cumsum(counted(first) - counted(stop), axis=1)

@@ -13,13 +13,18 @@ SITES = ["Colon", "Lung", "Bone"]
 
 
 @pytest.fixture(scope="module")
-def registry():
+def cases():
     """Of 2013 on. Lung is staged from 2016, and some codes are of no cancer."""
     cases = nation.simulate(24_000, seed=2).cases.astype({"icd10": str, "stage": str})
     cases = cases[cases["site"].isin(SITES) & (cases["diagnosis_date"].dt.year > 2012)].copy()
     is_early = (cases["site"] == "Lung") & (cases["diagnosis_date"].dt.year < 2016)
     cases.loc[is_early | (cases["site"] == "Bone"), "stage"] = "Unknown"
     cases.loc[cases.index[:26], "icd10"] = np.repeat(["D05.1", "D32"], [23, 3])
+    return cases
+
+
+@pytest.fixture(scope="module")
+def registry(cases):
     return Registry(cases.rename(columns={"stage": "tnm"}))
 
 
@@ -96,3 +101,26 @@ def test_a_view_with_its_own_estimator_is_shown_by_it(registry, tmp_path, first)
     assert north.text == f"{100 * rows['estimate'].iloc[0]:.1f}"
     assert f"{names[first]} at 1 year was" in told(pages)
     assert f"{names[other].lower()} at 1 year ranged" in told(pages)
+
+
+def test_each_sex_has_its_own_stage_shares_which_say_whom_they_leave_out(cases, tmp_path):
+    each = {"variable": "site", "levels": ["Colon"], "period": {"years": 5}}
+    views = {"all": {"by": ["sex"]}, "staged": {"by": ["sex", "stage"]}}
+    results = Registry(cases).analyse(analyses={"a": {"for_each": each, "views": views}})
+    colon = section(publish(tmp_path, list(results.values())), "Colon")
+    shares = table(colon, "Net survival (%) at 5 years by sex and stage, over time")
+    cases = cases.query("site == 'Colon' and stage != 'Unknown' and diagnosis_date >= '2018'")
+    for sex, name in (("Female", "Women"), ("Male", "Men")):
+        counts = cases.loc[cases["sex"] == sex, "stage"].value_counts()
+        for stage, count in counts.items():
+            cell = shares[f"{name}, {stage}"]["2018–2022"]
+            assert cell.text == f"{100 * round(count / 5) / round(counts.sum() / 5):.0f}"
+            assert cell.notes == ["Patients with no recorded stage are left out."]
+
+
+def test_a_site_with_nobody_in_the_last_period_says_so(cases, tmp_path):
+    is_late = (cases["site"] == "Bone") & (cases["exit_date"].dt.year > 2017)
+    results = Registry(cases[~is_late]).report(levels=["Colon", "Bone"], times=[1])
+    summary = section(publish(tmp_path, list(results.values())), "Summary")
+    count = table(summary, "Net survival (%) by site")["Bone"]["Patients diagnosed"]
+    assert count.notes == ["No patients."]

@@ -23,7 +23,7 @@ from stagesurv.reporting.published import Method, Published
 from stagesurv.reporting.quoting import Quoter
 from stagesurv.reporting.sections.cautions import site_cautions
 from stagesurv.reporting.sections.summary import NET_SURVIVAL, range_sentence
-from stagesurv.reporting.text import capitalised, joined, span, titled, years
+from stagesurv.reporting.text import NO_VALUE, capitalised, joined, span, titled, years
 from stagesurv.reporting.wording import at_time
 from stagesurv.settings.gathering import BY_SITE
 
@@ -140,6 +140,8 @@ class Opening:
             shown += records
             name = replace(name, notes=[notice.text for notice in site_cautions(own.analysis)])
             cells = [name, own.count_cell(ALL, "n_diagnosed"), *map(own.cell, records)]
+            if not any(records):
+                cells[1] = Cell(NO_VALUE, True, notes=[caption(_("no patients"))])
             rows.append(Row(cells, own.analysis.facts["level"] == ALL_SITES))
         names = [*map(years, times), *map(self._first.name, sexes)]
         remark = _("Groups of sites may overlap")

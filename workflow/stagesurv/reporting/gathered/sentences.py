@@ -11,7 +11,8 @@ from stagesurv.reporting.gathered.estimates import (
     View,
     period_title,
 )
-from stagesurv.reporting.gathered.tables import recorded_cell, slope_cell
+from stagesurv.reporting.gathered.shares import recorded_cell
+from stagesurv.reporting.gathered.tables import slope_cell
 from stagesurv.reporting.language import N_, _, filled
 from stagesurv.reporting.quoting import Quoter
 from stagesurv.reporting.text import joined, percent, span, titled, value_of

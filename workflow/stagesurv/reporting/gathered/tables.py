@@ -1,14 +1,14 @@
 """A view's tables: the last period with its times across, and a time with the periods across."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 from stagesurv.analysis.gathering.stages import STANDARDISED
-from stagesurv.columns import EVERYONE
 from stagesurv.reporting.document import Cell, Row, Table, heading, narrowed
 from stagesurv.reporting.exhibits import Record, caption, time_columns
 from stagesurv.reporting.gathered.estimates import ALL, Cut, Estimates, Records, View, period_title
+from stagesurv.reporting.gathered.shares import share_rows
 from stagesurv.reporting.language import N_, _
-from stagesurv.reporting.notes import caution_notes, narrowing_notes
+from stagesurv.reporting.notes import caution_notes
 from stagesurv.reporting.published import Method
 from stagesurv.reporting.sections.survival import versus_of
 from stagesurv.reporting.text import NO_VALUE, capitalised, joined, number, titled, years
@@ -126,7 +126,7 @@ def over_time(site: Estimates, view: View, title: str = "") -> list[Table]:
             name = [years(time)] * (not view.others) + [site.name(cut)] * bool(cut)
             rows.append(row(", ".join(name), records, cut, time))
     what = site.lead.shown
-    if shares := list(_shares(site, view, periods, has_slopes)):
+    if shares := list(share_rows(site, view, periods, has_slopes)):
         if any((period, ALL, site.time) in _standardised(site) for period in periods):
             rows.append(row(_(FIXED_MIX), _standardised(site), ALL, site.time))
             remarks.append(_fixed_mix())
@@ -155,43 +155,3 @@ def slope_cell(slope: Record | None, periods: Sequence[str] = ()) -> Cell:
     if not set(periods) <= set(used):
         notes.append(_("From the estimates of {periods}.", periods=joined(map(period_title, used))))
     return Cell(number(slope["slope"], 2, signed=True), True, limits, notes=notes)
-
-
-def stage_counts(site: Estimates, view: View) -> dict[tuple[str, str], list[Record]]:
-    """By period and way with missing data, if this is the view of stage."""
-    mix = site.analysis.results.tables.get("stage_distribution")
-    if mix is None or len(view.others) != 1 or view.others[0] not in mix:
-        return {}
-    grouped = mix[mix["sex"] == EVERYONE].groupby(["period", "missing_data"], sort=False)
-    return {key: own.to_dict("records") for key, own in grouped}
-
-
-def recorded_cell(site: Estimates, view: View, period: str) -> Cell:
-    counts = stage_counts(site, view)
-    if (period, "imputed") not in counts or (period, "complete_records") not in counts:
-        return Cell(NO_VALUE, True)
-    recorded, whole = (counts[period, kind][0]["of"] for kind in ("complete_records", "imputed"))
-    return site.rules.share_cell(recorded, whole)
-
-
-def _shares(site: Estimates, view: View, periods: list[str], padded: bool) -> Iterator[Row]:
-    if not (counts := stage_counts(site, view)):
-        return
-    column, rest = view.others[0], [Cell("", True)] * padded
-    mixes = [counts.get((p, "imputed")) or counts.get((p, "complete_records"), []) for p in periods]
-    yield heading(_("Share of the patients diagnosed (%)"))
-    for cut in site.groups(view):
-        found = (
-            next((own for own in mix if own[column] == dict(cut)[column]), None) for mix in mixes
-        )
-        cells = [
-            site.rules.share_cell(round(own["n"], 6), own["of"]) if own else Cell(NO_VALUE, True)
-            for own in found
-        ]
-        for cell, period in zip(cells, periods, strict=True):
-            record = site.chief().get((period, cut, site.time))
-            cell.notes += narrowing_notes([record["note"]] if record else [])
-        yield Row([Cell(site.name(cut)), *cells, *rest])
-    recorded = [recorded_cell(site, view, period) for period in periods]
-    if any(cell.text != NO_VALUE for cell in recorded):
-        yield Row([Cell(_("Recorded, not imputed")), *recorded, *rest])

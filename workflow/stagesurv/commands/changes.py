@@ -29,6 +29,8 @@ def unit_reasons(run: Run, old: KeptPlan, new: Plan, name: str) -> list[str]:
     found += _changed_keys(old.plan.seed, new.seed, "seed")
     before, after = (as_written((own.site or own.analyses[-1]).settings) for own in (was, now))
     found += _changed_keys(before, after, "")
+    if before == after and json.dumps(before) != json.dumps(after):
+        found.append("the order of its settings has changed")
     if was.cohort == now.cohort and was.sources != now.sources:
         found.append("the sites whose imputations it uses have changed")
     return found or list(_report_keys(run, _last_edition(run))) or [UNEXPLAINED]

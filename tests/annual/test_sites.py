@@ -107,6 +107,7 @@ def test_own_groups_alone_or_beside_the_built_in_ones(cases):
     [facts] = groups(registry.plan(site_groups="none", own_groups=own)).values()
     assert facts["selected"] == cases.site.isin(["Colon", "Rectum", "Melanoma"]).sum()
     assert facts["group"]["standard"] == "icss2"
+    assert list(groups(registry.plan(site_groups="none"))) == ["C18", "C20", "C43", "C50", "C62"]
     chosen = registry.plan(own_groups=own, levels=["Colon", "Bowel and skin"])
     assert list(groups(chosen)) == ["Colon", "Bowel and skin"]
 

@@ -125,6 +125,8 @@ class SiteGroups:
 
     def _built_in(self) -> Iterator[Group]:
         if self.each.site_groups in (None, "none"):
+            for level in () if self.each.own_groups else self._levels:
+                yield self._like(level, (self.column == level).to_numpy(), {})
             return
         listed_groups = self.built_in["groups"]
         if self.is_coded:

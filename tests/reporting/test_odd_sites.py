@@ -1,9 +1,12 @@
 """What the report says where a site is rare or was staged late, or a view has its own estimator."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from stagesurv.reporting.document import Figure, Table
+from stagesurv.reporting.published import Published
+from stagesurv.settings.report import Publication, ReportSettings
 from stagesurv.studies.populations import nation
 from tests.annual.nations import Registry, rows_of
 from tests.reporting.editions import publish
@@ -52,6 +55,18 @@ def test_the_opening_says_nothing_of_a_change_that_was_not_tested(registry, tmp_
     report = publish(tmp_path, list(results.values()))
     assert set(results["annual_report"].tables["trends"]["time"]) == {1}
     assert "chance" not in told(section(report, "Summary"))
+
+
+def test_the_index_of_one_site_does_not_show_what_that_site_withholds(registry):
+    whole = registry.report(levels=["Colon"], times=[1])["annual_report"]
+    women = rows_of(whole, measure=None, sex="Female", time=1, period="2018-2022")
+    least = int(women["smallest_age_group"].max()) + 1
+    published = Published(whole, ReportSettings(publication=Publication(min_per_age_group=least)))
+    shown = pd.concat(published.table().values()).loc[women.index]
+    assert dict(zip(shown["measure"], shown["support"], strict=True)) == {
+        "net_survival": "withheld",
+        "survival_index": "withheld",
+    }
 
 
 def test_an_index_of_some_sites_says_so_wherever_it_is(report):

@@ -86,7 +86,8 @@ def _rows(
         keys = ("estimator", "missing_data", "scenario", "approach", "time")
         row = {key: first[key] for key in keys} | {"period": period}
         row["standard"] = first["standard"] if cells["standard"].nunique() == 1 else "by_site"
-        row |= dict(own[["n", "n_diagnosed", "deaths", "at_risk"]].sum(min_count=1))
+        counts = ["n", "n_diagnosed", "deaths", "at_risk", "smallest_age_group"]
+        row |= dict(own[counts].sum(min_count=1))
         if period not in periods:
             yield row | {"estimate": np.nan, "note": TOO_FEW}
             continue

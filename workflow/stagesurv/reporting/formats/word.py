@@ -13,6 +13,7 @@ from docx.oxml.ns import nsdecls
 from docx.shared import Emu, Mm, Pt
 
 from stagesurv.reporting.document import (
+    LONGEST_ROW_NAME,
     Block,
     Bullets,
     Cell,
@@ -137,10 +138,18 @@ class _Writer:
         self.end.addprevious(parse_xml(_declared(xml)))
 
 
+def _needs(table: Table, *, stacked: bool) -> list[float]:
+    """In points. Word breaks a word that does not fit, and bold letters are wider than digits."""
+    first, *others = table.widths(stacked=stacked)
+    words = [len(word) for own in table.column_cells[0] for word in own.text.split()]
+    longest = min(1.3 * max(words, default=0), LONGEST_ROW_NAME)
+    return [DIGIT * own + CELL_MARGINS for own in (max(first, longest), *others)]
+
+
 def _table(table: Table) -> str:
     letters, numeric, columns = table.footnotes, table.numeric_columns, len(table.columns)
-    stacked = DIGIT * sum(table.widths()) + CELL_MARGINS * columns > TEXT_WIDTH
-    needs = [DIGIT * own + CELL_MARGINS for own in table.widths(stacked=stacked)]
+    stacked = sum(_needs(table, stacked=False)) > TEXT_WIDTH
+    needs = _needs(table, stacked=stacked)
     widths = [round(TWIPS * TEXT_WIDTH * own / sum(needs)) for own in needs]
     together = "<w:keepNext/>" * (len(table.rows) <= SHORT)
 

@@ -123,7 +123,7 @@ def test_sexes_are_named_only_where_their_codes_leave_no_doubt(levels, names):
 
 @pytest.fixture(scope="module")
 def editions(tmp_path_factory):
-    patients = made_up_patients({"Localised": 1300, "Regional": 300, "Distant": 8, None: 90})
+    patients = made_up_patients({"Localised": 1300, "Regional": 300, "Distant": 8, None: 200})
     asked = {
         "standards": ["icss1"],
         "conditional": [{"given": 1, "more": 5}],

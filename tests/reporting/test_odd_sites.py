@@ -43,9 +43,10 @@ def report(results, tmp_path_factory):
     return publish(tmp_path_factory.mktemp("odd"), list(results.values()), labels=labels)
 
 
-def test_the_opening_does_not_make_a_doubtful_site_an_extreme(report):
+def test_the_opening_does_not_make_a_doubtful_site_an_extreme(results, report):
     summary = section(report, "Summary")
-    assert table(summary, "Net survival (%) by site")["Bone"]["5 years"].notes
+    assert rows_of(results["annual_report_bone"], period="2018-2022", time=5)["se"].item() > 0.1
+    assert next(iter(table(summary, "Net survival (%) by site"))) == "Bone"
     assert "(Colon) to" in told(summary)
     assert "(Lung). Groups without a reliable estimate are left aside." in told(summary)
 

@@ -9,14 +9,13 @@ import pandas as pd
 
 from stagesurv.analysis.gathering.index import INDEX
 from stagesurv.cohort.site_groups import ALL_SITES
-from stagesurv.publication.support import PASSED
 from stagesurv.reporting.document import Block, Bullets, Cell, Paragraph, Row, Section, Table
 from stagesurv.reporting.exhibits import Gallery, Record, caption, chart_data, key_times
 from stagesurv.reporting.figures.dots import Dots
 from stagesurv.reporting.figures.style import BLUE, EVERYONE_LOOK, Look
 from stagesurv.reporting.gathered.charts import Panel, figure, trend
 from stagesurv.reporting.gathered.estimates import ALL, SEX, Estimates, View, period_title
-from stagesurv.reporting.gathered.sentences import LEFT_ASIDE, change, headline, is_real
+from stagesurv.reporting.gathered.sentences import LEFT_ASIDE, change, headline, is_firm, is_real
 from stagesurv.reporting.gathered.tables import last_period, over_time, slope_cell
 from stagesurv.reporting.language import _, filled
 from stagesurv.reporting.published import Method, Published
@@ -72,10 +71,9 @@ class Opening:
             yield from (titled(name.text, text) for text in headline(own))
         quoter = Quoter(self._lead.shown)
         known = {name.text: record for name, own in self.sites if (record := own.known())}
-        # The highest and the lowest would often be the least reliable.
-        passed = {name: own for name, own in known.items() if own["support"] == PASSED}
-        aside = caption(_(LEFT_ASIDE)) * (len(passed) < len(self.sites))
-        for text in range_sentence(quoter, passed, self.time):
+        firm = {name: own for name, own in known.items() if is_firm(own)}
+        aside = caption(_(LEFT_ASIDE)) * (len(firm) < len(self.sites))
+        for text in range_sentence(quoter, firm, self.time):
             yield f"{text} {aside}".strip()
         yield from change(self.index) if self.index.lead else ()
         slopes = [slope for _n, own in self.sites if (slope := own.slopes.get((ALL, self.time)))]

@@ -9,6 +9,7 @@ from stagesurv.reporting.gathered.estimates import (
     BEYOND_CHANCE,
     Estimates,
     View,
+    method_of,
     period_title,
 )
 from stagesurv.reporting.gathered.shares import recorded_cell
@@ -17,6 +18,7 @@ from stagesurv.reporting.language import N_, _, filled
 from stagesurv.reporting.quoting import Quoter
 from stagesurv.reporting.text import joined, percent, span, titled, value_of
 
+MOST_ERROR = 0.1
 LEFT_ASIDE = N_("Groups without a reliable estimate are left aside")
 
 
@@ -54,6 +56,12 @@ def headline(site: Estimates) -> Iterator[str]:
         yield quoter.said(overall, by_sex)
 
 
+def is_firm(record: Record) -> bool:
+    """For a range, which has no intervals, and whose ends would often be the least reliable."""
+    is_vague = method_of(record).shown.is_proportion and record["se"] > MOST_ERROR
+    return bool(record["support"] == PASSED and not is_vague)
+
+
 def is_real(slope: Record | None) -> bool:
     return bool(slope and slope["p_value"] < BEYOND_CHANCE)
 
@@ -76,9 +84,8 @@ def change(site: Estimates) -> Iterator[str]:
 
 def _spread(site: Estimates, view: View, *, follows_headline: bool) -> Iterator[str]:
     groups = site.groups(view)
-    # The highest and the lowest would often be the least reliable.
     found = {site.name(cut): site.known(cut) for cut in groups}
-    known = {name: own for name, own in found.items() if own and own["support"] == PASSED}
+    known = {name: own for name, own in found.items() if own and is_firm(own)}
     if len(known) < 2:
         return
     quoter, by = _quoter(site), site.by(view.others).strip()

@@ -36,7 +36,8 @@ def project(tmp_path_factory, cases):
 def test_the_jobs_give_the_tables_of_one_process(project, cases, tmp_path):
     for own in Registry(cases).report(**ASKED).values():
         own.save(tmp_path)
-    assert contents(tmp_path) == project.tables()
+    tables = {name: own for name, own in project.tables().items() if ".snakemake" not in name}
+    assert contents(tmp_path) == tables
 
 
 def test_the_published_file_has_the_same_rows(project):

@@ -40,11 +40,11 @@ requirements:
 	@touch $@
 
 .venv/installed-dev: .venv/installed envs/requirements-dev.txt
-	$(INSTALL) --requirement envs/requirements-dev.txt
+	$(INSTALL) --no-compile --requirement envs/requirements-dev.txt
 	@touch $@
 
 # A plain install, with the lowest version that pyproject.toml allows of each library that it names.
-.venv/lowest/installed: .venv/installed
+.venv/lowest/installed: .venv/installed-dev
 	$(PYTHON) -m venv --clear --without-pip .venv/lowest
-	$(BIN)/python -m pip --python .venv/lowest/bin/python $(QUIETLY) $(LOWEST) --editable .
+	$(BIN)/python -m pip --python .venv/lowest/bin/python $(QUIETLY) --no-compile $(LOWEST) --editable .
 	@touch $@

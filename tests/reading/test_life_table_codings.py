@@ -37,7 +37,8 @@ def test_codings_that_agree(folder, coding):
     only = coding.get("only")
     expected = folder.estimates(**code(folder, only=only)) if only else folder.clean
     keys = code(folder, **coding)
-    np.testing.assert_array_equal(folder.estimates(**keys), expected)
+    # Patients are sorted by their codes, so other codes sum them in another order.
+    np.testing.assert_allclose(folder.estimates(**keys), expected, atol=1e-12, rtol=0)
     assert not folder.ingest(**keys).summary.doubts
 
 

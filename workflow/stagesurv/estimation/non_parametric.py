@@ -20,7 +20,6 @@ from stagesurv.estimation.standardising import (
     INDIVIDUAL_WEIGHTS,
     WEIGHTED_MEAN,
     AgeGroups,
-    Block,
     Step,
 )
 from stagesurv.estimation.tallies import Tallies
@@ -90,6 +89,8 @@ class NonParametric(Estimator):
     options_type: ClassVar[type[VarianceOptions]] = VarianceOptions
     # Whether patients weigh 1 / expected survival.
     weighs_patients: ClassVar[bool] = False
+    # Whether the formula takes a risk set with a row for each age group, which is quicker.
+    takes_rows: ClassVar[bool] = False
 
     @abstractmethod
     def formula(self, risk: RiskSet, filled: Filled) -> Measures: ...
@@ -214,14 +215,19 @@ class NonParametric(Estimator):
     def _standardised(
         self, ages: AgeGroups, given: float, size: int, filled: Filled
     ) -> WeightedMean:
-        mean, parts = WeightedMean(size), dict[Block, Answer]()
-        for step in self._steps(ages, given):
+        mean, steps = WeightedMean(size), self._steps(ages, given)
+        blocks = list(dict.fromkeys(block for step in steps for block in step.blocks))
+        weights = ages.band_weights(blocks)
+        risks = (
+            ages.sums.risk_set(own, given) for own in ([weights] if self.takes_rows else weights)
+        )
+        answers = (own for risk in risks for own in self._answers(risk, filled))
+        parts = dict(zip(blocks, answers, strict=True))
+        for step in steps:
             mean.way[step.times] = step.way
             mean.notes[step.times] = self._how(step, ages.standard)
             # Backwards, so that the youngest of the groups that have run out is the one named.
             for block in reversed(step.blocks):
-                if block not in parts:
-                    parts[block] = self._answer(ages.risk_set(block, given), filled)
                 part = parts[block]
                 mean.add(part, sum(ages.standard.weights[group] for group in block), step.times)
                 why = part.why
@@ -240,19 +246,23 @@ class NonParametric(Estimator):
         names = [standard.group_name(own[0], own[-1]) for own in step.blocks if len(own) > 1]
         return f"age groups that ran out of patients were merged, giving {' and '.join(names)}"
 
-    def _answer(self, risk: RiskSet, filled: Filled) -> Answer:
-        """The formula, as far as someone has been at risk without a break."""
-        measures, why = self.formula(risk, filled), ""
-        if risk.reach < len(risk.requested):
-            why = GAP if risk.resumes else FOLLOW_UP_ENDED
-            for estimate, variance in measures.values():
-                estimate[risk.reach :] = variance[risk.reach :] = np.nan
-        survival = (
-            measures[self.survival_measure][0]
-            if self.survival_measure
-            else risk.kaplan_meier[risk.requested]
-        )
-        return Answer(measures, risk.reach, why, survival, *risk.unevenness(self.weighs_patients))
+    def _answers(self, risk: RiskSet, filled: Filled) -> Iterator[Answer]:
+        """The formula for each row, as far as someone has been at risk without a break."""
+        every = self.formula(risk, filled)
+        unevenness = risk.unevenness(self.weighs_patients)
+        for number, (reach, resumes) in enumerate(risk.breaks):
+            row = number if self.takes_rows else slice(None)
+            measures, why = {name: (own[0][row], own[1][row]) for name, own in every.items()}, ""
+            if reach < len(risk.requested):
+                why = GAP if resumes else FOLLOW_UP_ENDED
+                for estimate, variance in measures.values():
+                    estimate[reach:] = variance[reach:] = np.nan
+            survival = (
+                measures[self.survival_measure][0]
+                if self.survival_measure
+                else risk.kaplan_meier[risk.requested]
+            )
+            yield Answer(measures, reach, why, survival, unevenness[0][row], unevenness[1][row])
 
     def _differences(self, curves: list[Curve]) -> Iterator[Curve]:
         """Groups share no patient, so their variances add."""
@@ -289,9 +299,10 @@ def survival_and_variance(risk: RiskSet, factors: Floats, spread: Floats) -> tup
 def _until(operation: np.ufunc, steps: Floats, places: Integers) -> Floats:
     """`operation.accumulate(steps)[places]`, which is slow as each step waits for the last."""
     if not len(places) or (places[1:] <= places[:-1]).any():
-        return np.asarray(operation.accumulate(steps)[places])
+        return np.asarray(operation.accumulate(steps, axis=-1)[..., places])
     starts = np.concatenate([[0], places[:-1] + 1])
-    return np.asarray(operation.accumulate(operation.reduceat(steps[: places[-1] + 1], starts)))
+    runs = operation.reduceat(steps[..., : places[-1] + 1], starts, axis=-1)
+    return np.asarray(operation.accumulate(runs, axis=-1))
 
 
 def squared_distance_sum(value: Floats, centre: Floats, weight: Floats) -> Floats:

@@ -44,7 +44,9 @@ class Sums:
     @cached_property
     def after_previous(self) -> Floats:
         """Over those at risk at each time, but valued just after the time before."""
-        return np.concatenate([[0.0], (self.staying + self.entering)[:-1]])
+        after = np.zeros(self.staying.shape)
+        np.add(self.staying[..., :-1], self.entering[..., :-1], out=after[..., 1:])
+        return after
 
 
 class GroupSums:
@@ -114,7 +116,10 @@ class GroupSums:
 
 @dataclass(frozen=True)
 class RiskSet:
-    """A group's patients, each weighted by age band, from the time `given` onward."""
+    """A group's patients, each weighted by age band, from the time `given` onward.
+
+    With a row of `band_weights` for each of several sets, its sums have a row for each too.
+    """
 
     source: GroupSums
     band_weights: Floats
@@ -159,22 +164,23 @@ class RiskSet:
         """Where the analysis's later times lie in these arrays."""
         return self.source.tallies.requested[self.later] - self.origin
 
-    @cached_property
+    @property
     def reach(self) -> int:
         """At how many of the requested times someone has been at risk without a break."""
-        if self._present.all():
-            return len(self.requested)
-        return int(self.requested.searchsorted(self._present.argmin() + 1))
-
-    @property
-    def resumes(self) -> bool:
-        """Whether anyone is at risk after the first break."""
-        return bool(self._present[self._present.argmin() :].any())
+        return self.breaks[0][0]
 
     @cached_property
-    def _present(self) -> Mask:
-        present = self.source.present[self.band_weights > 0, self.origin + 1 :]
-        return np.asarray(present.any(axis=0))
+    def breaks(self) -> list[tuple[int, bool]]:
+        """For each set, its reach, and whether anyone is at risk after its first break."""
+        present, found = self.source.present[:, self.origin + 1 :], []
+        for used in np.atleast_2d(self.band_weights > 0):
+            anyone = present[used].any(axis=0)
+            if anyone.all():
+                found.append((len(self.requested), False))
+            else:
+                first = anyone.argmin()
+                found.append((int(self.requested.searchsorted(first + 1)), anyone[first:].any()))
+        return found
 
     def unevenness(self, weighted: bool) -> tuple[Floats, Floats]:
         """The largest so far of sum(w^2) / W^2, and of one patient's w / W, when requested."""
@@ -182,10 +188,10 @@ class RiskSet:
         total, squares, largest = (own[:, self.later] for own in moments)
         weights = self.band_weights
         whole = weights @ total
-        inverse = ratio(np.ones(len(whole)), whole)
+        inverse = ratio(np.ones(whole.shape), whole)
         return (
-            np.maximum.accumulate(weights**2 @ squares * inverse**2),
-            np.maximum.accumulate((weights[:, None] * largest).max(axis=0) * inverse),
+            np.maximum.accumulate(weights**2 @ squares * inverse**2, axis=-1),
+            np.maximum.accumulate((weights[..., None] * largest).max(axis=-2) * inverse, axis=-1),
         )
 
     def deaths_among(self, counted: Mask) -> tuple[Floats, Floats]:
@@ -196,16 +202,17 @@ class RiskSet:
         return _weigh(deaths, self.band_weights), _weigh(deaths, self.band_weights**2)
 
     def _combined(self, quantity: Quantity) -> Sums:
-        bands = self.source[quantity][:, :, self.origin :]
-        used = self.band_weights.nonzero()[0]
-        if not self.origin and len(used) == 1 and self.band_weights[used[0]] == 1:
-            return Sums(*bands[used[0]])
-        total = _weigh(bands, self.band_weights)
-        if (self.band_weights**2 != self.band_weights).any():
-            total[DYING_SQUARED] = _weigh(bands[:, DYING_SQUARED], self.band_weights**2)
+        bands, sets = self.source[quantity][:, :, self.origin :], np.atleast_2d(self.band_weights)
+        total = np.empty((len(sets), *bands.shape[1:]))
+        for own, weights in zip(total, sets.tolist(), strict=True):
+            if sum(map(bool, weights)) == 1 and 1 in weights:
+                own[:] = bands[weights.index(1)]
+            else:
+                own[:] = _weigh(bands, np.array(weights))
+                own[DYING_SQUARED] = _weigh(bands[:, DYING_SQUARED], np.array(weights) ** 2)
         # Deaths at the origin itself are what "given survival until then" sets aside.
-        total[DYING:, 0] = 0
-        return Sums(*total)
+        total[:, DYING:, 0] = 0
+        return Sums(*(total.swapaxes(0, 1) if self.band_weights.ndim > 1 else total[0]))
 
 
 def ratio(numerator: Floats, denominator: Floats, otherwise: float = 0.0) -> Floats:

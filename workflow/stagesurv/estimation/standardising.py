@@ -5,6 +5,7 @@ the standard's share over the number diagnosed in their age group. So the weight
 for each age group, individual weights have one for all, and merged groups lie between.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -46,9 +47,14 @@ class AgeGroups:
         self._life_tables: dict[float, tuple[Floats, Floats, Floats]] = {}
 
     def risk_set(self, block: Block, given: float) -> RiskSet:
-        weights = np.zeros(len(self.weights))
-        weights[list(block)] = self._individual_weights[list(block)] if len(block) > 1 else 1.0
-        return self.sums.risk_set(weights[self._of_band], given)
+        return self.sums.risk_set(self.band_weights([block])[0], given)
+
+    def band_weights(self, blocks: Sequence[Block]) -> Floats:
+        weights = np.zeros((len(blocks), len(self.weights)))
+        for own, block in zip(weights, blocks, strict=True):
+            for group in block:
+                own[group] = self._individual_weights[group] if len(block) > 1 else 1.0
+        return weights[:, self._of_band]
 
     def one_way(self, way: int) -> list[Step]:
         alone = tuple((group,) for group in self.weighed)

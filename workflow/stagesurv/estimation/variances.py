@@ -32,12 +32,15 @@ def unseen_variance(risk: RiskSet, survival: Floats) -> Floats:
     """
     squares = risk.band_weights**2
     surprise, exposure = squares @ risk.source.heavy[[SURPRISE, EXPOSURE], :, risk.later]
-    unseen = np.zeros(len(survival))
+    unseen = np.zeros(survival.shape)
     if exposure.any():
         times = risk.source.tallies.analysis.times[risk.later] - risk.given
         hazard = -np.log(np.maximum(survival, np.finfo(float).tiny))
-        before = np.interp(times - 1, np.append(0.0, times), np.append(0.0, hazard))
-        excess = np.maximum(hazard - before, 0.0) / np.minimum(times, 1.0)
-        steps = ratio(surprise + excess * exposure, risk.weights.at_risk[risk.requested] ** 2)
-        unseen[1:] = np.cumsum(steps[:-1])
+        grid = np.append(0.0, times)
+        rows = hazard.reshape(-1, len(times))
+        before = [np.interp(times - 1, grid, np.concatenate([[0.0], own])) for own in rows]
+        excess = np.maximum(hazard - np.reshape(before, hazard.shape), 0.0) / np.minimum(times, 1.0)
+        at_risk = risk.weights.at_risk.take(risk.requested, axis=-1)
+        steps = ratio(surprise + excess * exposure, at_risk**2)
+        unseen[..., 1:] = np.cumsum(steps[..., :-1], axis=-1)
     return np.maximum(unseen, 0.0)

@@ -49,7 +49,7 @@ class PoharPerme(NonParametric):
         "Net survival was estimated by the method of Pohar Perme et al. (2012), in continuous time."
     )
     survival_measure = "net_survival"
-    weighs_patients = True
+    weighs_patients = takes_rows = True
     options_type = PoharPermeOptions
 
     @classmethod

@@ -3,18 +3,24 @@ CORES ?= 2
 BIN := .venv/bin
 QUIETLY := install --quiet --disable-pip-version-check
 INSTALL := $(BIN)/python -m pip $(QUIETLY)
-PYTEST := $(BIN)/pytest --numprocesses $(CORES) --dist loadgroup
 PLAIN_TESTS := tests/workflow/test_snakemake.py
 LOWEST = $(shell sed -n '/^dependencies/,/^]/s/^ *"\([^>]*\)>=\([^,"]*\).*/\1==\2/p' pyproject.toml)
 
-.PHONY: run test lint benchmark requirements
+# The tests start hundreds of processes, and each would compile its libraries anew.
+unexport PYTHONDONTWRITEBYTECODE
+
+.PHONY: run test test-pinned test-lowest lint benchmark requirements
 
 run: .venv/installed
 	$(BIN)/stagesurv run config/config.yaml --results results --cores $(CORES)
 
-test: .venv/installed-dev .venv/lowest/installed
-	$(PYTEST) --ignore $(PLAIN_TESTS)
-	STAGESURV_PYTHON=$(CURDIR)/.venv/lowest/bin/python $(PYTEST) $(PLAIN_TESTS)
+test: test-pinned test-lowest
+
+test-pinned: .venv/installed-dev
+	$(BIN)/pytest --numprocesses $(CORES) --dist loadgroup --ignore $(PLAIN_TESTS)
+
+test-lowest: .venv/lowest/installed
+	STAGESURV_PYTHON=$(CURDIR)/.venv/lowest/bin/python $(BIN)/pytest $(PLAIN_TESTS)
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

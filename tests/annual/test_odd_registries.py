@@ -35,7 +35,7 @@ def in_index(plan):
 
 
 def with_undeclared_stage(cases):
-    """The helper declares the levels of `stage`, but not of this."""
+    """`written_for` declares the levels of `stage`, but not of this."""
     extent = cases.stage.mask(cases.stage == "Unknown", "")
     return Registry(cases.drop(columns="stage").assign(extent=extent))
 

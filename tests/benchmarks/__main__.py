@@ -5,7 +5,7 @@ import platform
 import subprocess
 import sys
 
-PARTS = ("peers", "chained_equations", "ingestion", "scale", "first_release")
+PARTS = ("peers", "chained_equations", "ingestion", "scale", "first_release", "annual_truth")
 
 asked = sys.argv[1:] or PARTS
 if unknown := set(asked) - set(PARTS):

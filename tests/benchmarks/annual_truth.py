@@ -16,7 +16,7 @@ SIX_SITES = ("Colon", "Lung", "Melanoma", "Prostate", "Pancreas", "Breast")
 
 
 def views(seeds):
-    truth, cells, shares = Truth(DRIFTING, 1_500_000), [], []
+    truth, cells, shares = Truth(DRIFTING, 800_000), [], []
     for seed in seeds:
         results = Registry(DRIFTING.simulate(30_000, seed).cases).report(
             stage="stage",

@@ -37,6 +37,7 @@ def test_a_draft_knows_counts_with_the_sexes_side_by_side(desk, counts):
 def test_a_run_writes_the_table_that_it_used(desk, counts):
     counts.to_csv(desk.path / "rates.csv", index=False)
     desk.draft()
+    desk.edit(lambda config: config.pop("annual_report"))
     desk.edit(lambda config: config.update(analyses={"all": {"times": [1]}}))
     results = desk.path / "results"
     commands.stagesurv("run", desk.config, "--results", results, "--cores", 1, cwd=desk.path)

@@ -36,7 +36,8 @@ class VariableModel:
         self._free = len(design.names(model.terms))
 
         x = design.matrix(self.terms, columns, donors)
-        self._lacking = design.matrix(self.terms, columns, self.rows[order])
+        lacking = design.matrix(self.terms, columns, self.rows[order])
+        self._is_needed = lacking.any(axis=1)
         self._products = x @ x.T
         self.kept = independent_columns(self._products)
         y = self.recorded[donors]
@@ -45,9 +46,9 @@ class VariableModel:
             self.seen, y = np.flatnonzero(seen), (np.cumsum(seen) - 1)[y]
         count = max(len(self._strata), 1)
         self.regression = Regression(
-            x[self.kept],
+            _only(x, self.kept),
             y,
-            self._lacking[self.kept],
+            _only(lacking, self.kept),
             shrunk=int((self.kept >= self._free).sum()),
             recorded_strata=_slices(stratum[donors], count),
             lacking_strata=_slices(stratum[self.rows], count),
@@ -90,7 +91,7 @@ class VariableModel:
         dropped = np.setdiff1d(np.arange(self._free), self.kept)
         for column in dropped:
             is_absent = self._products[column, column] == 0
-            if is_absent and self._lacking[column].any():
+            if is_absent and self._is_needed[column]:
                 yield (
                     f"No patient with {names[column]} has {self.name} recorded, so they are "
                     "imputed like the commonest level."
@@ -104,6 +105,14 @@ class VariableModel:
         for code, level in enumerate(self.levels or ()):
             if code not in self.seen:
                 yield f"No patient has {self.name} recorded as {level}, so none is imputed so."
+
+
+def _only(matrix: Floats, kept: Integers) -> Floats:
+    """`matrix[kept]` in its own memory, as these are a large cohort's largest arrays."""
+    for new, old in enumerate(kept.tolist()):
+        if new != old:
+            matrix[new] = matrix[old]
+    return matrix[: len(kept)]
 
 
 def _strata(codes: list[Values], size: int, applies: Mask) -> tuple[Integers, tuple[int, ...]]:

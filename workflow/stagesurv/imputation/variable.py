@@ -37,7 +37,7 @@ class VariableModel:
 
         x = design.matrix(self.terms, columns, donors)
         lacking = design.matrix(self.terms, columns, self.rows[order])
-        self._is_needed = lacking.any(axis=1)
+        self._is_needed = np.asarray(lacking.any(axis=1))
         self._products = x @ x.T
         self.kept = independent_columns(self._products)
         y = self.recorded[donors]

@@ -25,8 +25,12 @@ def periods_of(settings: AnalysisSettings, where: str) -> dict[str | None, Analy
     periods: dict[str | None, AnalysisSettings] = {}
     for first, last in year_spans(span.from_, span.to, span.years, span.step):
         period = (Window if each.window else Period)(start=f"{first}-01-01", end=f"{last}-12-31")
-        periods[str(last) if first == last else f"{first}-{last}"] = settings.but(**{kind: period})
+        periods[period_name(first, last)] = settings.but(**{kind: period})
     return periods
+
+
+def period_name(first: int, last: int) -> str:
+    return str(last) if first == last else f"{first}-{last}"
 
 
 def year_spans(first: int, last: int, years: int, step: int | None = None) -> list[tuple[int, int]]:

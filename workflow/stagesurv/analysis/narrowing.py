@@ -8,10 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from stagesurv.analysis.expansion import year_spans
+from stagesurv.analysis.expansion import period_name, year_spans
 from stagesurv.analysis.gathering.periods import (
     last_year_key,
-    period_name,
     span_of,
     thin_years,
 )

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from stagesurv.analysis.closing import as_date, last_followed
-from stagesurv.analysis.expansion import periods_of, year_spans
+from stagesurv.analysis.expansion import period_name, periods_of, year_spans
 from stagesurv.analysis.plan import Slot, Span
 from stagesurv.columns import DAYS_PER_YEAR
 from stagesurv.errors import Doubt, InputError
@@ -92,10 +92,6 @@ def slots_of(settings: AnalysisSettings, span: Span, horizon: float, where: str)
     if reaches(last[1], horizon):
         final = _cohort(last, settings.times)
     return [*slots, final.but(is_last=True)]
-
-
-def period_name(first: int, last: int) -> str:
-    return str(last) if first == last else f"{first}-{last}"
 
 
 def whole_years(first: int, last: int) -> Period:

@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 
 from stagesurv.analysis.cohorts import Cohorts
+from stagesurv.analysis.expansion import period_name
 from stagesurv.analysis.gathering.checks import changing_levels
-from stagesurv.analysis.gathering.periods import period_name, slots_of, whole_years
+from stagesurv.analysis.gathering.periods import slots_of, whole_years
 from stagesurv.analysis.gathering.scenarios import sensitivity_in
 from stagesurv.analysis.gathering.sources import covered, modelled, recorded_years
 from stagesurv.analysis.plan import AnalysisPlan, Site, Slot, Source, Unit, Unrecorded

@@ -15,6 +15,8 @@ needs_chromium = pytest.mark.skipif(
 )
 DESKTOP, PHONE = 1280, 375
 AXE = "axe_playwright_python/axe.min.js"
+# Leaving a page cancels the lazy pictures that are still loading. A missing file fails otherwise.
+CANCELLED = "net::ERR_ABORTED"
 
 
 @contextmanager
@@ -24,15 +26,15 @@ def visiting(browser, folder, address, width=DESKTOP, **options):
     page, errors, requests = context.new_page(), [], []
     page.on("console", lambda said: said.type == "error" and errors.append(said.text))
     page.on("pageerror", lambda error: errors.append(error))
-    page.on("requestfailed", lambda request: errors.append(request.url))
+    page.on("requestfailed", lambda own: own.failure == CANCELLED or errors.append(own))
     page.on("request", lambda request: requests.append(request.url))
     try:
         page.goto(f"{folder.as_uri()}/{address}")
         yield page
     finally:
         context.close()
-    assert not errors
-    assert all(url.startswith((folder.as_uri(), "data:", "blob:")) for url in requests)
+    assert not errors, errors
+    assert all(url.startswith((folder.as_uri(), "data:", "blob:")) for url in requests), requests
 
 
 def serious_findings(page):

@@ -267,6 +267,15 @@ def test_the_pages_are_whole_and_accessible(browser, annual, width):
     assert images > 4
 
 
+def test_a_missing_picture_fails_a_visit(browser, tmp_path):
+    (tmp_path / "index.html").write_text('<img src="gone.svg">')
+    with (
+        pytest.raises(AssertionError, match=r"gone\.svg"),
+        visiting(browser, tmp_path, "index.html"),
+    ):
+        pass
+
+
 def test_a_sites_page_reads_without_javascript(browser, annual):
     row = published(annual, site="Colon", standard="icss1").sort_values("period").iloc[-1]
     with visiting(browser, annual, "index.html", java_script_enabled=False) as page:

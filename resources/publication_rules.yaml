@@ -11,7 +11,7 @@ default:
   hide_counts_below: 5
   counts: rounded                   # or suppressed: exact, with the small ones hidden
   # It is cautioned below this:
-  caution_recorded_share: 0.12      # of the group's patients or deaths, recorded and not imputed
+  caution_recorded_share: 0.08      # of the group's patients or deaths, recorded and not imputed
   caution_effective_at_risk: 3
   caution_window_filled: 0.9        # of the window, within the data's dates
   # And above this:

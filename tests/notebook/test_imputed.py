@@ -51,6 +51,14 @@ def test_pooling_them_by_hand_gives_the_estimators_answer(patients, window):
     np.testing.assert_allclose([rows.estimate, rows.se], [by_hand.estimate, by_hand.se], rtol=1e-9)
 
 
+@pytest.mark.parametrize("outcome", ["flexible", "keogh_morris"])
+def test_patients_of_one_sex_need_no_such_column(patients, outcome):
+    table = TABLE.drop(columns="sex", errors="ignore").drop_duplicates()
+    keys = {"by": "stage", "imputation": {"m": 2, "outcome": outcome}}
+    sets = stagesurv.impute(patients.drop(columns="sex"), table, **keys)
+    assert all(own.stage.notna().all() and "sex" not in own for own in sets)
+
+
 def test_a_variable_that_only_the_users_model_needs(patients):
     own = patients.assign(size=np.where(patients.age > 80, np.nan, patients.age % 7))
     sets = stagesurv.impute(own, imputation={"m": 2, "variables": ["size"]})

@@ -232,6 +232,25 @@ def test_patients_left_out_for_lack_of_a_value(rng):
     assert "ignores survival" in imputed(outcome="none").note.iloc[-1]
 
 
+def test_few_recorded_deaths_stand_for_many_imputed_ones(rng):
+    """By chance none of stage I's early deaths is among the tenth of patients who are staged."""
+    stage = rng.choice(2, 3000)
+    patients = simulated_patients(rng, rng.uniform(40, 60, 3000), np.array([0.02, 0.9])[stage])
+    died_early = (stage == 0) & patients.dead & (patients.follow_up < 1.5)
+    recorded = (rng.random(3000) < 0.1) & ~died_early
+    patients["stage"] = pd.Categorical.from_codes(np.where(recorded, stage, -1), ["I", "IV"])
+    raised, plain = (
+        net(patients, by="stage", times=1, imputation={"m": 20}, variance=variance)
+        .query("missing_data == 'imputed' and stage == 'I'")
+        .iloc[0]
+        for variance in ("auto", "greenwood")
+    )
+    one_recorded = plain.estimate / plain.at_risk * (1 / plain.recorded_share - 1)
+    assert raised.estimate == plain.estimate
+    assert raised.se == pytest.approx(np.hypot(0.9**0.5 * plain.se, one_recorded), rel=0.02)
+    assert raised.lower < np.exp(-0.02) < raised.upper
+
+
 def test_stage_recorded_only_for_recent_patients(rng):
     patients, _, _ = followed_until_2020(rng, 3000, 0.1)
     stage = np.where(patients.diagnosis_year < 2015, -1, rng.choice(2, len(patients)))

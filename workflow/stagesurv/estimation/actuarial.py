@@ -26,9 +26,10 @@ from stagesurv.columns import INTERVAL
 from stagesurv.errors import InputError, listed
 from stagesurv.estimation.analysis import Analysis, Filled, Group
 from stagesurv.estimation.estimator import Curve, Shared
-from stagesurv.estimation.non_parametric import FOLLOW_UP_ENDED, GAP, Measures, NonParametric
+from stagesurv.estimation.non_parametric import FOLLOW_UP_ENDED, GAP, NonParametric
 from stagesurv.estimation.risk_sets import GroupSums, RiskSet, ratio
 from stagesurv.estimation.variances import VarianceOptions
+from stagesurv.estimation.weighted_mean import Measures
 from stagesurv.settings.analyses import AnalysisSettings
 from stagesurv.settings.base import must
 

@@ -5,7 +5,7 @@ A subclass gives only the formula, as a function of a risk set.
 
 from abc import abstractmethod
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 from typing import ClassVar
 
@@ -15,7 +15,7 @@ from stagesurv.arrays import Floats, Integers, Values
 from stagesurv.cohort.standards import Standard
 from stagesurv.estimation.analysis import Filled, Group, Labels
 from stagesurv.estimation.estimator import Curve, Estimator
-from stagesurv.estimation.risk_sets import GroupSums, RiskSet, ratio
+from stagesurv.estimation.risk_sets import GroupSums, RiskSet
 from stagesurv.estimation.standardising import (
     INDIVIDUAL_WEIGHTS,
     WEIGHTED_MEAN,
@@ -24,65 +24,14 @@ from stagesurv.estimation.standardising import (
 )
 from stagesurv.estimation.tallies import Tallies
 from stagesurv.estimation.variances import VarianceOptions
-
-# Each measure's estimate and variance at the risk set's requested times.
-Measures = dict[str, tuple[Floats, Floats]]
+from stagesurv.estimation.weighted_mean import FROM_LIFE_TABLE, Answer, Measures, WeightedMean
 
 NO_PATIENTS = "no patients"
 FOLLOW_UP_ENDED = "no one is left at risk"
 GAP = "no one was at risk at some earlier time"
 NO_DEATHS = "no deaths so far, so the standard error and interval say nothing"
 SPARSE_CURE = " (standardisation: auto may give an estimate)"
-# Measures that one death more or less hardly moves.
-FROM_LIFE_TABLE = ("crude_other",)
-# A patient some twenty years older than the rest moves them, with this many times their risk.
-OLD_PATIENT = 10
 FELL_BACK = "standardised by individual weights, as age groups ran out of patients"
-
-
-@dataclass(frozen=True)
-class Answer:
-    """For one block of age groups."""
-
-    measures: Measures
-    # How many of the times have an estimate, and why the others have none.
-    reach: int
-    why: str
-    survival: Floats
-    # The largest so far of sum(w^2) / W^2, and of one patient's w / W.
-    concentration: Floats
-    largest_share: Floats
-
-
-class WeightedMean:
-    """Of the blocks' answers. Each block is added at the times that it serves."""
-
-    def __init__(self, size: int) -> None:
-        self.measures: Measures = {}
-        self.notes: Values = np.full(size, "", dtype=object)
-        self.way, self.heaviest, self._survival, self._squares = np.zeros((4, size))
-
-    def add(self, part: Answer, weight: float, times: slice) -> None:
-        for name, (estimate, variance) in part.measures.items():
-            if name not in self.measures:
-                self.measures[name] = np.zeros(len(estimate)), np.zeros(len(estimate))
-            self.measures[name][0][times] += weight * estimate[times]
-            self.measures[name][1][times] += weight**2 * variance[times]
-        carried = weight * part.survival[times]
-        self._survival[times] += carried
-        self._squares[times] += carried**2 * part.concentration[times]
-        self.heaviest[times] = np.maximum(self.heaviest[times], carried * part.largest_share[times])
-
-    @property
-    def effective_at_risk(self) -> Floats:
-        return ratio(self._survival**2, self._squares, np.nan)
-
-    def one_event(self, measure: str) -> Floats:
-        """What a death of average weight takes from survival, or a very old patient adds."""
-        if measure not in FROM_LIFE_TABLE:
-            return ratio(self._squares, self._survival)
-        risk = self.measures[measure][0]
-        return np.minimum(OLD_PATIENT * risk, 1 - risk) / self.effective_at_risk[:1]
 
 
 class NonParametric(Estimator):
@@ -144,6 +93,7 @@ class NonParametric(Estimator):
         at_risk = sums.at_risk_when_asked.sum(axis=0)
         deaths = int(np.count_nonzero(analysis.cohort.died[group.rows]))
         diagnosed = np.count_nonzero(analysis.cohort.entry[group.rows] == 0)
+        recorded_share = self._recorded_share(group, deaths, filled)
         for asked in analysis.standards:
             ages = AgeGroups(sums, analysis.standard_for(asked, group.labels))
             unmerged = ages if ages.standard.cuts == asked.cuts else AgeGroups(sums, asked)
@@ -184,8 +134,17 @@ class NonParametric(Estimator):
                         effective_at_risk=mean.effective_at_risk,
                         heaviest_patient=mean.heaviest,
                         uninformed_weight=uninformed,
-                        one_event=mean.one_event(name) if is_auto else None,
+                        one_event=mean.one_event(name, recorded_share) if is_auto else None,
                     )
+
+    def _recorded_share(self, group: Group, deaths: int, filled: Filled) -> float:
+        """Of the patients; or of the deaths if that is less, where their cause is imputed."""
+        recorded = self.analysis.recorded_groups[group.labels]
+        share = (len(recorded.rows) + 1) / (len(group.rows) + 1)
+        if not self.uses_filled(filled):
+            return share
+        known = self.usable(recorded, {})[0].rows
+        return min(share, (np.count_nonzero(self.analysis.cohort.died[known]) + 1) / (deaths + 1))
 
     def _standard_remarks(self, asked: Standard, ages: AgeGroups) -> Iterator[str]:
         used = ages.standard

@@ -12,7 +12,7 @@ import pandas as pd
 
 from stagesurv.arrays import Mask
 from stagesurv.imputation.methods import choose_method
-from stagesurv.imputation.outcomes import DEAD, TIME, find_form
+from stagesurv.imputation.outcomes import DEAD, SEX, TIME, find_form
 from stagesurv.imputation.picking import pick_predictors
 from stagesurv.imputation.specification import Condition, Term, VariableSpecification
 from stagesurv.imputation.terms import make_term, spline, term_name, variables_of
@@ -54,7 +54,9 @@ class Modeller:
         strata = [v for v in others if self._is_stratum(v)]
         wide = [v for v in strata if self._levels(v) > FEW_LEVELS]
 
-        asked = [*self._predictors(name, options, applies, wide, place), *form.terms]
+        # A data frame of one sex's patients may lack that column.
+        outcome = [term for term in form.terms if SEX not in term or "sex" in self.patients]
+        asked = [*self._predictors(name, options, applies, wide, place), *outcome]
         if "cause" in others:
             cause = make_term("cause", self.patients, place)
             asked += [cause, (*cause, TIME)]
@@ -128,7 +130,8 @@ class Modeller:
             candidates = [v for v in self.columns if v not in (name, "dead", "follow_up")]
             others = [*pick_predictors(name, candidates, self.columns, applies, limits), *self.by]
             return terms(others, "imputation.pick_predictors") + auxiliary
-        others = ["sex", YEAR, *self.life_table_by, *self.used, *self.imputed]
+        sex = ["sex"] * ("sex" in self.patients)
+        others = [*sex, YEAR, *self.life_table_by, *self.used, *self.imputed]
         defaults = [(spline("age", AGE_DF),), *terms((v for v in others if v != "age"), place)]
         # An auxiliary predictor with a form of its own replaces a default; a bare name does not.
         reformed = {one.variable for one in settings.auxiliary if not isinstance(one, str)}

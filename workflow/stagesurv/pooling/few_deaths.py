@@ -14,7 +14,7 @@ import numpy as np
 from scipy import special
 
 from stagesurv.arrays import Floats
-from stagesurv.estimation.non_parametric import FROM_LIFE_TABLE
+from stagesurv.estimation.weighted_mean import FROM_LIFE_TABLE
 from stagesurv.pooling.rubin import Pooled
 
 # The raise fades away as the variance grows to that of this many events.

@@ -30,6 +30,8 @@ UNINFORMED_ERRORS = 8
 VAGUEST_RATIO = 0.5
 # An interval has room for the death of a patient who is worth no more standard errors than this.
 ALLOWED_FOR = 1.5
+# The raised variance of a sparse age group is a guess with fewer patients than this.
+LEAST_AGE_GROUP = 3
 INSTEAD = "Use an earlier time, leave out the oldest ages, or use the flexible parametric model"
 
 
@@ -146,7 +148,9 @@ def _of_few_patients(own: Evidence, rules: Thresholds) -> Iterator[Ground]:
     is_late = own["time"] > 5
     # The variance allows for a small age group, whose weight is fixed.
     is_allowed_for = own.where("standard", UNSTANDARDISED.__ne__) & ~is_late
-    is_allowed_for &= heaviest <= ALLOWED_FOR * own["se"]
+    is_allowed_for &= (heaviest <= ALLOWED_FOR * own["se"]) | (
+        own["smallest_age_group"] >= LEAST_AGE_GROUP
+    )
     unstable = _above(heaviest, rules.caution_heaviest_patient) & ~is_allowed_for
     unstable |= own["effective_at_risk"] < rules.caution_effective_at_risk
     # Its weights grow with time, so that a few of the very old come to outweigh the others.

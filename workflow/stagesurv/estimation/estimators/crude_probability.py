@@ -17,9 +17,10 @@ import numpy as np
 from stagesurv.arrays import Floats
 from stagesurv.estimation.analysis import Filled
 from stagesurv.estimation.case_mix import case_mix_variance, yearly_rates
-from stagesurv.estimation.non_parametric import Measures, NonParametric, squared_distance_sum
+from stagesurv.estimation.non_parametric import NonParametric, squared_distance_sum
 from stagesurv.estimation.risk_sets import RiskSet
 from stagesurv.estimation.variances import RELSURV_IN_WORDS, VarianceOptions, log_variance_steps
+from stagesurv.estimation.weighted_mean import Measures
 
 
 class CrudeProbability(NonParametric):

@@ -10,9 +10,10 @@ import numpy as np
 
 from stagesurv.estimation.actuarial import ActuarialOptions, MaybeActuarial, actuarial_in_words
 from stagesurv.estimation.analysis import Filled
-from stagesurv.estimation.non_parametric import Measures, survival_and_variance
+from stagesurv.estimation.non_parametric import survival_and_variance
 from stagesurv.estimation.risk_sets import RiskSet, ratio
 from stagesurv.estimation.variances import RELSURV_IN_WORDS, log_variance_steps
+from stagesurv.estimation.weighted_mean import Measures
 
 
 class Ederer2(MaybeActuarial):

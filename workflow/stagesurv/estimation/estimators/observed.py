@@ -8,8 +8,9 @@ With Y at risk and d dying,
 
 from stagesurv.estimation.actuarial import ActuarialOptions, MaybeActuarial, actuarial_in_words
 from stagesurv.estimation.analysis import Filled
-from stagesurv.estimation.non_parametric import Measures, survival_and_variance
+from stagesurv.estimation.non_parametric import survival_and_variance
 from stagesurv.estimation.risk_sets import RiskSet, ratio
+from stagesurv.estimation.weighted_mean import Measures
 
 
 class Observed(MaybeActuarial):

@@ -16,7 +16,7 @@ from stagesurv.errors import InputError
 from stagesurv.estimation.analysis import Filled
 from stagesurv.estimation.avoidable_deaths import AvoidableDeaths
 from stagesurv.estimation.estimator import Curve
-from stagesurv.estimation.non_parametric import Measures, NonParametric, survival_and_variance
+from stagesurv.estimation.non_parametric import NonParametric, survival_and_variance
 from stagesurv.estimation.risk_sets import RiskSet, ratio
 from stagesurv.estimation.variances import (
     RELSURV_IN_WORDS,
@@ -24,6 +24,7 @@ from stagesurv.estimation.variances import (
     log_variance_steps,
     unseen_variance,
 )
+from stagesurv.estimation.weighted_mean import Measures
 from stagesurv.settings.analyses import AnalysisSettings
 
 GREENWOOD = " Its variance had Greenwood's form"

@@ -25,7 +25,7 @@ from stagesurv.estimation.analysis import Analysis, Filled, Group, Labels
 from stagesurv.estimation.estimator import Shared
 from stagesurv.estimation.estimators.reference_adjusted.integrals import ReferenceDeaths
 from stagesurv.estimation.estimators.reference_adjusted.tables import under_both, unpacked
-from stagesurv.estimation.non_parametric import Measures, NonParametric, squared_distance_sum
+from stagesurv.estimation.non_parametric import NonParametric, squared_distance_sum
 from stagesurv.estimation.risk_sets import GroupSums, RiskSet, ratio
 from stagesurv.estimation.variances import (
     RELSURV_IN_WORDS,
@@ -33,6 +33,7 @@ from stagesurv.estimation.variances import (
     log_variance_steps,
     unseen_variance,
 )
+from stagesurv.estimation.weighted_mean import Measures
 from stagesurv.settings.base import INTERNAL, Name, must
 
 

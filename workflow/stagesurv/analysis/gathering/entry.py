@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import pandas as pd
 
 from stagesurv.analysis.gathering.index import ONLY_SOME, survival_index
-from stagesurv.analysis.gathering.site import gathered_settings
+from stagesurv.analysis.gathering.site import gathered_settings, site_name
 from stagesurv.analysis.gathering.slopes import slopes
 from stagesurv.analysis.plan import Gathered
 from stagesurv.analysis.tabulating import stacked
@@ -56,7 +56,7 @@ def join_sites(name: str, entry: Gathered, sites: Sequence[AnalysisResults]) -> 
         "imputation": next(
             (own.facts["imputation"] for own in sites if own.facts["imputation"]), None
         ),
-        "sites": {own.facts["level"] or "All patients": own.name for own in sites},
+        "sites": {site_name(own.facts["level"]): own.name for own in sites},
         "levels": levels,
         "periods": as_written(entry.slots),
         "years": as_written(years),

@@ -54,6 +54,10 @@ def tabulate_site(work: SiteWork, seed: int) -> AnalysisResults:
     return _SiteTables(work, work.unit.site).results(seed)
 
 
+def site_name(level: str | None) -> str:
+    return level or "All patients"
+
+
 def gathered_settings(settings: AnalysisSettings) -> dict[str, object]:
     """With `by` as the columns that tell the gathered rows apart."""
     return dict(as_written(settings.but(by=(*GATHERED_COLUMNS[:3], *settings.gathered_columns))))
@@ -62,7 +66,7 @@ def gathered_settings(settings: AnalysisSettings) -> dict[str, object]:
 class _SiteTables:
     def __init__(self, work: SiteWork, site: Site) -> None:
         self.work, self.site, self.settings = work, site, site.settings
-        self.name = work.unit.analyses[0].facts["level"] or "All patients"
+        self.name = site_name(work.unit.analyses[0].facts["level"])
         self.columns = self.settings.gathered_columns
         self.renamed = {own: column for column, own in self.columns.items() if own}
         self.stage = self.settings.stage_variable

@@ -1,7 +1,7 @@
 """A cohort laid along one grid of times: who enters, stays, leaves and dies at each."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal
 
@@ -29,20 +29,21 @@ class Paths:
     at_entry: Floats
     at_exit: Floats
     stretches: Stretches
-    # Each stretch's patient, as a place in `rows`.
-    owner: Integers
 
-    def take(self, places: Integers) -> "Paths":
-        stretches, first, counts = self._by_patient
-        own = stretches.take(runs(first[places], counts[places]))
-        owner = np.repeat(np.arange(len(places)), counts[places])
-        return Paths(self.rows[places], self.at_entry[places], self.at_exit[places], own, owner)
 
-    @cached_property
-    def _by_patient(self) -> tuple[Stretches, Integers, Integers]:
-        counts = np.bincount(self.owner, minlength=len(self.rows))
-        in_order = self.stretches.take(np.argsort(self.owner, kind="stable"))
-        return in_order, np.cumsum(counts) - counts, counts
+class KeptPaths:
+    """With the stretches in order of patient, so that any patients' are quickly taken."""
+
+    def __init__(self, paths: Paths, owner: Integers) -> None:
+        in_order = paths.stretches.take(np.argsort(owner, kind="stable"))
+        self.all = replace(paths, stretches=in_order)
+        self._counts = np.bincount(owner, minlength=len(paths.rows))
+        self._first = np.cumsum(self._counts) - self._counts
+
+    def take(self, places: Integers) -> Paths:
+        own = self.all
+        stretches = own.stretches.take(runs(self._first[places], self._counts[places]))
+        return Paths(own.rows[places], own.at_entry[places], own.at_exit[places], stretches)
 
 
 class Timeline:
@@ -130,20 +131,22 @@ class Timeline:
 
     def _paths_of(self, rows: Integers) -> Iterator[Paths]:
         if not len(rows) or not self._recurs[rows].all():
-            yield from map(self._paths, self._passes(rows))
+            yield from (self._paths(own)[0] for own in self._passes(rows))
             return
         wanted = np.zeros(len(self._recurs), dtype=bool)
         wanted[rows] = True
         for paths in self._recurring_paths:
-            if len(own := np.flatnonzero(wanted[paths.rows])):
+            if len(own := np.flatnonzero(wanted[paths.all.rows])):
                 yield paths.take(own)
 
     @cached_property
-    def _recurring_paths(self) -> list[Paths]:
+    def _recurring_paths(self) -> list[KeptPaths]:
         """In passes long enough that one group's share of each is worth a walk of the grid."""
-        return [self._paths(rows) for rows in self._passes(np.flatnonzero(self._recurs), 4)]
+        passes = self._passes(np.flatnonzero(self._recurs), 4)
+        return [KeptPaths(*self._paths(rows)) for rows in passes]
 
-    def _paths(self, rows: Integers) -> Paths:
+    def _paths(self, rows: Integers) -> tuple[Paths, Integers]:
+        """And each stretch's patient, as a place in `rows`."""
         entry, exit_ = self.cohort.entry[rows], self.cohort.exit[rows]
         pieces = self.cohort.pieces(rows, exit_)
         first = np.flatnonzero(pieces.year == 0)
@@ -165,4 +168,4 @@ class Timeline:
         every = Stretches(slot[:3].ravel(), slot[1:].ravel(), middle.ravel(), pieces.rate.ravel())
         covers = np.flatnonzero(every.stop > every.start)
         owner = np.tile(pieces.patient, 3)[covers]
-        return Paths(rows, at_entry, at_exit, every.take(covers), owner)
+        return Paths(rows, at_entry, at_exit, every.take(covers)), owner

@@ -5,8 +5,9 @@ suits them all. A category has a column for each level but its commonest. A miss
 only a predictor that is not imputed there can have, is a category of its own.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,8 @@ from stagesurv.splines import centile_knots, spline_basis
 UNKNOWN = "unknown"
 # The share of a column's variance that others must leave unexplained for it to be kept.
 OWN_VARIANCE = 1e-9
+# Few enough for their columns to stay in the processor's cache.
+PATIENTS_PER_PASS = 8192
 
 
 @dataclass(frozen=True)
@@ -33,13 +36,18 @@ class Coding:
 class Design:
     """Codings come from the recorded values, so they are the same in every job and iteration."""
 
-    def __init__(self, recorded: Columns, levels: Mapping[str, list[str] | None]) -> None:
-        self.recorded, self.levels = recorded, levels
+    def __init__(
+        self, recorded: Columns, levels: Mapping[str, list[str] | None], recurs: bool = True
+    ) -> None:
+        """A design that `recurs`, as in a chain, keeps its columns at the cost of their memory."""
+        self.recorded, self.levels, self.recurs = recorded, levels, recurs
         self._codings: dict[Factor, Coding] = {}
         self._blocks: dict[Term, tuple[list[Values], Floats]] = {}
 
     def matrix(self, terms: list[Term], columns: Columns, rows: Integers) -> Floats:
         """One row per column of the design, the constant first, for these patients."""
+        if not self.recurs:
+            return self._in_passes(terms, columns, rows)
         blocks = [self._block(term, columns) for term in terms]
         matrix = np.ones((1 + sum(map(len, blocks)), len(rows)))
         start = 1
@@ -57,15 +65,21 @@ class Design:
             names += own
         return names
 
+    def _in_passes(self, terms: list[Term], columns: Columns, rows: Integers) -> Floats:
+        matrix = np.ones((len(self.names(terms)), len(rows)))
+        factors = dict.fromkeys(factor for term in terms for factor in term)
+        for first in range(0, len(rows) if terms else 0, PATIENTS_PER_PASS):
+            part = slice(first, first + PATIENTS_PER_PASS)
+            coded = {f: self._coding(f).columns(columns[f.variable][rows[part]]) for f in factors}
+            matrix[1:, part] = np.vstack([_products(coded[f] for f in term) for term in terms])
+        return matrix
+
     def _block(self, term: Term, columns: Columns) -> Floats:
         """Kept until one of its variables is replaced by another array."""
         sources = [columns[name] for name in variables_of(term)]
         used, block = self._blocks.get(term, ([], np.empty(0)))
         if not used or any(old is not new for old, new in zip(used, sources, strict=True)):
-            block = self._coding(term[0]).columns(sources[0])
-            for factor, values in zip(term[1:], sources[1:], strict=True):
-                other = self._coding(factor).columns(values)
-                block = (block[:, None] * other[None]).reshape(-1, len(values))
+            block = _products(self._coding(f).columns(columns[f.variable]) for f in term)
             self._blocks[term] = sources, block
         return block
 
@@ -117,6 +131,10 @@ class Design:
             return whiten @ centred.T
 
         return _with_unknown(name, Coding([term_name((factor,))] * len(kept), columns), missing)
+
+
+def _products(factors: Iterable[Floats]) -> Floats:
+    return reduce(lambda a, b: (a[:, None] * b[None]).reshape(-1, b.shape[1]), factors)
 
 
 def independent_columns(products: Floats) -> Integers:

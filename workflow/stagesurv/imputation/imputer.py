@@ -58,7 +58,8 @@ class Imputer:
         predictors = {name for own in specification.models.values() for name in own.variables}
         for name in predictors & set(OUTCOME_COLUMNS):
             self.recorded[name] = OUTCOME_COLUMNS[name](patients)
-        self.design = Design(self.recorded, {name: levels_of(patients, name) for name in names})
+        levels = {name: levels_of(patients, name) for name in names}
+        self.design = Design(self.recorded, levels, recurs=specification.chained)
 
     @cached_property
     def only_model(self) -> VariableModel:

@@ -5,7 +5,10 @@ import platform
 import subprocess
 import sys
 
-PARTS = ("peers", "chained_equations", "ingestion", "scale", "first_release", "annual_truth")
+PARTS = (
+    *("peers", "chained_equations", "ingestion", "scale", "first_release"),
+    *("annual_truth", "sweep", "misreads", "counts"),
+)
 
 asked = sys.argv[1:] or PARTS
 if unknown := set(asked) - set(PARTS):

@@ -9,10 +9,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import yaml
-from stagesurv.pipeline.preparation import write_simulated
 
 from stagesurv import pool
+from stagesurv.settings.config import Simulation
+from stagesurv.settings.schema import parse
 from stagesurv.settings.yaml_text import read_yaml
+from stagesurv.studies.populations import write_simulated
 from tests.benchmarks.whole_job import job_costs, r_has, timed_run
 from tests.imputation.helpers import PROSTATE
 from tests.workflow.commands import stagesurv, table
@@ -21,7 +23,7 @@ if not r_has("mice"):
     sys.exit("Needs R with mice. On Debian: apt-get install r-cran-mice")
 with tempfile.TemporaryDirectory() as name:
     folder, config = Path(name), read_yaml(PROSTATE)
-    write_simulated(config.pop("simulate"), folder)
+    write_simulated(parse(Simulation, config.pop("simulate")), folder)
     del config["analyses"]["prostate"]["sensitivity"]
     (folder / "config.yaml").write_text(yaml.safe_dump(config, sort_keys=False))
 

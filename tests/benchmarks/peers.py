@@ -36,6 +36,8 @@ from tests.workflow.commands import table
 
 PATIENTS = 100_000
 MODEL = "flexible_parametric"
+# The papers' model, which is the one that R fits.
+PAPERS = {"df": 5}
 M = ANALYSIS["imputation"]["m"]
 REPEATS = 5
 TOLERANCE = 0.002
@@ -101,13 +103,13 @@ class StagesAlone(Analysis):
 
 
 def stage_models(patients, life_table):
-    asked = {"by": "stage", "standards": [{"diagnosed_in": 2017}], "estimators": {MODEL: {}}}
+    asked = {"by": "stage", "standards": [{"diagnosed_in": 2017}], "estimators": {MODEL: PAPERS}}
     settings = parse(AnalysisSettings, asked)
     in_window = select_window(patients, Period(start="2015-01-01", end="2017-12-31"))
     cohort = merge_life_table(in_window, LifeTable.from_frame(life_table), 10)
     analysis = StagesAlone(**vars(make_analysis(cohort, settings, patients)))
     method = find_estimator(MODEL)
-    return pool_curves([method(analysis, method.options_type()).estimate({})], ["stage"])
+    return pool_curves([method(analysis, method.options_type(**PAPERS)).estimate({})], ["stage"])
 
 
 def compare_curve(folder, patients, life_table):
@@ -146,7 +148,7 @@ if not r_has("rstpm2"):
 with tempfile.TemporaryDirectory() as name:
     folder = Path(name)
     write_colon(folder, PATIENTS)
-    write_config(folder, ANALYSIS)
+    write_config(folder, ANALYSIS | {"estimators": {"pohar_perme": {}, MODEL: PAPERS}})
     ingested = read_inputs(open_run([folder / "config.yaml"], folder / "results").sources, folder)
     patients = select_patients(ingested.cases, ingested.summary, {}, "").patients
     print("| work | R | stagesurv | times faster | agreement |\n| --- | --- | --- | --- | --- |")

@@ -175,10 +175,16 @@ def test_a_region_called_period_and_an_index_of_some_sites(colon):
     }
 
 
+def by_region(view):
+    return {"views": {"everyone": {}, "region": view}, "funnel": {"variable": "region"}}
+
+
 @pytest.mark.parametrize(
     ("keys", "said"),
     [
         ({"by": ["sex", "region"], "funnel": {"variable": "region"}}, "Add `margins: true`"),
+        (by_region({"by": ["region", "sex"], "margins": True}), "Put it last"),
+        (by_region({"by": ["region"], "standards": ["icss1"]}), "the same standard"),
         ({"views": {"a": {"only_standardised": True}}}, "needs `stage_standardised`"),
         ({"by": ["stage"], "least_recorded": 0.99}, "too few patients have 'stage' recorded"),
     ],

@@ -31,7 +31,7 @@ class AnalysisResults:
     # The analysis's part of the config, with every default filled in.
     settings: dict[str, Any]
     facts: dict[str, Any]
-    # A table with no rows is left out, except the estimates.
+    # A table with no rows is left out, except the estimates, and an entry's regions and trends.
     tables: dict[str, pd.DataFrame]
 
     @cached_property

@@ -42,11 +42,23 @@ def check_gathering(settings: AnalysisSettings, where: str) -> None:
                 f"{where}.views.{name}.only_standardised: needs `stage_standardised`, and its "
                 "variable in the view's `by`."
             )
-    if (region := named["funnel"]) and not any(
-        region in own.by and (own.margins or len(own.by) == 1)
-        for own in settings.each_view.values()
-    ):
-        raise InputError(f"{where}.funnel: needs rows by {region!r} alone. Add `margins: true`.")
+    if region := named["funnel"]:
+        _check_funnel(settings, region, f"{where}.funnel")
+
+
+def _check_funnel(settings: AnalysisSettings, region: str, where: str) -> None:
+    """A view after the first gives only rows by its last variable, and so never the whole."""
+    first, *later = settings.each_view.values()
+    views = [first] * (region in first.by) + [own for own in later if own.by[-1:] == (region,)]
+    own = next((own for own in views if own.margins or len(own.by) == 1), None)
+    if own is None:
+        cure = "Add `margins: true`." if views else "Put it last in its view's `by`."
+        raise InputError(f"{where}: needs rows by {region!r} alone. {cure}")
+    if own.standards[0] not in first.standards or not own.estimators.keys() & first.estimators:
+        raise InputError(
+            f"{where}: compares each {region!r} with the first view's estimate for everyone. Give "
+            "that view the same standard and estimator too."
+        )
 
 
 def asked_in_vain(settings: AnalysisSettings, where: str) -> Iterator[Doubt]:

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import pandas as pd
 
+from stagesurv.analysis.gathering.funnel import regions
 from stagesurv.analysis.gathering.index import ONLY_SOME, survival_index
 from stagesurv.analysis.gathering.site import gathered_settings, site_name
 from stagesurv.analysis.gathering.slopes import slopes
@@ -64,4 +65,18 @@ def join_sites(name: str, entry: Gathered, sites: Sequence[AnalysisResults]) -> 
     filled = {
         k: own.reset_index(drop=True) for k, own in tables.items() if len(own) or k == ESTIMATES
     }
+    headings = _headings(entry, tables[ESTIMATES])
+    filled |= {table: own for table, own in headings.items() if table not in filled}
     return AnalysisResults(name, gathered_settings(settings), facts, filled)
+
+
+def _headings(entry: Gathered, estimates: pd.DataFrame) -> dict[str, pd.DataFrame]:
+    """Other programs read these files, so they are there even with no rows."""
+    settings, columns, none = entry.settings, entry.settings.gathered_columns, estimates.iloc[:0]
+    found = {}
+    if settings.funnel:
+        region = next(name for name, own in columns.items() if own == settings.funnel.variable)
+        found["regions"] = regions(none, list(columns), region, overdispersion=False)
+    if settings.slopes:
+        found["trends"] = slopes(none, list(columns), (), settings.confidence_level, {})
+    return found

@@ -19,6 +19,8 @@ Z_95, Z_998 = 1.96, 3.09
 WINSORISED = 0.1
 # The log-log scale takes a standard error of up to this share of the target's distance from 1.
 MOST_BENT = 0.25
+# Begins the note of an estimate that has only some of its period's years.
+SOME_YEARS = "only of those diagnosed in"
 
 
 def limits(target: Floats | float, se: Floats, z: float) -> tuple[Floats, Floats]:
@@ -39,23 +41,39 @@ def regions(
     estimates: pd.DataFrame, variables: Sequence[str], region: str, overdispersion: bool
 ) -> pd.DataFrame:
     """A row for each period, time and region, by the first method of net survival."""
+    first = ["site", "time", region, "estimate", "se", "target", "flag"]
+    limit_names = [f"{side}_{level}" for level in (95, 998) for side in ("lower", "upper")]
+    rest = ["period", "approach", "precision", "share", "dispersion", *limit_names]
+    rest += ["estimator", "missing_data", "standard", "support", "support_note", "note"]
     others = [name for name in variables if name != region]
     rows = estimates[(estimates[others] == EVERYONE).all(axis=1)]
     rows = rows[(rows["measure"] == "net_survival") & (rows["scenario"] == "main")]
     own = rows[rows[region] != EVERYONE].sort_values("missing_data", ascending=False, kind="stable")
     if own.empty:
-        return pd.DataFrame()
+        return pd.DataFrame(columns=[*first, *rest])
     own = own[(own[list(KEY_COLUMNS)] == own[list(KEY_COLUMNS)].iloc[0]).all(axis=1)]
-    keys = ["estimator", "standard", "period", "time"]
-    whole = rows[rows[region] == EVERYONE].drop_duplicates(keys)
-    whole = whole[[*keys, "estimate", "n"]].rename(columns={"estimate": "target", "n": "of"})
-    own = own.merge(whole, how="left").assign(share=lambda own: own["n"] / own["of"])
+    own = _beside_whole(own, rows[rows[region] == EVERYONE])
     parts = [_judged(part, overdispersion) for _, part in own.groupby(["period", "time"])]
-    first = ["site", "time", region, "estimate", "se", "target", "flag"]
-    limit_names = [f"{side}_{level}" for level in (95, 998) for side in ("lower", "upper")]
-    rest = ["period", "approach", "precision", "share", "dispersion", *limit_names]
-    rest += ["estimator", "missing_data", "standard", "support", "support_note"]
     return pd.concat(parts, ignore_index=True)[[*first, *rest]]
+
+
+def _beside_whole(own: pd.DataFrame, whole: pd.DataFrame) -> pd.DataFrame:
+    """With the `target` and `share`, and whether the two are `alike` in their years."""
+    keys = ["estimator", "standard", "period", "time"]
+    is_other = whole["missing_data"] != own["missing_data"].iloc[0]
+    whole = pd.concat([whole[~is_other], whole[is_other]]).drop_duplicates(keys)
+    whole = own[keys].merge(whole, how="left").set_axis(own.index)
+    # Under a window, `n` grows with the longest time of its view, and the whole's is another view.
+    diagnosed = own["n_diagnosed"] / whole["n_diagnosed"]
+    years = [
+        rows["note"].astype(str).str.extract(rf"{SOME_YEARS} ([\d-]+)", expand=False).fillna("")
+        for rows in (own, whole)
+    ]
+    return own.assign(
+        target=whole["estimate"],
+        share=diagnosed.where(whole["n_diagnosed"] > 0, own["n"] / whole["n"]),
+        alike=years[0] == years[1],
+    )
 
 
 def _judged(rows: pd.DataFrame, overdispersion: bool) -> pd.DataFrame:
@@ -63,6 +81,7 @@ def _judged(rows: pd.DataFrame, overdispersion: bool) -> pd.DataFrame:
         rows[name].to_numpy(float) for name in ("estimate", "target", "se", "share")
     )
     usable = (rows["support"] != WITHHELD).to_numpy() & (se > 0) & (share < 1) & (target > 0)
+    usable &= rows["alike"].to_numpy()
     apart = np.where(usable, se * np.sqrt(np.maximum(1 - share, 0)), np.nan)
     dispersion = _dispersion(((estimate - target) / apart)[usable]) if overdispersion else 1.0
     apart *= np.sqrt(dispersion)

@@ -8,7 +8,8 @@ import pandas as pd
 
 from stagesurv.analysis.combining import Worked
 from stagesurv.analysis.description import describe, describe_imputed
-from stagesurv.analysis.gathering.funnel import regions
+from stagesurv.analysis.expansion import period_name
+from stagesurv.analysis.gathering.funnel import SOME_YEARS, regions
 from stagesurv.analysis.gathering.slopes import slopes
 from stagesurv.analysis.gathering.stages import (
     STANDARDISED,
@@ -145,10 +146,13 @@ class _SiteTables:
         return table[list(dict.fromkeys([*first, *table]))]
 
     def _cut_to(self, plan: AnalysisPlan) -> str:
+        used = (*plan.settings.by, *(plan.settings.within or ()))
+        first, last = self.site.recorded_years[plan.facts["view"]]
+        slot = next(own for own in self.site.slots if own.period == plan.facts["period"])
+        years = period_name(max(first, int(slot.own.start[:4])), min(last, int(slot.own.end[:4])))
         for own in self.site.unrecorded:
-            is_own = own.period == plan.facts["period"] and own.variable in plan.settings.by
-            if is_own and own.years:
-                return f"only of those diagnosed in {own.years}, when {own.variable} was recorded"
+            if (own.period, own.years) == (slot.period, years) and own.variable in used:
+                return f"{SOME_YEARS} {years}, when {own.variable} was recorded"
         return ""
 
     @cached_property

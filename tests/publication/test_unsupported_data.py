@@ -100,6 +100,19 @@ def test_two_survivors_who_carry_a_standard(rng):
     assert (plain.support, standardised.support) == ("passed", "caution")
 
 
+def test_merging_the_oldest_moves_other_deaths_far(rng):
+    patients = simulated_patients(rng, [*rng.uniform(30, 74, 1500), *rng.uniform(80, 90, 8)], 0.05)
+    kept, merged = (
+        stagesurv.crude_probability(
+            patients, TABLE, standards="icss1", times=1, merge_age_groups_below=least
+        ).set_index("measure")
+        for least in (0, 10)
+    )
+    other = merged.loc["crude_other"]
+    assert kept.estimate["crude_other"] > other.estimate + 4 * other.se
+    assert merged.support.to_dict() == {"crude_cancer": "passed", "crude_other": "caution"}
+
+
 def test_one_very_old_survivor_among_many_at_risk(rng):
     patients = simulated_patients(rng, [102, *rng.uniform(50, 85, 1500)], 0.05)
     patients.loc[0, ["follow_up", "dead"]] = 12.0, False

@@ -72,13 +72,13 @@ def test_an_incidence_that_is_worth_less_than_a_death():
 def test_a_wide_interval_stands_for_the_caution_about_a_small_age_group():
     rows = rows_with(
         heaviest_patient=0.14,
-        se=[0.1, 0.08, 0.1, 0.1, 0.08, 0.04],
-        time=[5.0, 5.0, 10.0, 5.0, 5.0, 5.0],
-        standard=["icss1", "icss1", "icss1", "none", "icss1", "icss1"],
-        smallest_age_group=[2, 2, 3, 3, 3, 3],
+        se=[0.1, 0.08, 0.1, 0.1, 0.08, 0.04, 0.08],
+        time=[5.0, 5.0, 10.0, 5.0, 5.0, 5.0, 5.0],
+        standard=[*["icss1"] * 3, "none", *["icss1"] * 3],
+        smallest_age_group=[2, 2, 3, 3, 3, 3, 1],
     )
     verdicts = judge(rows, ["stage"], Thresholds.default()).support
-    assert verdicts.tolist() == ["passed", "caution", "caution", "caution", "passed", "caution"]
+    assert (verdicts == "passed").tolist() == [True, False, False, False, True, False, True]
 
 
 def test_other_deaths_bear_less_of_other_ages_standing_in():

@@ -5,7 +5,8 @@ import numpy as np
 from tests.sweep.registries import SEXES, STAGES
 
 TIMES = (1, 5, 10)
-IMPUTATIONS = 8
+# The fewest that a run chooses by itself.
+IMPUTATIONS = 20
 MODEL = "flexible_parametric"
 OWN_STANDARD = {"name": "own", "age_groups": [55, 70], "weights": [3, 4, 3]}
 # The chance that each stands beside Pohar Perme.

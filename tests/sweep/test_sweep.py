@@ -12,7 +12,8 @@ from tests.sweep.registries import KINDS, SEXES, STAGES, draw_registry
 from tests.sweep.truth import Truth
 
 
-def test_a_slice_of_the_sweep_covers_its_truth():
+def test_a_slice_of_the_sweep_covers_its_truth(monkeypatch):
+    monkeypatch.setattr("tests.sweep.configs.IMPUTATIONS", 8)
     cells, refused = sweep(range(1, 28))
     assert not refused
     ample = cells.query("at_risk >= 100 and stage_missing < 0.5")

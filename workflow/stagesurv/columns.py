@@ -93,3 +93,5 @@ CONTEXT_COLUMNS = (
 SUPPORT_COLUMNS = ("support", "support_note")
 ESTIMATE_COLUMNS = (*POOLED_COLUMNS, *CONTEXT_COLUMNS, *SUPPORT_COLUMNS)
 STANDARDISATIONS = ("weighted_mean", "merged_groups", "individual_weights")
+# How a note begins where a standard's own age groups were not kept.
+MERGED = "sparse age groups were merged"

@@ -15,7 +15,7 @@ import numpy as np
 
 from stagesurv.arrays import Floats, Integers
 from stagesurv.cohort.standards import Standard
-from stagesurv.columns import AVOIDABLE
+from stagesurv.columns import AVOIDABLE, MERGED
 from stagesurv.estimation.analysis import Filled, Group, Labels
 from stagesurv.estimation.estimator import Curve
 from stagesurv.estimation.non_parametric import FOLLOW_UP_ENDED, NonParametric
@@ -24,7 +24,6 @@ from stagesurv.estimation.standardising import AgeGroups
 from stagesurv.estimation.timeline import PATIENTS_PER_PASS
 
 NOBODY_DIAGNOSED = "nobody in this group was diagnosed in the window"
-MERGED = "sparse age groups were merged"
 
 
 class AvoidableDeaths:

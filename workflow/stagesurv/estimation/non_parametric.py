@@ -13,6 +13,7 @@ import numpy as np
 
 from stagesurv.arrays import Floats, Integers, Values
 from stagesurv.cohort.standards import Standard
+from stagesurv.columns import MERGED
 from stagesurv.estimation.analysis import Filled, Group, Labels
 from stagesurv.estimation.estimator import Curve, Estimator
 from stagesurv.estimation.risk_sets import GroupSums, RiskSet
@@ -150,7 +151,7 @@ class NonParametric(Estimator):
         used = ages.standard
         if used.cuts != asked.cuts:
             names = ", ".join(used.group_name(group) for group in range(len(used.weights)))
-            yield f"sparse age groups were merged, leaving {names}"
+            yield f"{MERGED}, leaving {names}"
         empty = [group for group in ages.weighed if not ages.diagnosed[group]]
         if self.analysis.individual_weights and empty:
             names = ", ".join(map(used.group_name, empty))

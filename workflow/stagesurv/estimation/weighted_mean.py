@@ -56,9 +56,10 @@ class WeightedMean:
     def one_event(self, measure: str, recorded_share: float) -> Floats:
         """What a death of average weight takes from survival, or a very old patient adds.
 
-        Where most values are imputed, each recorded death has several imputed after it.
+        Where most values are imputed, several are imputed after each such recorded patient.
         """
+        copies = max(1 / recorded_share - 1, 1.0)
         if measure not in FROM_LIFE_TABLE:
-            return ratio(self._squares, self._survival) * max(1 / recorded_share - 1, 1.0)
+            return copies * ratio(self._squares, self._survival)
         risk = self.measures[measure][0]
-        return np.minimum(OLD_PATIENT * risk, 1 - risk) / self.effective_at_risk[:1]
+        return copies * np.minimum(OLD_PATIENT * risk, 1 - risk) / self.effective_at_risk[:1]

@@ -11,6 +11,7 @@ import pandas as pd
 
 from stagesurv.arrays import Floats, Mask
 from stagesurv.cohort.standards import UNSTANDARDISED
+from stagesurv.columns import MERGED
 from stagesurv.publication.thresholds import Thresholds
 
 Ground = tuple[Mask, str]
@@ -30,8 +31,8 @@ UNINFORMED_ERRORS = 8
 VAGUEST_RATIO = 0.5
 # An interval has room for the death of a patient who is worth no more standard errors than this.
 ALLOWED_FOR = 1.5
-# The raised variance of a sparse age group is a guess with fewer patients than this.
-LEAST_AGE_GROUP = 3
+# An age group this small may not carry as much as two patients at the limit would.
+A_FEW = 2
 INSTEAD = "Use an earlier time, leave out the oldest ages, or use the flexible parametric model"
 
 
@@ -87,6 +88,10 @@ def to_caution(own: Evidence, rules: Thresholds) -> Iterator[Ground]:
         _above(uninformed, limit, np.where(is_of_others, 0.5, 1.0))
         | _above(uninformed, UNINFORMED_ERRORS * bool(limit), own["se"]),
         "age groups that weigh much in the standard had nobody at risk, so other ages stand in",
+    )
+    yield (
+        is_of_others & own.where("note", lambda note: MERGED in note) & bool(limit),
+        "age groups were merged, and deaths from other causes differ much by age",
     )
     yield (
         _above(own["outside_standard"], rules.caution_outside_standard),
@@ -148,8 +153,10 @@ def _of_few_patients(own: Evidence, rules: Thresholds) -> Iterator[Ground]:
     is_late = own["time"] > 5
     # The variance allows for a small age group, whose weight is fixed.
     is_allowed_for = own.where("standard", UNSTANDARDISED.__ne__) & ~is_late
+    smallest = own["smallest_age_group"]
+    carried = np.where(smallest <= A_FEW, heaviest * np.maximum(smallest, 1), 0.0)
     is_allowed_for &= (heaviest <= ALLOWED_FOR * own["se"]) | (
-        own["smallest_age_group"] >= LEAST_AGE_GROUP
+        carried <= A_FEW * rules.caution_heaviest_patient
     )
     unstable = _above(heaviest, rules.caution_heaviest_patient) & ~is_allowed_for
     unstable |= own["effective_at_risk"] < rules.caution_effective_at_risk

@@ -19,6 +19,7 @@ SAID = (
     N_("values recorded for under {share}% of its patients, and imputed for the rest"),
     N_("one of the two estimates that it compares is withheld"),
     N_("age groups that weigh much in the standard had nobody at risk, so other ages stand in"),
+    N_("age groups were merged, and deaths from other causes differ much by age"),
     N_("it includes patients of ages that the standard was not made for"),
     N_("the model parts from the Pohar Perme estimate, which assumes less and is to be preferred"),
     N_("over {share}% of it is extrapolated past the last follow-up"),

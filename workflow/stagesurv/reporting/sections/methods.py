@@ -74,6 +74,7 @@ def _caution_limits(rules: Rules) -> list[tuple[float, str]]:
             100 * rules.caution_uninformed_weight,
             "over {:g}% of its standard, or much beside its standard error, had nobody at risk",
         ),
+        (rules.caution_uninformed_weight, "it is of other deaths, and age groups were merged"),
         (100 * rules.caution_outside_standard, "over {:g}% of its standard falls on other ages"),
         (
             100 * rules.caution_late_deaths,

@@ -11,6 +11,7 @@ from stagesurv.arrays import Floats, Integers, Values
 from stagesurv.cohort.follow_up import values_of
 from stagesurv.cohort.life_table import decimal_year
 from stagesurv.cohort.standards import Standard
+from stagesurv.columns import MERGED
 from stagesurv.estimation.analysis import Labels
 from stagesurv.estimation.estimators.flexible_parametric.design import Design, Patients
 from stagesurv.estimation.estimators.flexible_parametric.options import is_categorical, value_in
@@ -109,7 +110,7 @@ class GroupPopulations:
             if standard.cuts != asked.cuts:
                 way = MERGED_GROUPS
                 names = ", ".join(map(standard.group_name, range(len(counts))))
-                remarks.append(f"sparse age groups were merged, leaving {names}")
+                remarks.append(f"{MERGED}, leaving {names}")
             if empty:
                 remarks.append(
                     f"no patients aged {empty}, so the standard's other age groups stand in"

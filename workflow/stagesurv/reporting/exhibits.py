@@ -13,8 +13,9 @@ from stagesurv.reporting.document import Cell, Figure, Row
 from stagesurv.reporting.figures.chart import Chart
 from stagesurv.reporting.figures.panels import Panels
 from stagesurv.reporting.language import N_, _
+from stagesurv.reporting.naming import Group
 from stagesurv.reporting.notes import narrowing_notes, remarks_of, reworded
-from stagesurv.reporting.published import Group, Method, Published
+from stagesurv.reporting.published import Method, Published
 from stagesurv.reporting.text import (
     NO_VALUE,
     WITHHELD,

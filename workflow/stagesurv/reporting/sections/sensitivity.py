@@ -35,8 +35,9 @@ from stagesurv.reporting.exhibits import (
 from stagesurv.reporting.figures.lines import Lines
 from stagesurv.reporting.figures.style import method_look
 from stagesurv.reporting.figures.window import window_diagram
+from stagesurv.reporting.naming import Group
 from stagesurv.reporting.publication.rules import is_withheld
-from stagesurv.reporting.published import Group, Method, Published
+from stagesurv.reporting.published import Method, Published
 from stagesurv.reporting.sections.cause_checks import cause_checks
 from stagesurv.reporting.text import WITHHELD, capitalised, joined, number, plain, sentence, years
 from stagesurv.reporting.wording import MISSING_DATA, dates, day

@@ -20,8 +20,9 @@ from stagesurv.reporting.exhibits import (
 from stagesurv.reporting.figures.dots import Dots
 from stagesurv.reporting.figures.style import Look
 from stagesurv.reporting.language import N_, _
+from stagesurv.reporting.naming import Group
 from stagesurv.reporting.publication.ledger import Ledger
-from stagesurv.reporting.published import Group, Method, Published
+from stagesurv.reporting.published import Method, Published
 from stagesurv.reporting.quoting import Quoter
 from stagesurv.reporting.sections.cautions import cautions
 from stagesurv.reporting.text import capitalised, joined, number, percent, titled, years

@@ -50,13 +50,9 @@ def serious_findings(page):
 
 def assert_whole(page, width):
     """Its pictures load and are described, its links lead somewhere, and it fits the screen."""
-    images = page.evaluate(
-        """Promise.all([...document.images].map(async image => {
-            image.loading = "eager";
-            await image.decode();
-            return [image.naturalWidth, image.alt];
-        }))"""
-    )
+    page.evaluate("[...document.images].forEach(image => (image.loading = 'eager'))")
+    page.wait_for_function("() => [...document.images].every(image => image.complete)")
+    images = page.evaluate("[...document.images].map(image => [image.naturalWidth, image.alt])")
     assert all(pixels and description for pixels, description in images)
     ids = page.evaluate("[...document.querySelectorAll('[id]')].map(element => element.id)")
     assert len(ids) == len(set(ids))

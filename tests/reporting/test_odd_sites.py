@@ -4,13 +4,13 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from stagesurv.reporting.document import Figure, Table
+from stagesurv.reporting.document import Figure, Notice, Table
 from stagesurv.reporting.published import Published
 from stagesurv.settings.report import Publication, ReportSettings
 from stagesurv.studies.populations import nation
 from tests.annual.nations import Registry, rows_of
 from tests.reporting.editions import publish
-from tests.reporting.test_site_pages import of_kind, section, table, told
+from tests.reporting.test_site_pages import most_pages, of_kind, section, table, told
 
 SITES = ["Colon", "Lung", "Bone"]
 
@@ -82,6 +82,24 @@ def test_figures_of_only_some_years_say_so_with_the_variables_label(report):
     assert note in of_kind(stage, Figure)[0].caption
     rows = [row for row in of_kind(stage, Table)[-1].rows if row.cells[0].text == "III"]
     assert [note in row.cells[1].notes for row in rows] == [True, True]
+
+
+def test_what_was_not_recorded_is_said_beside_the_figures_that_it_bears_on(report):
+    lung, bone = (section(report, name) for name in ("Lung", "Bone"))
+    assert of_kind(lung, Notice) == lung.sections[0].blocks[:1]
+    assert lung.sections[0].blocks[0].text.startswith("2013–2017: Figures by extent are of 2016")
+    assert any("never recorded" in own.text for own in bone.blocks if isinstance(own, Notice))
+
+
+def test_a_site_with_many_notes_keeps_to_three_pages_in_french(tmp_path):
+    cases = nation.simulate(24_000, seed=2).cases.astype({"stage": str})
+    cases = cases.query("site == 'Lung' and diagnosis_date < '2022'").copy()
+    cases.loc[cases["diagnosis_date"] < "2011", "stage"] = "Unknown"
+    asked = {"stage": "stage", "region": "region", "imputation": {"m": 2}}
+    publish(
+        tmp_path, list(Registry(cases).report(levels=["Lung"], **asked).values()), language="fr"
+    )
+    assert most_pages(tmp_path / "report") == 3
 
 
 def test_only_the_column_that_is_imputed_is_called_so(report):

@@ -8,7 +8,7 @@ import pandas as pd
 import pypdf
 import pytest
 
-from stagesurv.reporting.document import Bullets, Figure, Notice, Section, Table, walk
+from stagesurv.reporting.document import Bullets, Cell, Figure, Notice, Row, Section, Table, walk
 from stagesurv.reporting.gathered.estimates import ALL, Estimates
 from stagesurv.reporting.language import speaking
 from stagesurv.reporting.published import Published
@@ -69,13 +69,17 @@ def shown(results, **keys):
     return f"{100 * rows.sort_values('missing_data')['estimate'].iloc[-1]:.1f}"
 
 
+def most_pages(folder):
+    reader = pypdf.PdfReader(folder / "report.pdf")
+    starts = [reader.get_destination_page_number(own) for own in reader.outline if "/Title" in own]
+    return max(np.diff(starts))
+
+
 def test_it_runs_by_site_in_a_few_pages(report):
     folder, document = report
     titles = [own.title for own in document.sections]
     assert titles == ["Summary", *SITES, "Data quality", "Methods"]
-    reader = pypdf.PdfReader(folder / "report.pdf")
-    starts = [reader.get_destination_page_number(own) for own in reader.outline if "/Title" in own]
-    assert max(np.diff(starts)) <= 3
+    assert most_pages(folder) <= 3
     colon = section(document, "Colon")
     assert [own.title for own in colon.sections] == ["By stage", "By age group and region"]
 
@@ -180,6 +184,18 @@ def test_word_has_styles_header_rows_and_numbered_captions(report):
     used = set(body.xpath(".//w:pStyle/@w:val | .//w:rStyle/@w:val | .//w:tblStyle/@w:val"))
     assert used <= {own.style_id for own in file.styles}
     assert not body.xpath(".//w:rPr/*[not(self::w:rStyle)]")
+    note = "w:p[w:pPr/w:pStyle/@w:val = 'Note']"
+    followed = body.xpath(f"{note}[following-sibling::*[1]/self::{note}]")
+    assert followed
+    assert all(own.pPr.keepNext_val for own in followed)
+
+
+def test_a_withheld_value_does_not_widen_its_column():
+    def widths(*others):
+        cells = [Cell("71.1", True, ["61.7", "78.9"]), *others]
+        return Table("", ["Stage", "5 years"], [Row([Cell("I"), own]) for own in cells]).widths()
+
+    assert widths(Cell("withheld", True, notes=["Too few."])) == widths()
 
 
 def test_a_site_is_laid_out_from_views_of_any_variable_beside_plain_analyses(registry, tmp_path):

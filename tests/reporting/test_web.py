@@ -9,6 +9,8 @@ import pytest
 from playwright.sync_api import sync_playwright
 
 from stagesurv.reporting.chapter import write_chapter
+from stagesurv.reporting.document import Cell, Document, Row, Section, Table
+from stagesurv.reporting.formats.html import Website
 from stagesurv.reporting.report import write_report
 from stagesurv.settings.report import ReportSettings
 from stagesurv.studies.populations import simulate_population
@@ -144,13 +146,14 @@ def test_choosing_downloading_and_sharing(browser, annual, width):
 
 def test_intervals_by_pointing_and_by_keyboard(browser, annual):
     rows = published(annual, site="Colon", standard="icss1").sort_values("period")
-    tooltip = "Chart.getChart('chart').tooltip.body.flatMap(own => own.lines).join(' ')"
+    tooltip = "(Chart.getChart('chart').tooltip.body ?? []).flatMap(own => own.lines).join(' ')"
     with visiting(browser, annual, "explorer.html#site=Colon") as page:
         dot = page.evaluate("Chart.getChart('chart').getDatasetMeta(0).data[1].getCenterPoint()")
         page.hover("#chart", position=dot)
-        page.wait_for_function("() => Chart.getChart('chart').tooltip.opacity")
-        assert as_shown(rows.iloc[1])[1] in page.evaluate(tooltip)
+        # The chart answers the mouse in a later frame.
+        page.wait_for_function(f"text => {tooltip}.includes(text)", arg=as_shown(rows.iloc[1])[1])
         page.mouse.move(0, 0)
+        page.wait_for_function("() => !Chart.getChart('chart').tooltip.opacity")
 
         def tab_to(selector):
             for _ in range(30):
@@ -267,6 +270,17 @@ def test_the_pages_are_whole_and_accessible(browser, annual, width):
     assert images > 4
 
 
+def test_a_table_of_five_estimates_needs_no_scrolling_on_a_desktop(browser, tmp_path):
+    counts = [Cell("149,490", True)] * 2
+    row = Row([Cell("All patients"), *counts, *[Cell("96.7", True, ["88.4", "100.5"])] * 5])
+    table = Table("Net survival", ["Sex", "Diagnosed", "Followed", *["5 years"] * 5], [row])
+    Website(
+        Document("Report", [Section("Summary", "summary", [table])]), tmp_path / "a.html"
+    ).write()
+    with visiting(browser, tmp_path, "a.html") as page:
+        assert page.locator(".scroll").evaluate("own => own.scrollWidth - own.clientWidth") == 0
+
+
 def test_a_missing_picture_fails_a_visit(browser, tmp_path):
     (tmp_path / "index.html").write_text('<img src="gone.svg">')
     with (
@@ -280,10 +294,12 @@ def test_a_sites_page_reads_without_javascript(browser, annual):
     row = published(annual, site="Colon", standard="icss1").sort_values("period").iloc[-1]
     with visiting(browser, annual, "index.html", java_script_enabled=False) as page:
         page.locator(".directory").get_by_text("Colon").click()
+        # A click returns before the next page has been read to its end.
+        page.wait_for_url("**/*colon.html")
         assert page.text_content("h1") == "Colon"
         assert as_shown(row)[1] in page.inner_text("main")
         page.get_by_text("Explore these estimates").click()
-        assert page.url.endswith("site=Colon")
+        page.wait_for_url(re.compile(r"explorer\.html#.*site=Colon$"))
         assert "needs JavaScript" in page.inner_text("main")
 
 

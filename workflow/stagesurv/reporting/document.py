@@ -11,10 +11,12 @@ from string import ascii_lowercase
 from typing import Any
 
 from stagesurv.reporting.language import Language, _, current
-from stagesurv.reporting.text import STAR, is_caution, percent
+from stagesurv.reporting.text import NO_VALUE, STAR, WITHHELD, is_caution, percent
 
 # In characters. A longer one wraps.
 LONGEST_ROW_NAME = 24
+# Between columns, in digits.
+LEAST_GAP = 2.4
 
 
 @dataclass
@@ -30,6 +32,11 @@ class Cell:
     link: str = ""
     # A count that the ledger has yet to release (see publication.ledger).
     claim: dict[str, Any] | None = None
+
+    @property
+    def is_absent(self) -> bool:
+        """It has no number to line up, so it may take the room of the others' details too."""
+        return self.text in (NO_VALUE, _(WITHHELD))
 
     @property
     def detail(self) -> str:
@@ -92,15 +99,19 @@ class Table:
         """In digits, what each column's cells need. `stacked` puts details on a second line."""
         letters, widths = self.footnotes, []
         for name, cells in zip(self.columns, self.column_cells, strict=True):
-            marks = [0.7 * len(",".join(letters[note] for note in own.notes)) for own in cells]
-            text, detail = (
-                max((len(getattr(own, part)) for own in cells), default=0)
-                for part in ("text", "detail")
-            )
-            first, second = text + max(marks, default=0), 0.85 * detail
-            word = max(map(len, name.split()), default=0) * 1.1
-            widths.append(max(word, max(first, second) if stacked else first + second))
+            marked = [
+                (own, len(own.text) + 0.7 * len(",".join(letters[note] for note in own.notes)))
+                for own in cells
+            ]
+            first = max((width for own, width in marked if not own.is_absent), default=0)
+            second = 0.85 * max((len(own.detail) for own in cells), default=0)
+            alone = [width for _own, width in marked] + [1.1 * len(own) for own in name.split()]
+            widths.append(max([*alone, second if stacked else first + second]))
         return [min(widths[0], LONGEST_ROW_NAME), *widths[1:]]
+
+    def is_wider_than(self, digits: float) -> bool:
+        """If so, its details go under their numbers."""
+        return sum(self.widths()) + LEAST_GAP * len(self.columns) > digits
 
 
 @dataclass

@@ -8,6 +8,7 @@ from typing import Any
 import typst
 
 from stagesurv.reporting.document import (
+    LEAST_GAP,
     Block,
     Cell,
     Document,
@@ -25,7 +26,7 @@ from stagesurv.reporting.text import WITHHELD, plain
 TEMPLATE = Path(__file__).parent / "templates" / "document.typ"
 PAPERS = {"a4": "a4", "letter": "us-letter"}
 # In points.
-TEXT_WIDTH, DIGIT, LEAST_GAP, WIDEST_HEADING = 476, 4.2, 10, 84
+TEXT_WIDTH, DIGIT, WIDEST_HEADING = 476, 4.2, 84
 # A longer run of letters than this may not fit its column, so it may be broken.
 UNBROKEN = re.compile(r"[^\s\u200b]{22,}")
 
@@ -81,12 +82,13 @@ def _table(table: Table, anchors: set[str]) -> dict[str, Any]:
     def marks(cell: Cell) -> str:
         return ",".join(letters[note] for note in cell.notes)
 
-    def cell_of(cell: Cell) -> list[str]:
-        return [_breakable(cell.text), marks(cell), cell.detail, cell.link * (cell.link in anchors)]
+    def cell_of(cell: Cell) -> list[str | bool]:
+        link = cell.link * (cell.link in anchors)
+        return [_breakable(cell.text), marks(cell), cell.detail, link, cell.is_absent]
 
-    stacked = DIGIT * sum(table.widths()) + LEAST_GAP * count > TEXT_WIDTH
+    stacked = table.is_wider_than(TEXT_WIDTH / DIGIT)
     widths = [DIGIT * own for own in table.widths(stacked=stacked)]
-    spare = TEXT_WIDTH - sum(widths) - LEAST_GAP * count
+    spare = TEXT_WIDTH - sum(widths) - DIGIT * LEAST_GAP * count
     # A long heading takes what room there is to fit on two lines.
     wanted = [
         max(min(DIGIT * (len(name) / 2 + 3), WIDEST_HEADING) - width, 0.1)
@@ -94,7 +96,7 @@ def _table(table: Table, anchors: set[str]) -> dict[str, Any]:
         else 0
         for name, width, is_numeric in zip(table.columns, widths, numeric, strict=True)
     ]
-    granted = min(max(spare - 4 * count, 0) / (sum(wanted) or 1), 1)
+    granted = min(max(spare, 0) / (sum(wanted) or 1), 1)
     wraps = [more and width + granted * more for width, more in zip(widths, wanted, strict=True)]
     spare = (spare - granted * sum(wanted)) / count
     return {
@@ -106,12 +108,12 @@ def _table(table: Table, anchors: set[str]) -> dict[str, Any]:
         "spanners": [[_breakable(name), span] for name, span in table.spanners],
         "numeric": numeric,
         "rooms": [
-            detail and detail + max(len(marks(cell)) for cell in cells)
+            detail and detail + max(len(marks(cell)) for cell in cells if not cell.is_absent)
             for detail, cells in zip(table.detail_widths, table.column_cells, strict=True)
         ],
         "wraps": wraps,
         "stacked": stacked,
-        "gap": min(max(spare + 2, 2), 26),
+        "gap": min(max(spare + (6 if stacked else 2), 2), 26),
         "rows": [{"strong": r.strong, "cells": list(map(cell_of, r.cells))} for r in table.rows],
         "footnotes": [[letter, _breakable(note)] for note, letter in letters.items()],
     }

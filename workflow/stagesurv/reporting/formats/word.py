@@ -131,8 +131,9 @@ class _Writer:
             picture = run.add_picture(str(self.folder / f"{block.path}.png"), width=Pt(width))
             picture._inline.attrib.update({"distL": "0", "distR": "0"})
             picture._inline.docPr.set("descr", plain(block.description))
-        for note in notes:
-            self._add(_paragraph("Note", note))
+        # The last note has the cautions, which must stay on their numbers' page.
+        for place, note in enumerate(notes, start=1):
+            self._add(_paragraph("Note", note, "<w:keepNext/>" * (place < len(notes))))
 
     def _add(self, xml: str) -> None:
         self.end.addprevious(parse_xml(_declared(xml)))

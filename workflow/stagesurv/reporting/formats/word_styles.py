@@ -65,6 +65,7 @@ def define_styles(styles: Any, language: str) -> None:
         spacing.space_before, spacing.space_after, spacing.line_spacing = Pt(before), Pt(after), 1
         spacing.alignment = ALIGNED.get(name)
         spacing.keep_with_next = name in KEPT_WITH_NEXT or name.startswith("Heading")
+    styles["Note"].paragraph_format.keep_together = True
     shade = parse_xml(f'<w:shd {nsdecls("w")} w:val="clear" w:color="auto" w:fill="FDF6E7"/>')
     styles["Caution"].element.pPr.find(qn("w:spacing")).addprevious(shade)
     interval = styles.add_style("Interval", WD_STYLE_TYPE.CHARACTER).font

@@ -1,7 +1,5 @@
 """A site's own pages, laid out from its views."""
 
-from collections.abc import Iterator
-
 from stagesurv.analysis.gathering.stages import STANDARDISED
 from stagesurv.reporting.document import Block, Bullets, Notice, Paragraph, Section, Table
 from stagesurv.reporting.exhibits import Gallery, caption
@@ -35,7 +33,10 @@ def pages(site: Estimates, gallery: Gallery) -> list[Block]:
         return [*blocks, Paragraph(_("No analysis gives estimates over time."))]
     told, (first, *others) = list(sentences(site)), site.views
     blocks += [Bullets(told)] * bool(told)
-    blocks += [*site_cautions(site.analysis), *map(Notice, _unrecorded(site))]
+    shown = {site.variable(name) for own in others for name in own.others}
+    unrecorded = _unrecorded(site)
+    blocks += site_cautions(site.analysis)
+    blocks += [own for variable, own in unrecorded.items() if variable not in shown]
     blocks += [*last_period(site, first), *_figure(site, [first], gallery, 0)]
     blocks += [*over_time(site, first), *_other_tables(site, first)]
     # A view of every period fills a figure. Those of the last period alone go two to a figure.
@@ -45,10 +46,12 @@ def pages(site: Estimates, gallery: Gallery) -> list[Block]:
         led = site.of(views[0])
         tables = [t for own in views for t in (*last_period(led, own), *over_time(led, own))]
         tables += [table for own in views for table in _other_tables(site, own)]
-        title = capitalised(site.by(name for own in views for name in own.others).strip())
+        columns = [name for own in views for name in own.others]
+        title = capitalised(site.by(columns).strip())
+        notices = [unrecorded[v] for v in map(site.variable, columns) if v in unrecorded]
         anchor = f"view{site.views.index(views[0])}-{site.analysis.name}"
         figures = _figure(led, views, gallery, site.views.index(views[0])) if led.is_timed else []
-        blocks.append(Section(title, anchor, [*figures, *tables]))
+        blocks.append(Section(title, anchor, [*notices, *figures, *tables]))
     return blocks
 
 
@@ -91,12 +94,16 @@ def _who(site: Estimates) -> str:
     return plain(caption(*parts))
 
 
-def _unrecorded(site: Estimates) -> Iterator[str]:
+def _unrecorded(site: Estimates) -> dict[str, Notice]:
+    """For each variable, the periods that have no figures by it, or figures of some years alone."""
     table = site.analysis.results.tables.get("unrecorded")
-    periods: dict[str, list[str]] = {}
+    periods: dict[str, dict[str, list[str]]] = {}
     for own in [] if table is None else table.itertuples():
         variable = site.analysis.labels.variable(own.variable)
         text = _(UNRECORDED[own.why], variable=variable, years=period_title(own.years))
-        periods.setdefault(text, []).extend(filter(None, [period_title(own.period)]))
-    for text, of in periods.items():
-        yield titled(joined(of), text) if of else text
+        of = periods.setdefault(own.variable, {}).setdefault(text, [])
+        of += filter(None, [period_title(own.period)])
+    return {
+        name: Notice(" ".join(titled(joined(of), text) if of else text for text, of in own.items()))
+        for name, own in periods.items()
+    }

@@ -35,13 +35,13 @@
 #let mark(letters) = text(fill: amber, super(typographic: false, size: 0.75em, letters))
 
 #let cell-of(cell, strong: false, room: 0, stacked: false) = {
-  let (value, letters, detail, anchor) = cell
+  let (value, letters, detail, anchor, is-absent) = cell
   if value == doc.withheld { value = text(fill: muted, size: 8pt, style: "italic", value) }
   else if strong { value = text(weight: "bold", value) }
   if anchor != "" { value = link(label(anchor), value) }
   if detail != "" { detail = text(size: 8pt, fill: muted, detail) }
   if letters != "" { letters = mark(letters) }
-  if room == 0 or stacked {
+  if room == 0 or stacked or is-absent {
     value
     letters
     if detail != "" { linebreak(); box(detail) }

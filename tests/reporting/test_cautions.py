@@ -8,6 +8,8 @@ import pytest
 from stagesurv.commands.compare import compare
 from stagesurv.reporting.document import Bullets, Figure, Table, walk
 from stagesurv.reporting.published import Published
+from stagesurv.reporting.quoting import Quoter
+from stagesurv.reporting.wording import MEASURES
 from stagesurv.settings.report import ReportSettings
 from stagesurv.settings.schema import parse
 from tests.reporting.editions import analysed, made_up_patients, publish, save_results
@@ -62,6 +64,17 @@ def test_the_summary_does_not_quote_it_bare(report):
     sentence = blocks_of(report, Bullets)[0].items[0]
     assert re.findall(r"%(\*?) \((\w+)\)", sentence) == [("*", "Localised"), ("", "Distant")]
     assert f"*Caution: {REASON}" in sentence
+
+
+def test_a_sentence_has_one_starred_note_and_explains_survival_above_100():
+    quoter = Quoter(MEASURES["net_survival"])
+    first = quoter.value({"estimate": 1.028, "note": "caution: one reason"})
+    second = quoter.value({"estimate": 0.967, "note": "caution: another"})
+    assert quoter.said(f"from {first} to {second}") == (
+        "From 102.8%* to 96.7%*. Above 100%: these patients died less often than the life table "
+        "expects. *Caution: one reason; another."
+    )
+    assert quoter.said("nothing more") == "Nothing more."
 
 
 def test_figures_and_data_files_carry_it(report):

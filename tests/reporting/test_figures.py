@@ -10,6 +10,7 @@ import pandas as pd
 import pytest
 from PIL import ImageFont
 
+from stagesurv.reporting.exhibits import scale_for
 from stagesurv.reporting.figures.bars import Bars
 from stagesurv.reporting.figures.chart import NARROW, WIDE
 from stagesurv.reporting.figures.dots import Dots
@@ -19,6 +20,7 @@ from stagesurv.reporting.figures.lines import Lines
 from stagesurv.reporting.figures.panels import Panels
 from stagesurv.reporting.figures.style import STAGE_COLOURS, look_of
 from stagesurv.reporting.figures.window import window_diagram
+from stagesurv.reporting.wording import MEASURES
 
 LONG = "Régional, par extension directe et ganglions lymphatiques (Åland, Østfold, Łódź)"
 NAMES = {
@@ -121,3 +123,13 @@ def test_four_stages_stay_apart_for_colour_blind_readers(kind):
     rgb = np.array([list(bytes.fromhex(colour[1:])) for colour in STAGE_COLOURS[:4]]) / 255
     seen = np.clip(rgb**2.2 @ np.transpose(COLOUR_BLINDNESS[kind]), 0, 1) ** (1 / 2.2)
     assert min(np.linalg.norm(one - other) for one, other in combinations(seen, 2)) > 0.2
+
+
+def test_a_curve_that_stays_high_is_not_magnified_until_its_band_is_cut_off():
+    data = tidy(["All"], [""], np.arange(4.0)).assign(
+        value=[100, 98, 96.5, 99], lower=87, upper=104
+    )
+    include = scale_for(MEASURES["net_survival"], data["value"])
+    chart = Lines(data=data, looks={"All": look_of(0)}, x_label="", value_label="", include=include)
+    scale = chart._vertical(data, 6)
+    assert scale.low <= 87 < 104 <= scale.high

@@ -1,5 +1,7 @@
 """What the report says where a site is rare or was staged late, or a view has its own estimator."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -48,7 +50,7 @@ def test_the_opening_does_not_make_a_doubtful_site_an_extreme(results, report):
     assert rows_of(results["annual_report_bone"], period="2018-2022", time=5)["se"].item() > 0.1
     assert next(iter(table(summary, "Net survival (%) by site"))) == "Bone"
     assert "(Colon) to" in told(summary)
-    assert "(Lung). Groups without a reliable estimate are left aside." in told(summary)
+    assert "(Lung). Left aside, with no reliable estimate: Bone." in told(summary)
 
 
 def test_the_opening_says_nothing_of_a_change_that_was_not_tested(registry, tmp_path):
@@ -79,9 +81,17 @@ def test_an_index_of_some_sites_says_so_wherever_it_is(report):
 def test_figures_of_only_some_years_say_so_with_the_variables_label(report):
     stage = section(report, "Lung").sections[0]
     note = "Only of those diagnosed in 2016-2017, when extent was recorded."
-    assert note in of_kind(stage, Figure)[0].caption
-    rows = [row for row in of_kind(stage, Table)[-1].rows if row.cells[0].text == "III"]
-    assert [note in row.cells[1].notes for row in rows] == [True, True]
+    assert f"2013–2017: {note}" in of_kind(stage, Figure)[0].caption
+    rows = of_kind(stage, Table)[-1].rows
+    noted = [row.cells[0].text for row in rows if row.cells[1:] and note in row.cells[1].notes]
+    assert noted[:3] + noted[-4:] == ["I", "II", "III", "I", "II", "III", "IV"]
+
+
+def test_a_range_names_the_stage_that_it_leaves_aside_and_calls_ages_so(report):
+    lung = section(report, "Lung")
+    assert table(lung, "Net survival (%) by extent: ")["IV"]["5 years"].is_absent
+    assert re.search(r"\(III\)\. Left aside, with no reliable estimate: (I+ and )?IV\.", told(lung))
+    assert len(re.findall(r"% \(ages \d\d–\d\d\)", told(lung))) == 2
 
 
 def test_what_was_not_recorded_is_said_beside_the_figures_that_it_bears_on(report):

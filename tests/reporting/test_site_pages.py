@@ -8,7 +8,17 @@ import pandas as pd
 import pypdf
 import pytest
 
-from stagesurv.reporting.document import Bullets, Cell, Figure, Notice, Row, Section, Table, walk
+from stagesurv.reporting.document import (
+    Bullets,
+    Cell,
+    Figure,
+    Notice,
+    Row,
+    Section,
+    Table,
+    to_json,
+    walk,
+)
 from stagesurv.reporting.gathered.estimates import ALL, Estimates
 from stagesurv.reporting.language import speaking
 from stagesurv.reporting.published import Published
@@ -16,7 +26,7 @@ from stagesurv.settings.report import Publication, ReportSettings
 from stagesurv.studies.populations import nation
 from tests.annual.nations import Registry, rows_of
 from tests.reporting.editions import publish
-from tests.reporting.formats import assert_formats_agree, left_in_english
+from tests.reporting.formats import assert_formats_agree, left_in_english, texts_of
 
 SITES = ["Colon", "Prostate", "Brain"]
 
@@ -165,6 +175,7 @@ def test_slopes_and_flags_do_not_rest_on_what_the_report_withholds(results):
 def test_it_is_wholly_translated(results, report, tmp_path):
     french = publish(tmp_path, list(results.values()), language="fr")
     assert left_in_english(report[1], french) == set()
+    assert not re.search(r"\S; ", " ".join(texts_of(to_json(french.sections))))
     with speaking(french.language):
         assert assert_formats_agree(tmp_path / "report")[0] > 500
 

@@ -1,7 +1,7 @@
 """From published rows to the cells of tables and the data of figures."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -22,6 +22,7 @@ from stagesurv.reporting.text import (
     joined,
     number,
     sentence,
+    titled,
 )
 from stagesurv.reporting.wording import Measure, time_title
 
@@ -31,6 +32,8 @@ ABOVE_EVERYONE = N_("Above 100%: these patients died less often than the life ta
 MOST_ESTIMATES = 4
 # Stands for the time of a measure that has none, as NaN cannot be looked up.
 TIMELESS = -1.0
+# In points. A scale of survival spans at least this, so that noise does not look like change.
+LEAST_SPAN = 20
 Record = Mapping[str, Any]
 
 
@@ -44,9 +47,12 @@ def estimate_cell(record: Record | None, measure: Measure) -> Cell:
         number(measure.factor * record[key], measure.decimals)
         for key in ("estimate", "lower", "upper")
     )
-    if measure.start == 100 and record["estimate"] > 1:
-        notes.append(_(ABOVE_EVERYONE))
+    notes += above_notes(record, measure)
     return Cell(text, True, [] if NO_VALUE in limits else limits, notes=notes)
+
+
+def above_notes(record: Record, measure: Measure) -> list[str]:
+    return [_(ABOVE_EVERYONE)] * bool(measure.start == 100 and record["estimate"] > 1)
 
 
 def records_of(analysis: Published, rows: pd.DataFrame) -> dict[tuple[Group, float], Record]:
@@ -139,7 +145,7 @@ def compared_curves(
 def scale_for(measure: Measure, values: pd.Series) -> list[float]:
     """What the scale takes in: all of 0 to 100, unless survival stays too high to be seen so."""
     if measure.start == 100:
-        return [100] if values.min() > 60 else [0, 100]
+        return [100 - LEAST_SPAN if values.min() > 60 else 0, 100]
     return [0]
 
 
@@ -159,7 +165,19 @@ def cautions_caption(data: pd.DataFrame) -> str:
         reasons = [f"({k}) {why}" for k, why in enumerate(reasons, start=1)]
         reasons.append(_("The data file says which holds where."))
     lead = _("Read an estimate that is starred or pale with caution.")
-    return caption(*narrowing_notes(data.get("note", ())), lead * bool(reasons), *reasons)
+    return caption(*_narrowing(data), lead * bool(reasons), *reasons)
+
+
+def _narrowing(data: pd.DataFrame) -> Iterator[str]:
+    """A note that holds for only some of the named places, such as periods, says for which."""
+    places: dict[str, dict[object, None]] = {}
+    for note, own in data.groupby("note", sort=False) if "note" in data else ():
+        for text in narrowing_notes([str(note)]):
+            places.setdefault(text, {}).update(dict.fromkeys(own["x"]))
+    for text, own_places in places.items():
+        names = [own for own in own_places if isinstance(own, str)]
+        is_some = len(names) == len(own_places) < data.dropna(subset="value")["x"].nunique()
+        yield titled(joined(names), text) if is_some else text
 
 
 def caption(*parts: str) -> str:

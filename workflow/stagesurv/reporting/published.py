@@ -19,7 +19,7 @@ from stagesurv.reporting.publication.counts import (
 )
 from stagesurv.reporting.publication.rows import published_rows
 from stagesurv.reporting.publication.rules import Rules
-from stagesurv.reporting.text import capitalised, number
+from stagesurv.reporting.text import capitalised, clauses, number
 from stagesurv.reporting.wording import (
     MISSING_DATA,
     Measure,
@@ -112,7 +112,7 @@ class Published(Named):
         parts = [estimator_title(method.estimator, self.settings)] * estimator
         parts.append(standard_title(method.standard))
         parts += [_(MISSING_DATA[method.missing_data])] * bool(self.imputed_variables)
-        return capitalised("; ".join(parts))
+        return capitalised(clauses(parts))
 
     def flow_cell(self, step: str) -> Cell:
         if self.gathered:

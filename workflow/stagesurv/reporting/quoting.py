@@ -3,22 +3,23 @@
 from collections.abc import Mapping
 
 from stagesurv.publication.support import cautions_in
-from stagesurv.reporting.exhibits import Record
+from stagesurv.reporting.exhibits import Record, above_notes
 from stagesurv.reporting.language import _, filled
-from stagesurv.reporting.notes import caution_notes, narrowing_notes
-from stagesurv.reporting.text import STAR, number, percent, sentence
+from stagesurv.reporting.notes import narrowing_notes, reworded
+from stagesurv.reporting.text import STAR, caution, clauses, number, percent, sentence
 from stagesurv.reporting.wording import Measure, at_time
 
 
 class Quoter:
     def __init__(self, measure: Measure) -> None:
-        self.measure, self.notes = measure, list[str]()
+        self.measure, self.notes, self.remarks = measure, list[str](), list[str]()
 
     def what(self, time: float) -> str:
         return f"{self.measure.name} {at_time(time)}"
 
     def value(self, record: Record) -> str:
         text, unit = self._number(record["estimate"]), self.measure.unit
+        self.remarks += above_notes(record, self.measure)
         return self.starred(
             percent(text) if unit == "%" else f"{text} {unit and _(unit)}".strip(), record
         )
@@ -63,10 +64,12 @@ class Quoter:
 
     def said(self, *sentences: str) -> str:
         """With the cautions of all that was quoted since the last call."""
-        notes, self.notes = self.notes, []
-        starred = (STAR + own for own in caution_notes(notes))
-        told = map(sentence, filter(None, sentences))
-        return " ".join([*told, *narrowing_notes(notes), *starred])
+        told = [*map(sentence, filter(None, sentences)), *narrowing_notes(self.notes)]
+        told += dict.fromkeys(self.remarks)
+        if reasons := cautions_in(self.notes):
+            told.append(STAR + caution(clauses(map(reworded, reasons))))
+        self.notes, self.remarks = [], []
+        return " ".join(told)
 
     def _number(self, value: float) -> str:
         return number(self.measure.factor * value, self.measure.decimals)

@@ -75,6 +75,10 @@ def joined(items: Iterable[str], last: str = "and") -> str:
     return filled(pair, others=", ".join(others), last=final) if others else final
 
 
+def clauses(parts: Iterable[str]) -> str:
+    return _("{first}; {second}", first="", second="").join(parts)
+
+
 def titled(what: str, whose: str) -> str:
     return _("{what}: {whose}", what=what, whose=whose)
 

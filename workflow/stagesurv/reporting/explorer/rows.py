@@ -10,6 +10,7 @@ from stagesurv.reporting.gathered.estimates import APPROACHES
 from stagesurv.reporting.language import _
 from stagesurv.reporting.published import Method, Published
 from stagesurv.reporting.sections.survival import versus_of
+from stagesurv.reporting.text import clauses
 from stagesurv.reporting.wording import MISSING_DATA, estimator_title, standard_title
 
 # The variables' own columns and names in an address must keep clear of these.
@@ -79,8 +80,8 @@ def _labelled(analysis: Published, method: Method, rows: pd.DataFrame) -> pd.Dat
             standard_title(method.standard),
         ]
         how += [_(MISSING_DATA["imputed"])] * (method.missing_data == "imputed")
-        texts = {k: caption("; ".join([*how, _(text)]), versus) for k, text in APPROACHES.items()}
-        said = rows["approach"].map(texts).fillna(caption("; ".join(how), versus))
+        texts = {k: caption(clauses([*how, _(text)]), versus) for k, text in APPROACHES.items()}
+        said = rows["approach"].map(texts).fillna(caption(clauses(how), versus))
         return own.assign(site=rows["site"], period=rows["period"], how=said)
     period = analysis.facts["period"] or ""
     whom = _(APPROACHES[analysis.approaches[0]]) if period else analysis.scope

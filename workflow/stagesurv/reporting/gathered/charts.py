@@ -9,6 +9,7 @@ import pandas as pd
 from stagesurv.analysis.gathering.funnel import Z_95, Z_998, limits
 from stagesurv.reporting.document import Figure
 from stagesurv.reporting.exhibits import (
+    LEAST_SPAN,
     SINCE_DIAGNOSIS,
     Gallery,
     Record,
@@ -32,15 +33,13 @@ from stagesurv.reporting.gathered.estimates import (
     period_title,
 )
 from stagesurv.reporting.language import _
-from stagesurv.reporting.text import joined, number, percent, titled
+from stagesurv.reporting.text import clauses, joined, number, percent, titled
 from stagesurv.reporting.wording import at_time
 from stagesurv.settings.gathering import AGE_GROUP
 
 HEIGHT = 104
 # More lines than this cannot be told apart.
 MOST_LINES = 6
-# In points. A trend's scale spans at least this, so that noise does not look like change.
-LEAST_SPAN = 20
 
 
 @dataclass
@@ -149,7 +148,7 @@ def trend(site: Estimates, groups: list[Cut]) -> Panel:
         periods.setdefault(own["approach"], {})[period_title(own["period"])] = None
     others = [titled(joined(own), _(APPROACHES[k])) for k, own in periods.items() if k != "cohort"]
     title = _("{subject}, over time", subject=_at_time(site, ()))
-    return Panel(title, chart, records, "; ".join(others))
+    return Panel(title, chart, records, clauses(others))
 
 
 def _by_age(site: Estimates, view: View) -> Panel:

@@ -22,7 +22,7 @@ from stagesurv.reporting.language import N_, _
 from stagesurv.reporting.published import Method, Published
 from stagesurv.reporting.sections.summary import main_time
 from stagesurv.reporting.sections.survival import from_diagnosis
-from stagesurv.reporting.text import capitalised, joined
+from stagesurv.reporting.text import capitalised, clauses, joined
 from stagesurv.reporting.wording import ALL_PATIENTS, MISSING_DATA, estimator_title, standard_title
 from stagesurv.results import ESTIMATES
 from stagesurv.settings.gathering import AGE_GROUP
@@ -233,7 +233,7 @@ class Estimates:
         parts += [_(APPROACHES[approaches.pop()])] if len(approaches) == 1 else []
         parts += [standard_title(own["standard"]) for own in known]
         parts += [_(MISSING_DATA["imputed"]) for own in known if own["missing_data"] == "imputed"]
-        return capitalised("; ".join(dict.fromkeys(parts)))
+        return capitalised(clauses(dict.fromkeys(parts)))
 
     def _judged(self, records: Iterable[Record]) -> pd.DataFrame:
         """The results' rows with the report's own verdicts, and without what it withholds."""

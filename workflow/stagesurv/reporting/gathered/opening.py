@@ -15,7 +15,14 @@ from stagesurv.reporting.figures.dots import Dots
 from stagesurv.reporting.figures.style import BLUE, EVERYONE_LOOK, Look
 from stagesurv.reporting.gathered.charts import Panel, figure, trend
 from stagesurv.reporting.gathered.estimates import ALL, SEX, Estimates, View, period_title
-from stagesurv.reporting.gathered.sentences import LEFT_ASIDE, change, headline, is_firm, is_real
+from stagesurv.reporting.gathered.sentences import (
+    MOST_NAMED,
+    change,
+    headline,
+    is_firm,
+    is_real,
+    left_aside,
+)
 from stagesurv.reporting.gathered.tables import last_period, over_time, slope_cell
 from stagesurv.reporting.language import _, filled
 from stagesurv.reporting.published import Method, Published
@@ -26,7 +33,7 @@ from stagesurv.reporting.text import NO_VALUE, capitalised, joined, span, titled
 from stagesurv.reporting.wording import at_time
 from stagesurv.settings.gathering import BY_SITE
 
-MOST_CHANGES, MOST_NAMED = 10, 3
+MOST_CHANGES = 10
 
 
 class Opening:
@@ -72,9 +79,9 @@ class Opening:
         quoter = Quoter(self._lead.shown)
         known = {name.text: record for name, own in self.sites if (record := own.known())}
         firm = {name: own for name, own in known.items() if is_firm(own)}
-        aside = caption(_(LEFT_ASIDE)) * (len(firm) < len(self.sites))
+        aside = left_aside([name.text for name, _own in self.sites if name.text not in firm])
         for text in range_sentence(quoter, firm, self.time):
-            yield f"{text} {aside}".strip()
+            yield caption(text, aside)
         yield from change(self.index) if self.index.lead else ()
         slopes = [slope for _n, own in self.sites if (slope := own.slopes.get((ALL, self.time)))]
         if slopes:

@@ -7,6 +7,7 @@ from stagesurv.reporting.exhibits import Record
 from stagesurv.reporting.gathered.estimates import (
     ALL,
     BEYOND_CHANCE,
+    Cut,
     Estimates,
     View,
     method_of,
@@ -14,12 +15,12 @@ from stagesurv.reporting.gathered.estimates import (
 )
 from stagesurv.reporting.gathered.shares import recorded_cell
 from stagesurv.reporting.gathered.tables import slope_cell
-from stagesurv.reporting.language import N_, _, filled
+from stagesurv.reporting.language import _, filled
 from stagesurv.reporting.quoting import Quoter
 from stagesurv.reporting.text import joined, percent, span, titled, value_of
+from stagesurv.settings.gathering import AGE_GROUP
 
-MOST_ERROR = 0.1
-LEFT_ASIDE = N_("Groups without a reliable estimate are left aside")
+MOST_ERROR, MOST_NAMED = 0.1, 3
 
 
 def sentences(site: Estimates) -> Iterator[str]:
@@ -62,6 +63,13 @@ def is_firm(record: Record) -> bool:
     return bool(record["support"] == PASSED and not is_vague)
 
 
+def left_aside(names: Sequence[str]) -> str:
+    """Named, as the one left aside is often the best or the worst."""
+    if len(names) > MOST_NAMED:
+        return _("Groups without a reliable estimate are left aside")
+    return _("Left aside, with no reliable estimate: {names}", names=joined(names)) if names else ""
+
+
 def is_real(slope: Record | None) -> bool:
     return bool(slope and slope["p_value"] < BEYOND_CHANCE)
 
@@ -83,8 +91,7 @@ def change(site: Estimates) -> Iterator[str]:
 
 
 def _spread(site: Estimates, view: View, *, follows_headline: bool) -> Iterator[str]:
-    groups = site.groups(view)
-    found = {site.name(cut): site.known(cut) for cut in groups}
+    found = {_name(site, cut): site.known(cut) for cut in site.groups(view)}
     known = {name: own for name, own in found.items() if own and is_firm(own)}
     if len(known) < 2:
         return
@@ -94,7 +101,7 @@ def _spread(site: Estimates, view: View, *, follows_headline: bool) -> Iterator[
     if not follows_headline:
         ranged = _("{what} ranged {extremes}", what=quoter.what(site.time), extremes=extremes)
         told = [titled(f"{by}, {period_title(site.last)}", ranged)]
-    told += [_(LEFT_ASIDE)] * (len(known) < len(groups))
+    told.append(left_aside([name for name in found if name not in known]))
     recorded = recorded_cell(site, view, site.last).text
     if value_of(recorded) not in (None, 100):
         text = _(
@@ -104,6 +111,13 @@ def _spread(site: Estimates, view: View, *, follows_headline: bool) -> Iterator[
         )
         told.append(text)
     yield quoter.said(*told)
+
+
+def _name(site: Estimates, cut: Cut) -> str:
+    """After an estimate, a bare range in brackets would be read as its interval."""
+    name = site.name(cut)
+    is_ages = dict(cut).keys() == {AGE_GROUP} and name[-1:].isdigit() and name[0].isdigit()
+    return _("ages {ages}", ages=name) if is_ages else name
 
 
 def _regions(site: Estimates, view: View) -> Iterator[str]:
@@ -127,5 +141,5 @@ def _regions(site: Estimates, view: View) -> Iterator[str]:
     if not told:
         text = _("{by}, no estimate differed from the whole by more than chance explains", by=by)
         told = [text]
-    told += [_(LEFT_ASIDE)] * (len(judged) < len(site.groups(view)))
+    told.append(left_aside([site.name(cut) for cut in site.groups(view) if cut not in judged]))
     yield quoter.said(*told)

@@ -40,16 +40,16 @@ def share_rows(site: Estimates, view: View, periods: list[str], padded: bool) ->
     rest = [Cell("", True)] * padded
     yield heading(_("Share of the patients diagnosed (%)"))
     for cut in site.groups(view):
-        cells = [_share(site, mixes, view.others[0], cut, period) for period in periods]
+        cells = [_share(site, mixes, view, cut, period) for period in periods]
         yield Row([Cell(site.name(cut)), *cells, *rest])
     recorded = [recorded_cell(site, view, period) for period in periods]
     if any(cell.text != NO_VALUE for cell in recorded):
         yield Row([Cell(_("Recorded, not imputed")), *recorded, *rest])
 
 
-def _share(site: Estimates, mixes: Mixes, column: str, cut: Cut, period: str) -> Cell:
+def _share(site: Estimates, mixes: Mixes, view: View, cut: Cut, period: str) -> Cell:
     """Of the cut's own sex, if it has one."""
-    levels = dict(cut)
+    levels, (column,) = dict(cut), view.others
     imputed, recorded = (
         mixes.get((period, kind, levels.get(SEX, EVERYONE)), {})
         for kind in ("imputed", "complete_records")
@@ -57,8 +57,9 @@ def _share(site: Estimates, mixes: Mixes, column: str, cut: Cut, period: str) ->
     if not (own := (imputed or recorded).get(levels[column])):
         return Cell(NO_VALUE, True)
     cell = site.rules.share_cell(round(own["n"], 6), own["of"])
-    estimate = site.chief().get((period, cut, site.time))
-    cell.notes += narrowing_notes([estimate["note"]] if estimate else [])
+    # A withheld estimate has lost its notes, so the period's other stages speak for it.
+    estimates = (site.chief().get((period, stage, site.time)) for stage in site.groups(view))
+    cell.notes += narrowing_notes(estimate["note"] for estimate in estimates if estimate)
     if not imputed and _is_incomplete(site, variable := site.variable(column)):
         name = site.analysis.labels.variable(variable)
         left_out = _("patients with no recorded {variable} are left out", variable=name)

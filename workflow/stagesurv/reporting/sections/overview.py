@@ -11,7 +11,7 @@ from stagesurv.reporting.exhibits import caption
 from stagesurv.reporting.language import N_, _, current, localised
 from stagesurv.reporting.publication.rules import Rules
 from stagesurv.reporting.published import Published
-from stagesurv.reporting.text import NO_VALUE, joined, number, plain, sentence
+from stagesurv.reporting.text import NO_VALUE, clauses, joined, number, plain, sentence
 from stagesurv.reporting.wording import estimator_title
 
 MOST_VARIABLES = 3
@@ -87,7 +87,7 @@ def _estimation(analyses: Sequence[Published]) -> Iterator[str]:
     names = dict.fromkeys(
         estimator_title(own.lead.estimator, own.settings) for own in analyses if own.lead
     )
-    sentences = [_("Method of estimation: {names}.", names="; ".join(names))] if names else []
+    sentences = [_("Method of estimation: {names}.", names=clauses(names))] if names else []
     if any(own.measure == "net_survival" for own in leads):
         sentences.append(
             _(
@@ -149,7 +149,7 @@ def publication_rules(rules: Rules) -> list[Block]:
         for limit, text in limits
         if limit
     ]
-    items = [_("An estimate is withheld for any of these: {reasons}.", reasons="; ".join(broken))]
+    items = [_("An estimate is withheld for any of these: {reasons}.", reasons=clauses(broken))]
     items *= bool(broken)
     if rules.only_cautions() != Rules():
         items.append(_("A star marks an estimate to be read with caution, and a note says why."))

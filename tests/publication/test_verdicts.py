@@ -16,6 +16,7 @@ SOUND = {
     **{"scenario": "main", "standard": "icss1", "stage": "I", "time": 5.0, "versus": ""},
     **{"estimate": 0.5, "se": 0.02, "lower": 0.4, "upper": 0.6, "note": ""},
     **{"n": 700, "deaths": 300, "at_risk": 300, "rise": 0.05, "model_gap_se": 0.01},
+    "smallest_age_group": 2,
 }
 
 

@@ -82,6 +82,12 @@ def test_a_wide_interval_stands_for_the_caution_about_a_small_age_group():
     assert (verdicts == "passed").tolist() == [True, False, False, False, True, False, True]
 
 
+def test_a_verdict_is_the_same_from_the_saved_digits():
+    rows = rows_with(effective_at_risk=[3 - 1e-14, 3, 2.999])
+    verdicts = judge(rows, ["stage"], Thresholds.default()).support
+    assert verdicts.tolist() == ["passed", "passed", "caution"]
+
+
 def test_other_deaths_bear_less_of_other_ages_standing_in():
     rows = rows_with(measure=["crude_cancer", "crude_other"], uninformed_weight=0.3, se=0.05)
     assert judge(rows, ["stage"], Thresholds.default()).support.tolist() == ["passed", "caution"]

@@ -45,7 +45,8 @@ class Evidence:
     def __getitem__(self, column: str) -> Floats:
         if column not in self.rows:
             return np.full(len(self.rows), np.nan)
-        return self.rows[column].to_numpy(float, na_value=np.nan)
+        # The report judges the saved digits, in which 3 less a rounding error is 3.
+        return self.rows[column].to_numpy(float, na_value=np.nan).round(9)
 
     def where(self, column: str, holds: Callable[[str], bool]) -> Mask:
         if column not in self.rows:

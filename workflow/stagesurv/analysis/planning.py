@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from stagesurv.analysis.adapting import Adapter
 from stagesurv.analysis.cohorts import Cohorts, Formed
 from stagesurv.analysis.expansion import check_count, periods_of, place_of
 from stagesurv.analysis.gathering.checks import asked_in_vain, check_gathering
@@ -182,6 +183,8 @@ class _Planner:
             own = (formed.standard or one if one == BY_SITE else one for one in asked)
             return tuple(dict.fromkeys(own) if BY_SITE in asked else own)
 
+        if formed.span or formed.standard:
+            settings = self._adapted(settings, formed, patients, where)
         views = settings.views and {
             name: view.but(
                 standards=view.standards and of_the_site(view.standards),
@@ -197,6 +200,20 @@ class _Planner:
             differences=spelt(settings.differences),
             views=views,
         )
+
+    def _adapted(
+        self, settings: AnalysisSettings, formed: Formed, patients: pd.DataFrame, where: str
+    ) -> AnalysisSettings:
+        def sites() -> Iterator[pd.DataFrame]:
+            for name, own in self.index.units.items():
+                if own.entry == formed.entry:
+                    yield recorded_within(self.cohorts.patients[name], own.within)
+
+        selected = recorded_within(patients, formed.within)
+        adapter = Adapter(selected, sites, self.index.summary, f"{where}: {formed.level}")
+        settings = adapter.adapted(settings)
+        self.doubts += adapter.doubts
+        return settings
 
     def _claim(self, name: str, where: str) -> None:
         # Some file systems do not tell upper from lower case, and tables/<name> is a folder too.

@@ -27,3 +27,13 @@ def test_a_working_file_is_ordinary_parquet(tmp_path):
     (tmp_path / "file").write_bytes(parquet_bytes([frame_part(frame, "a"), frame_part(frame, "b")]))
     pd.testing.assert_frame_equal(Stored(tmp_path / "file").frame("b"), frame)
     assert len(pd.read_parquet(tmp_path / "file")) == 4
+
+
+@pytest.mark.parametrize("sizes", [(0,), (0, 2), (2, 0), (120, 130)])
+def test_each_cohort_keeps_its_levels_even_if_it_has_none(tmp_path, sizes):
+    levels = [pd.Index(map(str, range(size)), dtype=object) for size in sizes]
+    frames = [pd.DataFrame({"stage": pd.Categorical([None, *own], own)}) for own in levels]
+    parts = [frame_part(own, str(k)) for k, own in enumerate(frames)]
+    (tmp_path / "file").write_bytes(parquet_bytes(parts))
+    for k, own in enumerate(frames):
+        pd.testing.assert_frame_equal(Stored(tmp_path / "file").frame(str(k)), own)

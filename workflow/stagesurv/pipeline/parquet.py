@@ -30,6 +30,8 @@ ARRAYS = [field.name for field in fields(Curve) if "ndarray" in str(field.type).
 TEXTS = ("labels", "notes")
 # No label has it: `tidy` clears codes of it.
 SEPARATOR = "\x1f"
+# Codes of one byte then leave room for the levels of a file's other cohorts.
+FEW_LEVELS = 32
 
 
 def parquet_bytes(parts: Iterable[Part]) -> bytearray:
@@ -76,7 +78,14 @@ def read_life_table(folder: Folder) -> LifeTable:
 
 
 def frame_part(frame: pd.DataFrame, name: str = "", about: Any = None) -> Part:
-    return name, pa.Table.from_pandas(frame, preserve_index=False, nthreads=1), about
+    table = pa.Table.from_pandas(frame, preserve_index=False, nthreads=1)
+    for place, column in enumerate(table.column_names):
+        if isinstance(kind := frame[column].dtype, pd.CategoricalDtype):
+            # Parquet keeps levels only of text, and with none Arrow cannot tell that they are.
+            codes = pa.int8() if len(kind.categories) <= FEW_LEVELS else pa.int32()
+            stored = pa.dictionary(codes, pa.string(), kind.ordered)
+            table = table.set_column(place, column, table[column].cast(stored))
+    return name, table, about
 
 
 def frame_parts(frames: Iterable[tuple[str, pd.DataFrame]]) -> Iterator[Part]:

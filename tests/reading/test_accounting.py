@@ -261,3 +261,9 @@ def test_a_doubt_publishes_no_value_or_row(folder):
     public = " ".join(d.place + d.problem + d.cure for d in doubts)
     assert "Regoinal" not in public
     assert not any(map(str.isdigit, public))
+
+
+def test_a_status_that_takes_other_deaths_for_life(folder):
+    alive = "Alive or dead of other cause"
+    folder.write(folder.cases.assign(status=np.where(folder.cases.status == "Dead", "Dead", alive)))
+    assert "deaths are not counted" in folder.doubts(status={"dead": ["Dead"], "alive": [alive]})

@@ -122,3 +122,33 @@ def test_completed_units_get_a_half(folder):
     units = {"age": "completed_years", "follow_up": "completed_months"}
     patient = folder.ingest(columns=roles, units=units).cases.iloc[0]
     assert (patient.age, patient.follow_up) == (67.5, 0.5 / 12)
+
+
+@pytest.mark.parametrize("spelling", ["%b-%y", "%Ym%-m"])
+def test_months_are_filled_alike_however_they_are_written(folder, spelling):
+    """A birth in Jan-18 is first read as after the diagnosis, and must not move that."""
+    dates = {"partial": "midpoint", "two_digit_years_until": 2026}
+    rewritten(folder, lambda own: own.dt.strftime("%Y-%m"))
+    folder.clean = folder.estimates(dates=dates)
+    rewritten(folder, lambda own: own.dt.strftime(spelling))
+    folder.assert_same(dates=dates)
+
+
+@pytest.mark.parametrize(
+    ("name", "spelling", "every", "doubt"),
+    [
+        ("diagnosis_date", "%Y-01-01", 1, "dates are on 1 January"),
+        ("diagnosis_date", "%Y-01-01", 10, "dates are on 1 January"),
+        ("diagnosis_date", "%Y-%m-01", 1, "dates are a month's first day"),
+        ("birth_date", "%Y-01-01", 1, "dates are on 1 January"),
+        ("exit_date", "%Y-12-31", 1, "deaths are on 31 December"),
+        ("birth_date", "%Y-01-01", 10, None),
+        ("birth_date", "%Y-%m-01", 1, None),
+        ("birth_date", "%Y-07-01", 1, None),
+    ],
+)
+def test_whole_dates_that_stand_for_a_year_or_month(folder, name, spelling, every, doubt):
+    dates = folder.cases[name]
+    filled = dates.astype(str).mask(dates.index % every == 0, dates.dt.strftime(spelling))
+    folder.write(folder.cases.assign(**{name: filled}))
+    assert doubt in folder.doubts() if doubt else not folder.doubts()

@@ -26,6 +26,7 @@ from stagesurv.reading.records import Records, read_records, wanted_columns
 from stagesurv.reading.table import Column, Request, Table
 from stagesurv.settings.registry import DateParts, Registry, Variable
 
+TAKEN_NAMES = (*PATIENT_COLUMNS, *WORKING_COLUMNS, "row", "diagnosed")
 NEEDED_ROLES = (
     ("sex",),
     ("age", "birth_date"),
@@ -182,7 +183,7 @@ def _setting_problems(settings: Registry) -> Iterator[str]:
             yield f"registry.status: the key {key!r} is missing. List the codes that mean it."
     for name, own in settings.variables.items():
         key = f"registry.variables.{name}"
-        if name != "sex" and name in (*PATIENT_COLUMNS, *WORKING_COLUMNS, "row", "diagnosed"):
+        if name != "sex" and name in TAKEN_NAMES:
             yield f"{key}: that name is taken. Choose another, as in my_{name}: {{column: {name}}}."
         stray = [
             key for key in ("labels", "levels", "other", "recode", "instead") if getattr(own, key)

@@ -12,7 +12,8 @@ MID_MONTH, MID_YEAR = 14, 181
 def fill_diagnosis(diagnosis: Span, birth: Span | None, exit_: Span | None) -> Floats:
     first, last = diagnosis.first, diagnosis.last
     if birth is not None:
-        first = np.fmin(np.fmax(first, birth.first), last)
+        # A later birth is a century earlier, or impossible.
+        first = np.where(birth.first <= last, np.maximum(first, birth.first), first)
     if exit_ is None:
         return _middle(diagnosis, first, last)
     # A day is left for follow-up wherever there is room for one.
@@ -28,7 +29,8 @@ def fill_exit(exit_: Span, diagnosis: Floats) -> Floats:
 
 
 def fill_birth(birth: Span, diagnosis: Floats) -> Floats:
-    days = _middle(birth, birth.first, np.maximum(np.fmin(birth.last, diagnosis), birth.first))
+    last = np.where(birth.first <= diagnosis, np.minimum(birth.last, diagnosis), birth.last)
+    days = _middle(birth, birth.first, last)
     if birth.is_short:
         late = days > diagnosis
         dates = days[late].astype(np.int64).astype("M8[D]")

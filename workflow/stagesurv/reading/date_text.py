@@ -30,6 +30,7 @@ MONTH_AND_YEAR = r"\d\d?\.(19|20)\d\d"
 PLACEHOLDER = r"-?(0+|8+|9+)|-1"
 YEAR_FIRST = r"(18|19|20)\d\d(0\d|1[0-2]|99)(\d\d)?"
 ISO = re.compile(r"(\d{4})-(\d\d)-(\d\d)")
+STATA_MONTH = re.compile(r"(\d{4})[mM](\d\d?)")
 UNKNOWN_PART = re.compile(r"(?i)(?<![^\W\d])(xx|uu|unk?|nk|\?\?)(?![^\W\d])")
 # English, and where they differ German, French, Spanish, Italian, Dutch and Nordic.
 MONTHS = (
@@ -141,6 +142,8 @@ def _split(text: str, packed_order: str | None) -> Written | None:
     """Without `packed_order`, a run of digits has its year first, in four."""
     if iso := ISO.fullmatch(text):
         return Written((iso[1], iso[2], iso[3]), "ymd")
+    if monthly := STATA_MONTH.fullmatch(text):
+        return Written((monthly[1], monthly[2], ""), "ymd")
     text = UNKNOWN_PART.sub("99", text)
     if text.isdecimal():
         if packed_order and 5 <= len(text) <= 8:

@@ -20,7 +20,7 @@ UNKNOWN_STATUS = "unknown vital status"
 SWAP = "Swap dead and alive in registry.status."
 SAYS_ALIVE = re.compile(r"(alive|living|not (dead|deceased))\b(?!.*\b(dead|died))")
 SAYS_LOST = re.compile(r"(censored|emigrated|lost)\b(?!.*\b(dead|died))")
-SAYS_DEAD = re.compile(r"(dead|died|deceased)\b")
+SAYS_DEAD = re.compile(r"((alive|living|censored),? or )?(dead|died|deceased)\b")
 NO_CAUSE = re.compile(r"none|nil|not applicable|r ?9[689]([., ]?\d)?|799[.,]?9?")
 # Fewer rows than this show nothing about a column as a whole.
 ENOUGH = 20

@@ -23,6 +23,8 @@ OTHERWISE = "delimited"
 def read_table(path: Path, request: Request) -> Table:
     with path.open("rb") as file:
         start = file.read(16)
+    if start.startswith(b"PK") and path.suffix.lower() == ".zip":
+        raise InputError(f"{path.name}: is a zip archive. Unpack it, and give the file inside.")
     by_start = [name for name, (starts, _) in FORMATS.items() if start.startswith(starts)]
     by_ending = [name for name, (_, endings) in FORMATS.items() if path.suffix.lower() in endings]
     module = importlib.import_module(f"{__name__}.{[*by_start, *by_ending, OTHERWISE][0]}")

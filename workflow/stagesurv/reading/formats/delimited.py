@@ -78,6 +78,9 @@ def _header(rows: list[list[str]], delimiter: str, request: Request) -> tuple[tu
         return found
     runs = zip(rows, [*rows[1:], []], strict=True)
     header = find_header([row * (len(row) == len(after) == usual) for row, after in runs], request)
+    # R's write.table has no name for its row names.
+    if header[1] == 1 and len(rows[0]) == usual - 1 and rows[1][0].isdecimal():
+        return header[0], 0
     return header if header[0][1] else found
 
 

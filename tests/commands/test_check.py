@@ -111,3 +111,12 @@ def test_alike_doubts_are_merged_and_many_summarised():
     lines = doubt_lines([Doubt("a", f"Site {k} has too few.", "Join them.") for k in range(50)])
     assert len(lines) == 5
     assert "47 more" in lines[-1]
+
+
+def test_a_level_for_unknown_is_a_doubt_if_it_was_to_be_imputed(desk):
+    desk.draft(desk.cases[["sex", "birth_date", "diagnosis_date", "exit_date", "status", "stage"]])
+    stage = {"levels": ["Localised", "Regional", "Distant", "Unknown"]}
+    desk.edit(lambda config: config["registry"]["variables"].update(stage=stage))
+    assert "'Unknown' is listed as a level, so its patients are not" in desk.command("check")[1]
+    desk.edit(lambda config: config["analyses"]["survival"].pop("imputation"))
+    assert "No problems found" in desk.command("check")[1]

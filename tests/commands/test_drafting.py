@@ -280,3 +280,11 @@ def test_of_two_columns_the_more_exact_is_taken_and_the_other_named(desk):
     )["columns"]
     assert (roles["diagnosis_date"], roles["age"]) == ("diagdat", "age_in_yrs")
     assert desk.mark("status: status").endswith("or is it dead?")
+
+
+def test_a_basis_of_diagnosis_in_words_and_a_column_of_other_deaths_are_marked(desk):
+    basis = np.where(desk.cases.id % 30 == 0, "Death certificate only", "Histology")
+    registry = desk.draft(without=["status"], basis=basis, died=desk.dead * 1, died_other=0)
+    rule = registry["rules"]["death_certificate_only"]
+    assert rule == {"column": "basis", "values": ["Death certificate only"]}
+    assert "also those in died_other" in desk.mark("status: died")

@@ -13,10 +13,11 @@ from typing import Any
 import numpy as np
 
 from stagesurv.arrays import Mask
-from stagesurv.columns import DAYS_PER_YEAR, PATIENT_COLUMNS, WORKING_COLUMNS
+from stagesurv.columns import DAYS_PER_YEAR
 from stagesurv.commands.draft_lines import UNKNOWN, line
 from stagesurv.commands.drafting_annual import CODES, OF_PRESETS, annual_lines, site_variables
 from stagesurv.commands.drafting_levels import (
+    basis_lines,
     behaviour_line,
     flag_lines,
     sex_lines,
@@ -28,6 +29,7 @@ from stagesurv.commands.drafting_status import cause_lines, status_line
 from stagesurv.commands.drafting_times import Times
 from stagesurv.commands.guessing import candidates, find_role, numbers_in, plain_name, values_in
 from stagesurv.errors import InputError
+from stagesurv.reading.cases import TAKEN_NAMES
 from stagesurv.reading.conditions import FLAGGED
 from stagesurv.reading.formats import read_table
 from stagesurv.reading.numbers import has_no_value
@@ -195,6 +197,8 @@ class _Registry:
             )
             if not role.endswith("_date") and (others := rivals[role][1:]):
                 doubt += f"; or is it {' or '.join(own.name for own in others[:3])}?"
+            if role == "status" and column and (other := find_role(self.left, "other_death")[0]):
+                doubt, is_sure = f"it must count every death, also those in {other.name}", False
             yield role, column, "" if is_sure else doubt
 
     def _take_exit(self) -> tuple[Column | None, bool]:
@@ -252,7 +256,7 @@ class _Registry:
                 values_in(self.table, column) is None and numbers_in(self.table, column) is not None
             )
             settings = {"type": "number"} if is_number else {}
-            if (name := column.name) in (*PATIENT_COLUMNS, *WORKING_COLUMNS, *self.annual.values()):
+            if (name := column.name) in (*TAKEN_NAMES, *self.annual.values()):
                 name, settings = f"my_{name}", {"column": name} | settings
             yield f"    {'' if name in self.strata else '# '}{line(0, name, settings)}"
 
@@ -271,7 +275,10 @@ class _Registry:
         rules = [] if self.is_of_children else [_age_rule(who)]
         for rule in FLAGGED:
             flag = find_role(self.left, rule)[0]
-            rules += flag_lines(self.table, rule, flag) if flag else []
+            if flag:
+                rules += flag_lines(self.table, rule, flag)
+            elif rule == "death_certificate_only":
+                rules += basis_lines(self.table, self.left)
         if exit_date and (~dead).any() and has_no_value(exit_date)[~dead].mean() > 0.5:
             doubt = f"the living have no {exit_date.name}: give the day when follow-up closed"
             rules.append(line(2, "living_exit_date", UNKNOWN, doubt))

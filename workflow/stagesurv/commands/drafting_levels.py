@@ -1,7 +1,7 @@
 """The lines of a draft for sex, stage, behaviour and flags."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -20,6 +20,7 @@ NOT_KNOWN = (
 UNKNOWN_CODES = r"(stage )?x|u|-|-1|9|99|999|not applicable|unclassified"
 ANY_UNKNOWN = f"{NOT_KNOWN}|{UNKNOWN_CODES}"
 NOT_INVASIVE = r".*(in.?situ|benign|non.?invasive).*"
+CERTIFICATE_ONLY = r"(\d+\W+)?(dco|death cert\w* only)\b.*"
 STAGE_WORDS = ("lo[ck]al", "region", "distant|metast")
 PLAIN_STAGE = r"locali[sz]ed|regional|distant|(stage )?(iv|i{1,3})[abc]?|stage [1-4][abc]?"
 PLAIN_SEX = r"m|males?|man|men|f|females?|woman|women"
@@ -110,6 +111,16 @@ def flag_lines(table: Table, rule: str, column: Column) -> Iterator[str]:
     if 0 < sum(rows[value].mean() for value in values) < 0.3:
         doubt = f"{', '.join(values)} in {column.name} is excluded as {FLAGGED[rule]}"
         yield line(2, rule, {"column": column.name, "values": values}, doubt)
+
+
+def basis_lines(table: Table, columns: Sequence[Column]) -> Iterator[str]:
+    """For a file without such a flag, whose basis of diagnosis says it in words."""
+    rule = "death_certificate_only"
+    for column in columns:
+        if values := like(CERTIFICATE_ONLY, values_in(table, column) or []):
+            doubt = f"{', '.join(values)} in {column.name} is excluded"
+            yield line(2, rule, {"column": column.name, "values": values}, doubt)
+            return
 
 
 def _stage_rank(level: str) -> tuple[int, list[tuple[int, str]]]:

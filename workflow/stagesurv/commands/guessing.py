@@ -38,6 +38,7 @@ NAMES = {
         r"(vital_?)?status|dead|died|alive|vit_sta",
         r"(?!.*(date|cause|marital)).*(stat(us)?\b|status|vital|event|death|dead|alive|censor).*",
     ),
+    "other_death": (r"(dead|died|death)_?other", r"(?=.*(other|non_?ca)).*(dead|died|death).*"),
     "cause": (r"cause(_of_death)?|cod", r".*cause.*"),
     "stage": (r"(summary_)?stage", r".*stag.*|stadium"),
     "death_certificate_only": (r"dco|death_certificate_only", r"(.*_)?dco(_.*)?"),

@@ -228,6 +228,13 @@ class AnalysisSettings(Settings, frozen=True, kw_only=True):
         return round(float(max(ends)), TIME_DECIMALS)
 
     @property
+    def to_impute(self) -> tuple[str, ...]:
+        """Those named, or else the groups' variables, whether or not any value is missing."""
+        if not self.imputation:
+            return ()
+        return tuple(self.by if self.imputation.variables is None else self.imputation.variables)
+
+    @property
     def horizon(self) -> float:
         """Where follow-up is cut."""
         return round(float(self.max_follow_up or self.last_time), TIME_DECIMALS)

@@ -1,0 +1,20 @@
+"""A level for unknown, listed in a config that asks for the variable to be imputed."""
+
+from collections.abc import Iterator
+
+from stagesurv.analysis.plan import Plan
+from stagesurv.errors import Doubt, listed
+from stagesurv.pipeline.run import Run
+from stagesurv.reading.spelling import means_unknown
+
+
+def unknown_level_doubts(run: Run, plan: Plan) -> Iterator[Doubt]:
+    asked = {name for own in plan.analyses.values() for name in own.settings.to_impute}
+    for name, variable in run.config.registry.variables.items():
+        if name in asked and (unknown := [own for own in variable.levels if means_unknown(own)]):
+            yield Doubt(
+                f"registry.variables.{name}.levels",
+                f"{listed(unknown)} is listed as a level, so its patients are not imputed.",
+                f"Move it to registry.variables.{name}.missing. If it is meant as a level, name "
+                "what is to be imputed under imputation.variables.",
+            )

@@ -46,6 +46,8 @@ def rates(change):
     ("patients", "table", "message"),
     [
         ({"diagnosis_date": lambda p: p.diagnosis_date.dt.year}, None, "only a year. Give whole"),
+        ({"diagnosis_date": lambda p: pd.to_datetime(p.diagnosis_date.dt.year)}, None, "1970"),
+        ({"cause": "C18"}, None, "Recode or rename the column"),
         ({"follow_up": lambda p: (p.follow_up * 12).clip(upper=120)}, None, "fits months"),
         ({"follow_up": lambda p: pd.to_timedelta(p.follow_up, "D")}, None, "number of years"),
         ({"dead": lambda p: ~p.dead}, None, "True for the dead"),
@@ -74,8 +76,10 @@ def with_level(level):
 @pytest.mark.parametrize(
     ("patients", "table", "message"),
     [
-        ({"diagnosis_date": new_year}, None, "Every date is 1 January"),
+        ({"diagnosis_date": new_year}, None, "on 1 January.*give 1 July"),
         ({"age": lambda p: p.age // 5 * 5}, None, "multiple of five"),
+        ({"risk_entry": lambda p: p.follow_up / 2}, None, "the same `window`"),
+        ({"sex": 1}, lambda t: t.assign(sex=(t.sex == "Female") * 1), "are like women's"),
         (with_level("Unknown"), None, "column 'stage'.*NaN"),
         (with_level("distant "), None, "spellings of one"),
         (None, lambda t: t[t.year < 2008], "after the life table's last year"),
@@ -97,12 +101,34 @@ def test_doubts_are_warnings_at_the_callers_line(sound, patients, table, message
         ({"diagnosis_date": lambda p: p.diagnosis_date.dt.strftime("%d/%m/%Y")}, None),
         ({"diagnosis_date": lambda p: p.diagnosis_date.dt.date}, None),
         ({"diagnosis_date": lambda p: p.diagnosis_date.dt.tz_localize("Asia/Tokyo")}, None),
+        ({"diagnosis_date": lambda p: p.diagnosis_date.astype("date32[pyarrow]")}, None),
+        ({"cause": lambda p: np.where(p.dead, "other", "")}, None),
         ({"dead": lambda p: p.dead.astype("Int8"), "age": lambda p: p.age.astype("Float64")}, None),
         (None, lambda t: t.assign(sex=t.sex.str[0], year=t.year.astype(float))),
     ],
 )
 def test_other_spellings_give_the_same_numbers(sound, patients, table):
     pd.testing.assert_frame_equal(net(sound, patients, table), net(sound))
+
+
+def test_an_ordered_level_for_unknown_is_a_doubt_only_if_it_was_to_be_imputed(sound):
+    stage = with_level("Unknown")["stage"](sound[0]).astype("category").cat.as_ordered()
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        net(sound, {"stage": stage})
+    with pytest.warns(DoubtWarning, match="column 'stage'.*make it NaN"):
+        net(sound, {"stage": stage}, imputation={"m": 2})
+
+
+def test_numbers_for_sex_and_strata_are_codes(sound):
+    patients = sound[0].head(300)
+    codes = {name: patients[name].cat.codes + 1 for name in ("sex", "stage")}
+    found, worded = (
+        stagesurv.cox(own, covariates=["sex"], strata="stage")
+        for own in (patients.assign(**codes), patients)
+    )
+    assert found.term[0] == "sex: 2 versus 1"
+    np.testing.assert_allclose(found.estimate, worded.estimate)
 
 
 def test_a_window_may_be_given_as_time_stamps(sound):

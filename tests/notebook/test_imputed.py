@@ -94,3 +94,17 @@ def test_options_that_only_shape_estimates_change_no_imputation(patients, impute
     alongside = {"observed": {"actuarial_months": 9}, "pohar_perme": {"avoidable_deaths": True}}
     found = stagesurv.impute(patients, TABLE, **KEYS, alongside=alongside)
     pd.testing.assert_frame_equal(found.long(), imputed.long())
+
+
+def test_durations_and_flags_with_gaps_are_exported(patients, tmp_path):
+    flag = (patients.age > 70).astype("boolean").mask(patients.stage.isna())
+    own = patients.assign(wait=pd.Timedelta(hours=36), old=flag)
+    imputed = stagesurv.impute(own, TABLE, by="stage", imputation={"m": 2})
+    imputed.to_stata(tmp_path / "long.dta")
+    imputed.to_r(tmp_path / "long.csv")
+    in_stata = pd.read_stata(tmp_path / "long.dta")
+    assert (in_stata.wait == 1.5).all()
+    for long in (in_stata, pd.read_csv(tmp_path / "long.csv")):
+        np.testing.assert_equal(
+            long.old[: len(own)].to_numpy(), flag.to_numpy(float, na_value=np.nan)
+        )

@@ -1,6 +1,7 @@
 import io
 
 import numpy as np
+import pandas as pd
 import pytest
 from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
@@ -95,3 +96,10 @@ def test_every_ratio_has_a_logarithmic_axis_with_ticks_and_a_line_at_one(data, m
     low, high = ax.get_xlim()
     assert ax.get_xscale() == "log" and sum(low <= at <= high for at in ax.get_xticks()) >= 3
     assert any(list(own.get_xdata()) == [1, 1] for own in ax.lines)
+
+
+def test_rows_read_back_from_a_file_are_drawn_alike(data):
+    rows = stagesurv.observed(data.patients, by="sex", curves=True)
+    again = pd.read_csv(io.StringIO(rows.to_csv(index=False)))
+    for ours, theirs in zip(drawn(again).lines, drawn(rows).lines, strict=True):
+        np.testing.assert_allclose(ours.get_xydata(), theirs.get_xydata())

@@ -19,6 +19,7 @@ from stagesurv.imputation.imputation import Imputation, completed
 from stagesurv.imputation.specification import Specification
 from stagesurv.imputation.specifying import specify
 from stagesurv.notebook.estimating import NAME, SEED, Rates, Written
+from stagesurv.notebook.patients import naive
 from stagesurv.notebook.preparing import ROW, Prepared, prepare
 from stagesurv.notebook.telling import about_frames, watch
 
@@ -90,7 +91,7 @@ class Imputed(Sequence[pd.DataFrame]):
     def to_r(self, path: str | os.PathLike[str]) -> str:
         """Write a CSV file, and return the R commands that make it mice's object `imp`."""
         long = self.long()
-        flags = {name: own.astype(int) for name, own in long.select_dtypes(bool).items()}
+        flags = {name: own.astype("Int8") for name, own in long.select_dtypes(bool).items()}
         long.assign(**flags).to_csv(path, index=False, date_format="%Y-%m-%d", lineterminator="\n")
         factors = long.select_dtypes("category")
         kinds = {name: "Date" for name in long if long[name].dtype.kind == "M"}
@@ -201,10 +202,16 @@ def _stata_names(names: Sequence[object]) -> dict[object, str]:
 
 def _for_stata(column: pd.Series) -> pd.Series:
     if column.dtype.kind == "M":
-        return column.dt.tz_localize(None).astype("M8[ns]")
+        return naive(column).astype("M8[ns]")
+    if column.dtype.kind == "m":
+        return (column / pd.Timedelta(days=1)).astype(float)
     if column.dtype == "category":
         return column.cat.rename_categories(str)
-    return column.astype("string").fillna("").astype(object) if column.dtype.kind == "O" else column
+    if column.dtype.kind in "biuf" and not isinstance(column.dtype, np.dtype):
+        return pd.Series(column.to_numpy(float, na_value=np.nan), column.index)
+    return (
+        column.astype("string").fillna("").astype(object) if column.dtype.kind in "OU" else column
+    )
 
 
 def _in_r(text: object) -> str:

@@ -1,7 +1,7 @@
 """A data frame of population rates, put through the checks of a life table's file."""
 
 import hashlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 import pandas as pd
@@ -70,12 +70,20 @@ def rates_for(
         _judged[digest], table, codings
     )
     Problems(mortality.damage).raise_any()
-    return mortality.rates, mortality.doubts
+    return mortality.rates, [*mortality.doubts, *_lone_code(table, by, mortality.notes)]
 
 
 def digest_of_rates(frame: pd.DataFrame) -> str:
     rows = pd.util.hash_pandas_object(frame).to_numpy()
     return hashlib.sha256(repr(list(frame)).encode() + rows.tobytes()).hexdigest()
+
+
+def _lone_code(patients: pd.DataFrame, by: list[str], notes: Iterable[str]) -> Iterator[Doubt]:
+    """1 is men in some codings and women in others, and a call has no notes to say which."""
+    if "sex" in by and list(patients["sex"].cat.categories) == ["1"]:
+        cure = "If that is wrong, or to be sure, write Male and Female in both tables."
+        matched = (own for own in notes if own.startswith("Sex 1 was matched by its code"))
+        yield from (Doubt("patients, column 'sex'", own, cure) for own in matched)
 
 
 def _measured(given: pd.DataFrame) -> tuple[str, ...]:

@@ -9,22 +9,23 @@ import pandas as pd
 import pyarrow as pa
 
 from stagesurv.cohort.life_table import level_text
-from stagesurv.columns import CAUSES, PATIENT_COLUMNS, WORKING_COLUMNS
+from stagesurv.columns import CAUSES, WORKING_COLUMNS
 from stagesurv.errors import Doubt, InputError, listed
-from stagesurv.reading.cases import Cases, read_cases
+from stagesurv.reading.cases import TAKEN_NAMES, Cases, read_cases
 from stagesurv.reading.dates import last_possible_day, read_dates, year_of
 from stagesurv.reading.levels import one_spelling_each
+from stagesurv.reading.spelling import means_unknown
 from stagesurv.reading.table import Column, Table
 from stagesurv.settings.registry import Cause, Dates, Registry, Roles, Status, Units, Variable
 
 NEEDED = ("age", "diagnosis_date", "follow_up", "dead")
 # The key of a data frame's `attrs` under which `read` notes what the config said of it.
 NOTED = "stagesurv"
+EPOCH, SECOND = pd.Timestamp(0), pd.Timedelta(seconds=1)
 # Simulated follow-up may well run on, so these stop a file but are only doubts here.
 RUNS_ON = ("in the future", "follow-up ends after age")
-# Fewer rows than this show nothing about a column as a whole.
-ENOUGH = 20
 LONGEST_MONTH = 31
+LEAVE_OUT = "Correct them, or leave them out"
 
 
 @dataclass(frozen=True)
@@ -68,12 +69,19 @@ def patient_table(
     return Patients(table, tuple(declared), noted.get("aliases", {}), days)
 
 
-def doubts_about(patients: Patients, labels: pd.Index, named: Collection[str]) -> list[Doubt]:
+def doubts_about(
+    patients: Patients, labels: pd.Index, named: Collection[str], imputed: Collection[str]
+) -> list[Doubt]:
     """As if they were a case file. Of the variables, only the `named` are looked at."""
     table = patients.table
-    names = [name for name in table if name in named and name not in (*PATIENT_COLUMNS, "row")]
+    names = [name for name in table if name in named and name not in TAKEN_NAMES]
     names += ["sex"] * ("sex" in named and "sex" in table and table["sex"].dtype == "category")
-    variables = {name: _as_declared(table[name], name in patients.declared) for name in names}
+    chosen = [
+        name
+        for name in names
+        if name in patients.declared and not (name in imputed and _has_unknown(table[name]))
+    ]
+    variables = {name: _as_declared(table[name], name in chosen) for name in names}
     has_cause = "cause" in table and not {"cause", "cause_specific"}.isdisjoint(named)
     registry = Registry(
         path=(),
@@ -91,7 +99,7 @@ def doubts_about(patients: Patients, labels: pd.Index, named: Collection[str]) -
     )
     own = table[[*NEEDED, *names, *["cause"] * has_cause]].astype({"dead": np.int8})
     own = own if "sex" in own else own.assign(sex="Persons")
-    doubts = list(_bare_years(table["diagnosis_date"]))
+    doubts: list[Doubt] = []
     try:
         cases = read_cases(registry, (), [as_table("patients", own, labels)])
     except InputError:
@@ -100,6 +108,8 @@ def doubts_about(patients: Patients, labels: pd.Index, named: Collection[str]) -
             raise
         own = own.assign(diagnosis_date=own["diagnosis_date"] - pd.DateOffset(years=years))
         cases = read_cases(registry, (), [as_table("patients", own, labels)])
+        # Those would speak of the moved dates.
+        cases.doubts = [own for own in cases.doubts if "before 1925" not in own.problem]
         problem = "Much of the follow-up ends in the future."
         cure = "Unless it is simulated, check that it is in years and not months."
         doubts.append(Doubt("patients, column 'follow_up'", problem, cure))
@@ -139,6 +149,13 @@ def as_table(name: str, frame: pd.DataFrame, labels: pd.Index) -> Table:
     return Table(name, [own.name for own in columns], columns, labels.to_numpy())
 
 
+def naive(dates: pd.Series) -> pd.Series:
+    """Dates or time stamps, Arrow's too, in NumPy's type and their local time."""
+    if isinstance(dates.dtype, pd.ArrowDtype):
+        dates = pa.array(dates).to_pandas(date_as_object=False).set_axis(dates.index)
+    return dates.dt.tz_localize(None)
+
+
 def _core_columns(rows: pd.DataFrame, dates: pd.Series, labels: pd.Index) -> dict[str, Any]:
     age, follow_up = (_years(rows[name]) for name in ("age", "follow_up"))
     dead = rows["dead"].isin([0, 1])
@@ -149,20 +166,23 @@ def _core_columns(rows: pd.DataFrame, dates: pd.Series, labels: pd.Index) -> dic
         ("dead", rows["dead"].notna() & (dead | rows["dead"].isin([False, True])), "True or False"),
     ]
     if "cause" in rows:
-        known = rows["cause"].isin(CAUSES) | rows["cause"].isna()
+        cause = rows["cause"].astype(object)
+        known = cause.isin([*CAUSES, ""]) | cause.isna()
         checks.append(("cause", known, f"missing or one of {listed(CAUSES)}"))
     for name, valid, wanted in checks:
         if not valid.all():
             row = int(np.argmin(valid))
+            # Leaving out the rows with a cause would leave out the deaths.
+            cure = "Recode or rename the column" if name == "cause" else LEAVE_OUT
             raise InputError(
                 f"Column {name!r}, row {labels[row]}: {rows[name][row]} is not {wanted} "
-                f"({(~valid).sum():,} such rows). Correct them, or leave them out."
+                f"({(~valid).sum():,} such rows). {cure}."
             )
     columns = {"age": age, "follow_up": follow_up, "dead": rows["dead"].astype(bool)}
     columns |= {"diagnosis_date": dates, "diagnosis_year": dates.dt.year}
     if "cause" in rows:
-        cause = rows["cause"].astype(object).astype(pd.CategoricalDtype(CAUSES))
-        columns["cause"] = cause.where(columns["dead"])
+        cause = cause.where(cause.isin(CAUSES) & columns["dead"])
+        columns["cause"] = cause.astype(pd.CategoricalDtype(CAUSES))
     return columns
 
 
@@ -178,7 +198,14 @@ def _years(column: pd.Series) -> pd.Series:
 def _dates(column: pd.Series, labels: pd.Index) -> tuple[pd.Series, np.ndarray]:
     """The middle of the days that each may stand for, and how many those are."""
     if column.dtype.kind == "M":
-        return column.dt.tz_localize(None).dt.normalize().astype("M8[s]"), np.ones(len(column))
+        stamps = naive(column)
+        # Any number that could be a date is less than a second's nanoseconds.
+        if stamps.between(EPOCH - SECOND, EPOCH + SECOND).all() and (stamps != EPOCH).any():
+            raise InputError(
+                "Column 'diagnosis_date': every date is an instant of 1 January 1970, as when "
+                "pandas.to_datetime is given numbers. Give it their `format` or `origin`."
+            )
+        return stamps.dt.normalize().astype("M8[s]"), np.ones(len(column))
     text = column.astype(str) if isinstance(column.dtype, pd.PeriodDtype) else column
     table = as_table("patients", text.to_frame(), labels)
     span = read_dates(table, table.columns, Dates(partial="midpoint"))[0]
@@ -217,6 +244,11 @@ def _as_declared(column: pd.Series, is_declared: bool) -> Variable:
     return Variable(levels=tuple(levels))
 
 
+def _has_unknown(column: pd.Series) -> bool:
+    """pandas orders all of Stata's labels, so such a level need not have been chosen."""
+    return any(map(means_unknown, column.dropna().unique()))
+
+
 def _years_ahead(table: pd.DataFrame) -> int:
     """How far the follow-up runs past today, in steps that keep the leap days."""
     end = (table["diagnosis_year"] + 1 + table["follow_up"]).max()
@@ -233,12 +265,3 @@ def _impossible_rows(cases: Cases) -> Iterator[Doubt]:
             problems.append(f"{place}: {own.reason}. Correct those rows, or leave them out.")
     if problems:
         raise InputError(*problems)
-
-
-def _bare_years(dates: pd.Series) -> Iterator[Doubt]:
-    if len(dates) >= ENOUGH and dates.dt.is_year_start.all() and dates.nunique() > 1:
-        yield Doubt(
-            "patients, column 'diagnosis_date'",
-            "Every date is 1 January, as when bare years are turned into dates.",
-            "If only the year is known, give 1 July.",
-        )

@@ -100,7 +100,13 @@ def _rows_of(
     """With each `by` variable's levels and the estimator, where the rows do not say."""
     if isinstance(result, pd.DataFrame):
         noted = result.attrs.get(NOTED, {})
-        return result, noted.get("levels", {}), noted.get("estimator", "")
+        # Read back from a file, an empty text is NaN.
+        texts = {
+            k: result[k].astype(object).where(result[k].notna(), "")
+            for k in ("term", "versus")
+            if k in result
+        }
+        return result.assign(**texts), noted.get("levels", {}), noted.get("estimator", "")
     if not isinstance(result, AnalysisResults):
         raise InputError("Give an estimator's rows, or one analysis from `analyse`.")
     names = ("curves", ESTIMATES, "hazard_ratios", "tests")

@@ -1,7 +1,7 @@
 """Data frames and arguments as one planned analysis, by the steps that a config's files take."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -15,7 +15,7 @@ from stagesurv.cohort.life_table import LifeTable
 from stagesurv.cohort.selection import CHANGED, EXCLUDED, Ingested
 from stagesurv.cohort.summary import LifeTableSpan, Summary
 from stagesurv.cohort.window import select_window
-from stagesurv.errors import InputError, problems_at
+from stagesurv.errors import Doubt, InputError, problems_at
 from stagesurv.estimation.estimators.reference_adjusted.tables import packed
 from stagesurv.notebook.life_tables import rates_for, variables_of
 from stagesurv.notebook.patients import Patients, doubts_about, partial_dates, patient_table
@@ -62,11 +62,13 @@ def prepare(
         settings = parse(AnalysisSettings, {k: v for k, v in keys.items() if v is not None})
         strata = [*variables_of(life_table), *variables_of(reference)]
         named = {*strata, *(text for _, text in texts_in(as_written(settings)))}
-        own = patient_table(patients, named, {*settings.by, *strata})
+        own = patient_table(patients, named, {*_grouping(settings), *strata})
         doubts += partial_dates(
             own, patients.index, life_table is not None or bool(settings.window)
         )
-        doubts += doubts_about(own, patients.index, named) if check else ()
+        if check:
+            doubts += doubts_about(own, patients.index, named, settings.to_impute)
+            doubts += _late_entries(patients, settings)
         rates, about_rates = rates_for(life_table, own, check)
         doubts += about_rates
 
@@ -91,6 +93,25 @@ def prepare(
             doubts += about_rates
     table = LifeTable.from_frame(cohorts.rates)
     return Prepared(planned, diagnosed, table, config.seed, rows)
+
+
+def _grouping(settings: AnalysisSettings) -> set[str]:
+    """The variables whose numbers are codes of levels."""
+    strata = texts_in([(own or {}).get("strata") for own in settings.estimators.values()])
+    return {"sex", *settings.by, *(name for _, name in strata)}
+
+
+def _late_entries(patients: pd.DataFrame, settings: AnalysisSettings) -> Iterator[Doubt]:
+    """As in a data set that `impute` made for a window."""
+    if "risk_entry" not in patients or settings.window:
+        return
+    if (pd.to_numeric(patients["risk_entry"], errors="coerce") > 0).any():
+        yield Doubt(
+            "patients, column 'risk_entry'",
+            "It is not read, so patients who enter late are followed from diagnosis. If they are "
+            "only those who lived into a window, survival is too high.",
+            "Give the same `window` here, or else drop the column.",
+        )
 
 
 def _as_ingested(patients: Patients, rates: pd.DataFrame) -> Ingested:

@@ -25,6 +25,7 @@ CURES = {
     r"registry\.units\.\w+ to (days|months)": (
         r"It fits \1: convert it to years. If it is simulated, pass check=False."
     ),
+    r"If so, write only what is known": "If so, give 1 July or the 15th.",
     r"registry\.dates\.": "Convert the column with pandas.to_datetime.",
     r"Swap dead and alive|registry\.columns\.status": "Check that `dead` is True for the dead.",
     r"registry\.unknown\.": "If it means unknown, leave those rows out.",
@@ -32,6 +33,8 @@ CURES = {
     r"registry\.rules\.end_of_follow_up": "Cut all follow-up at the last date of tracing.",
     r"registry\.rules\.age": "Check the patients' ages, or select some with `select`.",
     r"registry\.variables\.\w+\.column": "Check that column.",
+    r"Add registry\.cause": "Add a column `cause`, with 'cancer' or 'other' for the dead.",
+    r"Give (`\w+`) here, or list the levels": r"Give \1 here, or make it an ordered category.",
     r"Derive groups from it": "Add a column of its groups, as with pandas.cut.",
     r"registry\.variables\.\w+\.missing|\.recode, missing": "If it means unknown, make it NaN.",
     r"listed under registry\.variables": "",

@@ -1,6 +1,7 @@
 """The annual report as a user runs it, this year and the next."""
 
 import shutil
+import zipfile
 
 import pandas as pd
 import pytest
@@ -85,3 +86,15 @@ def test_next_years_edition_is_lined_up_by_site_and_period(project, cases, tmp_p
     assert f" {new:.1f} " in row[:45]
     assert "Colon, 2012–2016 to 2013–2017 " in said
     assert "New: Rectum and Colorectal." in said
+
+
+def test_an_estimator_of_a_view_that_needs_no_imputation(cases, tmp_path):
+    own, some = Project(tmp_path), cases.tail(500)
+    views = {"sex": {"by": ["sex"], "estimators": {"observed": {}}}, "stage": {"by": ["stage"]}}
+    analyses = {"a": {"times": [1], "imputation": {"m": 3}, "views": views}}
+    written = written_for(some, tmp_path) | {"execution": {"imputations_per_job": 2}}
+    own.config.write_text(yaml.safe_dump(written | {"analyses": analyses}))
+    own.snakemake("results/work/units/a_all/tables.zip")
+    Registry(some).analyse(analyses=analyses)["a_all"].save(tmp_path / "expected")
+    with zipfile.ZipFile(own.results / "work" / "units" / "a_all" / "tables.zip") as packed:
+        assert packed.read("a_all.csv") == (tmp_path / "expected" / "a_all.csv").read_bytes()

@@ -9,17 +9,23 @@ def estimation_settings(wildcards):
     }
 
 
+def most_imputations(unit, estimator, scenario):
+    """Views may have estimators and scenarios of their own, so not every pair has any."""
+    users = (own for own in unit.analyses if estimator in own.settings.estimators)
+    return max((own.m for own in users if scenario in (s.key for s in own.scenarios)), default=0)
+
+
 def records_file(wildcards, estimator):
     """None for a small cohort with imputations: its first batch takes the complete records too."""
     unit = UNITS[wildcards.unit]
-    if any(own.m for own in unit.analyses) and sizes.is_small(unit, unit.efforts[estimator]):
+    if most_imputations(unit, estimator, MAIN) and sizes.is_small(unit, unit.efforts[estimator]):
         return []
     return of_unit(RECORDS, wildcards, estimator=estimator)
 
 
 def estimate_files(wildcards, estimator, scenario):
     unit = UNITS[wildcards.unit]
-    m = max(own.m for own in unit.analyses if scenario in (s.key for s in own.scenarios))
+    m = most_imputations(unit, estimator, scenario)
     own = [b for b in batches_of(unit, unit.efforts[estimator]) if sizes.numbers_in(b, m)]
     return of_unit(ESTIMATES, wildcards, estimator=estimator, scenario=scenario, batch=own)
 

@@ -33,6 +33,20 @@ def test_the_dead_leave_on_their_date_of_death(folder):
         folder.ingest(columns=TIMED | {"death_date": "died"})
 
 
+def test_deaths_dated_at_the_last_linkage(folder):
+    cases = folder.cases
+    linked = cases.exit_date.mask(every(cases, 5), pd.Timestamp("2018-01-20"))
+    folder.write(cases.assign(exit_date=linked))
+    assert "Many deaths are on one day" in folder.doubts()
+
+
+def test_the_living_who_were_never_traced(folder):
+    cases = folder.cases
+    untraced = every(cases, 6) & (cases.status == "Alive")
+    folder.write(cases.assign(exit_date=cases.exit_date.mask(untraced, cases.diagnosis_date)))
+    assert "Many of the living have no follow-up time" in folder.doubts()
+
+
 def test_the_living_followed_long_after_the_last_linkage(folder):
     cases = folder.cases
     exported = cases.exit_date.where(cases.status == "Dead", pd.Timestamp("2019-06-30"))
@@ -51,7 +65,9 @@ def test_rounding_that_loses_the_early_deaths(folder):
     folder.write(cases.assign(time=(folder.days / 365.25).round(1)))
     assert "seem rounded" in folder.doubts(columns=TIMED, units={"follow_up": "years"})
     # Deaths on the day of diagnosis among exact times are no rounding.
-    folder.write(cases.assign(time=folder.days.mask(every(cases, 20), 0)))
+    folder.write(
+        cases.assign(time=folder.days.mask(every(cases, 20) & (cases.status == "Dead"), 0))
+    )
     assert not folder.doubts(columns=TIMED)
 
 

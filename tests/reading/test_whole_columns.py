@@ -187,6 +187,7 @@ def test_a_possible_number_that_stands_out(folder, columns, code):
         (lambda age: age // 5 + 1, "codes of age groups"),
         (lambda age: age // 10, "codes of age groups"),
         (lambda age: age // 5 * 5, "multiple of five"),
+        (lambda age: age.clip(upper=80), "have the highest age"),
     ],
 )
 def test_age_groups(folder, ages, doubt):

@@ -38,6 +38,10 @@ def record_doubts(cases: Cases, excluded: Mapping[str, Mask], kept: Mask) -> Ite
     if NO_FOLLOW_UP in excluded and not any(EARLY_DEATHS in own.problem for own in cases.doubts):
         yield from _coarse_times(excluded[NO_FOLLOW_UP] & dead, days[kept & dead])
     ends = np.round(diagnosed + days)
+    if NO_FOLLOW_UP in excluded and kept.any():
+        # The last to be diagnosed have had no time.
+        could_have = ~dead & (diagnosed < ends[kept].max() - 366)
+        yield from _never_traced(excluded[NO_FOLLOW_UP] & could_have, kept & could_have)
     yield from _deaths_stop_early(ends[kept & dead], ends[kept & ~dead])
     is_identified = all({"id", "sequence"} & own.identifiers.keys() for own in cases.files)
     if not is_identified and not cases.settings.rules.first_tumour:
@@ -86,6 +90,17 @@ def _coarse_times(lost: Mask, days_to_death: Floats) -> Iterator[Doubt]:
             "Give them exactly, or give dates without a day and set registry.dates.partial. Or "
             "set registry.rules.no_follow_up to half_day.",
             f"{lost.sum():,} deaths at 0 days, and the next at {days_to_death.min():.0f}",
+        )
+
+
+def _never_traced(lost: Mask, followed: Mask) -> Iterator[Doubt]:
+    if lost.sum() >= max(2 * FEW_ROWS, 0.05 * (lost | followed).sum()):
+        yield Doubt(
+            "registry.rules.no_follow_up",
+            "Many of the living have no follow-up time, and are left out. If their deaths would "
+            "have been recorded, survival is too low.",
+            "Follow them to the date until which all deaths are known.",
+            f"{lost.sum():,} rows",
         )
 
 

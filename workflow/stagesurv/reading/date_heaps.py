@@ -10,6 +10,8 @@ from stagesurv.reading.placeholders import HEAP
 from stagesurv.reading.timeline import judged_rows
 
 CURE = "If so, write only what is known, and set registry.dates.partial to midpoint."
+ONE_DAY = "Many deaths are on one day, as when the column has the last linkage, or a stand-in."
+OWN_DATES = "Give the dead their own dates, or name that column as registry.columns.death_date."
 ENOUGH = 10
 # The share of a column from which half a year's error shows in survival: where the date sets the
 # follow-up, and where it only sets the age or the life table's year.
@@ -32,8 +34,8 @@ class _Days:
         return np.count_nonzero(rows) / max(len(self.days), 1)
 
 
-def date_heaps(spans: Mapping[str, Span], dead: Mask) -> Iterator[tuple[str, str, str]]:
-    """The role, the problem and its detail. The living rightly end on one day."""
+def date_heaps(spans: Mapping[str, Span], dead: Mask) -> Iterator[tuple[str, str, str, str]]:
+    """The role, the problem, its cure and its detail. The living rightly end on one day."""
     columns = {
         role: _Days(span, dead if role == "exit_date" else np.ones_like(dead))
         for role, span in spans.items()
@@ -42,11 +44,14 @@ def date_heaps(spans: Mapping[str, Span], dead: Mask) -> Iterator[tuple[str, str
     for role, own in columns.items():
         other = columns.get(pairs.get(role, ""))
         what = "deaths" if role == "exit_date" else "dates"
+        if role == "exit_date" and (share := _share_on_one_day(own)):
+            yield role, ONE_DAY, OWN_DATES, f"{share:.0%} of them"
+            continue
         for end, (name, month) in NEW_YEAR.items():
             rows = own.ends[end]
             if _is_heap(own, rows & (own.month == month), rows, sets_follow_up=other is not None):
                 problem = f"Many {what} are on {name}, as when only the year is known."
-                yield role, problem, f"{own.share(rows & (own.month == month)):.0%} of them"
+                yield role, problem, CURE, f"{own.share(rows & (own.month == month)):.0%} of them"
             # In both columns alike, the errors cancel.
             elif (
                 other is not None
@@ -55,7 +60,14 @@ def date_heaps(spans: Mapping[str, Span], dead: Mask) -> Iterator[tuple[str, str
                 and own.share(rows) - other.share(other.ends[end]) > MOST
             ):
                 problem = f"Most {what} are a month's {end} day, as when only the month is known."
-                yield role, problem, f"{own.share(rows):.0%} of them"
+                yield role, problem, CURE, f"{own.share(rows):.0%} of them"
+
+
+def _share_on_one_day(own: _Days) -> float:
+    """0 unless that day stands out from all others."""
+    *_, second, first = np.sort([0, 0, *np.unique(own.days, return_counts=True)[1]])
+    is_heap = first >= ENOUGH + HEAP * second and first > SOME * len(own.days)
+    return float(first / len(own.days)) if is_heap else 0.0
 
 
 def _is_heap(own: _Days, rows: Mask, of_any_month: Mask, sets_follow_up: bool) -> bool:

@@ -90,6 +90,8 @@ class Duration:
             return
         if self.role == "age" and self.unit == "years" and self._doubt_age_groups():
             return
+        if self.role == "age" and self.unit == "years":
+            self._doubt_capped_ages()
         if self.is_completed:
             return
         cure = f"If they are rounded down, set {self.key} to completed_{self.unit}."
@@ -201,6 +203,22 @@ class Duration:
         detail = f"from {self.real.min():g} to {self.real.max():g}"
         self.findings.doubt(self.column, problem, cure, detail)
         return True
+
+    def _doubt_capped_ages(self) -> None:
+        """`85+` says so itself, and is counted in the report."""
+        oldest, limits = self.real.max(initial=0), self.settings.rules.age
+        if limits and limits.to is not None and limits.to < oldest:
+            return
+        is_oldest = (self.values == oldest) & ~self.column.text.str.contains(r"\+").to_numpy(bool)
+        counts = self.column.counts
+        just_below = counts[(self.values >= oldest - 3) & (self.values < oldest)].sum()
+        if just_below and counts[is_oldest].sum() > max(ENOUGH + just_below, 0.01 * counts.sum()):
+            problem = (
+                "Many patients have the highest age. If it stands for all older ones too, their "
+                "net survival is too low."
+            )
+            cure = "Name a column of exact ages, or leave that age out with registry.rules.age."
+            self.findings.doubt(self.column, problem, cure, rows=self.column.by_row(is_oldest))
 
     def _is_for_the_young(self) -> bool:
         limits = self.settings.rules.age

@@ -21,6 +21,7 @@ from stagesurv.settings.presets import preset_codes
 
 ICD_10 = re.compile(r"[a-z] ?\d\d")
 ICD_9 = re.compile(r"[ev]?\d{3}")
+SAYS_OTHER = re.compile(r"other\b|non.?cancer")
 MOST_COMPARED = 200
 
 
@@ -137,7 +138,14 @@ def _of_another_form(
     forms = {_form(code) for code in codes}
     if None in forms or not any(map(icd_test, codes)):
         return []
-    return [own for own in rest if re.search(r"\d", own[0]) and _form(own[0]) not in forms]
+    # Where no bare code is left, the words are the labels of codes.
+    has_codes = any(_form(value) in forms for value, _ in rest)
+    return [
+        (value, rows)
+        for value, rows in rest
+        if _form(value) not in forms
+        and (re.search(r"\d", value) or (has_codes and not SAYS_OTHER.match(fold(value))))
+    ]
 
 
 def _form(code: Code) -> str | None:

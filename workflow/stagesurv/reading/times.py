@@ -8,7 +8,7 @@ import numpy as np
 from stagesurv.arrays import Floats, Mask
 from stagesurv.columns import DAYS_PER_YEAR
 from stagesurv.errors import Problems
-from stagesurv.reading.date_heaps import CURE, date_heaps
+from stagesurv.reading.date_heaps import date_heaps
 from stagesurv.reading.date_order import UNKNOWN_PARTS
 from stagesurv.reading.date_text import month_number
 from stagesurv.reading.dates import Span, last_possible_day, origin_advice, read_dates, span_of
@@ -95,8 +95,8 @@ class _Times:
             origins.check_stated(self.findings, with_follow_up=True)
         self._reject_impossible(timeline, durations)
         self._doubt_early_diagnoses(timeline)
-        for role, problem, detail in date_heaps(spans, self.dead):
-            self.findings.doubt(self.columns[role], problem, CURE, detail)
+        for role, problem, cure, detail in date_heaps(spans, self.dead):
+            self.findings.doubt(self.columns[role], problem, cure, detail)
         return timeline
 
     def _take_death_dates(self, names: str | Sequence[str]) -> None:

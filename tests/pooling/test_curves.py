@@ -50,3 +50,9 @@ def test_incidence_is_pooled_as_the_survival_that_it_leaves():
 
 def test_a_probabilitys_interval_stays_within_zero_and_one():
     assert pooled("survival", [[1.0], [0.99]]).upper[0] == 1
+
+
+def test_an_interval_holds_a_reference_adjusted_survival_above_one():
+    rows = pooled("survival", [[1.008, 0.9]])
+    assert (rows.lower < rows.estimate).all()
+    assert (rows.estimate < rows.upper).all()

@@ -12,6 +12,7 @@ from stagesurv.analysis.gathering.checks import asked_in_vain, check_gathering
 from stagesurv.analysis.gathering.planning import SitePlanner
 from stagesurv.analysis.plan import AnalysisPlan, Gathered, Plan, Skipped, Unit
 from stagesurv.analysis.planning_analysis import has_follow_up, plan_analysis
+from stagesurv.analysis.unknown_levels import unknown_level_doubts
 from stagesurv.cohort.life_table import LifeTable
 from stagesurv.cohort.selection import meets, recorded_within
 from stagesurv.errors import InputError, Problems
@@ -32,6 +33,7 @@ def make_plan(config: Config, cohorts: Cohorts, base: Path | None = None) -> Pla
         with problems.collected():
             planner.add(entry)
     problems.raise_any()
+    planner.doubts += unknown_level_doubts(config.registry, planner.units.values())
     plan = Plan(
         summary=cohorts.index.summary,
         seed=config.seed,

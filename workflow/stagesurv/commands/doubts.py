@@ -6,7 +6,6 @@ from stagesurv.analysis.plan import Plan
 from stagesurv.commands.fonts import font_doubts
 from stagesurv.commands.formulas import formula_doubts
 from stagesurv.commands.terminal import WIDTH, printable, shortened, wrapped
-from stagesurv.commands.unknown_levels import unknown_level_doubts
 from stagesurv.errors import Doubt, InputError
 from stagesurv.pipeline.run import Run
 from stagesurv.reporting.doubts import merged, worded
@@ -45,8 +44,7 @@ def doubt_lines_within(doubts: Sequence[Doubt], room: int) -> list[str]:
 
 
 def doubts_of(run: Run, plan: Plan) -> list[Doubt]:
-    ours = [*unknown_level_doubts(run, plan), *formula_doubts(plan), *font_doubts(run, plan)]
-    return [*run.doubts, *plan.doubts, *ours]
+    return [*run.doubts, *plan.doubts, *formula_doubts(plan), *font_doubts(run, plan)]
 
 
 def refuse_doubts(doubts: Sequence[Doubt]) -> None:

@@ -67,7 +67,9 @@ def choose_scale(measure: str, asked: str, estimates: Floats, variances: Floats)
         return Choice(scale, limits=(0.0, np.inf), unfit=near_one & (SCALES[scale].high == 1))
     if kind == "survival" or kind.startswith("incidence_"):
         scale = "cloglog" if asked == "auto" else asked
-        return Choice(scale, complement=kind != "survival", limits=(0.0, 1.0))
+        # Reference-adjusted survival can pass 1, as net survival does.
+        highest = np.inf if (estimates > 1 + 1e-9).any() else 1.0
+        return Choice(scale, complement=kind != "survival", limits=(0.0, highest))
     if kind == "excess_hazard" and asked != "identity" and not (estimates <= margin).any():
         return Choice("log")
     return Choice("identity")

@@ -1,16 +1,16 @@
 """A level for unknown, listed in a config that asks for the variable to be imputed."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
-from stagesurv.analysis.plan import Plan
+from stagesurv.analysis.plan import Unit
 from stagesurv.errors import Doubt, listed
-from stagesurv.pipeline.run import Run
 from stagesurv.reading.spelling import means_unknown
+from stagesurv.settings.registry import Registry
 
 
-def unknown_level_doubts(run: Run, plan: Plan) -> Iterator[Doubt]:
-    asked = {name for own in plan.analyses.values() for name in own.settings.to_impute}
-    for name, variable in run.config.registry.variables.items():
+def unknown_level_doubts(registry: Registry, units: Iterable[Unit]) -> Iterator[Doubt]:
+    asked = {name for unit in units for own in unit.analyses for name in own.settings.to_impute}
+    for name, variable in registry.variables.items():
         if name in asked and (unknown := [own for own in variable.levels if means_unknown(own)]):
             yield Doubt(
                 f"registry.variables.{name}.levels",

@@ -60,11 +60,16 @@ impute <- function() {
   log_time <- log(patients$days / YEAR)
   knots <- quantile(log_time[patients$dead == 1], 0:5 / 5)
   time <- ns(log_time, knots = knots[2:5], Boundary.knots = knots[c(1, 6)])
-  terms <- model.matrix(
-    ~ ns(age, 3) + sex + year + dead + time + dead:log_time + age:log_time + age:dead,
+  knots <- quantile(log_time[patients$dead == 1], 0:3 / 3)
+  coarse <- ns(log_time, knots = knots[2:3], Boundary.knots = knots[c(1, 4)])
+  terms <- qr(model.matrix(
+    ~ ns(age, 3) + sex + ns(year, 3) + dead + time + (dead + age):coarse + age:dead +
+      age:dead:log_time + (year + sex):(dead + log_time),
     patients
-  )
-  frame <- data.frame(stage = patients$stage, scale(terms[, -1]))
+  ))
+  # On orthogonal columns, mice's fit converges within its 100 steps.
+  columns <- qr.Q(terms)[, 2:terms$rank]
+  frame <- data.frame(stage = patients$stage, scale(columns))
   complete(mice(frame, m = 1, maxit = 1, printFlag = FALSE))$stage
 }
 

@@ -113,7 +113,7 @@ def stage_models(patients, life_table):
 
 
 def compare_curve(folder, patients, life_table):
-    ours, seconds = timed(lambda: stagesurv.pohar_perme(patients, life_table))
+    ours, seconds = timed(lambda: stagesurv.pohar_perme(patients, life_table, check=False))
     theirs, peer_seconds, _ = in_r(folder, "pohar_perme")
     show("one Pohar Perme curve", seconds, peer_seconds, agreement(ours, theirs))
 

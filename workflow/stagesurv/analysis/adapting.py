@@ -12,7 +12,7 @@ from stagesurv.cohort.standards import UNSTANDARDISED
 from stagesurv.cohort.summary import Summary
 from stagesurv.errors import Doubt
 from stagesurv.estimation.checks import categorical_variables
-from stagesurv.reading.codes import fold
+from stagesurv.reading.codes import levels_meant
 from stagesurv.settings.analyses import AnalysisSettings, OwnStandard
 
 ADAPTED = ("standards", "differences", "estimators")
@@ -85,7 +85,7 @@ class Adapter:
     def _lacks(self, variable: str, level: Any) -> bool:
         def has_it(own: pd.DataFrame) -> bool:
             known, aliases = own[variable].cat.categories, self.aliases.get(variable, {})
-            return any(fold(level) in map(fold, (one, *aliases.get(one, ()))) for one in known)
+            return bool(levels_meant(list(known), level, aliases))
 
         is_categorical = variable in categorical_variables(self.patients)
         if not is_categorical or not self._only_elsewhere(has_it):

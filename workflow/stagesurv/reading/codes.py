@@ -68,17 +68,24 @@ def icd_test(wanted: Any) -> Callable[[str], bool] | None:
     return in_range
 
 
+def levels_meant(
+    levels: Sequence[str], value: Any, aliases: Mapping[str, Sequence[str]]
+) -> list[str]:
+    """By its very spelling, or else by another, or else by a code."""
+    if tidy(value) in levels:
+        return [tidy(value)]
+    found = [level for level in levels if fold(level) == fold(value)]
+    return found or [k for k in levels if fold(value) in map(fold, aliases.get(k, ()))]
+
+
 def match_level(
     levels: Sequence[str],
     value: Any,
     where: str,
     aliases: Mapping[str, Sequence[str]] | None = None,
 ) -> str:
-    """The one level that a config's value means: by its very spelling, by another, or by a code."""
-    if tidy(value) in levels:
-        return tidy(value)
-    found = [level for level in levels if fold(level) == fold(value)]
-    found = found or [k for k in levels if fold(value) in map(fold, (aliases or {}).get(k, ()))]
+    """The one level that a config's value means."""
+    found = levels_meant(levels, value, aliases or {})
     if len(found) != 1:
         raise InputError(
             f"{where}: there is no level {str(value)!r}. {suggest(value, found or levels)}"

@@ -88,9 +88,9 @@ class Duration:
             notes.append(f"{self.key}: the {name} has fractions, so no half was added to it.")
         if not self.is_whole or self.unit == "days" or column.counts.sum() < ENOUGH:
             return
-        if self.role == "age" and self.unit == "years" and self._doubt_age_groups():
-            return
         if self.role == "age" and self.unit == "years":
+            if self._doubt_age_groups():
+                return
             self._doubt_capped_ages()
         if self.is_completed:
             return

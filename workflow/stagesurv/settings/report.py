@@ -67,12 +67,25 @@ class Publication(Settings, frozen=True, kw_only=True):
     caution_bias: NonNegative | None = None
 
 
+class RegionMap(Settings, frozen=True, kw_only=True):
+    """The key `report.map`: a GeoJSON file with the outlines of the regions."""
+
+    rules_across_keys = {"hint": "Write it as {path: regions.geojson, key: name}."}
+
+    path: Name
+    # The property of each feature that has the region as the registry's file writes it.
+    key: Name = "name"
+
+
 class ReportSettings(Settings, frozen=True, kw_only=True):
     """How the report looks, and what it may publish."""
 
     title: Annotated[Name, must(maxLength=300)] = "Cancer survival"
     registry: Annotated[str, must(maxLength=300)] | None = None
     introduction: str | None = None
+    # A folder of the registry's Markdown files. docs/text-and-maps.md describes them.
+    text: Name | None = None
+    map: RegionMap | None = None
     logo: ImagePath | None = None
     language: LanguageCode = "en"
     catalogue: CataloguePath | None = None

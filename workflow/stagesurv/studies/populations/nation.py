@@ -3,6 +3,9 @@
 Patients are diagnosed from 2003 to 2022 and followed to the end of 2022. The excess hazard depends
 on site, stage and age, and is the same in every region and calendar year. Later diagnoses are of
 earlier stage. Stage is missing at random: for about 47% at first, and 14% at last.
+
+The nation also has residents and deaths by cause, as its statistics office would count them. It
+has the same number of diagnoses in each year and a growing population, so incidence falls slowly.
 """
 
 from collections.abc import Mapping, Sequence
@@ -12,8 +15,9 @@ import numpy as np
 import pandas as pd
 
 from stagesurv.arrays import Floats
+from stagesurv.columns import DAYS_PER_YEAR
 from stagesurv.randomness import random_stream
-from stagesurv.studies.background_mortality import simulated_life_table
+from stagesurv.studies.background_mortality import REFERENCE_YEAR, simulated_life_table
 from stagesurv.studies.populations import Simulated
 from stagesurv.studies.simulation import (
     CancerHazard,
@@ -83,6 +87,14 @@ MISSING_BY_AGE = 0.25
 MISSING_BY_YEAR = -0.078
 MISSING_IF_DEAD = 0.2
 MISSING_IF_DEAD_AT_ONCE = 0.9
+# The yearly diagnoses of all 22 sites for each resident. This sets the size of the population.
+CRUDE_INCIDENCE = 0.006
+# The ratio of a region's incidence to the usual one. It has that many fewer residents per patient.
+INCIDENCE_BY_REGION = {"Capital": 0.93, "North": 1.2, "West": 1.06}
+# The statistics office counts in groups of five years of age, up to an open group.
+AGE_GROUPS = (*(f"{age}-{age + 4}" for age in range(0, 90, 5)), "90+")
+# Patients who were diagnosed up to so many years before the registry began may die in its years.
+YEARS_BEFORE_REGISTRY = 15
 
 
 @dataclass(frozen=True)
@@ -96,12 +108,14 @@ class Nation:
     # Ratios of the excess hazard: from one year of diagnosis to the next, and in some regions.
     hazard_by_year: float = 1.0
     hazard_by_region: Mapping[str, float] = field(default_factory=dict)
+    # The ratio of the number of residents from one year to the next.
+    growth_by_year: float = 1.004
 
     def simulate(self, patients: int, seed: int) -> Simulated:
         """Simulate this many patients, and then make the stage of some of them unknown."""
         rng = random_stream(seed, "nation")
         life_table = simulated_life_table(self.first_year, LAST_YEAR)
-        at_diagnosis = self._draw_diagnoses(patients, rng)
+        at_diagnosis = self._draw_diagnoses(patients, self.first_year, LAST_YEAR, rng)
         last_day = f"{LAST_YEAR}-12-31"
         complete = with_follow_up(
             at_diagnosis, self.cancer_hazards(at_diagnosis), life_table, last_day, rng
@@ -110,13 +124,65 @@ class Nation:
         cases = complete.assign(stage=with_unknown(complete["stage"], is_hidden))
         return Simulated(cases, life_table, complete)
 
-    def _draw_diagnoses(self, patient_count: int, rng: np.random.Generator) -> pd.DataFrame:
-        """Draw all that is known of the patients at their diagnosis."""
+    def residents(self, patients: int) -> pd.DataFrame:
+        """Return the mid-year population in which this many patients give realistic rates.
+
+        The columns are year, region, sex, age and population. The ages are those of a population
+        that has long had the same births and death rates.
+        """
+        years = np.arange(self.first_year, LAST_YEAR + 1)
+        share_of_all_sites = SITES["share"][SITES["name"].isin(self.sites)].sum() / 100
+        total = patients / len(years) / share_of_all_sites / CRUDE_INCIDENCE
+
+        life_table = simulated_life_table(REFERENCE_YEAR, REFERENCE_YEAR)
+        hazard_to_mid_age = life_table.groupby("sex")["rate"].cumsum() - life_table["rate"] / 2
+        alive = np.exp(-hazard_to_mid_age)
+        by_age = alive.groupby([life_table["sex"], _age_groups(life_table["age"])], observed=True)
+        ages = (by_age.sum() / alive.sum()).rename("age_share").reset_index()
+
+        cells = pd.MultiIndex.from_product([years, list(REGIONS)], names=["year", "region"])
+        table = cells.to_frame(index=False).merge(ages, how="cross")
+        relative_incidence = table["region"].map(INCIDENCE_BY_REGION).fillna(1.0)
+        region_share = table["region"].map(REGIONS) / 100 / relative_incidence
+        growth = self.growth_by_year ** (table["year"] - MIDDLE_YEAR)
+        population = total * growth * region_share * table.pop("age_share")
+        return table.assign(population=np.ceil(population).astype(np.int64))
+
+    def deaths(self, complete: pd.DataFrame, seed: int) -> pd.DataFrame:
+        """Return the deaths from cancer, with the columns year, region, sex, age, icd10 and deaths.
+
+        They are those of the registry's patients, which `complete` has, and those of patients who
+        were diagnosed before the registry began. Without the latter, mortality would seem to rise
+        from nothing. A cell without a death has no row.
+        """
+        # A separate stream leaves the registry's patients as they are.
+        rng = random_stream(seed, "before the registry")
+        start = self.first_year - YEARS_BEFORE_REGISTRY
+        patients_a_year = len(complete) / (LAST_YEAR + 1 - self.first_year)
+        earlier_count = round(patients_a_year * YEARS_BEFORE_REGISTRY)
+        earlier = self._draw_diagnoses(earlier_count, start, self.first_year - 1, rng)
+        life_table = simulated_life_table(start, LAST_YEAR)
+        last_day = f"{LAST_YEAR}-12-31"
+        earlier = with_follow_up(earlier, self.cancer_hazards(earlier), life_table, last_day, rng)
+
+        patients = pd.concat([complete, earlier], ignore_index=True)
+        years_lived = (patients["exit_date"] - patients["diagnosis_date"]).dt.days / DAYS_PER_YEAR
+        patients = patients.assign(
+            year=patients["exit_date"].dt.year, age=_age_groups(patients["age"] + years_lived)
+        )
+        dead = patients[(patients["cause"] == "Cancer") & (patients["year"] >= self.first_year)]
+        cells = dead.groupby(["year", "region", "sex", "age", "icd10"], observed=True)
+        return cells.size().rename("deaths").reset_index()
+
+    def _draw_diagnoses(
+        self, patient_count: int, first_year: int, last_year: int, rng: np.random.Generator
+    ) -> pd.DataFrame:
+        """Draw all that is known at their diagnosis of the patients of these years."""
         site_weights = SITES["share"].where(SITES["name"].isin(self.sites), 0.0)
         site = rng.choice(len(SITES), patient_count, p=site_weights / site_weights.sum())
         site_of_patient = SITES.iloc[site]
         age = _draw_ages(site_of_patient, rng)
-        diagnosis_dates = draw_dates(age, self.first_year, LAST_YEAR, rng)["diagnosis_date"]
+        diagnosis_dates = draw_dates(age, first_year, last_year, rng)["diagnosis_date"]
         is_man = rng.random(patient_count) < site_of_patient["share_men"].to_numpy()
         region_weights = np.array(list(REGIONS.values()))
         region = rng.choice(len(REGIONS), patient_count, p=region_weights / region_weights.sum())
@@ -163,7 +229,8 @@ class Nation:
         ]
 
 
-simulate = Nation().simulate
+NATION = Nation()
+simulate = NATION.simulate
 
 
 def true_net_survival(patients: pd.DataFrame, times: Sequence[float] | Floats) -> Floats:
@@ -171,7 +238,13 @@ def true_net_survival(patients: pd.DataFrame, times: Sequence[float] | Floats) -
 
     The patients are rows of the simulation's table `complete`, in which no value is missing.
     """
-    return mean_net_survival(Nation().cancer_hazards(patients), times)
+    return mean_net_survival(NATION.cancer_hazards(patients), times)
+
+
+def _age_groups(ages: pd.Series) -> pd.Series:
+    """Return the group of AGE_GROUPS that each age is in."""
+    starts = 5 * np.arange(len(AGE_GROUPS))
+    return pd.cut(ages, [*starts, np.inf], right=False, labels=list(AGE_GROUPS))
 
 
 def _draw_ages(site_of_patient: pd.DataFrame, rng: np.random.Generator) -> Floats:

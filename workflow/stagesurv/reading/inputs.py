@@ -9,13 +9,19 @@ from stagesurv.settings.life_table import LifeTableSettings
 from stagesurv.settings.registry import Registry
 
 MAX_FILES = 1000
+PACKED_ENDINGS = (".gz", ".bz2", ".xz")
 
 
 def input_files(registry: Registry, life_table: LifeTableSettings, base: Path) -> list[Path]:
     """Return every file whose bytes the results depend on. `base` is the config's folder."""
     problems = Problems()
     files = []
-    for key, paths in (("registry.path", registry.path), ("life_table.path", life_table.path)):
+    joined_paths = registry.join.path if registry.join else ()
+    for key, paths in (
+        ("registry.path", registry.path),
+        ("registry.join.path", joined_paths),
+        ("life_table.path", life_table.path),
+    ):
         with problems.collected():
             files += find_files(paths, base, key)
     problems.raise_any()
@@ -45,7 +51,7 @@ def find_files(paths: str | Sequence[str] | Mapping[str, str], base: Path, key: 
 
 def dictionary_beside(path: Path) -> Path | None:
     """Return the .dic file in which SEER*Stat describes this text export, if there is one."""
-    unpacked_path = path.with_suffix("") if path.suffix.lower() == ".gz" else path
+    unpacked_path = path.with_suffix("") if path.suffix.lower() in PACKED_ENDINGS else path
     for ending in (".dic", ".DIC"):
         dictionary = unpacked_path.with_suffix(ending)
         if dictionary.is_file() and dictionary != path:

@@ -45,7 +45,7 @@ class Roles(Presettable, frozen=True, kw_only=True):
     birth_date: ColumnName | DateParts | None = None
     diagnosis_date: ColumnName | DateParts | None = None
     exit_date: ColumnName | DateParts | None = None
-    # The dead take this date in place of their exit date.
+    # The dead take this date in place of their exit date. Without `status`, it shows who is dead.
     death_date: ColumnName | None = None
     follow_up: ColumnName | None = None
     status: ColumnName | None = None
@@ -54,7 +54,8 @@ class Roles(Presettable, frozen=True, kw_only=True):
 class Units(Presettable, frozen=True, kw_only=True):
     """The key `registry.units`. A completed unit has been rounded down."""
 
-    age: Unit | None = None
+    # With "groups", each value is an age group, or the first age of one.
+    age: Literal[Unit, "groups"] | None = None
     follow_up: Unit | None = None
 
 
@@ -158,6 +159,8 @@ class RegistryRules(Presettable, frozen=True, kw_only=True):
     age: Annotated[Range | None, NULLABLE] = None
     death_certificate_only: Annotated[Flag | None, NULLABLE] = None
     autopsy: Annotated[Flag | None, NULLABLE] = None
+    # The records that the registry has withdrawn, but that its export still has.
+    deleted: Annotated[Flag | None, NULLABLE] = None
     # Each is named by the reason that the report gives for it.
     exclude: Annotated[
         dict[str, Annotated[Exclusion | None, NULLABLE]], must(maxProperties=100)
@@ -178,16 +181,32 @@ class Verified(Settings, frozen=True, kw_only=True):
     levels: Codes
 
 
+class Join(Settings, frozen=True, kw_only=True):
+    """The key `registry.join`: a table of patients, to be joined to the tumours in `path`."""
+
+    path: Annotated[Names, must(minItems=1)]
+    # The column that links them. Of two names, the first is the tumours' and the second the
+    # patients'.
+    key: Annotated[tuple[Name, ...], must(minItems=1, maxItems=2)]
+    # The patients' sheet, if they are in a workbook.
+    sheet: str | None = None
+
+
 class Registry(Source, frozen=True, kw_only=True):
     """The case files, and how they are read."""
 
     rules_across_keys = {
         "if": {"not": {"required": ["preset"]}},
-        "then": {"required": ["columns", "status"]},
+        "then": {"required": ["columns"]},
     }
 
     path: Annotated[Names, must(minItems=1)]
+    join: Join | None = None
+    # Whether each file or sheet numbers its tumours afresh.
+    ids_restart: bool = False
     columns: Roles = Roles()
+    # The sex of everyone, in a file that has no column for it.
+    sex: Literal["female", "male"] | None = None
     units: Units = Units()
     unknown: UnknownCodes = UnknownCodes()
     dates: Dates = Dates()

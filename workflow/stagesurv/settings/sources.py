@@ -8,6 +8,8 @@ from stagesurv.settings.base import INTERNAL, Codes, Name, Names, Settings, must
 ColumnName = Name | Annotated[tuple[Name, ...], must(minItems=1)]
 # Each new level, with the codes or ICD ranges that it is made of.
 Recode = dict[str, Codes]
+# As a sheet's name, this stands for all the sheets that have the same header.
+ALL_SHEETS = "*"
 
 
 class Presettable(Settings, frozen=True, kw_only=True):
@@ -23,7 +25,15 @@ class Source(Presettable, frozen=True, kw_only=True):
     encoding: str | None = None
     delimiter: Literal["comma", "semicolon", "tab", "bar", "space"] | None = None
     decimal: Literal["point", "comma"] | None = None
-    sheet: str | None = None
+    # One sheet of a workbook, or several, or ALL_SHEETS. A year may be given as a number.
+    sheet: str | int | Annotated[Names, must(minItems=1)] | None = None
     column_names: Names | None = None
     # The parts that only the preset asks for, which a file may lack.
     optional: Annotated[tuple[str, ...], INTERNAL] = ()
+
+    @property
+    def sheet_names(self) -> tuple[str, ...]:
+        """The sheets that the config names. There may be none."""
+        if isinstance(self.sheet, tuple):
+            return self.sheet
+        return (str(self.sheet),) if self.sheet else ()

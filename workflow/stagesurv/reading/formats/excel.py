@@ -25,6 +25,7 @@ from stagesurv.reading.codes import trimmed
 from stagesurv.reading.formats.grid import MAX_TITLE_ROWS, Header, find_header, grid_table
 from stagesurv.reading.limits import check_size
 from stagesurv.reading.table import Request, Table
+from stagesurv.settings.sources import ALL_SHEETS
 
 ERRORS = (CalamineError, ElementTree.ParseError)
 # A sheet whose header has this many of the wanted columns holds data, and not a summary.
@@ -85,7 +86,7 @@ def read(path: Path, request: Request) -> Table:
 
 
 def open_sheets(path: Path, request: Request) -> dict[str, Any]:
-    """Return the sheet that the config names, or else all the sheets, by their names."""
+    """Return the sheets that the config names, or else all the sheets, by their names."""
     if zipfile.is_zipfile(path):
         with zipfile.ZipFile(path) as archive:
             unpacked_bytes = sum(member.file_size for member in archive.infolist())
@@ -93,13 +94,11 @@ def open_sheets(path: Path, request: Request) -> dict[str, Any]:
     with path.open("rb") as file:
         workbook = CalamineWorkbook.from_filelike(file)
     names = workbook.sheet_names
-    if stated_sheet := request.settings.sheet:
-        if stated_sheet not in names:
-            raise InputError(
-                f"{path.name}: has no sheet {stated_sheet!r}. {suggest(stated_sheet, names)}"
-            )
-        names = [stated_sheet]
-    return {name: workbook.get_sheet_by_name(name) for name in names}
+    stated_sheets = [name for name in request.settings.sheet_names if name != ALL_SHEETS]
+    for name in stated_sheets:
+        if name not in names:
+            raise InputError(f"{path.name}: has no sheet {name!r}. {suggest(name, names)}")
+    return {name: workbook.get_sheet_by_name(name) for name in stated_sheets or names}
 
 
 def _choose_sheet(path: Path, headers: Mapping[str, Header], request: Request) -> str:

@@ -53,13 +53,14 @@ def as_results(results):
     return results if isinstance(results, Results) else Results.from_saved(results)
 
 
-def analysed(name, patients, metadata=None, **settings):
+def analysed(name, patients, metadata=None, rate=0.02, **settings):
     """Return the complete records' results, by stage unless the settings say otherwise.
 
-    `metadata` has the fields of the results' metadata that are to be changed.
+    `metadata` has the fields of the results' metadata that are to be changed. `rate` is the life
+    table's death rate at every age.
     """
     parsed = parse(AnalysisSettings, {"by": ["stage"]} | settings)
-    life_table = LifeTable.from_frame(flat_life_table(0.02))
+    life_table = LifeTable.from_frame(flat_life_table(rate))
     plan = plan_analysis(name, parsed, patients, life_table, name)
     results = run_analysis(plan, patients, life_table, seed=1)
     return replace(results, metadata=results.metadata.but(simulated=True, **metadata or {}))

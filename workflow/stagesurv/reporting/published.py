@@ -22,6 +22,7 @@ from stagesurv.messages.reliability import UNSTABLE, UNSTABLE_LATE
 from stagesurv.metadata import MAIN, Scope
 from stagesurv.reporting.disclosure.counts import DIED, Counts, imputed_or_derived_variables
 from stagesurv.reporting.disclosure.estimates import published_rows
+from stagesurv.reporting.disclosure.groups import PatientsKey, groups_with_rows, patient_keys
 from stagesurv.reporting.disclosure.rules import Rules
 from stagesurv.reporting.document import Cell
 from stagesurv.reporting.estimates import Estimate, EstimateSet, Method, estimates_in, primary_rows
@@ -33,8 +34,6 @@ from stagesurv.results import CURVES, ESTIMATES, Results, mapped
 from stagesurv.settings.report import ReportSettings
 from stagesurv.subgroups import ALL_PATIENTS, Subgroup
 
-# Rows that are alike in these columns are about the same patients.
-PATIENT_KEYS = ["site", "period", "approach", "group"]
 # A mean count is rounded to so many decimals first, to be the same before and after it is saved.
 COUNT_DECIMALS = 6
 
@@ -56,14 +55,15 @@ class PublishedResults(NamedResults):
     # Published tables.
 
     def table(self, name: str = ESTIMATES) -> pd.DataFrame:
-        """Return the published estimates, curves or models. Groups without patients are left out.
+        """Return the published estimates, curves or models.
 
-        If the results have no table of this name, an empty data frame is returned.
+        Groups without patients are left out, and so are the parts of a group that is too small to
+        be divided. If the results have no table of this name, an empty data frame is returned.
         """
         if name not in self._tables:
             rows = self.results.tables.get(name, pd.DataFrame())
             if len(rows):
-                rows = self.publish(rows[self._has_patients(rows)], name, is_curve=name == CURVES)
+                rows = self.publish(rows[self._may_be_listed(rows)], name, is_curve=name == CURVES)
             self._tables[name] = rows
         return self._tables[name]
 
@@ -82,17 +82,24 @@ class PublishedResults(NamedResults):
             judged_rows["support_note"] = mapped(judged_rows["support_note"], _without_advice)
         return published_rows(judged_rows, self.by, self.rules, is_curve=is_curve)
 
-    def _has_patients(self, rows: pd.DataFrame) -> list[bool]:
-        """Return for each row whether its group has patients in its site and period.
+    @cached_property
+    def _groups_with_rows(self) -> set[PatientsKey]:
+        return groups_with_rows(self.results.estimates, self.rules)
+
+    @property
+    def has_too_few_patients(self) -> bool:
+        """Whether a site has so few patients that nothing may be said about its survival."""
+        return self.metadata.scope is Scope.SITE and not self._groups_with_rows
+
+    def _may_be_listed(self, rows: pd.DataFrame) -> list[bool]:
+        """Return for each row whether its group may have rows, in its site and period.
 
         A single analysis keeps the rows of all patients, even if there are no patients.
         """
-        estimates = self.results.estimates
-        keys_with_patients = set(_patient_keys(estimates[estimates["n"] > 0]))
         keeps_all_patients_row = not self.is_multi_site
         return [
-            keys in keys_with_patients or (keeps_all_patients_row and group == ALL_PATIENTS)
-            for keys, group in zip(_patient_keys(rows), rows["group"], strict=True)
+            keys in self._groups_with_rows or (keeps_all_patients_row and group == ALL_PATIENTS)
+            for keys, group in zip(patient_keys(rows), rows["group"], strict=True)
         ]
 
     def rows_by_method(self, name: str = ESTIMATES) -> dict[Method, pd.DataFrame]:
@@ -157,9 +164,9 @@ class PublishedResults(NamedResults):
 
     @cached_property
     def groups(self) -> list[Subgroup]:
-        """All patients, and then each group that has patients, in the order of the table."""
+        """All patients, and then each group that may have rows, in the order of the table."""
         rows = self.results.estimates
-        return list(dict.fromkeys([ALL_PATIENTS, *rows.loc[rows["n"] > 0, "group"]]))
+        return list(dict.fromkeys([ALL_PATIENTS, *rows.loc[self._may_be_listed(rows), "group"]]))
 
     # Methods.
 
@@ -377,11 +384,6 @@ class PublishedResults(NamedResults):
         rows = rows[(rows["missing_data"] == IMPUTED) & (rows["scenario"] == MAIN)]
         rows = rows.drop_duplicates(["estimator", "group"])
         return {(row.estimator, row.group): (row.n, row.deaths) for row in rows.itertuples()}
-
-
-def _patient_keys(rows: pd.DataFrame) -> Iterable[tuple]:
-    """Return for each row its site, period, approach and group."""
-    return zip(*(rows[key] for key in PATIENT_KEYS), strict=True)
 
 
 def _without_advice(reasons: Notes) -> Notes:

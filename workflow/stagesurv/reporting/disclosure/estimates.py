@@ -13,14 +13,14 @@ import pandas as pd
 from stagesurv.arrays import Floats, Mask
 from stagesurv.cohort.standards import UNSTANDARDISED
 from stagesurv.columns import METHOD_COLUMNS, SCOPE_COLUMNS
-from stagesurv.measures import Disclosure, measure_named
+from stagesurv.measures import Disclosure, Measure, measure_named
 from stagesurv.messages import Notes
 from stagesurv.messages.reliability import DISCLOSES_SMALL_COUNT
 from stagesurv.reliability.verdicts import WITHHELD, without_withheld
+from stagesurv.reporting.disclosure.groups import PatientsKey, patient_keys
 from stagesurv.reporting.disclosure.rules import Rules
 from stagesurv.reporting.notes import is_withheld
 from stagesurv.results import mapped
-from stagesurv.subgroups import Subgroup
 
 NUMBERS = ["estimate", "se", "lower", "upper"]
 # The columns that are published as they are. Most others hold evidence about the patients.
@@ -35,9 +35,6 @@ ESTIMATOR_WITH_LIFE_TABLE = "reference_adjusted"
 SMOOTH_ESTIMATOR = "flexible_parametric"
 # In a group this large, an estimate's last digit stands for two patients or more.
 TOO_MANY_TO_COUNT = 2000
-
-# The site, period, approach and subgroup that a row is about.
-PatientsKey = tuple[str, str, str, Subgroup]
 
 
 def published_rows(
@@ -67,6 +64,8 @@ def published_rows(
             is_disclosing = _disclosing_ratios(judged_rows, is_shown, group_columns, threshold)
             if is_curve:
                 is_disclosing |= is_shown & _has_countable_steps(judged_rows, threshold)
+            else:
+                is_disclosing |= is_shown & _stands_for_few_deaths(judged_rows, threshold)
             _withhold(public_rows, is_disclosing, threshold)
         _protect_counts(public_rows, rules)
 
@@ -120,6 +119,62 @@ def _has_countable_steps(rows: pd.DataFrame, threshold: int) -> Mask:
     return (has_few_deaths & (rows["estimator"] != SMOOTH_ESTIMATOR)).to_numpy()
 
 
+def _stands_for_few_deaths(rows: pd.DataFrame, threshold: int) -> Mask:
+    """Return for each row whether its patients times its share who died give a small count away.
+
+    Net survival is overall survival where hardly anyone dies of other causes, as among the young.
+    A standardised estimate is the plain one where all the patients are in one age group. So this
+    rule does not ask what the measure is. It does the reader's multiplication, and looks whether
+    the product is the true number of deaths. What is made from such an estimate goes with it.
+    """
+    measures = mapped(rows["measure"], measure_named)
+    is_survival = mapped(pd.Series(measures), lambda measure: measure.is_survival, bool)
+    is_share_of_patients = mapped(pd.Series(measures), _is_share_of_patients, bool)
+    share_who_died = rows["estimate"].where(~is_survival, 1 - rows["estimate"])
+    readers_count = rows["n"] * share_who_died
+    # The tables do not count the deaths up to each time. There are no more of them than the deaths
+    # in all the follow-up, and no more than the patients who have left the risk set.
+    most_deaths = np.fmin(rows["deaths"], rows["n"] - rows["at_risk"])
+    is_true_count = (readers_count - most_deaths).abs() < 0.5
+    gives_count = (
+        is_share_of_patients
+        & (rows["estimator"] != SMOOTH_ESTIMATOR)
+        & (rows["n"] < TOO_MANY_TO_COUNT)
+        & readers_count.between(0.5, threshold - 0.5)
+        & (is_true_count | (rows["deaths"] < threshold - 0.5))
+    ).to_numpy()
+    return gives_count | _is_made_from(rows, gives_count)
+
+
+def _is_share_of_patients(measure: Measure) -> bool:
+    """Return whether a measure is the share of a group's patients who are alive, or have died."""
+    is_share = measure.is_survival or measure.is_probability_of_death
+    return is_share and not measure.given and not measure.from_life_table
+
+
+def _is_made_from(rows: pd.DataFrame, is_part: Mask) -> Mask:
+    """Return for each row whether it could give back one of the rows that `is_part` marks.
+
+    Conditional survival is a group's survival at one time over that at another. A difference is
+    that of a group and of its reference group, which is named in `versus`.
+    """
+    if not is_part.any():
+        return is_part
+    groups_of_parts = set(patient_keys(rows[is_part]))
+    is_variant = mapped(
+        rows["measure"], lambda name: measure_named(name).variant_of is not None, bool
+    )
+    is_made_from_part = np.zeros(len(rows), dtype=bool)
+    variants = rows[is_variant]
+    for position, key, reference in zip(
+        np.flatnonzero(is_variant), patient_keys(variants), variants["versus"], strict=True
+    ):
+        site, period, approach, group = key
+        reference_key = (site, period, approach, group.with_levels(reference.levels))
+        is_made_from_part[position] = key in groups_of_parts or reference_key in groups_of_parts
+    return is_made_from_part
+
+
 def _disclosing_ratios(
     rows: pd.DataFrame, is_shown: Mask, group_columns: Sequence[str], threshold: int
 ) -> Mask:
@@ -163,10 +218,6 @@ def _disclosing_ratios(
     return is_disclosing
 
 
-def _patient_keys(rows: pd.DataFrame) -> list[PatientsKey]:
-    return list(zip(rows["site"], rows["period"], rows["approach"], rows["group"], strict=True))
-
-
 def _unconditional_rows_to_withhold(
     rows: pd.DataFrame, group_columns: Sequence[str], threshold: int
 ) -> pd.DataFrame:
@@ -176,7 +227,7 @@ def _unconditional_rows_to_withhold(
     period. `rows` have the column `is_shown`, which says whether the reliability criteria pass
     them.
     """
-    group_of_row, groups = pd.Series(_patient_keys(rows), dtype=object).factorize()
+    group_of_row, groups = pd.Series(patient_keys(rows), dtype=object).factorize()
     time_of_row, times = pd.factorize(rows["time"])
     measure_of_row, measures = pd.factorize(rows["measure"])
 
@@ -203,9 +254,9 @@ def _conditional_rows_to_withhold(
     They are the estimates with fewer than `threshold` deaths since their start, and those of any
     group that has a row in `withheld_unconditional`.
     """
-    withheld_groups = set(_patient_keys(withheld_unconditional))
+    withheld_groups = set(patient_keys(withheld_unconditional))
     is_in_withheld_group = np.array(
-        [group in withheld_groups for group in _patient_keys(rows)], dtype=bool
+        [group in withheld_groups for group in patient_keys(rows)], dtype=bool
     )
     is_survival = mapped(rows["measure"], lambda name: measure_named(name).is_survival, bool)
     survival = rows["estimate"].where(is_survival, 1 - rows["estimate"])

@@ -21,6 +21,7 @@ from stagesurv.metadata import MAIN
 from stagesurv.reporting.builders.cells import MAX_ESTIMATE_COLUMNS, estimate_cell, time_heading
 from stagesurv.reporting.builders.chart_data import as_rows, chart_data
 from stagesurv.reporting.builders.gallery import Gallery
+from stagesurv.reporting.disclosure.groups import PATIENT_KEYS
 from stagesurv.reporting.document import (
     Block,
     Cell,
@@ -36,7 +37,7 @@ from stagesurv.reporting.figures.dots import Dots
 from stagesurv.reporting.figures.lines import Lines
 from stagesurv.reporting.figures.style import Look, looks_of
 from stagesurv.reporting.language import _
-from stagesurv.reporting.published import PATIENT_KEYS, PublishedResults
+from stagesurv.reporting.published import PublishedResults
 from stagesurv.reporting.text import (
     capitalised,
     caption,

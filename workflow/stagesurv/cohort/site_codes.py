@@ -8,10 +8,16 @@ import numpy as np
 import pandas as pd
 
 from stagesurv.arrays import Mask
-from stagesurv.reading.codes import icd_range_test, normalised
+from stagesurv.reading.codes import bare_icd_code, icd_range_test, normalised, trimmed
 
 # The three characters with which an ICD-10 code starts.
 ICD10_CATEGORY = re.compile(r"[a-z] ?\d\d", re.IGNORECASE)
+# The start of a tumour's code in ICD-10 or ICD-O-3, in lower case.
+TUMOUR_CODE = re.compile(r"(c ?\d\d|d ?[0-4]\d)(?!\d{3})")
+# A tumour's code in ICD-9 is from 140 to 239, with or without its subsite.
+ICD9_CODE = re.compile(r"(1[4-9]\d|2[0-3]\d)([.,]?\d|[.,]\d\d)?")
+# A topography without its C and its point, from 000 to 809.
+TOPOGRAPHY_NUMBER = re.compile(r"([0-7]\d|80)\d")
 # A morphology with a behaviour of 0 (benign), 1 (borderline) or 2 (in situ), as 8500/2 or 85002.
 NOT_MALIGNANT = re.compile(r"[89]\d{3} ?/? ?[012]")
 # The codes that ICD-O-3 has as topographies.
@@ -48,6 +54,22 @@ STEM_LENGTH = 5
 
 # The definition of each built-in group by its name, as resources/site_groups.yaml has them.
 Definitions = Mapping[str, Mapping[str, Any]]
+
+
+def looks_like_site_code(value: object) -> bool:
+    """Return whether a value is written like the code of a tumour's site.
+
+    Such are `C18.0`, `DC180`, `Caecum (C18.0)`, `180`, and `153.4` of ICD-9. A bare number may
+    well be something else, and `has_icd10_code` is true only of the first three.
+    """
+    text = trimmed(value)
+    is_number = ICD9_CODE.fullmatch(text) or TOPOGRAPHY_NUMBER.fullmatch(text)
+    return bool(is_number) or has_icd10_code(text)
+
+
+def has_icd10_code(value: object) -> bool:
+    """Return whether a value holds one tumour's code of ICD-10 or ICD-O-3, with its letter."""
+    return bool(TUMOUR_CODE.match(bare_icd_code(value)))
 
 
 def is_icd10(sites: pd.Series) -> bool:

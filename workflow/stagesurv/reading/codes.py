@@ -24,6 +24,10 @@ ICD_CODE_IN_FILE = re.compile(
 )
 # 8140 as M-8140, or with its thousands grouped by a spreadsheet.
 MORPHOLOGY = re.compile(r"^(?:m[- ]?)?([89])[., ']?(\d{3})")
+# A tumour's code in a label such as "Caecum (C18.0)", or a short range such as C33-34.
+ICD_CODE_IN_LABEL = re.compile(r"\b[cd] ?\d\d(?:[.,]?\d\d?)?\b(?: ?[-,+/] ?\d\d\b)?")
+# Cyrillic and Greek letters, in lower case, whose capitals look like these Latin ones.
+LOOK_ALIKES = str.maketrans("авсенікмортхαβεηικμνορτχ", "abcehikmoptxabehikmnoptx")
 # In the natural order, text comes after every number.
 AFTER_ALL_NUMBERS = 10**18
 
@@ -44,6 +48,33 @@ def normalised(value: Any) -> str:
     text = trimmed(value).casefold().replace("\u2013", "-").replace("\u2019", "'")
     whole_number = WHOLE_NUMBER.fullmatch(text)
     return whole_number[1] + whole_number[2] if whole_number else text
+
+
+def without_accents(text: str) -> str:
+    """Return a text with plain letters: é becomes e, and the one character Ⅱ becomes II."""
+    letters = unicodedata.normalize("NFKD", text)
+    unmarked = "".join(letter for letter in letters if not unicodedata.combining(letter))
+    return unicodedata.normalize("NFC", unmarked)
+
+
+def with_latin_letters(text: str) -> str:
+    """Return a code in lower case with Latin letters in place of those that only look like them."""
+    return text if text.isascii() else without_accents(text).translate(LOOK_ALIKES)
+
+
+@lru_cache(maxsize=100_000, typed=True)
+def bare_icd_code(value: Any) -> str:
+    """Return a value in lower case, and without what stands before its ICD-10 code, if it has one.
+
+    `Caecum (C18.0)`, Denmark's `DC18.0`, and `C18.0` with a Cyrillic C all give `c18.0`. A label
+    with several codes, such as `Bowel (C18-C20)`, is left as it is.
+    """
+    text = trimmed(value).casefold()
+    latin_text = with_latin_letters(text)
+    if code_at_start := re.match(r"(?:d(?=[a-z]\d\d))?([a-z] ?\d\d.*)", latin_text):
+        return code_at_start[1]
+    codes = ICD_CODE_IN_LABEL.findall(latin_text)
+    return codes[0] if len(codes) == 1 and ICD_CODE_IN_FILE.fullmatch(codes[0]) else text
 
 
 def natural_order(value: str) -> list[tuple[int, str]]:
@@ -88,13 +119,12 @@ def icd_range_test(config_value: Any) -> Callable[[str], bool] | None:
 
     def is_in_range(spelling: str) -> bool:
         """Return whether a code, as a file spells it, lies from `lowest_code` to `highest_code`."""
-        text = trimmed(spelling).casefold()
         # A morphology such as M-8140 is first made 8140.
-        parts = ICD_CODE_IN_FILE.match(MORPHOLOGY.sub(r"\1\2", text))
+        parts = ICD_CODE_IN_FILE.match(MORPHOLOGY.sub(r"\1\2", bare_icd_code(spelling)))
         if not parts or parts["site"][0].isalpha() != lowest_code[0].isalpha():
             # It is no ICD code, or only one of the two starts with a letter. A file may still
             # hold the range itself as its value.
-            return text == normalised(config_value)
+            return normalised(spelling) == normalised(config_value)
         code = parts["site"].replace(" ", "") + parts["subsite"]
         # A site is in a range if all its subsites are. So C18 is in C18.0-C18.9.
         first_subsite = code.ljust(len(lowest_code), "0")

@@ -8,6 +8,7 @@ from collections.abc import Iterable
 from string import ascii_lowercase
 
 from stagesurv.reading.codes import normalised
+from stagesurv.reading.stages import means_unknown as means_unknown
 
 # How R, pandas, Stata, SAS, SPSS, databases and spreadsheets write that there is no value.
 NO_VALUE = (
@@ -19,11 +20,6 @@ NO_VALUE = (
 DASHES = ("-", "--", "---", "\u2013", "\u2014")
 # A formula that failed, or a column too narrow to show its number.
 SPREADSHEET_ERROR = r"#[^\s\d#]{3,15}(/0)?[!?]|#{3,}|Err:\d{3}"
-UNKNOWN = re.compile(
-    r"(.* )?(unknown|unstaged|missing|not (known|stated|recorded|available|coded)|no data)\b.*"
-    r"|unk|nk|n/k|x|none given|blank\(s\)|unbekannt|ukjent|ukendt|okänd|tuntematon|inconnue?"
-    r"|onbekend|desconocid[oa]|sconosciuto"
-)
 YES = ("1", "y", "yes", "true", "t", "ja", "x")
 ARABIC_NUMERALS = {"i": "1", "ii": "2", "iii": "3", "iv": "4"}
 ROMAN_NUMERAL = re.compile(r"\b(iv|i{1,3})(?=([abc]\d?)?\b)")
@@ -67,11 +63,6 @@ def level_key(value: object, is_roman: bool = False, is_sex: bool = False) -> st
     text = normalised(re.sub(r"(?<!\d)[ _]|[ _](?!\d)", "", text))
     synonyms = SYNONYMS_OF_SEX if is_sex else SYNONYMS
     return synonyms.get(text, text)
-
-
-def means_unknown(value: object) -> bool:
-    """Return whether a value is a usual word for unknown, in English or another language."""
-    return bool(UNKNOWN.fullmatch(normalised(value)))
 
 
 def differ_by_typo(first: object, second: object) -> bool:

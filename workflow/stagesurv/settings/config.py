@@ -5,11 +5,16 @@ from typing import Annotated, Any
 
 import msgspec
 
-from stagesurv.errors import InputError, problems_at
+from stagesurv.errors import InputError, Problems, problems_at
 from stagesurv.settings.analyses import AnalysisSettings
 from stagesurv.settings.annual import ANNUAL_REPORT, AnnualReport
 from stagesurv.settings.base import INTERNAL, Count, Positive, Settings, must
 from stagesurv.settings.life_table import LifeTableSettings
+from stagesurv.settings.population import (
+    MortalitySettings,
+    PopulationSettings,
+    problems_between_keys,
+)
 from stagesurv.settings.registry import Registry
 from stagesurv.settings.report import ReportSettings
 from stagesurv.settings.schema import parse
@@ -58,6 +63,8 @@ class Config(Settings, frozen=True, kw_only=True):
     simulate: Simulation | None = None
     registry: Registry
     life_table: LifeTableSettings
+    population: PopulationSettings | None = None
+    mortality: MortalitySettings | None = None
     annual_report: AnnualReport | None = None
     # The entry that `annual_report` stands for is put first among these.
     analyses: Annotated[
@@ -76,6 +83,7 @@ class Config(Settings, frozen=True, kw_only=True):
         `annual_report` becomes the first entry of `analyses`. The keys as they were before this
         step are kept under "written".
         """
+        Problems(problems_between_keys(user_keys)).raise_any()
         analyses = user_keys["analyses"]
         if ANNUAL_REPORT in user_keys:
             if ANNUAL_REPORT in analyses:

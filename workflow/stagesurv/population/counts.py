@@ -1,0 +1,32 @@
+"""The residents and the deaths from which the annual report's rates are made."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+from stagesurv.messages import Finding, Message
+
+
+@dataclass(frozen=True)
+class YearbookCounts:
+    """The checked population and deaths, as long tables.
+
+    Both have the columns `year`, `age_from` and `age_to`. The last is the first age that is not
+    included, and is infinite in the open group. Both have `sex`, and the region variable if their
+    `by` lists it. These are categorical, with the registry's names and levels.
+
+    `population` has `person_years`. It has a row for each level, year and group of ages, and its
+    groups run from age 0 without a gap. Its years have no gap, but may start after the first cases.
+
+    `deaths` has `code` and `deaths`, and a cell without a row has no deaths. Each year that the
+    file covers has a row, and so has each group of ages. Each group is made of whole groups of the
+    population. The code is a level of the site variable, if that holds names. Otherwise it is an
+    ICD-10 code, or ranges such as "C33-C34" or "C17, C22-C25". No death is under two codes.
+    `causes.causes_in_group` says which codes belong to a site group.
+    """
+
+    population: pd.DataFrame
+    deaths: pd.DataFrame | None = None
+    # How the files were read, with all that was left out of them.
+    notes: tuple[Message, ...] = ()
+    warnings: tuple[Finding, ...] = ()

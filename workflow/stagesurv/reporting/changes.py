@@ -12,6 +12,7 @@ for the others.
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 from scipy import special
 
@@ -38,6 +39,36 @@ from stagesurv.reporting.claim_types import (
 )
 
 
+class Difference(NamedTuple):
+    """A difference that has been tested. Its fields are those of a `Claim`."""
+
+    value: float
+    se: float
+    lower: float
+    upper: float
+    # Direction.NONE, which is false, if chance explains the difference.
+    direction: Direction
+
+
+def tested_difference(
+    value: float, se: float, confidence_level: float, degrees_of_freedom: float = math.inf
+) -> Difference:
+    """Test a difference against its 99.8% limits. Every claim of a change or a gap rests on this.
+
+    A difference that is beyond chance gets its interval at `confidence_level`. Any other gets the
+    99.8% limits, which say how large a difference could have been missed. Give the
+    `degrees_of_freedom` if the standard error was estimated from the scatter about a line.
+    """
+    # `ndtr` is the standard normal distribution function, and `stdtrit` the quantile function of t.
+    limit = Z_998
+    if math.isfinite(degrees_of_freedom):
+        limit = float(special.stdtrit(degrees_of_freedom, special.ndtr(Z_998)))
+    if abs(value) <= limit * se:
+        return Difference(value, se, value - limit * se, value + limit * se, Direction.NONE)
+    margin = se * float(special.stdtrit(degrees_of_freedom, (1 + confidence_level) / 2))
+    return Difference(value, se, value - margin, value + margin, direction_of(value))
+
+
 def change_between(
     earlier: Level, later: Level, confidence_level: float
 ) -> Change | NoChange | None:
@@ -45,34 +76,23 @@ def change_between(
     se = math.hypot(earlier.se, later.se)
     if later.method.definition.kind is not Kind.PROPORTION or not se > 0:
         return None
-    value = later.value - earlier.value
-    fields = basis_of([earlier, later]) | {"value": value, "se": se}
-    if abs(value) <= Z_998 * se:
-        return NoChange(**fields, lower=value - Z_998 * se, upper=value + Z_998 * se)
-    # `ndtri` is the standard normal quantile function.
-    margin = se * float(special.ndtri((1 + confidence_level) / 2))
-    return Change(
-        **fields, lower=value - margin, upper=value + margin, direction=direction_of(value)
-    )
+    difference = tested_difference(later.value - earlier.value, se, confidence_level)
+    fields = basis_of([earlier, later]) | difference._asdict()
+    return Change(**fields) if difference.direction else NoChange(**fields)
 
 
-def trend_of(slope: Slope, level: Level) -> Trend | NoTrend:
+def trend_of(slope: Slope, level: Level, confidence_level: float) -> Trend | NoTrend:
     """Return the claim about a slope. `level` is any estimate of the same series."""
     # A slope is in percentage points, and a claim has proportions.
-    value, se = slope.value / 100, slope.se / 100
+    difference = tested_difference(slope.value / 100, slope.se / 100, confidence_level)
     fields = basis_of([level]) | {
         "periods": tuple(period.name for period in slope.periods),
         "approaches": tuple(period.approach for period in slope.periods),
         "years": (slope.periods[0].first_year, slope.periods[-1].last_year),
         "verdict": slope.verdict,
-        "value": value,
-        "se": se,
+        **difference._asdict(),
     }
-    if abs(value) <= Z_998 * se:
-        return NoTrend(**fields, lower=value - Z_998 * se, upper=value + Z_998 * se)
-    return Trend(
-        **fields, lower=slope.lower / 100, upper=slope.upper / 100, direction=direction_of(value)
-    )
+    return Trend(**fields) if difference.direction else NoTrend(**fields)
 
 
 def statements_on_change(
@@ -91,7 +111,7 @@ def statements_on_change(
     latest_step = change_between(previous, last, confidence_level)
     comparisons: list[Claim] = [overall_change] if overall_change else []
     if slope:
-        comparisons.append(trend_of(slope, last))
+        comparisons.append(trend_of(slope, last, confidence_level))
     if isinstance(latest_step, Change):
         comparisons = [claim for claim in comparisons if claim.direction == latest_step.direction]
         if overall_change not in comparisons:

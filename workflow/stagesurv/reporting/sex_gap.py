@@ -10,22 +10,13 @@ share of those sites' diagnoses in the last period, in both sexes together.
 
 import math
 from collections.abc import Sequence
-from typing import Any
-
-from scipy import special
 
 from stagesurv.columns import EVERYONE
-from stagesurv.derived.funnel import Z_998
 from stagesurv.life_tables.labels import FEMALE, MALE
 from stagesurv.measures import NET_SURVIVAL
 from stagesurv.reliability.verdicts import PASS
-from stagesurv.reporting.claim_types import (
-    NoSexGap,
-    SexesOfSite,
-    SexGap,
-    basis_of,
-    direction_of,
-)
+from stagesurv.reporting.changes import tested_difference
+from stagesurv.reporting.claim_types import NoSexGap, SexesOfSite, SexGap, basis_of
 from stagesurv.reporting.findings import level_of
 from stagesurv.reporting.language import _
 from stagesurv.reporting.layouts.site_views import SiteView
@@ -49,17 +40,9 @@ def sex_gap_findings(
     value = sum(weight * (women.value - men.value) for weight, women, men in sites)
     se = math.sqrt(sum(weight**2 * (women.se**2 + men.se**2) for weight, women, men in sites))
     levels = [level for site in sites for level in (site.women, site.men)]
-    fields: dict[str, Any] = basis_of(levels) | {
-        "value": value,
-        "se": se,
-        "sites": tuple(sites),
-    }
-    if abs(value) <= Z_998 * se:
-        return [NoSexGap(**fields, lower=value - Z_998 * se, upper=value + Z_998 * se)]
-    # `ndtri` is the standard normal quantile function.
-    margin = se * float(special.ndtri((1 + entry.settings.confidence_level) / 2))
-    direction = direction_of(value)
-    return [SexGap(**fields, lower=value - margin, upper=value + margin, direction=direction)]
+    gap = tested_difference(value, se, entry.settings.confidence_level)
+    fields = basis_of(levels) | gap._asdict() | {"sites": tuple(sites)}
+    return [SexGap(**fields) if gap.direction else NoSexGap(**fields)]
 
 
 def _sexes_of_site(entry: PublishedResults, headline: SiteView) -> SexesOfSite | None:

@@ -120,5 +120,7 @@ SUPPORT_COLUMNS = ("support", "support_note")
 ESTIMATE_COLUMNS = (*POOLED_COLUMNS, *CONTEXT_COLUMNS, *SUPPORT_COLUMNS)
 # The columns of the table of trends that follow its keys.
 SLOPE_COLUMNS = ("slope", "se", "lower", "upper", "p_value", "periods", *SUPPORT_COLUMNS)
+# The grouping columns of the tables of incidence, mortality and prevalence.
+RATE_GROUP_COLUMNS = ("sex", "age_group", "stage", "region")
 # The ways in which an estimate can have been age-standardised.
 STANDARDISATIONS = ("weighted_mean", "merged_groups", "individual_weights")

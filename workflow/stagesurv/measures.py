@@ -19,10 +19,14 @@ class Kind(Enum):
     PROPORTION = "proportion"
     # Per person-year.
     RATE = "rate"
+    # Per 100,000 residents, or per 100,000 of their person-years.
+    POPULATION_RATE = "population rate"
+    # In percent a year.
+    CHANGE = "change"
     # A number of patients or of deaths.
     COUNT = "count"
     YEARS = "years"
-    # One hazard over another.
+    # One hazard, or one count, over another.
     RATIO = "ratio"
     # A coefficient, a test statistic or another detail of a model.
     STATISTIC = "statistic"
@@ -53,6 +57,8 @@ class Disclosure(Enum):
     RATIO_OF_COUNTS = "ratio of counts"
     # It counts real patients. It is rounded as every count is, and withheld if it is small.
     COUNT = "count"
+    # Times a public population, it is a count of real patients.
+    RATE_OF_COUNT = "rate of a count"
 
 
 @dataclass(frozen=True)
@@ -69,6 +75,8 @@ class Unit:
 PERCENT = Unit("%", 100, 1)
 PERCENTAGE_POINTS = Unit(N_("percentage points"), 100, 1)
 PER_100_PERSON_YEARS = Unit(N_("deaths per 100 person-years"), 100, 2)
+PER_100_000 = Unit(N_("per 100,000"), 1, 1)
+PERCENT_A_YEAR = Unit(N_("% a year"), 1, 1)
 IN_YEARS = Unit(N_("years"), 1, 1)
 WHOLE_NUMBER = Unit(N_("number"), 1, 0)
 AS_RATIO = Unit("", 1, 2)
@@ -146,6 +154,12 @@ def _hazard_ratio(name: str, title: str, cause: str | None = None) -> Measure:
     return Measure(name, title, Kind.RATIO, AS_RATIO, Pooling.LOG, Disclosure.ESTIMATE, cause=cause)
 
 
+def _population_rate(name: str, title: str) -> Measure:
+    return Measure(
+        name, title, Kind.POPULATION_RATE, PER_100_000, Pooling.IDENTITY, Disclosure.RATE_OF_COUNT
+    )
+
+
 def _detail(name: str, kind: Kind = Kind.STATISTIC) -> Measure:
     """Return a measure that stands only in a model's, a test's or an actuarial table."""
     disclosure = Disclosure.COUNT if kind is Kind.COUNT else Disclosure.ESTIMATE
@@ -195,8 +209,42 @@ AVOIDABLE_DEATHS = Measure(
     at_start=0,
     compares=NET_SURVIVAL.name,
 )
+INCIDENCE = _population_rate("incidence", N_("incidence"))
+MORTALITY = _population_rate("mortality", N_("mortality"))
+PREVALENCE = _population_rate("prevalence", N_("prevalence"))
+# The table of trends has this measure. Its column `measure` names the rate that changes.
+ANNUAL_CHANGE = Measure(
+    "annual_change",
+    N_("annual change"),
+    Kind.CHANGE,
+    PERCENT_A_YEAR,
+    Pooling.IDENTITY,
+    Disclosure.ESTIMATE,
+)
+EARLY_STAGE_SHARE = Measure(
+    "early_stage_share",
+    N_("share diagnosed at an early stage"),
+    Kind.PROPORTION,
+    PERCENT,
+    Pooling.IDENTITY,
+    Disclosure.RATIO_OF_COUNTS,
+)
+MORTALITY_TO_INCIDENCE = Measure(
+    "mortality_to_incidence",
+    N_("ratio of deaths to cases"),
+    Kind.RATIO,
+    AS_RATIO,
+    Pooling.LOG,
+    Disclosure.RATIO_OF_COUNTS,
+)
 
 _TABLE = (
+    INCIDENCE,
+    MORTALITY,
+    PREVALENCE,
+    ANNUAL_CHANGE,
+    EARLY_STAGE_SHARE,
+    MORTALITY_TO_INCIDENCE,
     NET_SURVIVAL,
     STAGE_STANDARDISED_SURVIVAL,
     SURVIVAL_INDEX,

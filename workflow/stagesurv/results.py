@@ -10,6 +10,8 @@ Every table of estimates has the same key columns, whatever was analysed:
 In these tables `versus` is the `Subgroup` that a difference is taken from, `note` and
 `support_note` are `Notes`, and the `term` of a hazard ratio is a `Message`.
 
+The annual report's RATE_TABLES have no approach, view, estimator, scenario or time.
+
 `Results.to_saved` gives the plain tables of the results folder, in one of its two layouts. Both
 have a column for each grouping variable. Only a multi-site entry's keep site, period, approach and
 view. `Results.from_saved` is the way back.
@@ -24,7 +26,7 @@ import msgspec
 import numpy as np
 import pandas as pd
 
-from stagesurv.columns import METHOD_COLUMNS, SCOPE_COLUMNS
+from stagesurv.columns import METHOD_COLUMNS, RATE_GROUP_COLUMNS, SCOPE_COLUMNS
 from stagesurv.messages import Message, Notes, Severity
 from stagesurv.messages.estimates import LEVEL_CONTRAST, PER_UNIT_CONTRAST
 from stagesurv.messages.saved_text import IN_NOTE_COLUMN, read_message, read_notes, recognise_as
@@ -48,6 +50,13 @@ __all__ = ["ESTIMATES", "NUMBER_FORMAT", "AnalysisResults", "Results"]
 CURVES, HAZARD_RATIOS, TRENDS = "curves", "hazard_ratios", "trends"
 # The tables that have the fixed keys. A trend spans periods, so it has only the site and the rest.
 LONG_TABLES = (ESTIMATES, CURVES, HAZARD_RATIOS, "models", "intervals", TRENDS)
+RATES, RATE_TRENDS, PREVALENCE, EARLY_STAGE = "rates", "rate_trends", "prevalence", "early_stage"
+DEATHS_TO_CASES = "mortality_to_incidence"
+# The annual report's tables that are keyed by measure, site, period, group, standard and
+# missing_data.
+RATE_TABLES = (RATES, RATE_TRENDS, PREVALENCE, EARLY_STAGE, DEATHS_TO_CASES)
+# Two plain tables beside them: the sites that have rates, and the rules on who counts.
+RATE_SITES, TUMOUR_FLOW = "rate_sites", "tumour_flow"
 # The saved settings of a multi-site entry list these columns under `by`, before its own.
 _SAVED_BEFORE_GROUPS = ("site", "period", "approach")
 
@@ -117,6 +126,8 @@ class Results:
     def _saved_table(self, name: str) -> pd.DataFrame:
         """Return one table as its file has it: as text, and with a column for each variable."""
         table = self.tables[name]
+        if name in RATE_TABLES:
+            return saved_rate_table(table)
         if name not in LONG_TABLES:
             return with_messages_as_text(table)
         if name == TRENDS:
@@ -185,6 +196,20 @@ def wide_table(rows: pd.DataFrame, group_columns: Mapping[str, str]) -> pd.DataF
     for offset, column in enumerate(group_columns):
         table.insert(position + offset, column, levels_in(groups, column))
     return table
+
+
+def saved_rate_table(rows: pd.DataFrame) -> pd.DataFrame:
+    """Return one of the RATE_TABLES as its file has it."""
+    return wide_table(rows, {column: column for column in RATE_GROUP_COLUMNS})
+
+
+def loaded_rate_table(table: pd.DataFrame) -> pd.DataFrame:
+    """Return the saved form of one of the RATE_TABLES with its subgroups and messages."""
+    groups = _subgroups(table, {column: column for column in RATE_GROUP_COLUMNS})
+    position = table.columns.get_loc(RATE_GROUP_COLUMNS[0])
+    rows = _with_messages_read(RATES, table).drop(columns=list(RATE_GROUP_COLUMNS))
+    rows.insert(position, "group", groups)
+    return rows
 
 
 def with_messages_as_text(table: pd.DataFrame) -> pd.DataFrame:
@@ -263,6 +288,8 @@ def _loaded_table(
     name: str, table: pd.DataFrame, settings: AnalysisSettings, metadata: Metadata
 ) -> pd.DataFrame:
     """Return a saved table with its messages, and with the fixed keys if it is a long one."""
+    if name in RATE_TABLES:
+        return loaded_rate_table(table)
     table = _with_messages_read(name, table)
     if name not in LONG_TABLES:
         return table

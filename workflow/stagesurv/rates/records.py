@@ -1,0 +1,82 @@
+"""What a plan keeps about the tumours that count for incidence.
+
+The Snakefile reads these records, so this module must not import pandas.
+"""
+
+from stagesurv.metadata import SiteDefinition
+from stagesurv.quality.records import Flaw
+from stagesurv.settings.base import Record
+
+# A first and a last calendar year.
+Years = tuple[int, int]
+
+
+class TumourStep(Record, frozen=True, kw_only=True):
+    """The tumours that one rule concerns. The fields are the columns of the table `tumour_flow`."""
+
+    # A site's name, or "all" for the whole file.
+    site: str
+    # In English, as the appendix shows it.
+    reason: str
+    # What they are left out of: "both", "survival", "incidence" or "neither".
+    applies_to: str
+    count: int
+
+
+class Causes(Record, frozen=True, kw_only=True):
+    """Some causes of death, as ICD-10 codes and ranges or as names of sites."""
+
+    codes: tuple[str, ...]
+    # The level of sex that they are limited to, if any.
+    sex: str | None = None
+
+
+class RateSite(Record, frozen=True, kw_only=True):
+    """All that one site's rates depend on, besides the population and the deaths."""
+
+    name: str
+    definition: SiteDefinition
+    # For a site of one sex, that sex's level.
+    sex: str | None = None
+    # A checksum of its table of tumours.
+    digest: str = ""
+
+    # The report's years, its periods from the earliest, and the day on which follow-up ends.
+    years: Years
+    periods: tuple[Years, ...]
+    closing_date: str
+    # The years among those in which the registry, or this site, is not wholly registered.
+    unregistered_years: tuple[int, ...] = ()
+    flaws: tuple[Flaw, ...] = ()
+    # If the case file gives the oldest patients one age, such as 85+, that age.
+    open_age: int | None = None
+
+    # The registry's name for the region.
+    region_variable: str | None = None
+    # For each variable, the levels that the report leaves out. Their residents do not count.
+    levels_left_out: dict[str, tuple[str, ...]] = {}
+    # The variables by which the report selects its tumours, besides the site and the year.
+    selected_by: tuple[str, ...] = ()
+
+    # Its deaths are those from `causes` that are not from any of `other_causes`.
+    causes: tuple[str, ...] = ()
+    other_causes: tuple[Causes, ...] = ()
+    # If the report selects some sites, their codes. Other deaths do not count.
+    selected_causes: tuple[str, ...] | None = None
+    # For each of its site codes, the tumours whose patients have died.
+    dead_by_code: dict[str, int] = {}
+
+    @property
+    def staged(self) -> bool:
+        """Whether the site has figures by stage."""
+        return self.definition.staged
+
+
+class TumourSummary(Record, frozen=True, kw_only=True):
+    """The sites of the annual report that have tumours, and how those were chosen."""
+
+    # By the name of the site's unit. A site without survival has such a name too.
+    sites: dict[str, RateSite]
+    flow: list[TumourStep]
+    # The rules that leave out some tumours, and of which it is not said what they apply to.
+    undeclared_rules: list[str] = []

@@ -139,7 +139,9 @@ class SiteGroups:
         self.groups = self._with_patients(group_by_name.values())
         if OTHER_SITES in group_by_name and group_by_name[OTHER_SITES].is_rest:
             group_by_name[OTHER_SITES] = self._with_rest_of_all_sites(group_by_name[OTHER_SITES])
-        self.groups = self._with_patients(self._groups_in_levels(group_by_name))
+        # These include the groups without an eligible row, which may still have an incidence.
+        self.all_groups = self._groups_in_levels(group_by_name)
+        self.groups = self._with_patients(self.all_groups)
         self.warnings += self._other_sex_warnings()
         if self.uses_built_in_set:
             self.warnings += self._code_warnings() if self.has_icd_codes else self._name_warnings()

@@ -1,0 +1,175 @@
+"""Says what each code of the vital status means, from the patients' records and from its words.
+
+The closing day is the day on which the registry's follow-up ends.
+"""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from stagesurv.arrays import Floats, Mask
+from stagesurv.profiling.columns import ColumnProfile
+from stagesurv.profiling.outcomes import MAX_STATUS_CODES, MIN_FIT, Outcome
+from stagesurv.reading.codes import normalised
+from stagesurv.reading.stages import means_unknown
+
+# What a status code can mean. These are also the keys under `registry.status`.
+DEAD, ALIVE, UNKNOWN = "dead", "alive", "unknown"
+OPPOSITE = {DEAD: ALIVE, ALIVE: DEAD}
+
+# These patterns are for a column's values, in lower case.
+WORD_FOR_DEATH = r"\b(dead|died|deceased|deaths?)\b"
+WORD_FOR_LIFE = r"\b(alive|living|surviv\w*)\b"
+WORD_FOR_CENSORING = r"\b(lost|censored|emigrated)\b"
+NEGATION = r"\b(not?|non|never|without)\b"
+YES = r"1|y|yes|true"
+NO = r"0|n|no|false"
+CODE_OF_NINES = r"9+|-9+|-1"
+
+# The records bear out a code's meaning only if this many patients have it.
+MIN_ROWS_OF_CODE = 5
+# A column is a sign of death if all but this share of the dead have a value, and of the living not.
+MAX_SHARE_OF_EXCEPTIONS = 0.1
+# A code that ends follow-up early is rather a death than a loss, if it has this share of such rows,
+# or if its patients are older than the living by this many standard errors.
+MIN_SHARE_OF_A_KIND_OF_DEATH = 0.25
+MIN_Z_OF_AGE = 2
+
+
+@dataclass
+class StatusCodes:
+    """What the codes of a status mean."""
+
+    # For each code, DEAD, ALIVE or UNKNOWN. A code that nothing explains is left out.
+    meanings: dict[str, str] = field(default_factory=dict)
+    # The codes whose meaning is only the likeliest one.
+    guessed: list[str] = field(default_factory=list)
+    # The codes whose words or whose column's name say dead, though their patients reach closing.
+    contradicted: list[str] = field(default_factory=list)
+
+
+def says_dead_and_alive(column: ColumnProfile) -> bool:
+    """Return whether a column's values have words for both the dead and the living."""
+    if column.distinct_count > MAX_STATUS_CODES:
+        return False
+    return {DEAD, ALIVE} <= set(map(_meaning_of_words, column.levels))
+
+
+def status_codes(outcome: Outcome, ages: Floats, columns: Sequence[ColumnProfile]) -> StatusCodes:
+    """Return the meaning of each code of an outcome's status.
+
+    `ages` are by row, in any unit. `columns` are the file's columns, of which some may have a value
+    only for the dead.
+    """
+    status = outcome.status
+    assert status
+    in_words = {code: meaning for code in status.levels if (meaning := _meaning_of_words(code))}
+    as_flag = _meanings_as_flag(status)
+    if outcome.fit < MIN_FIT:
+        # The records tell nothing, so there are only the words.
+        is_plain_flag = status.plain_name in ("dead", "died", "deceased", "alive")
+        return StatusCodes(as_flag | in_words, guessed=[] if is_plain_flag else list(as_flag))
+
+    rows = {code: status.rows_with(code) for code in status.levels}
+    living_codes = [code for code in rows if (rows[code] & ~outcome.is_dead).any()]
+    leaving_codes = [code for code in rows if code not in living_codes]
+    codes = StatusCodes(dict(in_words))
+    for code in living_codes:
+        has_enough_rows = (rows[code] & outcome.ending.is_telling).sum() >= MIN_ROWS_OF_CODE
+        if has_enough_rows and (as_flag | in_words).get(code) == DEAD:
+            codes.contradicted.append(code)
+        if code not in in_words:
+            codes.meanings[code] = ALIVE
+            if not has_enough_rows:
+                codes.guessed.append(code)
+
+    # The commonest way to leave early is to die. Another may be a death too, or an emigration.
+    possible_deaths = [code for code in leaving_codes if in_words.get(code, DEAD) == DEAD]
+    commonest = max(possible_deaths, key=status.levels.__getitem__, default="")
+    for code in possible_deaths:
+        if code == commonest or code in in_words:
+            codes.meanings[code] = DEAD
+            continue
+        meaning = _meaning_by_signs(rows[code], rows[commonest], outcome, columns)
+        codes.meanings[code] = meaning or _likelier_meaning(rows[code], outcome, ages)
+        if not meaning:
+            codes.guessed.append(code)
+
+    # A third code such as 9 may behave like the living or the dead, and still mean unknown.
+    for code in list(rows)[2:] if len(rows) > 2 else []:
+        if re.fullmatch(CODE_OF_NINES, code) and code != commonest:
+            codes.meanings[code] = UNKNOWN
+    unknown_codes = [code for code in rows if codes.meanings[code] == UNKNOWN]
+    codes.guessed = list(dict.fromkeys(codes.guessed + unknown_codes))
+    return codes
+
+
+def _meaning_by_signs(
+    rows: Mask, surely_dead: Mask, outcome: Outcome, columns: Sequence[ColumnProfile]
+) -> str | None:
+    """Return whether these rows are DEAD or ALIVE, if a column that only the dead have shows it."""
+    if not rows.any():
+        return None
+    for column in columns:
+        is_sign_of_death = (
+            column.has_value[surely_dead].mean() >= 1 - MAX_SHARE_OF_EXCEPTIONS
+            and column.has_value[~outcome.is_dead].mean() <= MAX_SHARE_OF_EXCEPTIONS
+        )
+        if not is_sign_of_death or column is outcome.status:
+            continue
+        return DEAD if column.has_value[rows].mean() > 0.5 else ALIVE
+    return None
+
+
+def _likelier_meaning(rows: Mask, outcome: Outcome, ages: Floats) -> str:
+    """Return DEAD or ALIVE for rows that leave early. The dead are many and old, unlike the lost."""
+    if rows.sum() >= MIN_SHARE_OF_A_KIND_OF_DEATH * outcome.is_dead.sum():
+        return DEAD
+    ages_here = ages[rows & ~np.isnan(ages)]
+    ages_of_living = ages[~outcome.is_dead & ~np.isnan(ages)]
+    if not len(ages_here) or not len(ages_of_living):
+        return ALIVE
+    standard_error = ages_of_living.std() / np.sqrt(len(ages_here))
+    is_older = ages_here.mean() - ages_of_living.mean() > MIN_Z_OF_AGE * standard_error
+    return DEAD if is_older else ALIVE
+
+
+def _meanings_as_flag(column: ColumnProfile) -> dict[str, str]:
+    """Read the codes as yes and no to the column's name, such as `dead`, if they are all so."""
+    name = column.plain_name.replace("_", " ")
+    meaning_of_yes = DEAD if name == "event" else _meaning_of_words(name)
+    # Registries use a column named for censoring both ways.
+    if meaning_of_yes not in OPPOSITE or "censor" in name:
+        return {}
+    meanings = {}
+    for code in column.levels:
+        if re.fullmatch(YES, normalised(code)):
+            meanings[code] = meaning_of_yes
+        elif re.fullmatch(NO, normalised(code)):
+            meanings[code] = OPPOSITE[meaning_of_yes]
+        else:
+            return {}
+    return meanings
+
+
+def _meaning_of_words(code: str) -> str | None:
+    """Return DEAD, ALIVE or UNKNOWN if the words of a code say so, and otherwise None."""
+    text = normalised(code).replace("_", " ")
+    death_word = re.search(WORD_FOR_DEATH, text)
+    life_word = re.search(WORD_FOR_LIFE, text)
+    if death_word and life_word:
+        return None
+    word = death_word or life_word
+    if not word:
+        if re.search(WORD_FOR_CENSORING, text):
+            return ALIVE
+        return UNKNOWN if means_unknown(code) else None
+    meaning = DEAD if death_word else ALIVE
+    # "Not dead" is turned round, "Dead, not of cancer" is not, and "Death not recorded" is unclear.
+    if re.search(NEGATION, text[: word.start()]):
+        return OPPOSITE[meaning]
+    if re.match(rf" {NEGATION}|\W+(no|false|0)$", text[word.end() :]):
+        return None
+    return meaning

@@ -1,0 +1,434 @@
+"""Finds the date of diagnosis, the end of follow-up, the vital status and the age together.
+
+Each date is tried as the date of diagnosis, with the ending, status and age that suit it best. The
+score of that whole assignment decides. The other roles are then chosen for the winning date.
+
+Times are in days. An option's `fit` is higher the better its values suit the role.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from stagesurv.columns import DAYS_PER_YEAR
+from stagesurv.profiling.choice import Choice, NameMatch, Option, choose, name_match, named_for
+from stagesurv.profiling.columns import ColumnProfile
+from stagesurv.profiling.outcomes import (
+    MIN_FIT,
+    Ending,
+    Mortality,
+    Outcome,
+    StatusColumns,
+    can_be_in_one_file,
+    endings_by_death_alone,
+    possible_endings,
+)
+from stagesurv.profiling.readings import (
+    MAX_AGE,
+    Reading,
+    age_readings,
+    date_readings,
+    duration_readings,
+    unit_in_name,
+)
+from stagesurv.profiling.status import says_dead_and_alive
+from stagesurv.reading.timeline import FIRST_REGISTRY_DAY, last_possible_day, year_of
+
+# Options whose fits are closer than this are tied.
+MARGIN = 0.09
+# A date of diagnosis is in at least this share of the rows.
+MIN_SHARE_DIAGNOSED = 0.6
+# What is added to the fit of a date of diagnosis. Dates of symptoms and of treatment lie weeks from
+# it, and fit the outcome nearly as well. No one of the last three signs is enough to decide.
+FOR_HAVING_AN_AGE = 0.2
+FOR_FILLING_CALENDAR_YEARS = 0.06
+FOR_COMING_FIRST = 0.05
+FOR_AGREEING_WITH_OTHER_COLUMNS = 0.05
+# This only orders options that are otherwise equal.
+SLIGHT_PREFERENCE = 0.01
+
+# Any numbers within a lifetime have the first fit as ages. The rest is added or taken away.
+FIT_OF_POSSIBLE_AGES = 0.5
+MIN_FIT_OF_AGES = 0.25
+FOR_USUAL_AGES = 0.05
+FOR_THE_OLD_DYING_SOONER = 0.08
+FOR_AGREEING_WITH_ANOTHER_AGE = 0.05
+FOR_A_DATE_DECADES_EARLIER = 0.2
+AGAINST_MANY_CHILDREN = 0.2
+AGAINST_BEING_ANOTHER_TIME = 0.3
+# In years. Most patients' median age is within these limits, and ages vary by at least this much.
+USUAL_MEDIAN_AGES = (45, 80)
+MIN_SPREAD_OF_AGES = 2
+MIN_SPREAD_OF_ADULT_AGES = 6
+MIN_ADULT_AGE = 15
+MAX_SHARE_OF_CHILDREN = 0.12
+# A trend in deaths with this z counts in full.
+CLEAR_TREND = 4
+
+
+@dataclass(frozen=True)
+class Age:
+    """One way to get the age at diagnosis."""
+
+    # "age" or "birth_date", and that role's reading.
+    role: str
+    reading: Reading
+    at_diagnosis: Reading
+
+
+@dataclass(frozen=True)
+class Timeline:
+    """The choice for each role of time. Each of the first three holds a whole outcome.
+
+    A choice is None if no column can have the role.
+    """
+
+    diagnosis: Choice[Outcome] | None = None
+    ending: Choice[Outcome] | None = None
+    status: Choice[Outcome] | None = None
+    age: Choice[Age] | None = None
+
+    @property
+    def outcome(self) -> Outcome | None:
+        """The chosen diagnosis, ending and status."""
+        choice = self.status or self.ending or self.diagnosis
+        return choice.value if choice else None
+
+    @property
+    def readings(self) -> dict[str, Reading]:
+        """The chosen readings, by their roles under `registry.columns`."""
+        readings = {self.age.value.role: self.age.value.reading} if self.age else {}
+        if self.outcome:
+            readings["diagnosis_date"] = self.outcome.ending.diagnosis
+        if self.outcome and self.ending:
+            readings |= self.outcome.ending.readings
+        return readings
+
+    @property
+    def is_complete(self) -> bool:
+        """Whether the values bear out a diagnosis, an ending and an age."""
+        return all(choice and choice.is_confirmed for choice in (self.ending, self.age))
+
+
+def find_timeline(columns: Sequence[ColumnProfile], last_year: int | None = None) -> Timeline:
+    """Return the choices that make the patients' records hang together best.
+
+    Day numbers fit as well from any first day. They are read so that diagnoses end nearest to
+    `last_year`, such as the life table's, or else as late as possible.
+    """
+    readings = _Readings(columns)
+    diagnoses = readings.possible_diagnoses()
+    trials = [_Trial(diagnosis, readings, by_death_alone=False) for diagnosis in diagnoses]
+    if not any(trial.best_outcome.fit >= MIN_FIT for trial in trials):
+        trials = [_Trial(diagnosis, readings, by_death_alone=True) for diagnosis in diagnoses]
+    wanted_year = last_year or year_of(last_possible_day())
+    trials.sort(key=lambda trial: abs(trial.last_year - wanted_year))
+
+    def agree(first: Outcome, second: Outcome) -> bool:
+        return first.ending.diagnosis.agrees_with(second.ending.diagnosis)
+
+    # Of the readings of one column, only the first that fits about as well as any is kept.
+    options = [trial.as_option() for trial in trials]
+    option_by_names: dict[tuple[str, ...], Option[Outcome]] = {}
+    for option in options:
+        if option.fit >= max(other.fit for other in options if other.names == option.names) - MARGIN:
+            option_by_names.setdefault(option.names, option)
+    least_fit = MIN_FIT + FOR_HAVING_AN_AGE
+    if not any(trial.best_outcome.fit >= MIN_FIT for trial in trials):
+        least_fit = np.inf
+    diagnosis = choose(list(option_by_names.values()), agree, least_fit, MARGIN)
+    if not diagnosis:
+        return Timeline()
+
+    trial = trials[options.index(diagnosis.chosen)]
+    ending = choose(trial.ending_options(), _have_same_times, MIN_FIT, MARGIN)
+    status = None
+    if ending:
+        status = choose(trial.status_options(ending.value.ending), _have_same_dead, MIN_FIT, MARGIN)
+    timeline = Timeline(diagnosis, ending, status)
+    assert timeline.outcome
+    age = choose(trial.age_options(timeline.outcome), _are_same_ages, MIN_FIT_OF_AGES, MARGIN)
+    return replace(timeline, age=age)
+
+
+def _have_same_times(first: Outcome, second: Outcome) -> bool:
+    return first.ending.duration.agrees_with(second.ending.duration)
+
+
+def _have_same_dead(first: Outcome, second: Outcome) -> bool:
+    return bool(first.fit and second.fit) and np.array_equal(first.is_dead, second.is_dead)
+
+
+def _are_same_ages(first: Age, second: Age) -> bool:
+    return first.at_diagnosis.agrees_with(second.at_diagnosis)
+
+
+class _Readings:
+    """All the readings of a file's columns, which are made once for every trial."""
+
+    def __init__(self, columns: Sequence[ColumnProfile]) -> None:
+        self.columns = columns
+        self.dates = date_readings(columns)
+        in_dates = [
+            column for reading in self.dates if not reading.unit for column in reading.columns
+        ]
+        self._others = [column for column in columns if column not in in_dates]
+        self.durations = [
+            reading for column in self._others for reading in duration_readings(column)
+        ]
+        ages = [reading for column in self._others for reading in age_readings(column)]
+        self.ages = [reading for reading in ages if _share_within_a_life(reading)]
+        self.statuses = StatusColumns(columns)
+
+    def only_named(self, role: str, readings: Sequence[Reading]) -> list[Reading]:
+        """Return an empty reading of each column that is named for a role, but cannot be read."""
+        read_columns = [column for reading in readings for column in reading.columns]
+        return [
+            Reading.unreadable(column)
+            for column in named_for(self._others, role)
+            if column not in read_columns and column.has_value.any()
+        ]
+
+    def possible_diagnoses(self) -> list[Reading]:
+        """Return the dates that most patients have, in the years in which there were registries."""
+        dates = [
+            reading
+            for reading in self.dates
+            if reading.share_known >= MIN_SHARE_DIAGNOSED
+            and reading.quantile(0.05) >= FIRST_REGISTRY_DAY
+        ]
+        return dates + self.only_named("diagnosis_date", dates)
+
+
+class _Trial:
+    """One date tried as the date of diagnosis."""
+
+    def __init__(self, diagnosis: Reading, readings: _Readings, by_death_alone: bool) -> None:
+        """Score every outcome. With `by_death_alone`, the living need have no date or time."""
+        self.diagnosis = diagnosis
+        self.readings = readings
+        self.last_year = year_of(diagnosis.quantile(0.99)) if diagnosis.share_known else 0
+        dates = readings.dates + readings.only_named("exit_date", readings.dates)
+        durations = readings.durations + readings.only_named("follow_up", readings.durations)
+        endings = list(possible_endings(diagnosis, dates, durations))
+        if by_death_alone:
+            endings += endings_by_death_alone(diagnosis, dates)
+        # For each ending, its outcome with each status.
+        self._outcomes = {
+            ending: [
+                outcome
+                for outcome in readings.statuses.outcomes(ending)
+                if outcome.status not in ending.exits.columns + diagnosis.columns
+            ]
+            for ending in endings
+            if ending.name_match or (ending.share_possible and _ends_by_today(ending))
+        }
+
+    def _best_outcome_of(self, ending: Ending) -> Outcome:
+        return max(self._outcomes[ending], key=lambda outcome: outcome.fit)
+
+    @cached_property
+    def best_outcome(self) -> Outcome:
+        """The outcome that fits best. If there is none, everyone leaves at diagnosis."""
+        nobody = np.zeros(len(self.diagnosis.low), dtype=bool)
+        no_outcome = Outcome(Ending(self.diagnosis, self.diagnosis), None, nobody, 0.0)
+        outcomes = map(self._best_outcome_of, self._outcomes)
+        return max(outcomes, key=lambda outcome: outcome.fit, default=no_outcome)
+
+    def as_option(self) -> Option[Outcome]:
+        """Return the date as an option for the diagnosis, with the fit of the whole assignment."""
+        diagnosis = self.diagnosis
+        fit = self.best_outcome.fit
+        if any(ending.share_possible for ending in self._outcomes):
+            options = self.age_options(self.best_outcome)
+            ages = [option.value for option in options if option.fit >= MIN_FIT_OF_AGES]
+            if ages:
+                fit += FOR_HAVING_AN_AGE
+            if self._is_borne_out(ages):
+                fit += FOR_AGREEING_WITH_OTHER_COLUMNS
+            if self._comes_first():
+                fit += FOR_COMING_FIRST
+            fit += FOR_FILLING_CALENDAR_YEARS * _fills_calendar_years(diagnosis)
+        match = name_match(diagnosis.columns[0], "diagnosis_date")
+        return Option(
+            self.best_outcome, diagnosis.names, fit, match, diagnosis.width, diagnosis.share_known
+        )
+
+    def _is_borne_out(self, ages: Sequence[Age]) -> bool:
+        """Return whether other columns give this date too: its year, an age, or a follow-up."""
+        births = [age for age in ages if age.role == "birth_date"]
+        numbers = [age for age in ages if age.role == "age"]
+        if any(_are_same_ages(birth, number) for birth in births for number in numbers):
+            return True
+        dates = [date for date in self.readings.dates if not date.shares_column_with(self.diagnosis)]
+        if any(date.parts and date.agrees_with(self.diagnosis) for date in dates):
+            return True
+        best_ending = self.best_outcome.ending
+        return any(
+            bool(ending.follow_up) != bool(best_ending.follow_up)
+            and ending.duration.agrees_with(best_ending.duration)
+            for ending in self._outcomes
+        )
+
+    def _comes_first(self) -> bool:
+        """Return whether no other date of most patients lies in the months before this one."""
+        for date in self.readings.dates:
+            if date.share_known >= MIN_SHARE_DIAGNOSED and not date.agrees_with(self.diagnosis):
+                days_earlier = self.diagnosis.minus(date).quantile(0.5)
+                is_exit = date.shares_column_with(self.best_outcome.ending.exits)
+                if 0 < days_earlier < DAYS_PER_YEAR and not is_exit:
+                    return False
+        return True
+
+    def ending_options(self) -> list[Option[Outcome]]:
+        """Return each ending with its best status."""
+        options = []
+        for ending in self._outcomes:
+            outcome = self._best_outcome_of(ending)
+            duration = ending.duration
+            fit = outcome.fit + SLIGHT_PREFERENCE * _preference_for(ending)
+            # A second column is used only if it says something.
+            coarseness = duration.width + len(ending.readings) / 10
+            if ending.follow_up:
+                coarseness += 1
+            share_known = ending.exits.share_known if ending.exits.share_known else 0.0
+            options.append(
+                Option(outcome, ending.names, fit, ending.name_match, coarseness, share_known)
+            )
+        return options
+
+    def status_options(self, ending: Ending) -> list[Option[Outcome]]:
+        """Return each status for an ending. Its date of death is one, if it has such a date."""
+        options = []
+        for outcome in self._outcomes[ending]:
+            if column := outcome.status:
+                match = name_match(column, "status")
+                if says_dead_and_alive(column):
+                    match = NameMatch.USUAL
+                # Of a status and a cause of death that agree, the status is the simpler.
+                coarseness = column.distinct_count + 100 * (1 - column.has_value.mean())
+                if match or outcome.fit:
+                    options.append(Option(outcome, (column.name,), outcome.fit, match, coarseness))
+            elif ending.death_date:
+                options.append(Option(outcome, ending.death_date.names, outcome.fit, coarseness=15))
+        return options
+
+    def age_options(self, outcome: Outcome) -> list[Option[Age]]:
+        """Return each date of birth and each column of ages that could give the age."""
+        readings = self.readings
+        births = [date for date in readings.dates if can_be_in_one_file(date, self.diagnosis)]
+        births += readings.only_named("birth_date", readings.dates)
+        numbers = readings.ages + readings.only_named("age", readings.ages)
+        ages = [Age("birth_date", birth, _age_at(self.diagnosis, birth)) for birth in births]
+        ages += [Age("age", reading, reading) for reading in numbers]
+        used_names = {*self.diagnosis.names, *outcome.ending.names}
+        if outcome.status:
+            used_names.add(outcome.status.name)
+        ages = [age for age in ages if used_names.isdisjoint(age.reading.names)]
+
+        possible_ages = [age for age in ages if _share_within_a_life(age.at_diagnosis)]
+        mortality = Mortality(outcome)
+        options = []
+        for age in ages:
+            fit = 0.0
+            if age in possible_ages:
+                others = [
+                    other
+                    for other in possible_ages
+                    if not other.reading.shares_column_with(age.reading)
+                ]
+                fit = _fit_of_age(age, others, outcome.ending.duration, mortality)
+            match = name_match(age.reading.columns[0], age.role)
+            years = age.at_diagnosis
+            # A birth date is kept before an age that is as exact.
+            coarseness = years.width + (1 if age.role == "age" else 0)
+            if fit or match:
+                options.append(
+                    Option(age, age.reading.names, fit, match, coarseness, years.share_known)
+                )
+        return options
+
+
+def _ends_by_today(ending: Ending) -> bool:
+    return ending.exits.quantile(0.95) <= last_possible_day() + DAYS_PER_YEAR
+
+
+def _preference_for(ending: Ending) -> float:
+    """Return a small number that orders endings which fit equally well.
+
+    More patients reach closing alive than free of recurrence. A death comes after the last contact.
+    A record is changed some time after the death. The name of a column may give its unit.
+    """
+    if not ending.share_possible:
+        return 0.0
+    preference = 2 * ending.is_at_closing.mean() - ending.share_followed.mean()
+    if ending.exit_date and ending.death_date:
+        is_later = ending.death_date.low > ending.exit_date.high
+        preference += is_later.sum() / ending.death_date.is_known.sum()
+    if ending.follow_up and ending.follow_up.unit == unit_in_name(ending.follow_up.columns[0]):
+        preference += 1
+    return float(preference)
+
+
+def _fills_calendar_years(dates: Reading) -> float:
+    """Return half for a start on about 1 January, and half for an end on about 31 December.
+
+    Registries export whole years of diagnosis. Other dates spill over into the years around them.
+    """
+    first_day, last_day = np.nanmin(dates.low), np.nanmax(dates.high)
+    # By chance, a gap of this many days without a patient is rare.
+    longest_gap = 6 * (last_day - first_day) / dates.is_known.sum() + 3
+    new_year = np.datetime64(f"{year_of(first_day)}-01-01").astype(float)
+    years_end = np.datetime64(f"{year_of(last_day)}-12-31").astype(float)
+    gaps = np.array([first_day - new_year, years_end - last_day])
+    return float(np.mean(gaps <= longest_gap))
+
+
+def _age_at(diagnosis: Reading, births: Reading) -> Reading:
+    """Return the ages. A two-digit year of birth that is after diagnosis is a century earlier."""
+    ages = diagnosis.minus(births)
+    if not births.has_two_digit_years:
+        return ages
+    century = np.where(ages.high < 0, 100 * DAYS_PER_YEAR, 0)
+    return replace(ages, low=ages.low + century, high=ages.high + century)
+
+
+def _share_within_a_life(ages: Reading) -> float:
+    """Return the share of the rows with a possible age, or 0 if these are no patients' ages."""
+    years = ages.middle[ages.is_known] / DAYS_PER_YEAR
+    if not len(years) or np.subtract(*np.quantile(years, [0.9, 0.1])) < 2.5 * MIN_SPREAD_OF_AGES:
+        return 0.0
+    is_possible = (ages.high >= 0) & (ages.low <= MAX_AGE * DAYS_PER_YEAR)
+    return float(is_possible.mean()) if is_possible.sum() >= 0.9 * len(years) else 0.0
+
+
+def _fit_of_age(age: Age, others: Sequence[Age], follow_up: Reading, mortality: Mortality) -> float:
+    """Return how well some ages suit cancer patients at diagnosis. `others` are the other ages."""
+    ages = age.at_diagnosis
+    years = ages.middle / DAYS_PER_YEAR
+    fit = FIT_OF_POSSIBLE_AGES
+    median = np.nanmedian(years)
+    if np.mean(years < MIN_ADULT_AGE) > MAX_SHARE_OF_CHILDREN:
+        fit -= AGAINST_MANY_CHILDREN
+    elif np.nanstd(years) >= MIN_SPREAD_OF_ADULT_AGES:
+        if USUAL_MEDIAN_AGES[0] <= median <= USUAL_MEDIAN_AGES[1]:
+            fit += FOR_USUAL_AGES
+        # Many numbers pass for day numbers, so those get only half of this.
+        if age.role == "birth_date":
+            fit += FOR_A_DATE_DECADES_EARLIER / (2 if age.reading.unit else 1)
+    fit += FOR_THE_OLD_DYING_SOONER * np.clip(mortality.trend(years) / CLEAR_TREND, 0, 1)
+    if age.role == "age" and age.reading.unit == unit_in_name(age.reading.columns[0]):
+        fit += SLIGHT_PREFERENCE
+
+    # The column may be the follow-up itself, or another column's age with the follow-up added.
+    is_age_at_exit = any(
+        other.at_diagnosis.plus(follow_up).agrees_with(ages) and not _are_same_ages(age, other)
+        for other in others
+    )
+    if is_age_at_exit or ages.agrees_with(follow_up):
+        fit -= AGAINST_BEING_ANOTHER_TIME
+    elif any(_are_same_ages(age, other) for other in others):
+        fit += FOR_AGREEING_WITH_ANOTHER_AGE
+    return max(float(fit), SLIGHT_PREFERENCE) * _share_within_a_life(ages)

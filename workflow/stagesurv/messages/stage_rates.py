@@ -1,0 +1,34 @@
+"""The notes beside incidence by stage, the share diagnosed early, and prevalence."""
+
+from stagesurv.messages.message import N_, MessageType, Severity
+
+STAGE_NOT_RECORDED = MessageType(
+    "stage_not_recorded", Severity.NOTE, N_("stage was not recorded in all of these years")
+)
+STAGE_TOO_RARE_FOR_TREND = MessageType(
+    "stage_too_rare_for_trend",
+    Severity.NOTE,
+    N_("the stage has too few cases in some year for an annual change"),
+)
+EARLY_STAGES = MessageType("early_stages", Severity.NOTE, N_("an early stage means {stages}"))
+
+FOLLOW_UP_CLOSES_EARLY = MessageType(
+    "follow_up_closes_early",
+    Severity.RESTRICTION,
+    N_("follow-up closes before the end of the year, so survival until then is estimated"),
+)
+MANY_LOST_FOR_PREVALENCE = MessageType(
+    "many_lost_for_prevalence",
+    Severity.CAUTION,
+    N_("many patients were not followed to the end of the year, so the count is uncertain"),
+)
+NO_FOLLOW_UP_IN_LAST_YEAR = MessageType(
+    "no_follow_up_in_last_year",
+    Severity.NOTE,
+    N_("follow-up closes before the last year, so it is not known who is alive at its end"),
+)
+LAST_YEARS_NOT_REGISTERED = MessageType(
+    "last_years_not_registered",
+    Severity.NOTE,
+    N_("the diagnoses of the last years are not all registered"),
+)

@@ -35,7 +35,8 @@ MAX_EARLY_RANK = {StageSystem.NUMBERED: 2, StageSystem.LETTERED: 2, StageSystem.
 def early_levels(levels: Sequence[str], configured: Collection[object] | None) -> tuple[str, ...]:
     """Return the levels of stage that are early: those of the config, or else the usual ones.
 
-    There are no usual ones if the levels' names are not understood.
+    `levels` are those of the whole registry. There are no usual ones if their names are not
+    understood.
     """
     if configured:
         names = [str(level) for level in configured]
@@ -77,7 +78,7 @@ def early_stage_rows(
     """
     if not early:
         return pd.DataFrame()
-    early_codes = [stages.levels.index(level) for level in early]
+    early_codes = [code for code, level in enumerate(stages.levels) if level in early]
     meaning = EARLY_STAGES(stages=", ".join(early))
     is_staged = stages.recorded >= 0
     # Each way of counting has [data set, tumour] for whether a tumour is early.
@@ -117,7 +118,7 @@ def early_stage_rows(
                     note=Notes.of(meaning, _note_on_years(period, years)),
                 )
             )
-    return pd.concat(frames, ignore_index=True)
+    return pd.concat(frames, ignore_index=True).assign(early_stages=" | ".join(early))
 
 
 def sexes_and_regions(tumours: pd.DataFrame, sex: str | None) -> dict[Subgroup, Mask]:

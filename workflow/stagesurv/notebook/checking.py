@@ -40,7 +40,7 @@ from stagesurv.reading.checks.patients import PatientSource, validate
 from stagesurv.reading.checks.times import RecordedTimes, check_placeholder_dates, check_times
 from stagesurv.reading.date_text import FIRST_YEAR, LAST_YEAR
 from stagesurv.reading.levels import join_spellings, refuse_codes_beside_words
-from stagesurv.reading.spelling import means_unknown
+from stagesurv.reading.stages import means_unknown
 from stagesurv.reading.table import Column
 from stagesurv.reading.timeline import LONGEST_MONTH, OLDEST_AGE, DateRange, days_since_1970
 

@@ -66,7 +66,7 @@ def early_stage_rows(
 ) -> pd.DataFrame:
     """Return the share at an early stage in each period: for everyone, by sex and by region.
 
-    `count` is the number at an early stage, and `tumours` the number that it is a share of.
+    `count` is the number at an early stage, and `cases` the number that it is a share of.
 
     Args:
         tumours: The site's table of tumours.
@@ -100,7 +100,7 @@ def early_stage_rows(
             denominators = totals if missing_data == IMPUTED else recorded
             columns = {
                 "count": counts.mean(axis=0),
-                "tumours": denominators,
+                "cases": denominators,
                 **pooled_share(counts, denominators, confidence_level),
             }
             rows = pd.DataFrame(columns)

@@ -1,5 +1,7 @@
 # Write the tables, draw each unit's figures, and write and publish the report.
 
+from stagesurv.pipeline.report_files import check_text_and_map
+
 TABLES = RESULTS / "tables"
 REPORT = RESULTS / "report"
 CHAPTER = UNIT / "chapter.zip"
@@ -15,6 +17,10 @@ REPORT_FILES = (
     "provenance.json",
 )
 REPORT_FOLDERS = ("figures", "sites", "appendix", "explorer")
+
+# The `stagesurv` command has made this check already. A job on a cluster need not repeat it.
+if PLAN and "frozen_run" not in config and workflow.is_main_process:
+    exit_on_input_error(check_text_and_map, RUN.config, Path(RUN.config_folder), PLAN)
 
 
 def tables_and_report():
@@ -47,9 +53,9 @@ def edition(wildcards):
 
 def chapter_origin(wildcards):
     """Return a digest of all that a unit's figures depend on, besides the report's settings."""
-    # The user's catalogue of translations, if the config names one.
-    catalogue = RUN.report_files.get("catalogue")
-    return key_of(results_origin(wildcards), catalogue, RUN.code["reporting"])
+    # The user's catalogue of translations and map, if the config names them.
+    files = [RUN.report_files.get(key) for key in ("catalogue", "map")]
+    return key_of(results_origin(wildcards), files, RUN.code["reporting"])
 
 
 def report_origin(wildcards):

@@ -113,8 +113,10 @@ def _run_with_retries(
 def _prepare_results_folder(run: Run, target: str, strict: bool) -> Plan:
     """Plan the run, delete the results that are out of date or altered, and return the plan."""
     plan = plan_cache.current_plan(run)
+    # This also refuses a text or a map that does not fit the plan, before any job starts.
+    warnings = warnings_of_run(run, plan)
     if strict:
-        refuse_any_warning(warnings_of_run(run, plan))
+        refuse_any_warning(warnings)
     # This stores the plan for the next run, and removes the tables that it puts out of date.
     plan_cache.adopt(run, plan)
     if target == "validate":

@@ -15,8 +15,11 @@ from stagesurv.errors import InputError, listed
 from stagesurv.messages import Finding, Message, merge_alike
 from stagesurv.messages.commands import LABELS_LOOK_LIKE_FORMULAS, NO_FONT_FOR_LABELS
 from stagesurv.messages.message import PLACEHOLDER
+from stagesurv.pipeline.report_files import check_text_and_map
 from stagesurv.pipeline.run import Run
 from stagesurv.reporting.language import language_of
+from stagesurv.reporting.registry_text.folder import read_folder
+from stagesurv.reporting.user_files import located
 from stagesurv.settings.base import as_written
 
 # Many analyses may each have a warning with the same hint. Only this many of those are shown.
@@ -31,8 +34,17 @@ SIGNED_NUMBER = re.compile(r"\s*[+-]\d*\.?\d+\s*")
 
 
 def warnings_of_run(run: Run, plan: Plan) -> list[Finding]:
-    """Return the warnings about the config, the files, the analyses and the labels."""
-    return [*run.warnings, *plan.warnings, *formula_warnings(plan), *font_warnings(run, plan)]
+    """Return the warnings about the config, the files, the analyses, the labels and the map.
+
+    It raises an InputError if the registry's text or its map does not fit the plan.
+    """
+    return [
+        *run.warnings,
+        *plan.warnings,
+        *formula_warnings(plan),
+        *font_warnings(run, plan),
+        *check_text_and_map(run.config, Path(run.config_folder), plan),
+    ]
 
 
 def refuse_any_warning(warnings: Sequence[Finding]) -> None:
@@ -93,10 +105,13 @@ def font_warnings(run: Run, plan: Plan) -> list[Finding]:
     """Warn if the report has text that it could draw only as empty boxes."""
     report = run.config.report
     # The user's texts are in the report's settings, the variables' levels, the analyses' titles and
-    # sites, and any catalogue of translations.
+    # sites, the registry's text, and any catalogue of translations.
     texts = [as_written(report), plan.summary.levels]
     for analysis in plan.analyses.values():
         texts += [analysis.settings.title, analysis.metadata.level, analysis.metadata.levels]
+    if report.text:
+        folder = located(report.text, Path(run.config_folder), bool(run.config.simulate))
+        texts += [file.text for file in read_folder(folder)]
     if report.catalogue:
         texts.append(list(language_of(report, Path(run.config_folder)).messages.values()))
     # JSON serves only to put all the nested texts into one string.

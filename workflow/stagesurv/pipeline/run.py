@@ -10,6 +10,7 @@ from stagesurv.analysis.plan import settings_for_cohorts
 from stagesurv.errors import InputError, problems_at
 from stagesurv.messages import Finding
 from stagesurv.pipeline.folder import Folder
+from stagesurv.pipeline.report_files import text_and_map_digests
 from stagesurv.pipeline.store import as_if_stored, file_digest, key_of, read_record
 from stagesurv.pipeline.versions import code_versions, package_versions
 from stagesurv.reading.inputs import dictionary_beside, find_files, input_files
@@ -56,7 +57,7 @@ class Run(Record, frozen=True, kw_only=True):
     packages: dict[str, str]
     # Digests of the code for "computing", "reading" and "reporting".
     code: dict[str, str]
-    # Checksums of the files that only the report reads: the logo, catalogue and last edition.
+    # Checksums of the files that only the report reads, such as the logo and the registry's text.
     report_files: dict[str, str]
     # The warnings about the config files. The plan has those about the data.
     warnings: list[Finding] = []
@@ -208,7 +209,7 @@ def _report_files(config: Config, base: Path, results: Path) -> dict[str, str]:
     `base` is the folder from which the config's paths start, and `results` is this run's folder.
     """
     report = config.report
-    digests = {}
+    digests = text_and_map_digests(config, base)
     if report.logo:
         digests["logo"] = _readable_digest(base / report.logo, "report.logo")
     if report.catalogue:

@@ -9,6 +9,7 @@ from stagesurv.reporting.chapter import APPENDIX_PARTS, PAGES, Chapter
 from stagesurv.reporting.document import Block, Cell, Links, Section
 from stagesurv.reporting.language import _
 from stagesurv.reporting.published import PublishedResults
+from stagesurv.reporting.registry_text.sites import site_of
 from stagesurv.reporting.text import join_with_commas
 
 # An entry with one of these names and no title is simply called "Over time".
@@ -170,7 +171,7 @@ def report_sites(
     sites: dict[tuple[str, str], ReportSite] = {}
     for run, parts in zip(runs, chapters or [{}] * len(runs), strict=True):
         chapter = SiteChapter(run, parts)
-        variable, level = _site_of(chapter.last, site_variables)
+        variable, level = site_of(chapter.last.settings, chapter.last.metadata, site_variables)
         # A multi-site entry's group of codes and a site of the same name are one site.
         key_variable = "site" if variable in multi_site_variables else variable
         # An entry that is not about one site is kept apart by its name.
@@ -181,18 +182,3 @@ def report_sites(
             key=lambda chapter: (not chapter.last.is_multi_site, chapter.has_periods)
         )
     return list(sites.values())
-
-
-def _site_of(analysis: PublishedResults, site_variables: set[str]) -> tuple[str, str]:
-    """Return the variable and level of an analysis's site, from `for_each` or from `select`.
-
-    `select` defines a site if it keeps exactly one level of one of the `site_variables`. If the
-    analysis is not about one site, the variable and the level are both "".
-    """
-    if analysis.metadata.level is not None:
-        return analysis.settings.for_each_variable or "", analysis.metadata.level
-    for variable, selected_levels in analysis.settings.select.items():
-        levels = selected_levels if isinstance(selected_levels, tuple | list) else [selected_levels]
-        if variable in site_variables and len(levels) == 1 and isinstance(levels[0], str | int):
-            return variable, str(levels[0])
-    return "", ""

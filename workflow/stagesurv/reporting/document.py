@@ -5,13 +5,14 @@ its cells, within `speaking(document.language)`.
 """
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, fields, is_dataclass
 from itertools import count, groupby, product
 from string import ascii_lowercase
 from typing import Any
 
 from stagesurv.reporting.language import Language, _, current_language
+from stagesurv.reporting.prose import Prose, ProsePart, Span
 from stagesurv.reporting.text import NO_VALUE, STAR, WITHHELD, NumberText, percent
 
 # Widths are measured in digits. A longer name of a row wraps.
@@ -118,11 +119,7 @@ class Table:
     def footnotes(self) -> dict[Footnote, str]:
         """Each distinct footnote of the cells with its letter, which is starred for a caution."""
         cells = (cell for row in self.rows for cell in row.cells)
-        distinct = dict.fromkeys(footnote for cell in cells for footnote in cell.footnotes)
-        return {
-            footnote: STAR + letter if footnote.is_caution else letter
-            for footnote, letter in zip(distinct, _letters(), strict=False)
-        }
+        return lettered(footnote for cell in cells for footnote in cell.footnotes)
 
     @property
     def column_cells(self) -> list[list[Cell]]:
@@ -155,6 +152,14 @@ class Table:
     def is_wider_than(self, digits: float) -> bool:
         """Return whether the table is wider than so many digits, with each cell on one line."""
         return sum(self.widths()) + MIN_GAP_BETWEEN_COLUMNS * len(self.columns) > digits
+
+
+def lettered(footnotes: Iterable[Footnote]) -> dict[Footnote, str]:
+    """Return each distinct footnote with its letter, which is starred for a caution."""
+    return {
+        footnote: STAR + letter if footnote.is_caution else letter
+        for footnote, letter in zip(dict.fromkeys(footnotes), _letters(), strict=False)
+    }
 
 
 def _letters() -> Iterator[str]:
@@ -266,9 +271,12 @@ class Section:
         return [block for block in self.blocks if isinstance(block, Section)]
 
 
-Block = Section | Paragraph | Bullets | Notice | Listing | Links | Table | Figure
+Block = Section | Paragraph | Prose | Bullets | Notice | Listing | Links | Table | Figure
 # The classes that `from_json` can make, by the name that `to_json` writes under "kind".
-KINDS = {kind.__name__: kind for kind in (Footnote, PendingCount, Cell, Row, *Block.__args__)}
+KINDS = {
+    kind.__name__: kind
+    for kind in (Footnote, PendingCount, Cell, Row, Span, *ProsePart.__args__, *Block.__args__)
+}
 
 
 @dataclass

@@ -31,6 +31,7 @@ from stagesurv.reporting.layouts.analysis_summary import AnalysesSummary
 from stagesurv.reporting.layouts.site_summary import EntrySummary, entry_summary
 from stagesurv.reporting.logo import copy_logo
 from stagesurv.reporting.published import PublishedResults
+from stagesurv.reporting.registry_text.placing import with_registry_text
 from stagesurv.reporting.sections.hazard_ratios import listed_hazard_ratios
 from stagesurv.reporting.sections.overview import brief_methods, data_quality, publication_rules
 from stagesurv.reporting.sections.registration_quality import quality_heat_map
@@ -94,7 +95,9 @@ def write_report(
         comparison = changes(last_edition, this_edition, publish=True)
         appendix_sections.insert(0, Section("Since the last edition", "changes", comparison))
     with speaking(language_of(settings, config_folder)):
-        document = _main_document(edition, settings, sites, entries, appendix_sections, gallery)
+        document = _main_document(
+            edition, settings, sites, entries, appendix_sections, gallery, config_folder
+        )
         appendix_title = join_with_colon(document.title, _("Appendix"))
     appendix = Document(
         appendix_title, appendix_sections, document.publisher, logo=logo, prefix="A"
@@ -129,6 +132,7 @@ def _main_document(
     entries: Sequence[PublishedResults],
     appendix_sections: Sequence[Section],
     gallery: Gallery,
+    config_folder: Path,
 ) -> Document:
     """Return the report's document, and fill in the pending counts of it and of the appendix.
 
@@ -159,9 +163,10 @@ def _main_document(
         )
     # A sentence such as "Patients diagnosed in 2010-2019" is the subtitle, if it holds for all.
     scope_sentences = {analysis.scope for analysis in analyses}
+    sections.insert(0, _summary_section(edition, settings, summaries))
     return Document(
         printable(_(settings.title)),
-        [_summary_section(edition, settings, summaries), *sections],
+        with_registry_text(sections, sites, entries, suppression, settings, config_folder),
         publisher=printable(settings.registry or ""),
         subtitle=scope_sentences.pop() if len(scope_sentences) == 1 else "",
         downloads={_(name): path for name, path in DOWNLOADS.items()},

@@ -104,5 +104,6 @@ class ReportSettings(Settings, frozen=True, kw_only=True):
             language=self.language,
             catalogue=self.catalogue,
             labels=self.labels,
+            map=self.map,
             publication=self.publication,
         )

@@ -44,7 +44,7 @@ def read_yaml(path: Path) -> Any:
     """Return a YAML file as dictionaries, lists and text, or raise an InputError."""
     try:
         content = path.read_bytes()
-        return read_yaml_text(content.decode(_encoding_of(content)), path)
+        return read_yaml_text(content.decode(encoding_of(content)), path)
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path.") from None
     except UnicodeDecodeError:
@@ -72,7 +72,7 @@ def encoding_warnings(files: Iterable[Path]) -> list[Finding]:
     """
     warnings = []
     for path in files:
-        if _encoding_of(path.read_bytes()) != FALLBACK_ENCODING:
+        if encoding_of(path.read_bytes()) != FALLBACK_ENCODING:
             continue
         accented_texts = [text for _, text in texts_in(read_yaml(path)) if not text.isascii()]
         if accented_texts:
@@ -147,7 +147,7 @@ def _is_parsed_as(text: str, value: Any) -> bool:
     return False
 
 
-def _encoding_of(content: bytes) -> str:
+def encoding_of(content: bytes) -> str:
     """Return a file's encoding: by its byte order mark, or else UTF-8 if valid, or else cp1252."""
     for mark, encoding in BYTE_ORDER_MARKS.items():
         if content.startswith(mark):

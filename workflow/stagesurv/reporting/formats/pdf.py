@@ -18,10 +18,12 @@ from stagesurv.reporting.document import (
     Listing,
     Section,
     Table,
+    to_json,
     walk,
 )
-from stagesurv.reporting.figures.fonts import fonts_for
+from stagesurv.reporting.figures.fonts import fonts_for, undrawable
 from stagesurv.reporting.language import _, speaking
+from stagesurv.reporting.prose import Prose
 from stagesurv.reporting.text import printable
 
 TEMPLATE = Path(__file__).parent / "templates" / "document.typ"
@@ -36,6 +38,10 @@ WIDEST_GAP = 26
 LONG_WORD = re.compile(r"[^\s\u200b]{22,}")
 PIECE_OF_WORD = re.compile(".{1,8}")
 ZERO_WIDTH_SPACE = "\u200b"
+# PDF/UA is the standard for accessible documents. Typst declares it, and refuses what breaks it.
+STANDARD = "ua-1"
+# The standard allows no character that the fonts lack, so this box stands for one.
+MISSING_CHARACTER = "\u25a1"
 
 
 def write_pdf(document: Document, path: Path, paper: str = "a4") -> None:
@@ -53,11 +59,14 @@ def write_pdf(document: Document, path: Path, paper: str = "a4") -> None:
             "sections": [_block_data(section, anchors) for section in document.sections],
         }
     content_json = json.dumps(content, ensure_ascii=False)
+    boxes = dict.fromkeys(map(ord, undrawable(content_json)), MISSING_CHARACTER)
+    content_json = content_json.translate(boxes)
     pdf = typst.compile(  # type: ignore[type-var]  # Its stubs want the root as bytes too.
         TEMPLATE.read_bytes(),
         root=str(path.parent),
         font_paths=fonts_for(content_json),
         sys_inputs={"document": content_json},
+        pdf_standards=STANDARD,
     )
     path.write_bytes(pdf)
 
@@ -82,6 +91,8 @@ def _block_data(block: Block, anchors: set[str]) -> dict[str, Any]:
     elif isinstance(block, Listing):
         data["title"] = block.title
         data["text"] = "\n".join(_breakable(line) for line in block.text.splitlines())
+    elif isinstance(block, Prose):
+        data = to_json(block)
     elif isinstance(block, Bullets):
         data["items"] = [_breakable(text) for text in block.items]
     elif not isinstance(block, Links):

@@ -6,17 +6,20 @@ a paragraph is made of "runs", each of which is a piece of text in one style.
 
 import io
 import zipfile
+from collections.abc import Sequence
 from datetime import datetime
 from html import escape
 from itertools import count
 from pathlib import Path
 
 import docx
+from docx.opc.constants import RELATIONSHIP_TYPE
 from docx.oxml import parse_xml
 from docx.oxml.ns import nsdecls
 from docx.oxml.xmlchemy import BaseOxmlElement
 from docx.shared import Emu, Mm, Pt
 
+from stagesurv.reporting import prose
 from stagesurv.reporting.document import (
     LONGEST_ROW_NAME,
     Block,
@@ -54,6 +57,8 @@ BOLD_LETTER_WIDTH = 1.3
 # A table of up to this many rows is kept on one page.
 MAX_UNBROKEN_ROWS = 18
 DEEPEST_HEADING = 3
+# Word has styles for so many levels of a list.
+DEEPEST_LIST = 3
 # In characters. Word takes no longer title or author.
 LONGEST_PROPERTY = 255
 # The file must carry a date. A fixed one keeps it the same from run to run.
@@ -175,6 +180,9 @@ class _WordWriter:
             self._add_section(block, depth + 1)
         elif isinstance(block, Paragraph):
             self._add_xml(_paragraph("Normal", _run(block.text)))
+        elif isinstance(block, prose.Prose):
+            self._add_prose(block.parts, "Normal")
+            self._add_prose(block.footnotes, "Note")
         elif isinstance(block, Bullets):
             for text in block.items:
                 self._add_xml(_paragraph("List Bullet", _run(text)))
@@ -185,6 +193,54 @@ class _WordWriter:
             self._add_table(block)
         elif isinstance(block, Figure):
             self._add_figure(block)
+
+    def _add_prose(self, parts: Sequence[prose.ProsePart], style: str, depth: int = 0) -> None:
+        """Add the registry's text, with its paragraphs in this style, inside `depth` lists."""
+        for part in parts:
+            if isinstance(part, prose.Passage):
+                self._add_xml(_paragraph(style, self._span_runs(part.spans)))
+            elif isinstance(part, prose.Quotation):
+                self._add_prose(part.parts, "Quote", depth)
+            else:
+                self._add_list(part, depth + 1)
+
+    def _add_list(self, item_list: prose.ItemList, depth: int) -> None:
+        """Add a list of the registry's text. `depth` is 1 for a list that is in no other."""
+        # The styles are named like "List Bullet", "List Bullet 2" and "List Bullet 3".
+        level = f" {min(depth, DEEPEST_LIST)}" if depth > 1 else ""
+        if item_list.start is None:
+            style, numbering = f"List Bullet{level}", ""
+        else:
+            style = f"List Number{level}"
+            numbering = self._new_numbering(style, item_list.start)
+        for parts in item_list.items:
+            # Only an item's first paragraph has the bullet or the number.
+            runs = ""
+            if parts and isinstance(parts[0], prose.Passage):
+                runs, parts = self._span_runs(parts[0].spans), parts[1:]
+            self._add_xml(_paragraph(style, runs, numbering))
+            self._add_prose(parts, f"List Continue{level}", depth)
+
+    def _new_numbering(self, style: str, start: int) -> str:
+        """Return the XML that numbers paragraphs of this style afresh, from `start`."""
+        definitions = self.file.part.numbering_part.element
+        of_style = definitions.num_having_numId(self.file.styles[style].element.pPr.numPr.numId.val)
+        numbering = definitions.add_num(of_style.abstractNumId.val)
+        numbering.add_lvlOverride(ilvl=0).add_startOverride(start)
+        return f'<w:numPr><w:ilvl w:val="0"/><w:numId w:val="{numbering.numId}"/></w:numPr>'
+
+    def _span_runs(self, spans: Sequence[prose.Span]) -> str:
+        """Return the runs of one paragraph of the registry's text."""
+        runs = ""
+        for span in spans:
+            if span.link:
+                link_id = self.file.part.relate_to(
+                    span.link, RELATIONSHIP_TYPE.HYPERLINK, is_external=True
+                )
+                runs += f'<w:hyperlink r:id="{link_id}">{_span_run(span)}</w:hyperlink>'
+            else:
+                runs += _span_run(span)
+        return runs
 
     def _add_table(self, table: Table) -> None:
         """Add a table with its title above it, and its caption and footnotes below."""
@@ -324,11 +380,29 @@ def _paragraph(style: str, runs: str, properties: str = "") -> str:
     return f'<w:p><w:pPr><w:pStyle w:val="{style_id(style)}"/>{properties}</w:pPr>{runs}</w:p>'
 
 
-def _run(text: str, style: str = "") -> str:
-    """Return the XML of a piece of plain text, in the named character style if one is given."""
+def _span_run(span: prose.Span) -> str:
+    """Return the XML of a piece of the registry's text."""
+    if span.text == prose.LINE_BREAK:
+        return LINE_BREAK
+    styles = {"Note Mark": span.is_mark, "Hyperlink": span.link, "Code": span.code}
+    style = next((name for name, applies in styles.items() if applies), "")
+    # A run can have only one style, so bold and italics are set directly.
+    bold = "<w:b/>" if span.strong else ""
+    italics = "<w:i/>" if span.emphasis else ""
+    return _run(span.text, style, bold + italics)
+
+
+def _run(text: str, style: str = "", properties: str = "") -> str:
+    """Return the XML of a piece of plain text, in the named character style if one is given.
+
+    `properties` is XML for any further formatting.
+    """
     if not text:
         return ""
-    properties = f'<w:rPr><w:rStyle w:val="{style_id(style)}"/></w:rPr>' if style else ""
+    if style:
+        properties = f'<w:rStyle w:val="{style_id(style)}"/>{properties}'
+    if properties:
+        properties = f"<w:rPr>{properties}</w:rPr>"
     return f'<w:r>{properties}<w:t xml:space="preserve">{escape(printable(text))}</w:t></w:r>'
 
 
@@ -354,5 +428,5 @@ def _contents_bookmark(position: int) -> str:
 
 
 def _parsed(xml: str) -> BaseOxmlElement:
-    """Return the element that a piece of XML describes, with Word's namespace declared for it."""
-    return parse_xml(f"<w:body {nsdecls('w')}>{xml}</w:body>")[0]
+    """Return the element that a piece of XML describes, with Word's namespaces declared for it."""
+    return parse_xml(f"<w:body {nsdecls('w', 'r')}>{xml}</w:body>")[0]

@@ -1,4 +1,4 @@
-"""The styles of the Word file. Nothing in it is formatted directly, so editors can restyle it."""
+"""The styles of the Word file. Only emphasis is formatted directly, so editors can restyle it."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -10,6 +10,7 @@ from docx.oxml.ns import nsdecls, qn
 from docx.shared import Pt, RGBColor
 
 FONT = "Calibri"
+CODE_FONT = "Consolas"
 INK = "1D2733"
 DEEP = "12344D"
 ACCENT = "0B5A8A"
@@ -88,6 +89,11 @@ def define_styles(styles: Any, language: str) -> None:
     mark_font = styles.add_style("Note Mark", WD_STYLE_TYPE.CHARACTER).font
     mark_font.superscript = True
     mark_font.color.rgb = RGBColor.from_string(AMBER)
+    link_font = styles.add_style("Hyperlink", WD_STYLE_TYPE.CHARACTER, builtin=True).font
+    link_font.underline = True
+    link_font.color.rgb = RGBColor.from_string(ACCENT)
+    styles.add_style("Code", WD_STYLE_TYPE.CHARACTER).font.name = CODE_FONT
+    styles["Quote"].paragraph_format.left_indent = Pt(18)
 
     styles.element.append(parse_xml(TABLE_STYLE_XML))
     for default_language in styles.element.xpath("w:docDefaults//w:lang"):

@@ -1,6 +1,7 @@
 """A document's tables as an Excel workbook. Text is only ever stored as text, never as a formula.
 
-The first sheet lists all tables. Each top-level section that has a table gets a sheet.
+The first sheet lists all tables. Each top-level section that has a table, or some of the registry's
+text, gets a sheet.
 """
 
 import re
@@ -25,6 +26,7 @@ from stagesurv.reporting.document import (
     walk,
 )
 from stagesurv.reporting.language import _, speaking
+from stagesurv.reporting.prose import Prose
 from stagesurv.reporting.text import NumberText, join_with_colon, printable
 
 LONGEST_SHEET_NAME = 31
@@ -33,10 +35,15 @@ ROOM_FOR_COPY_NUMBER = 7
 NOT_IN_SHEET_NAME = re.compile(r"[^\w,.()–-]")
 # Excel keeps this name for itself.
 RESERVED_SHEET_NAME = "history"
+# A paragraph of the registry's text spans so many columns, which hold about so many characters.
+PROSE_COLUMNS, PROSE_CHARACTERS = 7, 105
+# In points.
+LINE_HEIGHT = 15
 # A workbook must carry a date. A fixed one keeps the file the same from run to run.
 CREATED = datetime(2000, 1, 1)
 STYLES: dict[str, dict[str, Any]] = {
     "text": {},
+    "prose": {"text_wrap": True, "valign": "top"},
     "right": {"align": "right"},
     "title": {"bold": True, "font_size": 15, "font_color": "#12344D"},
     "table": {"bold": True, "font_color": "#0B5A8A"},
@@ -109,6 +116,14 @@ class _WorkbookWriter:
             if isinstance(block, Notice):
                 self._write_text(sheet, row, 0, _("Caution.") + f" {block.text}", "notice")
                 row += 2
+            elif isinstance(block, Prose):
+                for paragraph in block.lines():
+                    sheet.merge_range(row, 0, row, PROSE_COLUMNS - 1, "", self._styles["prose"])
+                    self._write_text(sheet, row, 0, paragraph, "prose")
+                    # Excel does not fit the height of a row to a merged cell.
+                    sheet.set_row(row, LINE_HEIGHT * (len(paragraph) // PROSE_CHARACTERS + 1.4))
+                    row += 1
+                row += 1
             elif isinstance(block, Section):
                 self._write_text(sheet, row, 0, block.title, "title")
                 row += 1
@@ -202,17 +217,17 @@ class _WorkbookWriter:
 
 
 def _sheet_contents(document: Document) -> Iterator[tuple[str, list[Block]]]:
-    """Yield the name and the blocks of a sheet for each of a document's sections with a table."""
+    """Yield the name and the blocks of a sheet for each of a document's sections that needs one."""
     for section in document.sections:
-        blocks = [block for block in walk(section.blocks) if _has_table_or_notice(block)]
-        if any(isinstance(block, Table) for block in blocks):
+        blocks = [block for block in walk(section.blocks) if _is_in_workbook(block)]
+        if any(isinstance(block, Table | Prose) for block in blocks):
             # The prefix is the letter with which the appendix's tables are numbered.
             yield f"{document.prefix} {section.title}".strip(), blocks
 
 
-def _has_table_or_notice(block: Block) -> bool:
-    """Return whether a block is a table or a notice, or is a section that has one."""
-    return any(isinstance(inner, Table | Notice) for inner in walk([block]))
+def _is_in_workbook(block: Block) -> bool:
+    """Return whether a block is a table, a notice or prose, or is a section that has one."""
+    return any(isinstance(inner, Table | Notice | Prose) for inner in walk([block]))
 
 
 def _sheet_columns(table: Table) -> list[SheetColumn]:

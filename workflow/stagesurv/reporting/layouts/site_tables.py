@@ -289,24 +289,31 @@ def recorded_share_cell(view: SiteView, period: str) -> Cell:
 
 def _add_stage_shares(table: PeriodsTable, view: SiteView) -> None:
     """Add a row with each stage's share of the patients, and one with the share recorded."""
-    # For each period and sex, take the imputed shares if there are any.
-    distribution = primary_rows(_stage_distribution(view), keys=["period", SEX])
     table.add_heading(_("Share of the patients diagnosed (%)"))
     for group in view.groups:
-        cells = [_share_cell(view, distribution, group, period) for period in table.periods]
+        cells = [stage_share_cell(view, group, period) for period in table.periods]
         table.add_cells(Cell(view.analysis.group_name(group)), cells)
     recorded_cells = [recorded_share_cell(view, period) for period in table.periods]
     if any(cell.text != NO_VALUE for cell in recorded_cells):
         table.add_cells(Cell(_("Recorded, not imputed")), recorded_cells)
 
 
-def _share_cell(view: SiteView, distribution: pd.DataFrame, group: Subgroup, period: str) -> Cell:
+def stage_share_cell(
+    view: SiteView, group: Subgroup, period: str, missing_data: str | None = None
+) -> Cell:
     """Return a stage's share of a period's patients, among those of the group's sex.
 
-    In `distribution`, `n` counts the patients of the stage, and `of` those of all stages.
+    Unless `missing_data` is given, it is the imputed share if there is one.
     """
     site = view.analysis
     (stage_column,) = view.columns_besides_sex
+    # In this table, `n` counts the patients of the stage, and `of` those of all stages.
+    distribution = _stage_distribution(view)
+    if distribution.empty:
+        return Cell(NO_VALUE, True)
+    if missing_data:
+        distribution = distribution[distribution["missing_data"] == missing_data]
+    distribution = primary_rows(distribution, keys=["period", SEX])
     rows = distribution[
         (distribution["period"] == period)
         & (distribution[SEX] == group.level(SEX))

@@ -22,6 +22,10 @@
 #set text(font: ("Libertinus Serif", "DejaVu Sans"), size: 10.5pt, lang: doc.language, fill: ink)
 #set par(leading: 0.55em, spacing: 0.85em)
 #set list(marker: text(fill: accent, "•"), spacing: 0.7em)
+#set enum(spacing: 0.7em)
+#show quote.where(block: true): quotation => block(
+  inset: (left: 9pt, y: 2pt), stroke: (left: 2pt + rule), quotation.body,
+)
 #set page(paper: doc.paper, margin: (x: 21mm, top: 18mm, bottom: 21mm), footer: context {
   let page-number = counter(page).get().first()
   if page-number > 1 {
@@ -164,6 +168,26 @@
   if data.caption != "" { small-print(data.caption) }
 })
 
+// A piece of the registry's text.
+#let show-span(span) = {
+  let shown = if span.text == "\n" { linebreak() } else if span.code { raw(span.text) } else { span.text }
+  if span.is_mark { shown = footnote-mark(shown) }
+  if span.emphasis { shown = emph(shown) }
+  if span.strong { shown = strong(shown) }
+  if span.link != "" { shown = link(span.link, text(fill: accent, underline(shown))) }
+  shown
+}
+
+// The paragraphs, lists and quotations of the registry's text.
+#let show-prose(parts) = for part in parts {
+  if part.kind == "Passage" { par(part.spans.map(show-span).join()) }
+  else if part.kind == "Quotation" { quote(block: true, show-prose(part.parts)) }
+  else {
+    let items = part.items.map(item => [#show-prose(item)])
+    if part.start == none { list(..items) } else { enum(start: part.start, ..items) }
+  }
+}
+
 // Any block. `depth` is the level that a section's heading has here.
 #let show-block(data, depth) = {
   if data.kind == "Section" {
@@ -180,6 +204,10 @@
   } else if data.kind == "Table" { show-table(data) }
   else if data.kind == "Figure" { show-figure(data) }
   else if data.kind == "Paragraph" { par(data.text) }
+  else if data.kind == "Prose" {
+    show-prose(data.parts)
+    for note in data.footnotes { small-print(note.spans.map(show-span).join()) }
+  }
   else if data.kind == "Bullets" { list(..data.items) }
   else if data.kind == "Notice" {
     block(

@@ -53,9 +53,9 @@ def edition(wildcards):
 
 def chapter_origin(wildcards):
     """Return a digest of all that a unit's figures depend on, besides the report's settings."""
-    # The user's catalogue of translations and map, if the config names them.
-    files = [RUN.report_files.get(key) for key in ("catalogue", "map")]
-    return key_of(results_origin(wildcards), files, RUN.code["reporting"])
+    # The user's catalogue of translations, if the config names one.
+    catalogue = RUN.report_files.get("catalogue")
+    return key_of(results_origin(wildcards), catalogue, RUN.code["reporting"])
 
 
 def report_origin(wildcards):

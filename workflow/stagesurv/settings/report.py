@@ -104,6 +104,5 @@ class ReportSettings(Settings, frozen=True, kw_only=True):
             language=self.language,
             catalogue=self.catalogue,
             labels=self.labels,
-            map=self.map,
             publication=self.publication,
         )

@@ -11,20 +11,20 @@ A `level` is one level of `for_each.variable`, which is usually a site, or None 
 part of a selection that is on imputed variables, and so is applied in each imputation.
 """
 
-import hashlib
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
 
 from stagesurv.analysis.eligibility import Eligibility, has_eligibility_rules
 from stagesurv.analysis.incomplete_selection import Selector, without_absent_levels
-from stagesurv.analysis.names import check_number_of_analyses, file_safe_names, place_of
+from stagesurv.analysis.names import check_number_of_analyses, file_safe_names, place_of, short_digest
 from stagesurv.analysis.plan import DataSpan, Skipped, settings_for_cohorts
 from stagesurv.analysis.sensitivity.removal import remove_by_year
-from stagesurv.cohort.follow_up import codes_or_numbers
+from stagesurv.arrays import Integers
+from stagesurv.cohort.ordering import canonical_order, digest_of, in_canonical_order
 from stagesurv.cohort.selection import (
     Criteria,
     CriteriaOnImputed,
@@ -45,6 +45,9 @@ from stagesurv.metadata import FlowStep, SiteDefinition
 from stagesurv.quality.diagnoses import certificate_flaws
 from stagesurv.quality.records import Flaw, QualityCell
 from stagesurv.randomness import random_stream
+from stagesurv.rates.counting import Counting
+from stagesurv.rates.records import TumourSummary
+from stagesurv.rates.tumours import SiteCohort, count_tumours
 from stagesurv.reading.codes import match_level
 from stagesurv.settings.analyses import AnalysisSettings
 from stagesurv.settings.base import Record
@@ -95,6 +98,8 @@ class CohortIndex(Record, frozen=True, kw_only=True):
     ungrouped: dict[str, dict[str, int]] = {}
     # The table of registration quality of each multi-site entry.
     quality: dict[str, list[QualityCell]] = {}
+    # Given if there is an annual report.
+    tumours: TumourSummary | None = None
 
 
 @dataclass(frozen=True)
@@ -105,6 +110,8 @@ class Cohorts:
     rates: pd.DataFrame
     # By the name of the unit.
     patients: Mapping[str, pd.DataFrame]
+    # The annual report's tumours that count for incidence, by the name of the unit.
+    tumours: Mapping[str, pd.DataFrame] = field(default_factory=dict)
 
     def units_of(self, entry: str) -> dict[str, CohortDescription]:
         """Return the description of each of an entry's cohorts, by the name of its unit."""
@@ -147,8 +154,9 @@ def form_cohorts(
         warnings=list(dict.fromkeys(builder.warnings)),
         ungrouped=builder.ungrouped,
         quality=builder.quality,
+        tumours=builder.tumour_summary,
     )
-    return Cohorts(index, rates, builder.patients)
+    return Cohorts(index, rates, builder.patients, builder.tumours)
 
 
 @dataclass(frozen=True)
@@ -193,6 +201,10 @@ class _CohortBuilder:
         self.warnings: list[Finding] = []
         self.ungrouped: dict[str, dict[str, int]] = {}
         self.quality: dict[str, list[QualityCell]] = {}
+        self.tumour_summary: TumourSummary | None = None
+        self.tumours: Mapping[str, pd.DataFrame] = {}
+        # For each site of the entry at hand, the position among the cases of each of its patients.
+        self._case_rows: dict[str | None, Integers] = {}
         self._selections: dict[str, Selected] = {}
 
     def add_entry(self, name: str, settings: AnalysisSettings, place: str) -> None:
@@ -219,6 +231,36 @@ class _CohortBuilder:
                 members=tuple(unit_names[member] for member in members),
                 flaws=flaws[level],
             )
+        if settings.is_annual_report:
+            self._count_tumours(entry, unit_names, flaws)
+
+    def _count_tumours(
+        self,
+        entry: _Entry,
+        unit_names: Mapping[str | None, str],
+        flaws: Mapping[str | None, list[Flaw]],
+    ) -> None:
+        """Keep the annual report's tumours, also those of a site that has no cohort."""
+        eligibility, settings = entry.eligibility, entry.settings
+        assert eligibility and eligibility.site_groups and eligibility.span
+        cases = entry.selector.cases
+        if settings.imputation and settings.imputation.derived:
+            with problems_at(f"{entry.place}."):
+                cases = add_derived(cases, settings.imputation)
+        for key, variable in settings.group_columns.items():
+            if variable:
+                levels_of(cases, variable, f"{entry.place}.{key}")
+        within = entry.selector.criteria_within_imputations(entry.criteria)
+        years = eligibility.span.years
+        counting = Counting(cases, self.summary, settings, entry.criteria, within, years)
+        names = [group.name for group in eligibility.site_groups.all_groups]
+        cohorts = {
+            name: SiteCohort(unit_names[name], self._case_rows[name], flaws[name])
+            if name in unit_names
+            else SiteCohort(f"{entry.name}~{short_digest(name)}", np.empty(0, np.intp), [])
+            for name in names
+        }
+        self.tumour_summary, self.tumours = count_tumours(cases, eligibility, counting, cohorts)
 
     def _find_flaws(self, entry: _Entry, levels: list[str | None]) -> dict[str | None, list[Flaw]]:
         """Return the flaws of each site, and keep a multi-site entry's table of quality."""
@@ -337,7 +379,9 @@ class _CohortBuilder:
             selected = entry.eligibility.select(self.cases, level, _without(criteria, within))
             # This adds the period of diagnosis and the age group, if the entry uses them.
             entry.eligibility.add_variables(selected.patients, level)
-            patients = in_canonical_order(selected.patients)
+            order = canonical_order(selected.patients)
+            patients = in_canonical_order(selected.patients, order)
+            self._case_rows[level] = selected.rows[order]
         else:
             # The patient flow counts the exclusions among those who meet all the criteria. But the
             # cohort keeps every level of an imputed variable, as the imputation model needs them.
@@ -446,32 +490,3 @@ def _count_undecided(patients: pd.DataFrame, within: CriteriaOnImputed) -> list[
             )
             is_uncounted &= ~lacks_variable
     return steps
-
-
-def in_canonical_order(frame: pd.DataFrame) -> pd.DataFrame:
-    """Return the table with its columns sorted by their names, and its rows by their content."""
-    frame = frame[sorted(frame)]
-    order = np.lexsort([_as_numbers(frame[name]) for name in frame])
-    return frame.take(order).reset_index(drop=True)
-
-
-def digest_of(frame: pd.DataFrame) -> str:
-    """Return a checksum of a table's column names, levels and values."""
-    digest = hashlib.sha256()
-    for name in frame:
-        dtype = frame[name].dtype
-        levels = (list(dtype.categories), dtype.ordered) if hasattr(dtype, "categories") else None
-        digest.update(repr((name, levels, len(frame))).encode())
-        # NaN has many bit patterns, and they must all give one checksum.
-        values = np.nan_to_num(_as_numbers(frame[name]).astype(float), nan=np.inf)
-        digest.update(values.tobytes())
-    return digest.hexdigest()
-
-
-def _as_numbers(column: pd.Series) -> np.ndarray:
-    """Return numbers that sort as the column does: days for dates, and codes for text or levels."""
-    if column.dtype.kind == "M":
-        return column.to_numpy("datetime64[D]").astype(np.int64)
-    if column.dtype == object:
-        return pd.factorize(column, sort=True)[0]
-    return codes_or_numbers(column)

@@ -235,7 +235,7 @@ class Eligibility:
             patients[DIAGNOSIS_PERIOD] = pd.Categorical.from_codes(codes, names)
 
     def _group_named(self, site: str | None) -> Group | None:
-        groups = self.site_groups.groups if self.site_groups else ()
+        groups = self.site_groups.all_groups if self.site_groups else ()
         return next((group for group in groups if group.name == site), None)
 
     @cached_property

@@ -22,14 +22,11 @@ from stagesurv.messages import Finding
 from stagesurv.messages.multi_site import LAST_YEAR_INCOMPLETE, STRAY_EARLY_DIAGNOSES
 from stagesurv.metadata import COHORT, HYBRID, PERIOD, ReportPeriod
 from stagesurv.quality.diagnoses import STRAY_SHARE
+from stagesurv.quality.registered_years import CHANCE_DEVIATIONS, MIN_SHARE_OF_NEIGHBOUR
 from stagesurv.settings.analyses import AnalysisSettings, Period, Window
 
 # Follow-up in whole months, or a closing day in December, still completes the year.
 CLOSING_SLACK = timedelta(days=45)
-# A first or last year with under this share of its neighbour's diagnoses is not wholly registered.
-MIN_SHARE_OF_NEIGHBOUR = 0.5
-# A year's count may be this many standard deviations too low by chance.
-CHANCE_DEVIATIONS = 3
 
 
 def period_name(first_year: int, last_year: int) -> str:

@@ -6,13 +6,15 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from stagesurv.arrays import Integers
 from stagesurv.cohort.rules import AppliedRules, apply_rules, tumour_order
-from stagesurv.cohort.selection import CHANGED, EXCLUDED, IN_WRONG_RATES, TUMOUR, Ingested
+from stagesurv.cohort.selection import CHANGED, EXCLUDED, IN_WRONG_RATES, REASONS, TUMOUR, Ingested
 from stagesurv.cohort.summary import IngestionSummary
 from stagesurv.errors import InputError, Problems, suggest
 from stagesurv.life_tables.checking import load_life_table
 from stagesurv.life_tables.matching import Coding
 from stagesurv.life_tables.mortality import mortality_for
+from stagesurv.messages import Message
 from stagesurv.reading.cases import OTHER_CAUSES_KEY, Cases, read_cases
 from stagesurv.reading.checks.patients import validate
 from stagesurv.reading.codes import match_level, normalised, trimmed
@@ -52,6 +54,7 @@ def ingest(registry: Registry, life_table: LifeTableSettings, base: Path) -> Ing
         # Nothing is changed in these rows. The mark is what `take_patients` stops at.
         applied_rules.changed[IN_WRONG_RATES] = reaches_wrong_rates
     _add_reason_columns(frame, applied_rules)
+    frame[REASONS], reason_sets = _reason_sets(applied_rules)
 
     aliases = {name: _aliases_by_level(cases, name) for name in cases.aliases}
     variables_with_listed_levels = [
@@ -67,6 +70,8 @@ def ingest(registry: Registry, life_table: LifeTableSettings, base: Path) -> Ing
         counts_fit=counts_fit,
         excluded=tuple(applied_rules.excluded),
         changed=tuple(applied_rules.changed),
+        reason_sets=reason_sets,
+        has_ages_in_days=bool(registry.columns.birth_date) or registry.units.age == "days",
         aliases={
             name: {level: spellings for level, spellings in by_level.items() if spellings}
             for name, by_level in aliases.items()
@@ -119,6 +124,26 @@ def _add_reason_columns(frame: pd.DataFrame, applied_rules: AppliedRules) -> Non
         change_bits[rows] |= 1 << bit
     frame[EXCLUDED] = reason_number
     frame[CHANGED] = change_bits
+
+
+def _reason_sets(applied_rules: AppliedRules) -> tuple[Integers, tuple[tuple[Message, ...], ...]]:
+    """Return for each row the number of its set of reasons, or -1 if it is kept, and those sets.
+
+    Survival needs only a row's first reason. Incidence must know whether any of them applies to it.
+    """
+    excluded_rows = np.flatnonzero(~applied_rules.kept)
+    reason_sets: list[tuple[Message, ...]] = [()]
+    set_of_row = np.zeros(len(excluded_rows), dtype=np.int64)
+    for reason, rows in applied_rules.concerned.items():
+        # Each set so far is split in two: its rows without this reason, and those with it.
+        splits, set_of_row = np.unique(2 * set_of_row + rows[excluded_rows], return_inverse=True)
+        reason_sets = [
+            (*reason_sets[split // 2], reason) if split % 2 else reason_sets[split // 2]
+            for split in splits
+        ]
+    numbers = np.full(len(applied_rules.kept), -1, dtype=np.int32)
+    numbers[excluded_rows] = set_of_row
+    return numbers, tuple(reason_sets)
 
 
 def _verified_levels(cases: Cases) -> dict[str, tuple[str, ...]]:

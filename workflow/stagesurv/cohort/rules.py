@@ -1,7 +1,7 @@
 """Applies a registry's rules on who is analysed. Each row is excluded for one reason at most."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -48,9 +48,12 @@ class AppliedRules:
     changed: dict[Message, Mask]
     # The file, row number and reason of each invalid row.
     set_aside: pd.DataFrame
+    # By reason, all the rows that it concerns, also those that an earlier reason has excluded.
+    concerned: dict[Message, Mask] = field(default_factory=dict)
 
     def exclude(self, reason: Message, rows: Mask) -> None:
         """Exclude these rows. Those that are excluded already keep their earlier reason."""
+        self.concerned[reason] = rows
         self.excluded[reason] = rows & self.kept
         self.kept[rows] = False
 
@@ -75,6 +78,7 @@ def apply_rules(cases: Cases) -> AppliedRules:
     cases.warnings += set_aside.warnings
     for reason, rows in set_aside.rows_by_reason.items():
         applied.exclude(ROW_SET_ASIDE(reason=reason), rows)
+    applied.concerned |= _all_invalid_rows(cases)
 
     if rules.first_tumour:
         is_later_tumour = _find_later_tumours(cases, rules.first_tumour.per, applied.kept)
@@ -93,6 +97,19 @@ def apply_rules(cases: Cases) -> AppliedRules:
 
     cases.warnings += check_exclusions(frame, applied.excluded, applied.kept, cases.warnings)
     return applied
+
+
+def _all_invalid_rows(cases: Cases) -> dict[Message, Mask]:
+    """Return the invalid rows by reason, with each row under all its reasons."""
+    rows_by_reason: dict[Message, Mask] = {}
+    first_row = 0
+    for file in cases.files:
+        for invalid in file.log.invalid:
+            reason = ROW_SET_ASIDE(reason=invalid.reason)
+            rows = rows_by_reason.setdefault(reason, np.zeros(len(cases.frame), dtype=bool))
+            rows[first_row : first_row + file.row_count] |= invalid.rows
+        first_row += file.row_count
+    return rows_by_reason
 
 
 def tumour_order(cases: Cases) -> Integers | None:

@@ -7,7 +7,7 @@ from typing import SupportsInt
 import numpy as np
 import pandas as pd
 
-from stagesurv.arrays import Floats, Mask
+from stagesurv.arrays import Floats, Integers, Mask
 from stagesurv.cohort.summary import IngestionSummary
 from stagesurv.errors import InputError, suggest
 from stagesurv.messages import Finding, Message
@@ -25,6 +25,9 @@ from stagesurv.settings.base import Code, Codes, Range
 # A column of the cases. It has the position of the row's reason in IngestionSummary.excluded, or -1
 # if the row is kept.
 EXCLUDED = "(excluded)"
+# A column of the cases. It has the position in IngestionSummary.reason_sets of all the reasons that
+# concern the row, or -1 if it is kept.
+REASONS = "(reasons)"
 # A column of the cases, with one bit for each reason in IngestionSummary.changed.
 CHANGED = "(changed)"
 # The reason that marks the patients who live through rates of the life table that cannot be right.
@@ -33,7 +36,7 @@ IN_WRONG_RATES = IN_DAMAGED_RATES()
 # MAX_TUMOURS, plus the tumour's place in their order. It is -1 for a patient's only tumour.
 TUMOUR = "(tumour)"
 MAX_TUMOURS = 2**24
-NOT_SELECTABLE = (EXCLUDED, CHANGED, TUMOUR, "diagnosis_date")
+NOT_SELECTABLE = (EXCLUDED, REASONS, CHANGED, TUMOUR, "diagnosis_date")
 
 # What a patient must have: one of some levels, a number in a range, or one of some numbers.
 Criterion = tuple[str, ...] | Range | frozenset[float]
@@ -47,7 +50,7 @@ CriteriaOnImputed = dict[str, tuple[str, ...] | Range]
 class Ingested:
     """The case files and the life table, read and checked."""
 
-    # Every row that was read, with the columns EXCLUDED and CHANGED.
+    # Every row that was read, with the columns EXCLUDED, REASONS and CHANGED.
     cases: pd.DataFrame
     life_table: pd.DataFrame
     # The impossible records, for the user to correct.
@@ -63,6 +66,8 @@ class Selected:
     # The rows that were excluded, and those that were changed and kept, by reason.
     exclusions: list[FlowStep]
     adjustments: list[FlowStep]
+    # The positions of the patients among the cases, in the order of the case files.
+    rows: Integers
 
 
 def take_patients(cases: pd.DataFrame, summary: IngestionSummary, is_selected: Mask) -> Selected:
@@ -76,8 +81,9 @@ def take_patients(cases: pd.DataFrame, summary: IngestionSummary, is_selected: M
     excluded_counts = np.bincount(
         reason_number[is_selected] + 1, minlength=len(summary.excluded) + 1
     )[1:]
-    patients = cases[is_selected & (reason_number < 0)].reset_index(drop=True)
-    for column in {EXCLUDED, TUMOUR} & set(patients):
+    is_patient = is_selected & (reason_number < 0)
+    patients = cases[is_patient].reset_index(drop=True)
+    for column in {EXCLUDED, REASONS, TUMOUR} & set(patients):
         del patients[column]
     change_bits = patients.pop(CHANGED).to_numpy()
     changed_counts = [
@@ -93,6 +99,7 @@ def take_patients(cases: pd.DataFrame, summary: IngestionSummary, is_selected: M
         patients,
         exclusions=_flow_steps(summary.excluded, excluded_counts),
         adjustments=_flow_steps(summary.changed, changed_counts),
+        rows=np.flatnonzero(is_patient),
     )
 
 

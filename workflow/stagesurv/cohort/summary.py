@@ -63,6 +63,10 @@ class IngestionSummary(Record, frozen=True, kw_only=True):
     # The reasons to which the columns EXCLUDED and CHANGED of the cases refer by number.
     excluded: tuple[Message, ...]
     changed: tuple[Message, ...]
+    # Each set of reasons that concern one row together. The column REASONS refers to them.
+    reason_sets: tuple[tuple[Message, ...], ...] = ()
+    # Whether the ages come from dates of birth or from days, and so give the birthdays.
+    has_ages_in_days: bool = False
     # For each variable and level, the other spellings that mean it.
     aliases: dict[str, dict[str, list[str]]]
     levels: dict[str, list[str]] = {}

@@ -216,20 +216,23 @@ class Population:
         of `all_counts`, as one stage is of its site, the whole's share of unknown ages is used, so
         that the parts' standardised rates add up to the whole's.
         """
-        person_years = self.person_years_by_age(strata)
+        arrays = self.for_standard(counts, self.person_years_by_age(strata), standard, all_counts)
+        return standardised_rate(*arrays, standard.weights)
+
+    def for_standard(
+        self,
+        counts: Floats,
+        person_years: Floats,
+        standard: RateStandard,
+        all_counts: Floats | None = None,
+    ) -> tuple[Floats, Floats]:
+        """Return counts and person-years in a standard's age groups, as `rate` needs them."""
         if standard.name == CRUDE.name:
-            return standardised_rate(
-                counts.sum(axis=-1, keepdims=True),
-                person_years.sum(axis=-1, keepdims=True),
-                standard.weights,
-            )
-        person_years = person_years * share_of_known_age(
-            counts if all_counts is None else all_counts
-        )
-        return standardised_rate(
+            return counts.sum(axis=-1, keepdims=True), person_years.sum(axis=-1, keepdims=True)
+        share = share_of_known_age(counts if all_counts is None else all_counts)
+        return (
             self.grid.in_age_groups(counts, standard.age_starts),
-            self.grid.in_age_groups(person_years, standard.age_starts),
-            standard.weights,
+            self.grid.in_age_groups(person_years * share, standard.age_starts),
         )
 
     def risk_to_75(

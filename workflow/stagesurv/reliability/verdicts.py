@@ -145,16 +145,8 @@ def judge(
     """
     derivations = list(derivations)
     evidence = Evidence(_with_evidence_of_parts(rows, derivations))
-    withholding_by_row = _reasons_by_row(list(reasons_to_withhold(evidence, thresholds)))
     caution_criteria = list(reasons_for_caution(evidence, thresholds))
-    reasons_of_rows = list(zip(withholding_by_row, _reasons_by_row(caution_criteria), strict=True))
-    # Many rows have the same reasons, and share one verdict. It has only the first reason to
-    # withhold, but all the cautions.
-    verdict_of = {
-        (withholding, cautions): Verdict(next(iter(withholding.messages), None), cautions)
-        for withholding, cautions in set(reasons_of_rows)
-    }
-    verdicts = [verdict_of[reasons] for reasons in reasons_of_rows]
+    verdicts = direct_verdicts(list(reasons_to_withhold(evidence, thresholds)), caution_criteria)
 
     # A derived row also takes its parts' verdicts. Its cautions keep the order of the criteria.
     criteria_order = [*(reason for _rows, reason in caution_criteria), PARTS_WITHHELD()]
@@ -173,6 +165,18 @@ def judge(
         if not verdicts[position].why_withheld:
             verdicts[position] = without_estimate
     return with_verdicts(rows, verdicts)
+
+
+def direct_verdicts(withholding: Sequence[Breach], cautions: Sequence[Breach]) -> list[Verdict]:
+    """Return each row's verdict, from the criteria for withholding and those for caution."""
+    reasons_of_rows = list(zip(_reasons_by_row(withholding), _reasons_by_row(cautions), strict=True))
+    # Many rows have the same reasons, and share one verdict. It has only the first reason to
+    # withhold, but all the cautions.
+    verdict_of = {
+        (why_withheld, why_caution): Verdict(next(iter(why_withheld.messages), None), why_caution)
+        for why_withheld, why_caution in set(reasons_of_rows)
+    }
+    return [verdict_of[reasons] for reasons in reasons_of_rows]
 
 
 def _with_evidence_of_parts(rows: pd.DataFrame, derivations: Sequence[Derivation]) -> pd.DataFrame:

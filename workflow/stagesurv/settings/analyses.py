@@ -288,6 +288,8 @@ class AnalysisSettings(Settings, frozen=True, kw_only=True):
     columns: dict[str, Name | None] | None = None
 
     is_annual_report: Annotated[bool | None, INTERNAL] = None
+    # The annual report's key of this name.
+    applies_to: Annotated[dict[str, str] | None, INTERNAL] = None
     # Set by `for_cohorts`, which leaves out the keys that make an entry a multi-site one.
     from_multi_site_entry: Annotated[bool | None, INTERNAL] = None
 
@@ -419,5 +421,6 @@ class AnalysisSettings(Settings, frozen=True, kw_only=True):
             imputation=imputation,
             remove=self.remove,
             is_annual_report=self.is_annual_report,
+            applies_to=self.applies_to,
             from_multi_site_entry=self.is_multi_site or None,
         )

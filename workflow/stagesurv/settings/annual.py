@@ -91,6 +91,11 @@ class AnnualReport(Settings, frozen=True, kw_only=True):
     overdispersion: bool = False
     views: Annotated[dict[str, AnnualView], VIEWS] | None = None
 
+    # The standard populations of incidence and mortality. By default europe2013 and world.
+    rate_standards: Standards | None = None
+    # For a rule that leaves rows out, whether it is for survival only or for incidence too.
+    applies_to: dict[str, Literal["survival", "both"]] | None = None
+
     def as_entry(self) -> dict[str, Any]:
         """Return the entry of `analyses` that these keys stand for, as plain data."""
         default_ages = NORDCAN_AGES if self.site_groups == "nordcan" else ADULT_AGES
@@ -124,6 +129,7 @@ class AnnualReport(Settings, frozen=True, kw_only=True):
             stage_range=None if self.stage_range else False,
             columns=self._fixed_columns(),
             is_annual_report=True,
+            applies_to=dict(self.applies_to) if self.applies_to else None,
         )
         return dict(as_data(entry))
 

@@ -1,0 +1,276 @@
+"""Which rows of the case files count for incidence, and which rules are for survival only.
+
+A rule applies to both if it says that a row is no case of the registry, as with a benign tumour, a
+non-resident or a second copy. It applies to survival only if the row is a case that survival cannot
+or should not use, as with a second tumour, a child or a lack of follow-up. The kind of a built-in
+rule is known. That of the user's is in `annual_report.applies_to`, or else is taken to be "both"
+with a warning.
+"""
+
+from collections.abc import Iterable, Iterator, Mapping
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from stagesurv.arrays import Integers, Mask
+from stagesurv.cohort.selection import REASONS, Criteria, meets
+from stagesurv.cohort.summary import IngestionSummary
+from stagesurv.errors import InputError, suggest
+from stagesurv.messages import Message
+from stagesurv.messages import case_file as reasons
+from stagesurv.rates.records import TumourStep, Years
+from stagesurv.reading.stages import means_unknown
+from stagesurv.settings.analyses import AnalysisSettings
+
+# The values of `applies_to`. The last two are only in the table `tumour_flow`.
+BOTH, SURVIVAL, INCIDENCE, NEITHER = "both", "survival", "incidence", "neither"
+# The kinds of the rules that resources/presets/registry.yaml has.
+PRESET_RULES = {
+    "not malignant": BOTH,
+    "basal cell carcinoma": BOTH,
+    "breast cancer in a man": SURVIVAL,
+    "stage is In situ": BOTH,
+    "stage is Not applicable/Benign/Borderline": BOTH,
+}
+# Incidence is of every age and every outcome, so a selection by these is always for survival.
+ONLY_FOR_SURVIVAL = ("age", "follow_up", "dead", "cause")
+
+# The built-in reasons that say that a row is no further tumour, or that it has no year.
+NO_CASE = (
+    reasons.NOT_A_PATIENT,
+    reasons.REPEATS_HEADER,
+    reasons.TOTAL_OR_NOTE,
+    reasons.IDENTIFIER_NOT_UNIQUE,
+    reasons.DIAGNOSIS_IN_FUTURE,
+)
+UNSOUND_AGE = (reasons.NEGATIVE_AGE, reasons.TOO_OLD_AT_DIAGNOSIS)
+UNSOUND_FOLLOW_UP = (
+    reasons.UNKNOWN_VITAL_STATUS,
+    reasons.VITAL_STATUS_MISSING,
+    reasons.EXIT_BEFORE_DIAGNOSIS,
+    reasons.EXIT_IN_FUTURE,
+    reasons.TOO_OLD_AT_EXIT,
+    reasons.DIAGNOSED_AFTER_END,
+)
+
+
+class Rule(NamedTuple):
+    """A rule that leaves some rows of the cases out."""
+
+    # In English, as the appendix shows it.
+    reason: str
+    applies_to: str
+    # The positions of all the rows that it concerns, whether or not another rule concerns them too.
+    rows: Integers
+    # If `applies_to` is only the default, the name under which the config could state it.
+    undeclared_name: str | None = None
+
+
+class Counting:
+    """The rules of the registry and of the annual report, sorted by what they apply to.
+
+    Args:
+        cases: Every row that was read.
+        summary: What reading found.
+        settings: The annual report's entry.
+        criteria: Those of its selection.
+        imputed: The variables among those by which each imputation selects.
+        years: The report's first and last year.
+
+    Attributes:
+        rules: In the order in which a row's reason is looked for.
+        is_counted: Which rows no rule leaves out of incidence.
+        criteria: The part of the selection that applies to incidence too.
+    """
+
+    def __init__(
+        self,
+        cases: pd.DataFrame,
+        summary: IngestionSummary,
+        settings: AnalysisSettings,
+        criteria: Criteria,
+        imputed: Iterable[str],
+        years: Years,
+    ) -> None:
+        assert settings.for_each
+        self.cases = cases
+        self.summary = summary
+        self.declared: Mapping[str, str] = settings.applies_to or {}
+        self.stage = settings.group_columns.get("stage")
+        self.only_for_survival = {*ONLY_FOR_SURVIVAL, *imputed}
+        # These variables say which cancers, and whose, the whole report is about.
+        self.report_variables = {
+            settings.for_each.variable,
+            settings.for_each.morphology,
+            settings.group_columns.get("region"),
+            "sex",
+            "diagnosis_year",
+        }
+        self._check_declared_names(criteria)
+        self.criteria = {
+            name: criteria[name] for name in criteria if self._kind_of_selection(name) != SURVIVAL
+        }
+        year = cases["diagnosis_year"].to_numpy()
+        outside_years = np.flatnonzero((year < years[0]) | (year > years[1]))
+        self.rules = [
+            *self._rules_of_registry(),
+            Rule(f"not diagnosed from {years[0]} to {years[1]}", BOTH, outside_years),
+            *self._rules_of_selection(criteria),
+        ]
+        self.is_counted = ~self._rows_of(rule for rule in self.rules if rule.applies_to == BOTH)
+
+    def undeclared_rules(self) -> list[str]:
+        """Return the names of the rules of unknown kind that leave out a row which would count."""
+        is_out_anyway = self._rows_of(
+            rule for rule in self.rules if rule.applies_to == BOTH and not rule.undeclared_name
+        )
+        names = [
+            rule.undeclared_name
+            for rule in self.rules
+            if rule.undeclared_name and not is_out_anyway[rule.rows].all()
+        ]
+        return list(dict.fromkeys(names))
+
+    def first_rules(self) -> Integers:
+        """Return for each row the position of the rule that it is counted under, or -1.
+
+        That is the first rule that applies to both, or else the first that applies to survival.
+        """
+        positions = np.full(len(self.cases), -1, dtype=np.int16)
+        # Each assignment overwrites the earlier ones.
+        for kind in (SURVIVAL, BOTH):
+            for position, rule in reversed(list(enumerate(self.rules))):
+                if rule.applies_to == kind:
+                    positions[rule.rows] = position
+        return positions
+
+    def steps(self, site: str, first_rules: Integers) -> list[TumourStep]:
+        """Return a step of the flow for each rule, from the `first_rules` of one site's rows."""
+        counts = np.bincount(first_rules + 1, minlength=len(self.rules) + 1)[1:]
+        return [
+            TumourStep(site=site, reason=rule.reason, applies_to=rule.applies_to, count=int(count))
+            for rule, count in zip(self.rules, counts, strict=True)
+        ]
+
+    def has_unsound_age(self) -> Mask:
+        """Return the rows whose age is unknown or impossible."""
+        return self._has_reason(
+            reason
+            for reason in self._all_reasons
+            if _cause_of(reason).is_a(*UNSOUND_AGE) or _is_about(reason, "age", "birth_date")
+        )
+
+    def has_unsound_follow_up(self) -> Mask:
+        """Return the rows whose vital status or follow-up time is unknown or impossible."""
+        return self._has_reason(
+            reason
+            for reason in self._all_reasons
+            if _cause_of(reason).is_a(*UNSOUND_FOLLOW_UP)
+            or _is_about(reason, "follow_up", "exit_date")
+        )
+
+    def is_flagged_as_known_at_death(self) -> Mask:
+        """Return the rows that are marked as known only from a certificate or an autopsy."""
+        return self._has_reason([reasons.DEATH_CERTIFICATE_ONLY(), reasons.FOUND_AT_AUTOPSY()])
+
+    @property
+    def _all_reasons(self) -> list[Message]:
+        """Every reason of the registry, also one that no row has as its first."""
+        of_rows = [reason for reason_set in self.summary.reason_sets for reason in reason_set]
+        return list(dict.fromkeys([*self.summary.excluded, *of_rows]))
+
+    def _has_reason(self, wanted: Iterable[Message]) -> Mask:
+        """Return the rows that any of these reasons concerns."""
+        wanted = set(wanted)
+        by_set = [not wanted.isdisjoint(reason_set) for reason_set in self.summary.reason_sets]
+        # A row without a reason has -1, and so takes the False at the end.
+        return np.array([*by_set, False])[self.cases[REASONS].to_numpy()]
+
+    def _rows_of(self, rules: Iterable[Rule]) -> Mask:
+        is_concerned = np.zeros(len(self.cases), dtype=bool)
+        for rule in rules:
+            is_concerned[rule.rows] = True
+        return is_concerned
+
+    def _rules_of_registry(self) -> Iterator[Rule]:
+        """Yield a rule for each reason for which the key `registry` leaves rows out."""
+        for reason in self._all_reasons:
+            kind = self._kind_of_reason(reason)
+            rows = np.flatnonzero(self._has_reason([reason]))
+            yield Rule(str(reason), kind or BOTH, rows, None if kind else str(reason))
+
+    def _kind_of_reason(self, reason: Message) -> str | None:
+        """Return what one of the registry's reasons applies to, or None if that is not known."""
+        names = _names_of(reason)
+        if not names:
+            is_no_case = _cause_of(reason).is_a(*NO_CASE) or _is_about(reason, "diagnosis_date")
+            return BOTH if is_no_case else SURVIVAL
+        for kinds in (self.declared, PRESET_RULES):
+            for name in names:
+                if name in kinds:
+                    return kinds[name]
+        if reason.is_a(reasons.HAS_EXCLUDED_CODE):
+            # A tumour is a case even if something about it is unknown.
+            if means_unknown(str(reason.parameter("code"))):
+                return SURVIVAL
+            if reason.parameter("name") in self.report_variables:
+                return BOTH
+        return None
+
+    def _rules_of_selection(self, criteria: Criteria) -> Iterator[Rule]:
+        """Yield a rule for each variable by which the annual report selects."""
+        for name, criterion in criteria.items():
+            kind = self._kind_of_selection(name)
+            rows = np.flatnonzero(~meets(self.cases, {name: criterion}))
+            yield Rule(f"not selected by {name}", kind or BOTH, rows, None if kind else name)
+
+    def _kind_of_selection(self, variable: str) -> str | None:
+        """Return what a selection by this variable applies to, or None if that is not known."""
+        if variable in self.declared:
+            return self.declared[variable]
+        if variable in self.only_for_survival or variable == self.stage:
+            return SURVIVAL
+        return BOTH if variable in self.report_variables else None
+
+    def _check_declared_names(self, criteria: Criteria) -> None:
+        """Raise an InputError if `applies_to` names no rule, or asks for what cannot be done."""
+        known_names = [name for reason in self._all_reasons for name in _names_of(reason)]
+        known_names += criteria
+        for name, kind in self.declared.items():
+            place = f"annual_report.applies_to.{name}"
+            if name not in known_names:
+                raise InputError(
+                    f"{place}: is no rule under registry.rules.exclude, and no variable with "
+                    f"`exclude` or under `select`. {suggest(name, known_names)}"
+                )
+            if kind == BOTH and name in criteria and name in self.only_for_survival:
+                raise InputError(
+                    f"{place}: incidence cannot be selected by age, by the outcome or by an "
+                    "imputed variable. Remove this key."
+                )
+
+
+def _names_of(reason: Message) -> list[str]:
+    """Return the names that `applies_to` may give a user's rule, the most exact first.
+
+    A built-in rule has none.
+    """
+    if reason.is_a(reasons.EXCLUDED_BY_CONFIG):
+        return [str(reason.parameter("reason"))]
+    if reason.is_a(reasons.HAS_EXCLUDED_CODE):
+        return [str(reason), str(reason.parameter("name"))]
+    return []
+
+
+def _cause_of(reason: Message) -> Message:
+    """Return why a row is invalid if it is set aside, and else the reason itself."""
+    cause = reason.parameter("reason") if reason.is_a(reasons.ROW_SET_ASIDE) else reason
+    assert isinstance(cause, Message)
+    return cause
+
+
+def _is_about(reason: Message, *roles: str) -> bool:
+    """Return whether a reason says that the column with one of these roles has no usable value."""
+    role = dict(_cause_of(reason).parameters).get("role")
+    return any(role == reasons.ROLE_NAMES[name] for name in roles)

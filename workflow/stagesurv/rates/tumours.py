@@ -1,0 +1,343 @@
+"""Give each site of the annual report its table of the tumours that count for incidence.
+
+A table has these columns:
+
+    year              of diagnosis
+    age               in completed years by the calendar, or UNKNOWN_AGE
+    sex, region, stage    categorical, as recorded. Without its variable, a column has no levels
+    diagnosis_date
+    follow_up         in years. NaN if it or the vital status is unknown or impossible
+    dead              at the end of the follow-up
+    known_at_death    known only from a certificate or an autopsy, or dead without follow-up
+    person            a number that the tumours of one person share
+    site_row          the row in the site's cohort and its imputations, or NO_ROW if survival
+                      leaves the tumour out. The table `tumour_flow` says why
+
+The order of the rows in the case files changes none of these tables.
+"""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from stagesurv.analysis.eligibility import LATER_TUMOUR, OTHER_SEX, Eligibility
+from stagesurv.analysis.multi_site.imputation_samples import NO_ROW
+from stagesurv.analysis.periods import year_ranges
+from stagesurv.arrays import Integers, Mask
+from stagesurv.cohort.ordering import canonical_order, digest_of
+from stagesurv.cohort.selection import CHANGED, MAX_TUMOURS, TUMOUR, Criteria, meets
+from stagesurv.cohort.site_codes import has_code, is_not_malignant
+from stagesurv.cohort.site_groups import ALL_SITES, MALIGNANT_ONLY_SITES, Group
+from stagesurv.columns import DAYS_PER_YEAR, EVERYONE
+from stagesurv.messages.case_file import OPEN_ENDED_TIME, ROLE_NAMES
+from stagesurv.quality.records import Flaw, FlawKind
+from stagesurv.quality.registered_years import unregistered_years
+from stagesurv.rates.counting import BOTH, INCIDENCE, NEITHER, SURVIVAL, Counting
+from stagesurv.rates.records import Causes, RateSite, TumourStep, TumourSummary
+
+UNKNOWN_AGE = -1
+# A level is left out of the report if the rules remove all its rows, and it has at least so many.
+MIN_ROWS_OF_EXCLUDED_LEVEL = 10
+NOT_MALIGNANT = "not malignant by its morphology"
+
+
+class SiteCohort(NamedTuple):
+    """What forming the cohorts knows of one site. A site without survival has no rows or flaws."""
+
+    unit: str
+    # The position among the cases of each of its patients, in the cohort's order.
+    rows: Integers
+    flaws: Sequence[Flaw]
+
+
+class Tumours(NamedTuple):
+    """The tumours of all the sites."""
+
+    summary: TumourSummary
+    # Each site's table, by the name of its unit.
+    tables: Mapping[str, pd.DataFrame]
+
+
+def count_tumours(
+    cases: pd.DataFrame,
+    eligibility: Eligibility,
+    counting: Counting,
+    cohorts: Mapping[str, SiteCohort],
+) -> Tumours:
+    """Return the tumours of each site group that has any. `cohorts` is by the group's name."""
+    assert eligibility.site_groups
+    sites = _Sites(cases, eligibility, counting)
+    flow = counting.steps(EVERYONE, sites.first_rules)
+    flow += _unknown_value_steps(EVERYONE, sites.columns[counting.is_counted])
+    records, tables = {}, {}
+    for group in eligibility.site_groups.all_groups:
+        cohort = cohorts[group.name]
+        rows, steps = sites.rows_of(group, cohort)
+        if not len(rows):
+            continue
+        table = sites.table_of(group, rows, cohort)
+        tables[cohort.unit] = table
+        records[cohort.unit] = sites.record_of(group, rows, table, cohort)
+        if group.name != EVERYONE:
+            flow += [*steps, *_unknown_value_steps(group.name, table)]
+    summary = TumourSummary(sites=records, flow=flow, undeclared_rules=counting.undeclared_rules())
+    return Tumours(summary, tables)
+
+
+def completed_years_by_calendar(diagnosis_dates: np.ndarray, days_of_age: Integers) -> Integers:
+    """Return the age at the last birthday. One of 29 February counts as 1 March in other years.
+
+    A number of days divided by the mean length of a year can be a year off on or near a birthday.
+    """
+    diagnosis = pd.DatetimeIndex(diagnosis_dates)
+    birth = pd.DatetimeIndex(diagnosis_dates.astype("M8[D]") - days_of_age)
+    is_before_birthday = 100 * diagnosis.month + diagnosis.day < 100 * birth.month + birth.day
+    return np.asarray(diagnosis.year - birth.year) - is_before_birthday
+
+
+class _Sites:
+    """Holds what all the sites share. `rows` are positions among the cases."""
+
+    def __init__(self, cases: pd.DataFrame, eligibility: Eligibility, counting: Counting) -> None:
+        assert eligibility.site_groups and eligibility.span
+        self.cases = cases
+        self.eligibility = eligibility
+        self.site_groups = eligibility.site_groups
+        self.span = eligibility.span
+        self.counting = counting
+        self.variable_of = eligibility.settings.group_columns
+        self.first_rules = counting.first_rules()
+        self.columns = self._columns()
+        self.lacks_sex = cases["sex"].isna().to_numpy()
+        morphology = self.site_groups.for_each.morphology
+        self.is_not_malignant = np.zeros(len(cases), dtype=bool)
+        if morphology:
+            self.is_not_malignant = is_not_malignant(cases[morphology])
+        self.shared_record = self._shared_record()
+
+    def _columns(self) -> pd.DataFrame:
+        """Return the columns of a table of tumours, but `site_row`, for all the cases."""
+        cases, counting = self.cases, self.counting
+        follow_up, dead = cases["follow_up"].to_numpy(), cases["dead"].to_numpy()
+        is_flagged = counting.is_flagged_as_known_at_death()
+        no_levels = pd.Categorical.from_codes(np.full(len(cases), -1), pd.Index([], dtype=object))
+        # A person's only tumour has -1 under TUMOUR, and gets a negative number to itself.
+        person = -1 - np.arange(len(cases))
+        if TUMOUR in cases:
+            tumour_numbers = cases[TUMOUR].to_numpy()
+            person = np.where(tumour_numbers < 0, person, tumour_numbers // MAX_TUMOURS)
+        columns = {
+            "year": cases["diagnosis_year"].to_numpy(),
+            "age": self._ages(),
+            "sex": cases["sex"].array,
+            **{
+                column: cases[variable].array if variable else no_levels
+                for column, variable in self.variable_of.items()
+                if column in ("region", "stage")
+            },
+            "diagnosis_date": cases["diagnosis_date"].to_numpy(),
+            "follow_up": np.where(counting.has_unsound_follow_up(), np.nan, follow_up),
+            "dead": dead | is_flagged,
+            "known_at_death": is_flagged | (dead & (follow_up == 0)),
+            "person": person,
+        }
+        return pd.DataFrame(columns, copy=False)
+
+    def _ages(self) -> Integers:
+        """Return the age of each counted row in completed years, and else UNKNOWN_AGE."""
+        age = self.cases["age"].to_numpy(float)
+        is_known = self.counting.is_counted & ~self.counting.has_unsound_age() & (age >= 0)
+        ages = np.full(len(age), UNKNOWN_AGE, dtype=np.int16)
+        ages[is_known] = np.floor(age[is_known])
+        if self.counting.summary.has_ages_in_days:
+            # Only within a few days of a birthday can the calendar give another age.
+            is_near_birthday = is_known & (np.abs(age - np.round(age)) < 0.01)
+            ages[is_near_birthday] = completed_years_by_calendar(
+                self.cases["diagnosis_date"].to_numpy()[is_near_birthday],
+                np.round(age[is_near_birthday] * DAYS_PER_YEAR).astype(np.int64),
+            )
+        return ages
+
+    def rows_of(self, group: Group, cohort: SiteCohort) -> tuple[Integers, list[TumourStep]]:
+        """Return the rows that count in a site group, and the steps of its flow."""
+        rows = np.flatnonzero(group.rows)
+        steps = self.counting.steps(group.name, self.first_rules[rows])
+
+        def add_step(reason: str, applies_to: str, is_concerned: Mask) -> None:
+            count = int(is_concerned.sum())
+            steps.append(
+                TumourStep(site=group.name, reason=reason, applies_to=applies_to, count=count)
+            )
+
+        rows = rows[self.counting.is_counted[rows]]
+        is_of_other_sex = self._is_of_other_sex(group, rows)
+        if group.of_its_sex is not None:
+            add_step(OTHER_SEX, BOTH, is_of_other_sex)
+        rows = rows[~is_of_other_sex]
+        if self.site_groups.for_each.morphology:
+            is_benign = self.is_not_malignant[rows]
+            if any(code.upper().startswith("D") for code in self._codes_of(group)):
+                is_benign &= has_code(self.site_groups.sites.iloc[rows], MALIGNANT_ONLY_SITES)
+            add_step(NOT_MALIGNANT, INCIDENCE, is_benign)
+            rows = rows[~is_benign]
+        if TUMOUR in self.cases:
+            is_later = (self._site_rows(cohort)[rows] == NO_ROW) & (self.first_rules[rows] < 0)
+            add_step(LATER_TUMOUR, SURVIVAL, is_later)
+        return rows, steps
+
+    def _is_of_other_sex(self, group: Group, rows: Integers) -> Mask:
+        """Return which rows a group loses for their sex. An unknown sex is taken as the group's."""
+        if group.of_its_sex is not None:
+            return np.asarray(~group.of_its_sex[rows] & ~self.lacks_sex[rows])
+        is_elsewhere = np.zeros(len(rows), dtype=bool)
+        if group.is_rest:
+            for other in self._groups_beside_rest():
+                is_elsewhere |= other.rows[rows] & self.lacks_sex[rows]
+        return is_elsewhere
+
+    def _site_rows(self, cohort: SiteCohort) -> Integers:
+        """Return for each of the cases its row in a site's cohort, or NO_ROW."""
+        site_rows = np.full(len(self.cases), NO_ROW, dtype=np.int32)
+        site_rows[cohort.rows] = np.arange(len(cohort.rows))
+        return site_rows
+
+    def table_of(self, group: Group, rows: Integers, cohort: SiteCohort) -> pd.DataFrame:
+        """Return a site's table: its patients in the cohort's order, and then the others."""
+        site_rows = self._site_rows(cohort)
+        is_patient = site_rows[rows] != NO_ROW
+        patients = cohort.rows[np.sort(site_rows[rows[is_patient]])]
+        others = rows[~is_patient]
+        others = others[canonical_order(self.columns.take(others).drop(columns="person"))]
+        ordered_rows = np.concatenate([patients, others])
+        table = self.columns.take(ordered_rows).reset_index(drop=True)
+        table["person"] = pd.factorize(table["person"])[0].astype(np.int32)
+        table["site_row"] = site_rows[ordered_rows]
+        if sex := self._sex_of(group):
+            table["sex"] = table["sex"].fillna(sex)
+        # As in the cohort, a stage that only other sites have is dropped unless the config lists it.
+        if self.variable_of["stage"] not in self.counting.summary.declared:
+            table["stage"] = table["stage"].cat.remove_unused_categories()
+        return table
+
+    def _sex_of(self, group: Group) -> str | None:
+        """Return the level of sex that a group is for, or None if it is for both."""
+        if group.of_its_sex is None or not group.of_its_sex.any():
+            return None
+        return str(self.cases["sex"].iloc[int(group.of_its_sex.argmax())])
+
+    def record_of(
+        self, group: Group, rows: Integers, table: pd.DataFrame, cohort: SiteCohort
+    ) -> RateSite:
+        """Return what a site's rates depend on."""
+        dead_rows = rows[self.columns["dead"].to_numpy()[rows]]
+        dead_by_code = self.site_groups.sites.iloc[dead_rows].value_counts().sort_index()
+        absent_years = {
+            year
+            for flaw in cohort.flaws
+            if flaw.kind is FlawKind.ABSENT and not flaw.variable
+            for year in range(int(flaw.start), int(flaw.end))
+        }
+        other_groups = self._groups_beside_rest() if group.is_rest else []
+        return self.shared_record.but(
+            name=group.name,
+            definition=self.eligibility.definition_of(group.name),
+            sex=self._sex_of(group),
+            digest=digest_of(table),
+            unregistered_years=tuple(sorted({*self.shared_record.unregistered_years, *absent_years})),
+            flaws=tuple(
+                flaw for flaw in cohort.flaws if flaw.kind in (FlawKind.CASES, FlawKind.ABSENT)
+            ),
+            causes=self._codes_of(group),
+            other_causes=tuple(
+                Causes(codes=self._codes_of(other), sex=self._sex_of(other))
+                for other in other_groups
+            ),
+            dead_by_code={str(code): int(count) for code, count in dead_by_code.items() if count},
+        )
+
+    def _codes_of(self, group: Group) -> tuple[str, ...]:
+        """Return a group's ICD-10 codes and ranges, or else the names of its sites.
+
+        The rest of All sites gets the codes of All sites.
+        """
+        if group.is_rest:
+            group = self.site_groups.group_by_name[ALL_SITES]
+        if self.site_groups.has_icd_codes and group.codes:
+            return group.codes
+        return tuple(sorted(self.site_groups.sites[group.rows].dropna().unique()))
+
+    def _groups_beside_rest(self) -> list[Group]:
+        """Return the groups that, together with the rest of All sites, make up All sites."""
+        return [self.site_groups.group_by_name[name] for name in self.site_groups.beside_rest]
+
+    def _shared_record(self) -> RateSite:
+        """Return the fields of a site's record that are the same for all the sites."""
+        for_each, criteria = self.site_groups.for_each, self.counting.criteria
+        assert for_each.period
+        dates = self.columns["diagnosis_date"].to_numpy()[self.counting.is_counted]
+        selected_sites = criteria.get(for_each.variable or "")
+        selected_causes = None
+        if isinstance(selected_sites, tuple):
+            # The config's ranges also hold the codes that only deaths have.
+            wanted = self.eligibility.settings.select[for_each.variable or ""]
+            ranges = wanted if isinstance(wanted, tuple) else (wanted,)
+            selected_causes = (*map(str, ranges), *selected_sites)
+        return RateSite(
+            name="",
+            definition=self.eligibility.definition_of(None),
+            years=self.span.years,
+            periods=tuple(year_ranges(*self.span.years, for_each.period.years)),
+            closing_date=self.span.closing_date,
+            unregistered_years=unregistered_years(dates, *self.span.years),
+            open_age=self._open_age(),
+            region_variable=self.variable_of["region"],
+            levels_left_out=self._levels_left_out(criteria),
+            selected_by=tuple(
+                name for name in criteria if name not in (for_each.variable, "diagnosis_year")
+            ),
+            selected_causes=selected_causes,
+        )
+
+    def _open_age(self) -> int | None:
+        """Return the lowest age that the case files write as open-ended, such as 85+."""
+        changes = self.counting.summary.changed
+        open_ended = OPEN_ENDED_TIME(role=ROLE_NAMES["age"])
+        if open_ended not in changes:
+            return None
+        is_open_ended = (self.cases[CHANGED].to_numpy() >> changes.index(open_ended)) & 1 == 1
+        return int(self.cases["age"][is_open_ended].min())
+
+    def _levels_left_out(self, criteria: Criteria) -> dict[str, tuple[str, ...]]:
+        """Return the levels that the selection rules out, or whose rows the rules all remove."""
+        left_out = {}
+        site_variable = self.site_groups.for_each.variable
+        for name in dict.fromkeys(["sex", self.variable_of["region"], *criteria]):
+            if not name or name == site_variable or self.cases[name].dtype != "category":
+                continue
+            values = self.cases[name]
+            levels = pd.DataFrame({name: pd.Categorical(values.cat.categories, dtype=values.dtype)})
+            is_out = ~meets(levels, {name: criteria[name]} if name in criteria else {})
+            row_counts = values.value_counts(sort=False).to_numpy()
+            counted = values[self.counting.is_counted].value_counts(sort=False).to_numpy()
+            is_out |= (row_counts >= MIN_ROWS_OF_EXCLUDED_LEVEL) & (counted == 0)
+            if is_out.any():
+                left_out[name] = tuple(values.cat.categories[is_out])
+        return left_out
+
+
+def _unknown_value_steps(site: str, tumours: pd.DataFrame) -> list[TumourStep]:
+    """Count the tumours that count for incidence though their age, sex or region is unknown."""
+    is_unknown = {"age": tumours["age"] == UNKNOWN_AGE, "sex": tumours["sex"].isna()}
+    if len(tumours["region"].cat.categories):
+        is_unknown["region"] = tumours["region"].isna()
+    return [
+        TumourStep(
+            site=site,
+            reason=f"counted with unknown {name}",
+            applies_to=NEITHER,
+            count=int(rows.sum()),
+        )
+        for name, rows in is_unknown.items()
+    ]

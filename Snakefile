@@ -22,6 +22,7 @@ if TARGET != "preview":
 include: "workflow/rules/cohort.smk"
 include: "workflow/rules/imputation.smk"
 include: "workflow/rules/estimation.smk"
+include: "workflow/rules/rates.smk"
 include: "workflow/rules/pooling.smk"
 include: "workflow/rules/reporting.smk"
 include: "workflow/rules/studies.smk"

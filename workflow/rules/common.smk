@@ -20,6 +20,7 @@ from stagesurv.pipeline import history, plan_cache, resources as sizes
 from stagesurv.pipeline.folder import FORMED, SET_ASIDE, SMOOTHED
 from stagesurv.pipeline.run import run_of_workflow
 from stagesurv.pipeline.store import key_of
+from stagesurv.rates.records import RateSettings
 from stagesurv.settings.base import as_written
 from stagesurv.settings.validation import Validation
 

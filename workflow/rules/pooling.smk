@@ -90,7 +90,9 @@ def units_of_entry(wildcards):
 def joined_origin(wildcards):
     """Return a digest of all that the results of a multi-site entry depend on."""
     sites = [results_origin(for_unit(name)) for name in units_of_entry(wildcards)]
-    return key_of(MULTI_SITE_ENTRIES[wildcards.entry], sites)
+    entry = MULTI_SITE_ENTRIES[wildcards.entry]
+    rates = [site_rates_origin(for_unit(name)) for name in entry.rate_sites]
+    return key_of(entry, sites, rates)
 
 
 rule check_causes:
@@ -148,6 +150,9 @@ rule join_sites:
     input:
         cohorts,
         sites=lambda wildcards: expand(str(POOLED), unit=units_of_entry(wildcards)),
+        rates=lambda wildcards: expand(
+            str(SITE_RATES), unit=MULTI_SITE_ENTRIES[wildcards.entry].rate_sites
+        ),
     output:
         JOINED,
     log:

@@ -9,7 +9,7 @@ import pandas as pd
 from stagesurv.analysis.cohorts import form_cohorts
 from stagesurv.cohort.selection import Ingested
 from stagesurv.cohort.summary import IngestionSummary
-from stagesurv.pipeline.folder import INDEX, KEY, RATES
+from stagesurv.pipeline.folder import INDEX, KEY, RATES, TUMOURS
 from stagesurv.pipeline.job import running
 from stagesurv.pipeline.parquet import Stored, frame_part, parquet_bytes
 from stagesurv.pipeline.store import record_bytes
@@ -32,6 +32,8 @@ with running(snakemake) as job:
     folder = job.folder.cohorts
     for unit, patients in cohorts.patients.items():
         job.write(folder / f"{unit}.parquet", parquet_bytes([frame_part(patients)]))
+    for unit, tumours in cohorts.tumours.items():
+        job.write(folder / TUMOURS.format(unit=unit), parquet_bytes([frame_part(tumours)]))
     job.write(folder / RATES, parquet_bytes([frame_part(cohorts.rates)]))
     job.write(folder / INDEX, record_bytes(cohorts.index))
     # A later run compares this digest with its own, to see whether the cohorts are still current.

@@ -20,7 +20,12 @@ import pandas as pd
 
 from stagesurv.analysis.eligibility import Eligibility, has_eligibility_rules
 from stagesurv.analysis.incomplete_selection import Selector, without_absent_levels
-from stagesurv.analysis.names import check_number_of_analyses, file_safe_names, place_of, short_digest
+from stagesurv.analysis.names import (
+    check_number_of_analyses,
+    file_safe_names,
+    place_of,
+    short_digest,
+)
 from stagesurv.analysis.plan import DataSpan, Skipped, settings_for_cohorts
 from stagesurv.analysis.sensitivity.removal import remove_by_year
 from stagesurv.arrays import Integers
@@ -247,19 +252,22 @@ class _CohortBuilder:
         if settings.imputation and settings.imputation.derived:
             with problems_at(f"{entry.place}."):
                 cases = add_derived(cases, settings.imputation)
-        for key, variable in settings.group_columns.items():
-            if variable:
+        for key in ("stage", "region"):
+            if variable := settings.group_columns[key]:
+                # This raises an InputError unless the variable has levels.
                 levels_of(cases, variable, f"{entry.place}.{key}")
         within = entry.selector.criteria_within_imputations(entry.criteria)
         years = eligibility.span.years
         counting = Counting(cases, self.summary, settings, entry.criteria, within, years)
-        names = [group.name for group in eligibility.site_groups.all_groups]
+        # No unit has a name with "~".
         cohorts = {
-            name: SiteCohort(unit_names[name], self._case_rows[name], flaws[name])
-            if name in unit_names
-            else SiteCohort(f"{entry.name}~{short_digest(name)}", np.empty(0, np.intp), [])
-            for name in names
+            group.name: SiteCohort(f"{entry.name}~{short_digest(group.name)}", np.empty(0, int))
+            for group in eligibility.site_groups.all_groups
         }
+        stage = settings.group_columns["stage"]
+        for site, unit in unit_names.items():
+            stages = tuple(self.patients[unit][stage].cat.categories) if stage else ()
+            cohorts[site or ""] = SiteCohort(unit, self._case_rows[site], flaws[site], stages)
         self.tumour_summary, self.tumours = count_tumours(cases, eligibility, counting, cohorts)
 
     def _find_flaws(self, entry: _Entry, levels: list[str | None]) -> dict[str | None, list[Flaw]]:

@@ -28,6 +28,9 @@ from stagesurv.imputation.imputation import Imputation
 from stagesurv.life_tables.life_table import LifeTable
 from stagesurv.messages import Finding
 from stagesurv.metadata import MAIN, Scenario
+from stagesurv.population.counts import YearbookCounts
+from stagesurv.rates.records import RateSettings
+from stagesurv.rates.site import site_rate_tables
 from stagesurv.results import Results
 from stagesurv.settings.config import Config
 
@@ -46,6 +49,7 @@ def analyse_all(
     progress: Progress = no_progress,
     warn: Callable[[list[Finding]], None] | None = None,
     base: Path | None = None,
+    counts: YearbookCounts | None = None,
 ) -> Iterator[Results]:
     """Yield the results of each analysis and each site, and then of each multi-site entry.
 
@@ -55,23 +59,37 @@ def analyse_all(
         progress: A function that passes on some steps, and can show a bar for them.
         warn: A function that is called with the plan's warnings, before anything is estimated.
         base: The config's folder. Without it, no reference life table is read.
+        counts: The population and the deaths. Without them, the annual report has no rates.
     """
     cohorts = form_cohorts(config.analyses, ingested, config.seed)
     life_table = LifeTable.from_frame(cohorts.rates)
     plan = make_plan(config, cohorts, base)
     if warn:
         warn(plan.warnings)
-    sites = {}
+    sites, site_rates = {}, {}
+
+    def count_site(name: str, imputations: Iterable[Imputation]) -> None:
+        """Keep the incidence, mortality and prevalence of a site of the annual report."""
+        site, stages = plan.rate_sites[name], plan.stage_plan(name)
+        site_rates[name] = site_rate_tables(
+            site, cohorts.tumours[name], stages, imputations, counts, RateSettings.of(config)
+        )
+
     for name, unit in progress(plan.units.items(), "sites", len(plan.units)):
         # Only a unit of a multi-site entry has a `site`. Its analyses give one set of results.
         if unit.site:
-            sites[name] = _analyse_site(name, unit, cohorts, life_table, config.seed)
+            sites[name], imputations = _analyse_site(name, unit, cohorts, life_table, config.seed)
+            if name in plan.rate_sites:
+                count_site(name, imputations)
             yield sites[name]
             continue
         for analysis in unit.analyses:
             yield run_analysis(analysis, cohorts.patients[name], life_table, config.seed, progress)
+    for name in plan.rate_sites.keys() - plan.units.keys():
+        count_site(name, ())
     for name, entry in plan.multi_site_entries.items():
-        yield join_sites(name, entry, [sites[unit] for unit in entry.units])
+        rates = [site_rates[unit] for unit in entry.rate_sites]
+        yield join_sites(name, entry, [sites[unit] for unit in entry.units], rates)
 
 
 def run_analysis(
@@ -110,10 +128,10 @@ def fit_analysis(
 
 def _analyse_site(
     name: str, unit: WorkUnit, cohorts: Cohorts, life_table: LifeTable, seed: int
-) -> Results:
+) -> tuple[Results, list[Imputation]]:
     """Impute a site of a multi-site entry once, and return the results of all its analyses.
 
-    `name` is the name of the site's unit.
+    `name` is the name of the site's unit. Its main imputations are returned too.
     """
     patients = cohorts.patients[name]
     cohort_of = cohorts.patients.__getitem__
@@ -145,7 +163,7 @@ def _analyse_site(
         imputations=lambda: site_imputations[MAIN],
         fitted_analysis=fitted_analysis,
     )
-    return site_results(fitted, seed)
+    return site_results(fitted, seed), site_imputations.get(MAIN, [])
 
 
 def _scenarios_to_draw(plans: Iterable[AnalysisPlan]) -> list[Scenario]:

@@ -9,6 +9,7 @@ from stagesurv.imputation.specification import Specification
 from stagesurv.messages import Finding
 from stagesurv.metadata import MAIN, Metadata, ReportPeriod, Scenario
 from stagesurv.quality.records import Flaw, QualityCell
+from stagesurv.rates.records import RateSite, StagePlan, TumourSummary
 from stagesurv.settings.analyses import AnalysisSettings, Period, Window
 from stagesurv.settings.base import Record
 from stagesurv.settings.sensitivity import CauseChecks, Conclusion
@@ -200,6 +201,13 @@ class MultiSitePlan(Record, frozen=True, kw_only=True):
     # The number of rows that are in no site group, by their code.
     ungrouped: dict[str, int]
     quality: list[QualityCell] = []
+    # Given for the annual report.
+    tumours: TumourSummary | None = None
+
+    @property
+    def rate_sites(self) -> dict[str, RateSite]:
+        """The sites that have incidence and prevalence, by the names of their units."""
+        return self.tumours.sites if self.tumours else {}
 
 
 class WorkUnit(Record, frozen=True, kw_only=True):
@@ -273,6 +281,24 @@ class Plan(Record, frozen=True, kw_only=True):
     # The warnings about whole entries and sites. Each analysis has those about itself.
     selection_warnings: list[Finding] = []
     multi_site_entries: dict[str, MultiSitePlan] = {}
+
+    @property
+    def rate_sites(self) -> dict[str, RateSite]:
+        """The sites that have incidence and prevalence. One without survival is not in `units`."""
+        entries = self.multi_site_entries.values()
+        return {unit: site for entry in entries for unit, site in entry.rate_sites.items()}
+
+    def stage_plan(self, unit_name: str) -> StagePlan | None:
+        """Return what the rates by stage of a site depend on, or None if it has none."""
+        unit = self.units.get(unit_name)
+        if not unit or not unit.site or unit.site.settings.within:
+            return None
+        variable = unit.site.settings.group_columns["stage"]
+        by_stage = [analysis for analysis in unit.analyses if variable in analysis.settings.by]
+        if not variable or not by_stage:
+            return None
+        years = unit.site.recorded_years[by_stage[0].view]
+        return StagePlan(variable=variable, years=years, m=max(plan.m for plan in by_stage))
 
     @property
     def published(self) -> list[str]:

@@ -24,6 +24,9 @@ from stagesurv.cohort.selection import meets, patients_known_to_meet
 from stagesurv.errors import InputError, Problems
 from stagesurv.estimation.estimators import find_estimator
 from stagesurv.life_tables.life_table import LifeTable
+from stagesurv.messages import Finding
+from stagesurv.messages.cohort import quoted_list
+from stagesurv.messages.rates import RULES_UNDECLARED
 from stagesurv.quality.flaw_warnings import flaw_warnings
 from stagesurv.settings.analyses import AnalysisSettings
 from stagesurv.settings.config import Config
@@ -154,6 +157,7 @@ class _Planner:
             first_unit = next(iter(units))
             span, site = cohorts[first_unit].span, units[first_unit].site
             assert span and site
+            tumours = self.cohorts.index.tumours if settings.is_annual_report else None
             self.multi_site_entries[entry] = MultiSitePlan(
                 settings=settings,
                 span=span,
@@ -161,7 +165,11 @@ class _Planner:
                 units=list(units),
                 ungrouped=self.cohorts.index.ungrouped.get(entry, {}),
                 quality=self.cohorts.index.quality[entry],
+                tumours=tumours,
             )
+            if tumours and tumours.undeclared_rules and self.config.population:
+                message = RULES_UNDECLARED(rules=quoted_list(tumours.undeclared_rules))
+                self.warnings.append(Finding(place, message))
             self.warnings += flaw_warnings(
                 (cohorts[name].level, flaw)
                 for name, unit in units.items()

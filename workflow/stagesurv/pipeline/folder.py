@@ -32,6 +32,8 @@ KEY = "_key.json"
 # The list of the cohorts, and the life table.
 INDEX = "_index.json"
 RATES = "_life_table.parquet"
+# The tumours that count for the incidence of one site of the annual report.
+TUMOURS = "_tumours_{unit}.parquet"
 
 # A lock file says who holds it, in no more than this many bytes.
 LOCK_TEXT_LENGTH = 200

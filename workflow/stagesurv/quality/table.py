@@ -27,6 +27,7 @@ from stagesurv.quality.scanning import Judged
 CASES, CERTIFICATE_ONLY, LOST, DEATHS = "cases", "certificate_only", "lost", "deaths"
 STAGE_RECORDED, REGION_RECORDED = "stage_recorded", "region_recorded"
 VERIFIED, LIFE_TABLE = "verified", "life_table"
+DEATHS_TO_CASES = "mortality_to_incidence"
 FLAGS = {-1: "low", 0: "", 1: "high"}
 DECIMALS = 4
 
@@ -269,6 +270,25 @@ class _Assessor:
             has_region = has_year and self.regions.variable in table.by
             for region in self.regions.levels:
                 yield _cell(EVERYONE, year, region, LIFE_TABLE, has_region, np.nan, 0, np.nan, "")
+
+
+def deaths_to_cases_cells(
+    site: str, years: Integers, deaths: Floats, cases: Floats, site_count: int
+) -> Iterator[QualityCell]:
+    """Yield a site's ratio of deaths to cases in each of some consecutive years that has cases.
+
+    The deaths are counted apart from the registry, so a ratio that jumps points to lacking cases.
+    """
+    if not cases.any():
+        return
+    # The cases vary by chance too. Fewer events give the ratio its larger variance.
+    inflation = 1 + deaths.sum() / cases.sum()
+    judged = judge_share(deaths / inflation, cases / inflation, site_count)
+    for number in np.flatnonzero(cases):
+        count, flag = cases[number], FLAGS[judged.direction[number]]
+        ratio, expected = deaths[number] / count, judged.expected[number] * inflation / count
+        year, z = int(years[number]), judged.z[number]
+        yield _cell(site, year, EVERYONE, DEATHS_TO_CASES, ratio, expected, count, z, flag)
 
 
 def _cell(

@@ -5,7 +5,9 @@ The Snakefile reads these records, so this module must not import pandas.
 
 from stagesurv.metadata import SiteDefinition
 from stagesurv.quality.records import Flaw
-from stagesurv.settings.base import Record
+from stagesurv.settings.analyses import Standards
+from stagesurv.settings.base import Codes, Record
+from stagesurv.settings.config import Config
 
 # A first and a last calendar year.
 Years = tuple[int, int]
@@ -38,8 +40,11 @@ class RateSite(Record, frozen=True, kw_only=True):
     definition: SiteDefinition
     # For a site of one sex, that sex's level.
     sex: str | None = None
-    # A checksum of its table of tumours.
+    # The length and a checksum of its table of tumours.
+    tumours: int = 0
     digest: str = ""
+    # The levels of stage to which the codes of its imputations refer.
+    stages_of_cohort: tuple[str, ...] = ()
 
     # The report's years, its periods from the earliest, and the day on which follow-up ends.
     years: Years
@@ -70,6 +75,37 @@ class RateSite(Record, frozen=True, kw_only=True):
     def staged(self) -> bool:
         """Whether the site has figures by stage."""
         return self.definition.staged
+
+
+class StagePlan(Record, frozen=True, kw_only=True):
+    """What a site's figures by stage take from the plan of its survival."""
+
+    variable: str
+    # The years in which enough stages are recorded.
+    years: Years
+    # The number of imputations, which is 0 if nothing is imputed.
+    m: int
+
+
+class RateSettings(Record, frozen=True, kw_only=True):
+    """The keys of the config that only rates depend on, so that they rerun no survival."""
+
+    standards: Standards | None = None
+    early_stages: Codes | None = None
+    confidence_level: float = 0.95
+    seed: int = 0
+
+    @classmethod
+    def of(cls, config: Config) -> "RateSettings":
+        """Return those of a config that has an annual report."""
+        report = config.annual_report
+        assert report
+        return cls(
+            standards=report.rate_standards,
+            early_stages=report.early_stages,
+            confidence_level=report.confidence_level,
+            seed=config.seed,
+        )
 
 
 class TumourSummary(Record, frozen=True, kw_only=True):

@@ -212,7 +212,9 @@ def deaths_to_cases_rows(
     is_covered = [
         deaths_population.covers(stratum) and cases_population.covers(stratum) for stratum in strata
     ]
-    death_counts = np.where(is_covered, deaths_population.by_age(deaths, strata).sum(axis=1), np.nan)
+    death_counts = np.where(
+        is_covered, deaths_population.by_age(deaths, strata).sum(axis=1), np.nan
+    )
     case_counts = np.where(is_covered, cases_population.by_age(cases, strata).sum(axis=1), np.nan)
     ratio, lower, upper = formulas.count_ratio(death_counts, case_counts, confidence_level)
     return _keys(deaths_population, strata, CRUDE.name).assign(

@@ -49,7 +49,9 @@ class SiteCohort(NamedTuple):
     unit: str
     # The position among the cases of each of its patients, in the cohort's order.
     rows: Integers
-    flaws: Sequence[Flaw]
+    flaws: Sequence[Flaw] = ()
+    # The cohort's levels of stage.
+    stages: tuple[str, ...] = ()
 
 
 class Tumours(NamedTuple):
@@ -244,8 +246,12 @@ class _Sites:
             name=group.name,
             definition=self.eligibility.definition_of(group.name),
             sex=self._sex_of(group),
+            tumours=len(table),
             digest=digest_of(table),
-            unregistered_years=tuple(sorted({*self.shared_record.unregistered_years, *absent_years})),
+            stages_of_cohort=cohort.stages,
+            unregistered_years=tuple(
+                sorted({*self.shared_record.unregistered_years, *absent_years})
+            ),
             flaws=tuple(
                 flaw for flaw in cohort.flaws if flaw.kind in (FlawKind.CASES, FlawKind.ABSENT)
             ),
@@ -260,17 +266,24 @@ class _Sites:
     def _codes_of(self, group: Group) -> tuple[str, ...]:
         """Return a group's ICD-10 codes and ranges, or else the names of its sites.
 
-        The rest of All sites gets the codes of All sites.
+        The rest of All sites gets the codes of All sites. It gets none if `levels` hides the groups
+        beside it, as its deaths could not be told from theirs.
         """
+        if group.is_rest and self.site_groups.for_each.levels:
+            return ()
         if group.is_rest:
-            group = self.site_groups.group_by_name[ALL_SITES]
+            group = next(other for other in self.site_groups.all_groups if other.name == ALL_SITES)
         if self.site_groups.has_icd_codes and group.codes:
             return group.codes
         return tuple(sorted(self.site_groups.sites[group.rows].dropna().unique()))
 
     def _groups_beside_rest(self) -> list[Group]:
         """Return the groups that, together with the rest of All sites, make up All sites."""
-        return [self.site_groups.group_by_name[name] for name in self.site_groups.beside_rest]
+        return [
+            group
+            for group in self.site_groups.groups
+            if not group.is_rest and self.eligibility.definition_of(group.name).in_index
+        ]
 
     def _shared_record(self) -> RateSite:
         """Return the fields of a site's record that are the same for all the sites."""

@@ -169,7 +169,9 @@ def judge(
 
 def direct_verdicts(withholding: Sequence[Breach], cautions: Sequence[Breach]) -> list[Verdict]:
     """Return each row's verdict, from the criteria for withholding and those for caution."""
-    reasons_of_rows = list(zip(_reasons_by_row(withholding), _reasons_by_row(cautions), strict=True))
+    reasons_of_rows = list(
+        zip(_reasons_by_row(withholding), _reasons_by_row(cautions), strict=True)
+    )
     # Many rows have the same reasons, and share one verdict. It has only the first reason to
     # withhold, but all the cautions.
     verdict_of = {

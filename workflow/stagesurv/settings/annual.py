@@ -93,11 +93,19 @@ class AnnualReport(Settings, frozen=True, kw_only=True):
 
     # The standard populations of incidence and mortality. By default europe2013 and world.
     rate_standards: Standards | None = None
+    # The levels of stage that count as early. By default they are found from the levels' names.
+    early_stages: SomeCodes | None = None
     # For a rule that leaves rows out, whether it is for survival only or for incidence too.
     applies_to: dict[str, Literal["survival", "both"]] | None = None
 
     def as_entry(self) -> dict[str, Any]:
         """Return the entry of `analyses` that these keys stand for, as plain data."""
+        if self.rate_standards:
+            # Only such a config should pay for importing NumPy.
+            from stagesurv.rates.standards import rate_standards
+
+            # This raises an InputError now, and not when the rates are due.
+            rate_standards(self.rate_standards)
         default_ages = NORDCAN_AGES if self.site_groups == "nordcan" else ADULT_AGES
         funnel = None
         if self.region:

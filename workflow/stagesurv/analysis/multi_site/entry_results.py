@@ -13,6 +13,7 @@ from stagesurv.derived.parts import judge_estimates
 from stagesurv.derived.slopes import trend_slopes
 from stagesurv.measures import NET_SURVIVAL
 from stagesurv.metadata import Metadata, Scope
+from stagesurv.rates.entry import joined_rate_tables, quality_cells
 from stagesurv.reliability.thresholds import Thresholds
 from stagesurv.results import ESTIMATES, HAZARD_RATIOS, TRENDS, Results
 from stagesurv.saved_results import with_saved_digits
@@ -32,10 +33,13 @@ JOINED_TABLES = (
 )
 
 
-def join_sites(name: str, entry: MultiSitePlan, sites: Sequence[Results]) -> Results:
+def join_sites(
+    name: str, entry: MultiSitePlan, sites: Sequence[Results], site_rates: Sequence[Tables] = ()
+) -> Results:
     """Return the results of the entry called `name`, from those of its sites.
 
-    The sites' results need only the JOINED_TABLES.
+    The sites' results need only the JOINED_TABLES. `site_rates` has the tables of incidence,
+    mortality and prevalence of each of the entry's `rate_sites`.
     """
     settings = entry.settings
     metadata = _entry_metadata(entry, sites)
@@ -56,8 +60,9 @@ def join_sites(name: str, entry: MultiSitePlan, sites: Sequence[Results]) -> Res
             slopes = trend_slopes(index, entry.periods, settings.confidence_level, metadata.years)
             tables[TRENDS] = stacked([tables[TRENDS], slopes])
     tables["ungrouped"] = pd.DataFrame(list(entry.ungrouped.items()), columns=["code", "n"])
+    rate_tables = joined_rate_tables(entry.tumours, site_rates) if entry.tumours else {}
     if entry.quality:
-        quality = pd.DataFrame(as_data(entry.quality))
+        quality = pd.DataFrame(as_data([*entry.quality, *quality_cells(rate_tables)]))
         tables["quality"] = quality.astype({"value": float, "expected": float, "z": float})
 
     tables = {
@@ -66,7 +71,7 @@ def join_sites(name: str, entry: MultiSitePlan, sites: Sequence[Results]) -> Res
     }
     for table_name, empty_table in _tables_always_written(settings, tables[ESTIMATES]).items():
         tables.setdefault(table_name, empty_table)
-    return Results(name, settings, metadata, tables)
+    return Results(name, settings, metadata, tables | rate_tables)
 
 
 def _joined(table_name: str, sites: Sequence[Results]) -> pd.DataFrame:

@@ -21,7 +21,7 @@ from stagesurv.analysis.plan import AnalysisPlan, ImputationSample, SitePlan, se
 from stagesurv.cohort.selection import patients_known_to_meet
 from stagesurv.columns import DIAGNOSIS_PERIOD
 from stagesurv.errors import problems_at
-from stagesurv.estimation.checks import categorical_variables, check_estimation, levels_of
+from stagesurv.estimation.checks import categorical_variables, check_estimation
 from stagesurv.imputation.specification import Specification
 from stagesurv.imputation.specifying import incomplete_sources, specify_imputation
 from stagesurv.life_tables.life_table import LifeTable
@@ -83,8 +83,6 @@ class _SitePlanner:
         self.patients = cohorts.patients[unit]
         assert self.cohort.span and self.cohort.site_group
         self.span = self.cohort.span
-        if settings.is_annual_report:
-            self._check_stage_and_region()
 
         # The patients whose recorded values meet the selection on imputed variables.
         self.selected = patients_known_to_meet(self.patients, settings.within)
@@ -104,13 +102,6 @@ class _SitePlanner:
         self.recording = Recording(self.patients, settings, self.views, self.span, members)
         # By the grouping variable whose levels were tested.
         self._death_flaws: dict[str, list[Flaw]] = {}
-
-    def _check_stage_and_region(self) -> None:
-        """Raise an InputError under the annual report's key if its variable has no levels."""
-        for key in ("stage", "region"):
-            variable = self.settings.group_columns[key]
-            if variable:
-                levels_of(self.patients, variable, f"{self.place}.{key}")
 
     def plan(self) -> tuple[SitePlan, list[AnalysisPlan]]:
         """Return the plan of the site, and its analyses."""

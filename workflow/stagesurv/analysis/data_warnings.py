@@ -23,7 +23,7 @@ from stagesurv.messages.analysis import (
     UNKNOWN_LEVEL_NOT_IMPUTED,
     WINDOW_OUTSIDE_DATA,
 )
-from stagesurv.reading.spelling import means_unknown
+from stagesurv.reading.stages import means_unknown
 from stagesurv.reliability.thresholds import Thresholds
 from stagesurv.settings.analyses import AnalysisSettings
 from stagesurv.settings.registry import Registry

@@ -28,6 +28,8 @@ from stagesurv.messages import Finding
 from stagesurv.messages.cohort import quoted_list
 from stagesurv.messages.rates import RULES_UNDECLARED
 from stagesurv.quality.flaw_warnings import flaw_warnings
+from stagesurv.rates.early_stage import early_levels
+from stagesurv.rates.records import TumourSummary
 from stagesurv.settings.analyses import AnalysisSettings
 from stagesurv.settings.config import Config
 from stagesurv.settings.references import references_of
@@ -167,9 +169,8 @@ class _Planner:
                 quality=self.cohorts.index.quality[entry],
                 tumours=tumours,
             )
-            if tumours and tumours.undeclared_rules and self.config.population:
-                message = RULES_UNDECLARED(rules=quoted_list(tumours.undeclared_rules))
-                self.warnings.append(Finding(place, message))
+            if tumours:
+                self._check_rates(tumours, place)
             self.warnings += flaw_warnings(
                 (cohorts[name].level, flaw)
                 for name, unit in units.items()
@@ -177,6 +178,16 @@ class _Planner:
                 for flaw in analysis.flaws
             )
         return units
+
+    def _check_rates(self, tumours: TumourSummary, place: str) -> None:
+        """Check the annual report's early stages, and warn of rules that may spoil incidence."""
+        report = self.config.annual_report
+        if report and report.early_stages:
+            # This raises an InputError for a level that the registry lacks.
+            early_levels(next(iter(tumours.sites.values())).stage_levels, report.early_stages)
+        if tumours.undeclared_rules and self.config.population:
+            message = RULES_UNDECLARED(rules=quoted_list(tumours.undeclared_rules))
+            self.warnings.append(Finding(place, message))
 
     def _plan_sites(
         self, cohorts: dict[str, CohortDescription], settings: AnalysisSettings, place: str

@@ -43,7 +43,8 @@ class RateSite(Record, frozen=True, kw_only=True):
     # The length and a checksum of its table of tumours.
     tumours: int = 0
     digest: str = ""
-    # The levels of stage to which the codes of its imputations refer.
+    # The registry's levels of stage, and those to which the codes of the site's imputations refer.
+    stage_levels: tuple[str, ...] = ()
     stages_of_cohort: tuple[str, ...] = ()
 
     # The report's years, its periods from the earliest, and the day on which follow-up ends.

@@ -13,11 +13,15 @@ from stagesurv.messages import NO_NOTES, Message, Notes
 from stagesurv.messages.rates import DEATHS_NOT_SELECTED, OTHER_AGE_GROUPS
 from stagesurv.population.counts import YearbookCounts
 from stagesurv.quality.records import FlawKind
-from stagesurv.rates.deaths import site_deaths
+from stagesurv.randomness import random_stream
+from stagesurv.rates.by_stage import stage_rate_rows, stage_trend_rows
 from stagesurv.rates.denominators import incidence_population, mortality_population
+from stagesurv.rates.early_stage import early_levels, early_stage_rows
 from stagesurv.rates.grid import Population, Stratum
+from stagesurv.rates.prevalence import prevalence_rows
 from stagesurv.rates.records import RateSettings, RateSite, StagePlan, Years
 from stagesurv.rates.rows import deaths_to_cases_rows, rate_rows, trend_rows
+from stagesurv.rates.site_stages import site_stages as complete_stages
 from stagesurv.rates.standards import RateStandard, rate_standards
 from stagesurv.reliability.rates import judge_rates
 from stagesurv.reliability.thresholds import Thresholds
@@ -40,7 +44,7 @@ COLUMNS = {
     RATES: ("count", "person_years", *INTERVAL, "risk_to_75", *REGION_AGAINST_NATION, *EVIDENCE),
     RATE_TRENDS: ("first_year", "last_year", "count", *INTERVAL, "df", "p_of_fit", *EVIDENCE),
     PREVALENCE: ("years", "count", "person_years", *INTERVAL, *EVIDENCE),
-    EARLY_STAGE: ("count", *INTERVAL, *EVIDENCE),
+    EARLY_STAGE: ("early_stages", "count", "tumours", *INTERVAL, *EVIDENCE),
     DEATHS_TO_CASES: ("count", "cases", *INTERVAL, *EVIDENCE),
 }
 
@@ -76,7 +80,20 @@ def site_rate_tables(
         parts[RATES].append(rate_rows(INCIDENCE, cases, population, level))
         parts[RATE_TRENDS].append(trend_rows(INCIDENCE, cases, population, level))
         latest_periods[INCIDENCE.name] = _latest_period(population)
-    # STAGES
+    site_stages = None
+    if stages:
+        imputed_stages = _imputed_stages(tumours, stages, site, imputations)
+        rng = random_stream(settings.seed, site.name, "stages outside survival")
+        site_stages = complete_stages(tumours, imputed_stages, stages.years, rng)
+        early = early_levels(site.stage_levels, settings.early_stages)
+        parts[EARLY_STAGE].append(
+            early_stage_rows(tumours, site_stages, early, site.periods, site.sex, level)
+        )
+        if population:
+            parts[RATES].append(stage_rate_rows(tumours, site_stages, population, level))
+            parts[RATE_TRENDS].append(stage_trend_rows(tumours, site_stages, population, level))
+    parts[PREVALENCE].append(prevalence_rows(site, tumours, site_stages, population, level))
+    parts = {name: [rows for rows in parts[name] if len(rows)] for name in parts}
     if counts and population:
         for name in (RATES, RATE_TRENDS):
             parts[name] = [_with_age_notes(rows, population, standards) for rows in parts[name]]
@@ -123,6 +140,8 @@ def _add_mortality(
     settings: RateSettings,
 ) -> str:
     """Add the rows of mortality to the `parts`, and return the latest period that has a rate."""
+    from stagesurv.rates.deaths import site_deaths
+
     assert counts.deaths is not None
     standards, level = rate_standards(settings.standards), settings.confidence_level
     population = mortality_population(site, counts.population, counts.deaths, standards)
@@ -218,9 +237,9 @@ def _bias_of_cases(site: RateSite, regions: pd.Series) -> pd.DataFrame:
         in_flaw = slice(first, first + len(flaw.ratios))
         if flaw.unless_grouped_by:
             total_ratios[in_flaw] *= flaw.ratios
-        elif flaw.variable:
+        elif flaw.variable and flaw.level in levels:
             ratios[in_flaw, levels.index(flaw.level)] *= flaw.ratios
-        else:
+        elif not flaw.variable:
             ratios[in_flaw] *= np.array(flaw.ratios)[:, None]
     bias = pd.DataFrame(ratios[:, :-1] - 1, index=years, columns=levels[:-1])
     bias[EVERYONE] = total_ratios * (ratios @ shares) - 1
@@ -232,8 +251,7 @@ def _finished(
 ) -> pd.DataFrame:
     """Join the parts of a table, give it all its columns, and judge it."""
     rows = pd.concat(parts, ignore_index=True).assign(site=site.name)
-    further_columns = [column for column in rows if column not in (*KEYS, *COLUMNS[name], "note")]
-    rows = rows.reindex(columns=[*KEYS, *further_columns, *COLUMNS[name], "note"])
+    rows = rows.reindex(columns=[*KEYS, *COLUMNS[name], "note"])
     rows["note"] = mapped(rows["note"], lambda note: note if isinstance(note, Notes) else NO_NOTES)
     if "flag" in rows:
         rows["flag"] = mapped(rows["flag"], lambda flag: flag if isinstance(flag, str) else "")
@@ -241,7 +259,8 @@ def _finished(
     def bias_of(period: str, region: str, years_back: float) -> float:
         """Return the mean bias in a row's years, or for a trend that of its worst year."""
         first_year, last_year = _years_of(period)
-        series = bias.loc[min(first_year, last_year - years_back + 1) : last_year, region]
+        first_year = min(first_year, last_year - int(years_back) + 1)
+        series = bias.loc[first_year:last_year, region if region in bias else EVERYONE]
         return float(series[series.abs().idxmax()] if name == RATE_TRENDS else series.mean())
 
     if bias.to_numpy().any():

@@ -118,6 +118,13 @@ class _Sites:
         if morphology:
             self.is_not_malignant = is_not_malignant(cases[morphology])
         self.shared_record = self._shared_record()
+        # The tables have rows for every region of the report, and for no other.
+        regions = self.columns["region"]
+        left_out = self.shared_record.levels_left_out.get(self.variable_of["region"] or "", ())
+        if self.variable_of["region"] not in counting.summary.declared:
+            regions = regions.where(counting.is_counted).cat.remove_unused_categories()
+        shown_regions = regions.cat.categories.difference(left_out, sort=False)
+        self.columns["region"] = regions.cat.set_categories(shown_regions)
 
     def _columns(self) -> pd.DataFrame:
         """Return the columns of a table of tumours, but `site_row`, for all the cases."""
@@ -218,7 +225,7 @@ class _Sites:
         table["site_row"] = site_rows[ordered_rows]
         if sex := self._sex_of(group):
             table["sex"] = table["sex"].fillna(sex)
-        # As in the cohort, a stage that only other sites have is dropped unless the config lists it.
+        # As in the cohort, a stage that only other sites have stays only if the config lists it.
         if self.variable_of["stage"] not in self.counting.summary.declared:
             table["stage"] = table["stage"].cat.remove_unused_categories()
         return table
@@ -304,6 +311,7 @@ class _Sites:
             periods=tuple(year_ranges(*self.span.years, for_each.period.years)),
             closing_date=self.span.closing_date,
             unregistered_years=unregistered_years(dates, *self.span.years),
+            stage_levels=tuple(self.columns["stage"].cat.categories),
             open_age=self._open_age(),
             region_variable=self.variable_of["region"],
             levels_left_out=self._levels_left_out(criteria),

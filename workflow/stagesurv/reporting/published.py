@@ -23,6 +23,7 @@ from stagesurv.metadata import MAIN, Scope
 from stagesurv.reporting.disclosure.counts import DIED, Counts, imputed_or_derived_variables
 from stagesurv.reporting.disclosure.estimates import published_rows
 from stagesurv.reporting.disclosure.groups import PatientsKey, groups_with_rows, patient_keys
+from stagesurv.reporting.disclosure.rates import published_rates
 from stagesurv.reporting.disclosure.rules import Rules
 from stagesurv.reporting.document import Cell
 from stagesurv.reporting.estimates import Estimate, EstimateSet, Method, estimates_in, primary_rows
@@ -30,7 +31,7 @@ from stagesurv.reporting.language import _
 from stagesurv.reporting.naming import NamedResults
 from stagesurv.reporting.text import capitalised, caption, join_with_semicolons, joined, number
 from stagesurv.reporting.wording import APPROACHES, MISSING_DATA, estimator_title, standard_title
-from stagesurv.results import CURVES, ESTIMATES, Results, mapped
+from stagesurv.results import CURVES, ESTIMATES, RATE_TABLES, Results, mapped
 from stagesurv.settings.report import ReportSettings
 from stagesurv.subgroups import ALL_PATIENTS, Subgroup
 
@@ -55,14 +56,16 @@ class PublishedResults(NamedResults):
     # Published tables.
 
     def table(self, name: str = ESTIMATES) -> pd.DataFrame:
-        """Return the published estimates, curves or models.
+        """Return the published estimates, curves or models, or one of the RATE_TABLES.
 
         Groups without patients are left out, and so are the parts of a group that is too small to
         be divided. If the results have no table of this name, an empty data frame is returned.
         """
         if name not in self._tables:
             rows = self.results.tables.get(name, pd.DataFrame())
-            if len(rows):
+            if name in RATE_TABLES:
+                rows = published_rates(self.results, name, self.rules)
+            elif len(rows):
                 rows = self.publish(rows[self._may_be_listed(rows)], name, is_curve=name == CURVES)
             self._tables[name] = rows
         return self._tables[name]

@@ -66,7 +66,7 @@ def published_rows(
                 is_disclosing |= is_shown & _has_countable_steps(judged_rows, threshold)
             else:
                 is_disclosing |= is_shown & _stands_for_few_deaths(judged_rows, threshold)
-            _withhold(public_rows, is_disclosing, threshold)
+            withhold(public_rows, is_disclosing, threshold)
         _protect_counts(public_rows, rules)
 
     if "at_risk" in judged_rows:
@@ -79,7 +79,7 @@ def published_rows(
     return public_rows
 
 
-def _withhold(rows: pd.DataFrame, is_disclosing: Mask, threshold: int) -> None:
+def withhold(rows: pd.DataFrame, is_disclosing: Mask, threshold: int) -> None:
     """Withhold some rows, in place, because they would give away a count under `threshold`.
 
     The column `support` holds the verdict, and `support_note` its reason.
@@ -109,7 +109,7 @@ def _protect_counts(rows: pd.DataFrame, rules: Rules) -> None:
     rows.loc[is_count, "estimate"] = (np.sign(values) * rules.rounded_value(sizes))[is_count]
     # The exact count could be worked out from its standard error or from its limits.
     rows.loc[is_count, ["se", "lower", "upper"]] = np.nan
-    _withhold(rows, is_count & rules.is_small(sizes), rules.smallest_count_shown)
+    withhold(rows, is_count & rules.is_small(sizes), rules.smallest_count_shown)
 
 
 def _has_countable_steps(rows: pd.DataFrame, threshold: int) -> Mask:

@@ -4,6 +4,7 @@ import copy
 import shutil
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import stagesurv
@@ -49,6 +50,7 @@ class Folder:
         self.write(self.cases)
         self.rates.to_csv(path / "rates.csv", index=False)
         self.clean = self.estimates()
+        self.clean_patients = self.read().frame
 
     def write(self, cases, name="cases.csv", **options):
         cases.to_csv(self.path / name, index=False, **options)
@@ -96,6 +98,12 @@ class Folder:
         patients = select_patients(ingested.cases, ingested.summary, {}, "").patients
         rows = stagesurv.pohar_perme(patients, ingested.life_table, by="stage", times=[1, 3])
         return rows[["estimate", "se", "n"]].to_numpy()
+
+    def assert_same_patients(self, **keys):
+        """Assert that the files give the patients that the clean ones gave, with no warning."""
+        cases = self.read(**keys)
+        assert not cases.warnings
+        pd.testing.assert_frame_equal(cases.frame, self.clean_patients, check_categorical=False)
 
     def assert_same(self, tolerance=1e-12, **keys):
         """Assert that the files give the estimates that the clean ones gave."""

@@ -210,16 +210,3 @@ def test_limits(folder, monkeypatch):
         monkeypatch.setattr(limits, limit, 9)
         with pytest.raises(InputError, match=message):
             folder.ingest()
-
-
-@pytest.mark.parametrize(
-    ("name", "options", "hint"),
-    [
-        ("cases.txt", {"sep": " ", "index_label": False}, "R leaves out that of its row names"),
-        ("cases.zip", {}, "Unpack it"),
-    ],
-)
-def test_a_form_that_is_not_read_is_named(folder, name, options, hint):
-    folder.cases[["id", "sex", *DATES]].to_csv(folder.path / name, **options)
-    with pytest.raises(InputError, match=hint):
-        read_table(folder.path / name, Request(None, "registry"))

@@ -12,6 +12,7 @@ from stagesurv.arrays import Integers, Mask
 from stagesurv.errors import InputError
 from stagesurv.messages import Finding, Message
 from stagesurv.messages.case_file import IDENTIFIER_NOT_UNIQUE
+from stagesurv.messages.layouts import COLUMN_IS_NO_IDENTIFIER
 from stagesurv.reading.cases import Cases
 from stagesurv.reading.checks.log import InvalidRows
 
@@ -126,9 +127,22 @@ def _mark_repeated_identifiers(cases: Cases) -> None:
 
     # The error points at one column only.
     last_role = list(numbers_by_role)[-1]
-    for file, file_rows in zip(cases.files, _rows_of_each_file(cases), strict=True):
+    remedy = f"correct or remove registry.columns.{last_role}"
+    warning = None
+    rows_of_each_file = _rows_of_each_file(cases)
+    # If most rows have other versions, the fault is not in the rows, and none should be lost.
+    if np.count_nonzero(has_other_version) > len(tumour_key) / 2:
+        warning = COLUMN_IS_NO_IDENTIFIER(key=f"registry.columns.{last_role}")
+    repeats_within_file = any(
+        pd.Series(tumour_key[rows][is_repeated[rows]]).duplicated().any()
+        for rows in rows_of_each_file
+    )
+    if last_role == "id" and has_other_version.any() and not repeats_within_file:
+        remedy = "set registry.ids_restart to true if each file numbers its tumours afresh"
+    for file, file_rows in zip(cases.files, rows_of_each_file, strict=True):
         column = file.table.locate(file.identifiers[last_role])
-        file.log.mark_invalid(IDENTIFIER_NOT_UNIQUE(), column, is_repeated[file_rows])
+        rows = is_repeated[file_rows]
+        file.log.mark_invalid(IDENTIFIER_NOT_UNIQUE(), column, rows, remedy, warning)
 
 
 def _identifiers_of_tumour(cases: Cases) -> dict[str, Integers]:

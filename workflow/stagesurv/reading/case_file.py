@@ -6,7 +6,7 @@ and the `log` collects the rows that are excluded, changed or invalid. A preset,
 a ready-made part of the config.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
@@ -28,6 +28,8 @@ from stagesurv.messages.case_file import (
     TAKEN_FROM_FURTHER_COLUMN,
     UNKNOWN_VITAL_STATUS,
 )
+from stagesurv.messages.layouts import NO_ROW_OF_PATIENT
+from stagesurv.reading.case_tables import IDENTIFIER_ROLES
 from stagesurv.reading.checks.log import SourceColumn, SourceLog
 from stagesurv.reading.checks.patients import PatientSource
 from stagesurv.reading.code_audit import CodeAudit
@@ -35,14 +37,12 @@ from stagesurv.reading.coded_column import CodedColumn
 from stagesurv.reading.conditions import REASON_BY_FLAG_RULE, ConditionMatcher, exclude_flagged
 from stagesurv.reading.levels import Aliases, first_with_value, read_levels
 from stagesurv.reading.numbers import distinct_numbers
-from stagesurv.reading.outcomes import read_cause, read_status
+from stagesurv.reading.outcomes import read_cause, read_status, status_from_death_dates
 from stagesurv.reading.stray_rows import find_stray_rows
 from stagesurv.reading.table import Column, Request, Table
 from stagesurv.reading.times import TimesReader
-from stagesurv.settings.base import as_written
 from stagesurv.settings.registry import DateParts, Registry, Variable
 
-IDENTIFIER_ROLES = ("id", "patient", "sequence")
 # Built-in reasons for excluding a row, by their text. A rule under registry.rules.exclude that has
 # such a text as its name is counted together with that reason.
 USUAL_REASONS = {
@@ -65,36 +65,13 @@ class CaseFile:
     log: SourceLog
     # Notes on the file as a whole. Those on its values are in the log.
     notes: list[Message]
+    # The rows that a rule with the key `first` excludes, such as deleted records.
+    is_no_case: Mask
 
     @property
     def row_count(self) -> int:
         """The number of rows that were read."""
         return len(self.table.rows)
-
-
-def wanted_columns(settings: Registry) -> list[str]:
-    """Return the name of every column that the config mentions."""
-    column_names = list(_names_in(as_written(settings.columns)))
-    for name, variable in settings.variables.items():
-        # A variable with the key `from` is cut from another variable, and has no column.
-        if not variable.from_:
-            column_names += _names_in(variable.column or name)
-    flags = [getattr(settings.rules, rule) for rule in REASON_BY_FLAG_RULE]
-    for cause_or_flag in (settings.cause, *flags):
-        if cause_or_flag:
-            column_names += _names_in(cause_or_flag.column)
-    return column_names
-
-
-def _names_in(names: Any) -> Iterator[str]:
-    """Yield the names of columns in a piece of the config, however deeply they are nested."""
-    if isinstance(names, str):
-        yield names
-    elif isinstance(names, dict):
-        yield from _names_in(list(names.values()))
-    elif names:
-        for nested in names:
-            yield from _names_in(nested)
 
 
 def read_case_file(
@@ -117,6 +94,7 @@ class _CaseFileReader:
         self.log = SourceLog(warnings=list(table.warnings))
         self.notes = list(table.notes)
         self.is_stray = np.zeros(len(table.rows), dtype=bool)
+        self.is_no_case = np.zeros(len(table.rows), dtype=bool)
         # The typed columns, by their names in the table of patients.
         self.typed_columns: dict[str, Any] = {}
         self.aliases: dict[str, Aliases] = {}
@@ -132,6 +110,8 @@ class _CaseFileReader:
         # the step that reads that column reports it below.
         with suppress(InputError):
             self._empty_stray_rows()
+        if self.table.lacks_patient is not None:
+            self.log.mark_excluded(NO_ROW_OF_PATIENT(), self.table.lacks_patient)
         identifiers = {}
         for role in IDENTIFIER_ROLES:
             names = getattr(self.settings.columns, role)
@@ -155,13 +135,15 @@ class _CaseFileReader:
         source = PatientSource(
             self.table.name,
             pd.DataFrame(self.typed_columns, copy=False),
-            status_column=self.table.locate(self._column_with_role("status")),
+            status_column=self.table.locate(self._status_column()),
             diagnosis_column=self.table.locate(self._column_with_role("diagnosis_date")),
             number_columns=self.number_columns,
             invalid=self.log.invalid,
             last_row_number=int(self.table.rows[-1]),
         )
-        return CaseFile(self.table, source, identifiers, self.aliases, self.log, self.notes)
+        return CaseFile(
+            self.table, source, identifiers, self.aliases, self.log, self.notes, self.is_no_case
+        )
 
     def _find_column(self, names: str | Sequence[str], key: str) -> Column | None:
         """Return the column that `registry.<key>` names. `names` are the names that it may have.
@@ -170,7 +152,7 @@ class _CaseFileReader:
         """
         names = [names] if isinstance(names, str) else names
         # `optional` has the keys that only the preset asks for.
-        if key in self.settings.optional and not any(map(self.table.find, names)):
+        if key in self.settings.optional and not self.table.first_of(names):
             note = PRESET_COLUMN_ABSENT(file=self.table.name, column=repr(names[0]), key=key)
             self.notes.append(note)
             return None
@@ -186,13 +168,17 @@ class _CaseFileReader:
             names = names.year
         return self.table.column(names, f"registry.columns.{role}")
 
+    def _status_column(self) -> Column:
+        """Return the column that shows who is dead. Without a status, it is the date of death."""
+        return self._column_with_role("status" if self.settings.columns.status else "death_date")
+
     def _empty_stray_rows(self) -> None:
         """Log totals, notes and repeated headers as invalid, and blank their cells.
 
         Their text would otherwise be taken for codes, and the errors would hide what they are.
         """
         diagnosis = self._column_with_role("diagnosis_date")
-        sex = self._column_with_role("sex")
+        sex = None if self.settings.sex else self._column_with_role("sex")
         for reason, column, rows in find_stray_rows(self.table, diagnosis, sex):
             self.log.mark_invalid(
                 reason, self.table.locate(column), rows, "delete it from the file"
@@ -227,8 +213,15 @@ class _CaseFileReader:
         # If the status cannot be read, the times are still looked at.
         alive = dead = np.zeros(len(self.table.rows), dtype=bool)
         with problems.collected():
-            status = CodedColumn(self.table, self._column_with_role("status"))
-            alive, dead = read_status(status, self.settings, self.log, self.audit)
+            column = self._status_column()
+            if self.settings.columns.status:
+                status = CodedColumn(self.table, column)
+                alive, dead = read_status(status, self.settings, self.log, self.audit)
+            else:
+                dead = status_from_death_dates(
+                    self.table, column, self.settings, self.log, self.audit
+                )
+                alive = ~dead
             self.typed_columns["dead"] = dead
         with problems.collected():
             timeline = TimesReader(
@@ -241,8 +234,8 @@ class _CaseFileReader:
         # Only the dead have a cause, so it can be read only if the status could be.
         if cause and "dead" in self.typed_columns:
             with problems.collected():
-                if column := self._find_column(cause.column, "cause"):
-                    coded = CodedColumn(self.table, column)
+                if cause_column := self._find_column(cause.column, "cause"):
+                    coded = CodedColumn(self.table, cause_column)
                     self.typed_columns["cause"] = read_cause(
                         coded, cause, alive, dead, self.log, self.audit
                     )
@@ -306,6 +299,7 @@ class _CaseFileReader:
         the rows that meet a condition, whatever their code.
         """
         matcher = ConditionMatcher(self.coded_variables, self.log, self.audit)
+        first_reasons = []
         for rule_name, exclusion in self.settings.rules.exclude.items():
             # The user switches off a preset's rule by setting it to null.
             if exclusion is None:
@@ -314,6 +308,12 @@ class _CaseFileReader:
             if rows is not None:
                 reason = USUAL_REASONS.get(rule_name, EXCLUDED_BY_CONFIG(reason=rule_name))
                 self.log.mark_excluded(reason, rows)
+                if exclusion.first:
+                    first_reasons.append(reason)
+                    self.is_no_case |= rows
+        # A row is counted under the first reason that it has.
+        excluded = self.log.excluded
+        self.log.excluded = {reason: excluded[reason] for reason in first_reasons} | excluded
         for name, variable in self.settings.variables.items():
             if self.coded_variables.get(name) is None:
                 continue

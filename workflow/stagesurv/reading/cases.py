@@ -17,37 +17,31 @@ from stagesurv.errors import InputError, Problems, suggest
 from stagesurv.messages import Finding, Message
 from stagesurv.messages.case_decoding import FILE_IS_A_COPY
 from stagesurv.messages.case_file import SPELLINGS_JOINED
-from stagesurv.reading.case_file import CaseFile, read_case_file, wanted_columns
+from stagesurv.reading.case_file import CaseFile, read_case_file
+from stagesurv.reading.case_tables import fit_to_tables, read_case_tables, wanted_columns
 from stagesurv.reading.checks.levels import LevelOrigins
 from stagesurv.reading.checks.log import merge_across_files
+from stagesurv.reading.checks.times import SET_LIVING_EXIT_DATE
 from stagesurv.reading.code_audit import CodeAudit
 from stagesurv.reading.code_warnings import (
     check_cause_codes,
     check_flag_codes,
     check_variable_codes,
 )
-from stagesurv.reading.formats import read_table
-from stagesurv.reading.inputs import find_files
 from stagesurv.reading.levels import (
     Aliases,
     cut_into_bands,
     join_spellings,
     refuse_codes_beside_words,
 )
-from stagesurv.reading.limits import check_shape
 from stagesurv.reading.table import Column, Request
+from stagesurv.settings.base import as_written
 from stagesurv.settings.registry import DateParts, Registry, Variable
 
 # No variable may have one of these names.
 TAKEN_NAMES = (*PATIENT_COLUMNS, *WORKING_COLUMNS, "row", "diagnosed")
-# The config must name a column for exactly one role of each group.
-NEEDED_ROLES = (
-    ("sex",),
-    ("age", "birth_date"),
-    ("diagnosis_date",),
-    ("exit_date", "follow_up"),
-    ("status",),
-)
+# The config must name a column for exactly one role of each group. A preset may offer both.
+RIVAL_ROLES = (("age", "birth_date"), ("exit_date", "follow_up"))
 KEYS_ABOUT_LEVELS = ("labels", "levels", "other", "recode", "instead")
 # A longer identifier is not a spelling of no value, nor a spreadsheet's error.
 LONGEST_NO_VALUE = 16
@@ -93,7 +87,8 @@ class Cases:
         """Return the identifiers with the role "id", "patient" or "sequence".
 
         Return None unless every file has that column. An identifier is the same in every file,
-        whether or not a program wrote ".0" after it.
+        whether or not a program wrote ".0" after it. But with `ids_restart`, no two files share an
+        "id".
         """
         if not all(role in file.identifiers for file in self.files):
             return None
@@ -107,15 +102,24 @@ class Cases:
         encoded = pc.dictionary_encode(text).combine_chunks()
         # Equal values get the same number, whichever file they are in.
         number_of_value = encoded.indices.to_numpy()
+        distinct_identifiers = pd.Series(pd.arrays.ArrowStringArray(encoded.dictionary))
+        if role == "id" and self.settings.ids_restart:
+            value_counts = [len(column.text) for column in columns]
+            file_of_value = np.repeat(np.arange(len(columns)), value_counts)
+            # Each pair of a file and a value is made one number, and those are numbered from 0.
+            value_count = len(distinct_identifiers)
+            number_of_value, pairs = pd.factorize(file_of_value * value_count + number_of_value)
+            distinct_identifiers = distinct_identifiers.iloc[pairs % value_count]
 
         numbers = []
         values_in_earlier_files = 0
-        for column in columns:
+        for file, column in zip(self.files, columns, strict=True):
             # `codes` has, by row, the position of the row's value among its file's values.
             number = number_of_value[column.codes + values_in_earlier_files]
-            numbers.append(np.where(column.by_row(_is_no_identifier(column)), -1, number))
+            # A deleted record may have the identifier of the one that has replaced it.
+            lacks_identifier = column.by_row(_is_no_identifier(column)) | file.is_no_case
+            numbers.append(np.where(lacks_identifier, -1, number))
             values_in_earlier_files += len(column.text)
-        distinct_identifiers = pd.Series(pd.arrays.ArrowStringArray(encoded.dictionary))
         return Identifiers(np.concatenate(numbers), distinct_identifiers)
 
     def _join_rows(self, by_file: Sequence[Mapping[Message, Mask]]) -> dict[Message, Mask]:
@@ -148,13 +152,12 @@ def read_cases(registry: Registry, life_table_by: Sequence[str], base: Path) -> 
     audit = CodeAudit(settings.preset)
     # The request says which columns to read from each file, and how.
     request = Request(wanted_columns(settings), "registry", settings)
+    settings, tables = fit_to_tables(settings, read_case_tables(settings, request, base))
     problems = Problems()
     files = []
-    for path in find_files(settings.path, base, "registry.path"):
+    for table in tables:
         with problems.collected():
-            files.append(read_case_file(read_table(path, request), request, settings, audit))
-            # The limit on rows holds for all the files together too.
-            check_shape("registry.path", rows=sum(file.row_count for file in files), columns=0)
+            files.append(read_case_file(table, request, settings, audit))
     problems.raise_any()
 
     cases = Cases(settings, files, _join_files(files))
@@ -192,18 +195,7 @@ def _with_implied_variables(registry: Registry, life_table_by: Sequence[str]) ->
 
 def _problems_in_settings(settings: Registry) -> Iterator[str]:
     """Yield what is missing from the settings, or contradictory, once a preset has been applied."""
-    for roles in NEEDED_ROLES:
-        given_roles = [role for role in roles if getattr(settings.columns, role)]
-        if not given_roles:
-            yield f"registry.columns: {' or '.join(roles)} is missing. Add it."
-        elif len(given_roles) > 1:
-            yield f"registry.columns: {' and '.join(given_roles)} are both given. Keep one."
-    exit_date = settings.columns.exit_date
-    if settings.columns.death_date and (not exit_date or isinstance(exit_date, DateParts)):
-        yield "registry.columns.death_date: needs an exit_date in one column, for the living."
-    for status in ("dead", "alive"):
-        if getattr(settings.status, status) is None:
-            yield f"registry.status: the key {status!r} is missing. List the codes that mean it."
+    yield from _problems_in_roles(settings)
     for name, variable in settings.variables.items():
         key = f"registry.variables.{name}"
         if name != "sex" and name in TAKEN_NAMES:
@@ -216,15 +208,56 @@ def _problems_in_settings(settings: Registry) -> Iterator[str]:
             yield f"{key}: the life table is by it, so it needs levels. Use recode."
 
 
+def _problems_in_roles(settings: Registry) -> Iterator[str]:
+    """Yield what is missing from registry.columns and the keys that can stand in for a column."""
+    columns = settings.columns
+    # `optional` has the keys that only the preset gives.
+    roles_of_user = [
+        role for role in as_written(columns) if f"columns.{role}" not in settings.optional
+    ]
+    for roles in RIVAL_ROLES:
+        if all(role in roles_of_user for role in roles):
+            yield f"registry.columns: {' and '.join(roles)} are both given. Keep one."
+    if not (columns.sex or settings.sex):
+        yield (
+            "registry.columns: sex is missing. Add it, or set registry.sex to female or male if "
+            "all the patients are of one sex."
+        )
+    elif settings.sex and "sex" in roles_of_user:
+        yield "registry: sex and columns.sex are both given. Keep one."
+    if not (columns.age or columns.birth_date):
+        yield "registry.columns: age or birth_date is missing. Add it."
+    if not columns.diagnosis_date:
+        yield "registry.columns: diagnosis_date is missing. Add it."
+
+    if not columns.death_date:
+        if not (columns.exit_date or columns.follow_up):
+            yield "registry.columns: exit_date or follow_up is missing. Add it."
+    elif columns.follow_up or isinstance(columns.exit_date, DateParts):
+        yield "registry.columns.death_date: needs an exit_date in one column, for the living."
+    elif not (columns.exit_date or settings.rules.living_exit_date):
+        yield (
+            "registry.columns.death_date: needs an exit_date for the living. Add that column, or "
+            f"{SET_LIVING_EXIT_DATE}."
+        )
+
+    if columns.status:
+        for status in ("dead", "alive"):
+            if getattr(settings.status, status) is None:
+                yield (
+                    f"registry.status: the key {status!r} is missing. List the codes that mean it."
+                )
+    elif not columns.death_date:
+        yield "registry.columns: status is missing. Add it, or name a column as death_date."
+    elif settings.status.dead or settings.status.unknown:
+        yield "registry.columns: status is missing, though registry.status has its codes. Add it."
+
+
 def _join_files(files: list[CaseFile]) -> pd.DataFrame:
     """Return the patients of all the files as one new table, with their year of diagnosis."""
     sources = [file.source for file in files]
     columns: dict[str, Any] = {}
-    for name in dict.fromkeys(name for source in sources for name in source.patients):
-        if files_lacking_it := [source.name for source in sources if name not in source.patients]:
-            raise InputError(
-                f"{files_lacking_it[0]}: has no column for {name}, as the other files have. Add it."
-            )
+    for name in sources[0].patients:
         column_of_each_file = [source.patients[name] for source in sources]
         if isinstance(column_of_each_file[0].dtype, pd.CategoricalDtype):
             # An empty set of levels has no type of its own, and could not be joined to others.

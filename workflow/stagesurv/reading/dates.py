@@ -64,6 +64,9 @@ MIN_SHARE_IN_OTHER_ORDER = 0.02
 SHARE_OF_PACKED_DATES = 0.2
 # The advised order must leave less than this share of those values unread.
 MAX_LEFT_UNREAD = 0.05
+# 15032010 or 03152010, perhaps without its leading zero. It cannot be a date that begins with its
+# year, whose month would be 19 or 20.
+PACKED_YEAR_LAST = r"\d{3,4}(19|20)\d\d"
 
 
 def read_dates(
@@ -139,6 +142,11 @@ class _DateColumn:
     def __init__(self, table: Table, column: Column, settings: Dates) -> None:
         self.table = table
         self.column = column
+        rows_with_year_last = self.count_rows(column.matches(PACKED_YEAR_LAST))
+        rows_with_date = self.count_rows(~column.no_value & ~column.matches(PLACEHOLDER))
+        if not settings.order and rows_with_year_last > rows_with_date / 2:
+            # This only says that the year is last. Whether the day is first is judged later.
+            settings = settings.but(order="dmy")
         # By value, its three parts and their order if the spelling shows it, or None for no date.
         self.split = split_dates(column, settings)
         # The dates whose spelling does not settle their order, such as 03/04/2010.
@@ -317,7 +325,7 @@ def _programs_with_past_dates(numbers: Floats) -> FittingPrograms:
 
 
 def _refuse_packed_dates(dates: _DateColumn, is_unread: Mask, settings: Dates) -> None:
-    """Stop if many dates are digits such as 15032010, which a stated order would read."""
+    """Stop if many dates are digits such as 150310, which a stated order would read."""
     column = dates.column
     is_packed = column.matches(r"\d{6,8}") & ~column.matches(PLACEHOLDER) & is_unread
     if dates.count_rows(is_packed) <= SHARE_OF_PACKED_DATES * len(column.codes):

@@ -73,7 +73,7 @@ def _files_matching(path_in_config: str, base: Path, key: str) -> list[Path]:
         candidates = [path]
     else:
         names = sorted(glob.glob(str(pattern), root_dir=base))  # noqa: PTH207
-        candidates = [base / name for name in names if not _is_companion_file(Path(name))]
+        candidates = [base / name for name in names if not is_companion_file(Path(name))]
     files = [candidate for candidate in candidates if candidate.is_file()]
     if not files:
         neighbours = sorted(file.name for file in path.parent.glob("*") if file.is_file())
@@ -84,6 +84,6 @@ def _files_matching(path_in_config: str, base: Path, key: str) -> list[Path]:
     return files
 
 
-def _is_companion_file(path: Path) -> bool:
+def is_companion_file(path: Path) -> bool:
     """Return whether this is a SEER*Stat dictionary, or the lock file of an open workbook."""
-    return path.suffix == ".dic" or path.name.startswith("~$")
+    return path.suffix.lower() == ".dic" or path.name.startswith("~$")

@@ -25,6 +25,7 @@ from stagesurv.messages.case_file import (
     UNKNOWN_VITAL_STATUS,
     VITAL_STATUS_MISSING,
 )
+from stagesurv.messages.layouts import STATUS_FROM_DEATH_DATE
 from stagesurv.reading.checks.log import SourceLog
 from stagesurv.reading.code_audit import CodeAudit, notes_on_missing_values
 from stagesurv.reading.coded_column import (
@@ -35,6 +36,7 @@ from stagesurv.reading.coded_column import (
     CodedColumn,
 )
 from stagesurv.reading.codes import normalised
+from stagesurv.reading.table import Column, Table
 from stagesurv.settings.registry import Cause, Registry
 
 # The keys under registry.status and registry.cause that list codes, and their numbers as groups.
@@ -56,6 +58,10 @@ NO_CAUSE = re.compile(r"none|nil|not applicable|r ?9[689]([., ]?\d)?|799[.,]?9?"
 ENOUGH_LIVING_WITH_CAUSE = 10
 # Up to this share of the rows may be alive and have a cause of death, without a warning.
 USUAL_SHARE_LIVING_WITH_CAUSE = 0.01
+# If every row has a date of death, a date seems to mark the living if it is in this many rows, and
+# in so many times as many as any other date.
+MIN_ROWS_WITH_MARK = 10
+MIN_TIMES_COMMONER = 3
 
 
 def read_status(
@@ -90,6 +96,30 @@ def read_status(
             remedy += " to censor, if no value means alive"
         log.mark_invalid(VITAL_STATUS_MISSING(), coded.source_column, unknown, remedy)
     return alive, dead
+
+
+def status_from_death_dates(
+    table: Table, column: Column, settings: Registry, log: SourceLog, audit: CodeAudit
+) -> Mask:
+    """Return the rows of the dead, in a file that has a `column` of death dates and no status.
+
+    The living have no value there, or one that registry.status.alive lists, such as 9999-12-31.
+    """
+    key = "registry.status.alive"
+    is_listed = audit.find_listed_values(key, settings.status.alive or (), column)
+    dead = column.by_row(~column.no_value & ~is_listed)
+    # The zero stands in if there is only one value.
+    second_highest_count, highest_count = np.sort([0, *column.counts])[-2:]
+    stands_out = highest_count >= max(MIN_ROWS_WITH_MARK, MIN_TIMES_COMMONER * second_highest_count)
+    if dead.all() and stands_out:
+        commonest_value = column.text.iloc[int(np.argmax(column.counts))]
+        raise InputError(
+            f"{table.place(column)}: every row has a date of death, and many have "
+            f"{commonest_value!r}. If that marks the living, list it under {key}. Otherwise name a "
+            "column as registry.columns.status."
+        )
+    log.notes.append(STATUS_FROM_DEATH_DATE())
+    return dead
 
 
 def read_cause(

@@ -30,26 +30,28 @@ class StrayRows(NamedTuple):
     rows: Mask
 
 
-def find_stray_rows(table: Table, diagnosis: Column, sex: Column) -> list[StrayRows]:
+def find_stray_rows(table: Table, diagnosis: Column, sex: Column | None) -> list[StrayRows]:
     """Return the rows that are no patient, among those that lack a date of diagnosis or a sex.
 
     Such a row repeats the header, or is a total, or lies above or below all the data. `diagnosis`
-    and `sex` are the columns of the date of diagnosis and of sex.
+    and `sex` are the columns of the date of diagnosis and of sex. A file of one sex may have no
+    column for it, and is then judged by the date alone.
     """
     is_header_text = (diagnosis.text == diagnosis.name).to_numpy(bool)
     lacks_date = diagnosis.by_row(~diagnosis.contains(r"\d") | is_header_text)
-    lacks_sex = sex.by_row(sex.no_value)
+    lacks_sex = sex.by_row(sex.no_value) if sex else lacks_date
     candidate_rows = np.flatnonzero(lacks_date | lacks_sex)[-MAX_ROWS_LOOKED_AT:]
     if not len(candidate_rows):
         return []
     # The data run from the first row that has a date or a sex to the last.
     has_either = ~lacks_date | ~lacks_sex
     rows_of_data = range(np.argmax(has_either), len(has_either) - np.argmax(has_either[::-1]))
-    header = [normalised(column.name) for column in table.columns]
+    # Joined and added columns have no part in the rows of this file.
+    columns = [column for column in table.columns if column.name in table.header]
+    columns = [column for column in columns if not column.origin]
+    header = [normalised(column.name) for column in columns]
     # [column][candidate row]. A column's `codes` give each row the position of its value in `text`.
-    cells_by_column = [
-        list(column.text.iloc[column.codes[candidate_rows]]) for column in table.columns
-    ]
+    cells_by_column = [list(column.text.iloc[column.codes[candidate_rows]]) for column in columns]
 
     # By the reason, and by the position of the column that shows it.
     stray_rows: dict[tuple[Message, int], list[int]] = {}
@@ -63,15 +65,16 @@ def find_stray_rows(table: Table, diagnosis: Column, sex: Column) -> list[StrayR
             if SUMMARY_WORDS.fullmatch(normalised(text))
         ]
         # A word such as "total" in the row of a patient who has a sex does not make it a total.
-        is_total = columns_with_summary_word and (lacks_sex[row] or _is_total(sex.text_in_row(row)))
+        has_no_sex = sex is None or lacks_sex[row] or _is_total(sex.text_in_row(row))
+        is_total = columns_with_summary_word and has_no_sex
         if is_total or int(row) not in rows_of_data:
             columns_with_text = [position for position, text in enumerate(cells) if text]
-            column_to_show = (columns_with_summary_word or columns_with_text)[0]
+            column_to_show = (columns_with_summary_word or columns_with_text or [0])[0]
             stray_rows.setdefault((TOTAL_OR_NOTE(), column_to_show), []).append(row)
 
     all_rows = np.arange(len(table.rows))
     return [
-        StrayRows(reason, table.columns[position], np.isin(all_rows, rows))
+        StrayRows(reason, columns[position], np.isin(all_rows, rows))
         for (reason, position), rows in stray_rows.items()
     ]
 

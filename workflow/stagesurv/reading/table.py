@@ -8,6 +8,7 @@ import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -32,6 +33,7 @@ LONG_NAME = 16
 EARLIEST_MIDNIGHT_IN_UTC = 11
 # Summer time moves the midnights of one time zone by at most this many hours.
 SUMMER_TIME_HOURS = 2
+NAMES_OF_UTC = ("UTC", "+00:00", "Etc/UTC")
 
 
 @dataclass(frozen=True)
@@ -51,12 +53,19 @@ class Request:
         """
         if self.wanted is None:
             return [position for position, name in enumerate(names) if name]
-        wanted = set(map(_normalised_name, self.wanted))
+        wanted = set(map(normalised_name, self.wanted))
         return [
             position
             for position, name in enumerate(names)
-            if name and _normalised_name(name) in wanted
+            if name and normalised_name(name) in wanted
         ]
+
+
+class Origin(NamedTuple):
+    """Where a joined column came from: its file, and by row the number of its row there."""
+
+    file: str
+    rows: Integers
 
 
 @dataclass(frozen=True)
@@ -77,6 +86,13 @@ class Column:
     declared_missing: frozenset[str] = frozenset()
     # The unit of a column that the file stores as durations.
     unit: str = ""
+    # This is given only if the column is from another file than its table.
+    origin: Origin | None = None
+
+    @classmethod
+    def constant(cls, name: str, text: str, row_count: int) -> "Column":
+        """Make a column in which every row has the same text."""
+        return replace(cls.of(name, pa.array([text])), codes=np.zeros(row_count, dtype=np.int32))
 
     @classmethod
     def of(cls, name: str, values: pa.Array | pa.ChunkedArray) -> "Column":
@@ -88,8 +104,9 @@ class Column:
             unit = "days"
             seconds = values.cast(pa.duration("s"), safe=False).cast(pa.int64())
             values = pc.divide(seconds, float(SECONDS_PER_DAY))
-        elif pa.types.is_timestamp(values.type) and not _are_midnights_in_utc(values):
-            # Keep only the date, as it is in the stamp's own time zone.
+        elif pa.types.is_timestamp(values.type) and values.type.tz not in NAMES_OF_UTC:
+            # Keep only the date, as it is in the stamp's own time zone. A stamp in UTC keeps its
+            # time, from which the reader of dates sees if it is the next day's midnight elsewhere.
             values = pc.local_timestamp(values).cast(pa.date32(), safe=False)
         elif pa.types.is_null(values.type):
             values = values.cast(pa.string())
@@ -180,6 +197,7 @@ class Column:
             codes=new_codes[np.where(rows, other_column.codes + len(self.text), self.codes)],
             text=pd.Series(distinct_texts),
             is_typed=self.is_typed and other_column.is_typed,
+            origin=self.origin and other_column.origin,
         )
         return joined_column.without_unused_values()
 
@@ -222,20 +240,25 @@ class Table:
     # What parts the cells of a text file.
     delimiter: str = ""
     warnings: list[Finding] = field(default_factory=list)
+    # If a table of patients was joined to it, the rows that have no partner there.
+    lacks_patient: Mask | None = None
 
     def find(self, name: str) -> Column | None:
         """Return the column with this name, or else with another spelling of it, or else None."""
         matching_columns = [column for column in self.columns if column.name == name]
         if not matching_columns:
-            normalised_name = _normalised_name(name)
+            spelling = normalised_name(name)
             matching_columns = [
-                column
-                for column in self.columns
-                if _normalised_name(column.name) == normalised_name
+                column for column in self.columns if normalised_name(column.name) == spelling
             ]
         if len(matching_columns) > 1:
             raise InputError(f"{self.name}: two columns are named {name!r}. Rename one.")
         return matching_columns[0] if matching_columns else None
+
+    def first_of(self, names: str | Sequence[str]) -> Column | None:
+        """Return the first of the columns with these names that the file has, or else None."""
+        names = [names] if isinstance(names, str) else names
+        return next(filter(None, map(self.find, names)), None)
 
     def column(self, names: str | Sequence[str], key: str) -> Column:
         """Return the first of the columns with these names that the file has.
@@ -244,9 +267,8 @@ class Table:
         names.
         """
         names = [names] if isinstance(names, str) else names
-        for name in names:
-            if column := self.find(name):
-                return column
+        if column := self.first_of(names):
+            return column
         raise InputError(
             f"{self.name}: has no column {names[0]!r}, which {key} names. "
             f"{suggest(names[0], filter(None, self.header))}"
@@ -254,7 +276,12 @@ class Table:
 
     def locate(self, column: Column) -> SourceColumn:
         """Return what a message needs in order to point at this column and its rows."""
-        return SourceColumn(self.name, column.name, self.rows, column.text_in_row)
+        file, rows = column.origin or (self.name, self.rows)
+        return SourceColumn(file, column.name, rows, column.text_in_row)
+
+    def with_column(self, column: Column) -> "Table":
+        """Return the table with one more column."""
+        return replace(self, columns=[*self.columns, column])
 
     def place(self, column: Column, rows: Mask | None = None) -> Message:
         """Return the file and the column for a message, with the first of these rows if given."""
@@ -275,25 +302,13 @@ def are_hours_of_one_midnight(hours: Collection[int]) -> bool:
     return min(hours) >= EARLIEST_MIDNIGHT_IN_UTC and max(hours) - min(hours) <= SUMMER_TIME_HOURS
 
 
-def _are_midnights_in_utc(stamps: pa.Array | pa.ChunkedArray) -> bool:
-    """Return whether time stamps seem to be local midnights that are stored in UTC.
-
-    Such stamps must keep their time of day, since the date that they mean may be the next one.
-    """
-    if stamps.type.tz not in ("UTC", "+00:00", "Etc/UTC"):
-        return False
-    # None is a missing stamp, and a stamp at hour 0 already has the right date.
-    hours = set(pc.unique(pc.hour(stamps)).to_pylist()) - {None, 0}
-    return bool(hours) and are_hours_of_one_midnight(hours)
-
-
 def _is_among(text: pa.Array | pa.ChunkedArray, words: Collection[str]) -> Mask:
     if not words:
         return np.zeros(len(text), dtype=bool)
     return np.asarray(pc.is_in(text, pa.array(list(words), text.type)), dtype=bool)
 
 
-def _normalised_name(name: str) -> str:
+def normalised_name(name: str) -> str:
     """Return the form in which the names of columns are compared.
 
     A long name loses its punctuation, which R and other programs change.

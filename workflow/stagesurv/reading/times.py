@@ -8,14 +8,13 @@ row. A `DateRange` has, by row, the `first` and `last` day since 1970 that a dat
 number" is a date written as a count of days, as Excel, Stata, SAS and R store it.
 """
 
-import re
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from stagesurv.arrays import Floats, Mask
-from stagesurv.errors import InputError, Problems
+from stagesurv.errors import Problems
 from stagesurv.messages import MessageType
 from stagesurv.messages.case_decoding import (
     DAY_NUMBERS_SET_ASIDE,
@@ -33,6 +32,7 @@ from stagesurv.messages.case_file import (
     TIME_MISSING,
     TIME_NOT_A_NUMBER,
 )
+from stagesurv.reading.age_groups import has_group_labels, read_age_groups
 from stagesurv.reading.checks.durations import UNITS_PER_YEAR, Durations
 from stagesurv.reading.checks.log import SourceLog
 from stagesurv.reading.checks.times import (
@@ -69,9 +69,6 @@ NUMBER_WITH_UNIT = r"(?i)\d\+? ?(?:day|month|year)"
 UNIT_AT_END = r"(?i) ?(days?( 00:00:00)?|months?|years?)$"
 # An age such as `85+`.
 OPEN_ENDED = r"\d\+"
-# A column of ages with this many value labels such as `65-69` holds the codes of age groups.
-AGE_GROUP_LABEL = re.compile(r"\d ?\W ?\d\d")
-MIN_AGE_GROUP_LABELS = 3
 
 
 class TimesReader:
@@ -125,7 +122,10 @@ class TimesReader:
                 # If the column cannot be read, the dates are still looked at.
                 years[role] = np.full(len(self.alive), np.nan)
                 with problems.collected():
-                    durations[role], years[role] = self._read_durations(role)
+                    if role == "age" and self._has_age_groups():
+                        years[role] = self._read_age_groups()
+                    else:
+                        durations[role], years[role] = self._read_durations(role)
         # The durations come first, since they help to tell which program's day numbers fit.
         day_number_trials = DayNumberTrials(
             self.table, self.unsplit_dates, self.settings.dates, self._read_dates, years
@@ -182,11 +182,19 @@ class TimesReader:
         date.
         """
         death_dates = self.table.column(names, "registry.columns.death_date")
-        self.columns["exit_date"] = self.columns["exit_date"].taking(self.dead, death_dates)
+        if exits := self.columns.get("exit_date"):
+            self.columns["exit_date"] = exits.taking(self.dead, death_dates)
+        else:
+            # The living get their date from registry.rules.living_exit_date.
+            self.columns["exit_date"] = death_dates.emptied(~self.dead)
         living_with_date = self.alive & ~rows_without_value(death_dates)
         # If all these rows have the same date, such as 9999-12-31, it only stands for no date.
         are_real_dates = len(np.unique(death_dates.codes[living_with_date])) > 1
-        if are_real_dates and not self.settings.rules.end_of_follow_up:
+        if (
+            are_real_dates
+            and self.settings.columns.status
+            and not self.settings.rules.end_of_follow_up
+        ):
             column = self.table.locate(death_dates)
             self.log.warn_of_rows(column, LIVING_HAVE_DEATH_DATE(), living_with_date)
 
@@ -199,6 +207,16 @@ class TimesReader:
             reason = LISTED_AS_UNKNOWN(role=ROLE_NAMES[role])
             self.log.mark_excluded(reason, column.by_row(is_unknown))
         return is_unknown
+
+    def _has_age_groups(self) -> bool:
+        """Return whether the config or the values say that the ages are in groups."""
+        return self.settings.units.age == "groups" or has_group_labels(self.columns["age"])
+
+    def _read_age_groups(self) -> Floats:
+        """Return the middle of each row's age group, and log the rows that have none."""
+        ages = read_age_groups(self.table, self.columns["age"], self.is_unknown["age"], self.log)
+        self._mark_unread("age", np.isnan(ages), TIME_NOT_A_NUMBER)
+        return ages
 
     def _read_durations(self, role: str) -> tuple[Durations, Floats]:
         """Return the ages or the follow-up times as they were recorded, and by row in years."""
@@ -218,10 +236,7 @@ class TimesReader:
             value_of_row=column.codes,
             stated_unit=getattr(self.settings.units, role),
             file_gives_unit=bool(column.unit or most_have_unit_word),
-            is_open_ended=None if column.is_typed else column.contains(OPEN_ENDED),
         )
-        if role == "age" and not durations.file_gives_unit:
-            self._refuse_age_groups(column)
 
         # By distinct value. The unit is the word in the cell, or else the unit in which the file
         # stores the column (`column.unit`), or else the config's unit.
@@ -237,19 +252,10 @@ class TimesReader:
         years = column.by_row(values / units_per_year)
 
         self._mark_unread(role, np.isnan(years), TIME_NOT_A_NUMBER)
-        if durations.is_open_ended is not None:
+        if not column.is_typed:
             change = OPEN_ENDED_TIME(role=ROLE_NAMES[role])
-            self.log.mark_changed(change, column.by_row(durations.is_open_ended))
+            self.log.mark_changed(change, column.by_row(column.contains(OPEN_ENDED)))
         return durations, years
-
-    def _refuse_age_groups(self, ages: Column) -> None:
-        """Stop if the value labels of the ages show that they are the codes of age groups."""
-        groups = [label for label in ages.labels.values() if AGE_GROUP_LABEL.search(label)]
-        if len(groups) >= MIN_AGE_GROUP_LABELS:
-            raise InputError(
-                f"{self.table.place(ages)}: holds the codes of age groups, such as {groups[-1]!r}. "
-                "Name a column of ages, or one of birth dates as registry.columns.birth_date."
-            )
 
     def _read_dates(
         self, settings: Dates, find_fitting_programs: Callable[[], FittingPrograms] | None = None

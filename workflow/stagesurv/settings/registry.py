@@ -145,6 +145,8 @@ class Exclusion(Presettable, frozen=True, kw_only=True):
 
     where: Condition
     unless: tuple[Condition, ...] = ()
+    # Whether it comes before every other reason, as for deleted records, which are no cases.
+    first: bool = False
 
 
 class FirstTumour(Presettable, frozen=True, kw_only=True):
@@ -159,8 +161,6 @@ class RegistryRules(Presettable, frozen=True, kw_only=True):
     age: Annotated[Range | None, NULLABLE] = None
     death_certificate_only: Annotated[Flag | None, NULLABLE] = None
     autopsy: Annotated[Flag | None, NULLABLE] = None
-    # The records that the registry has withdrawn, but that its export still has.
-    deleted: Annotated[Flag | None, NULLABLE] = None
     # Each is named by the reason that the report gives for it.
     exclude: Annotated[
         dict[str, Annotated[Exclusion | None, NULLABLE]], must(maxProperties=100)

@@ -106,8 +106,6 @@ class Durations:
     stated_unit: str | None
     # The file itself gives the unit, as in `3 months`, so it cannot be wrong.
     file_gives_unit: bool = False
-    # By value, whether it was written like `85+`. None stands for no such value.
-    is_open_ended: Mask | None = None
 
     @property
     def unit(self) -> str:
@@ -419,9 +417,6 @@ def _warn_of_capped_ages(ages: Durations, oldest_age_kept: float | None, log: So
         # The config's age limit leaves these patients out anyway.
         return
     is_highest = ages.values == highest_age
-    if ages.is_open_ended is not None:
-        # `85+` says so itself, and is counted in the report.
-        is_highest &= ~ages.is_open_ended
     is_just_below = (ages.values >= highest_age - AGES_BELOW_CAP) & (ages.values < highest_age)
     rows_just_below = ages.counts[is_just_below].sum()
     most_rows_by_chance = max(ENOUGH_ROWS + rows_just_below, NOTABLE_SHARE * ages.counts.sum())

@@ -11,7 +11,7 @@ import pandas as pd
 
 from stagesurv.arrays import Floats, Integers, Mask
 from stagesurv.columns import DAYS_PER_YEAR
-from stagesurv.errors import InputError, Problems
+from stagesurv.errors import InputError, Problems, listed
 from stagesurv.messages import Finding
 from stagesurv.messages.case_checks import (
     ENDS_AT_SPREADSHEET_LIMIT,
@@ -26,6 +26,7 @@ from stagesurv.messages.case_checks import (
     STATUS_SWAPPED,
     VERY_EARLY_DIAGNOSES,
 )
+from stagesurv.messages.layouts import FILE_FOLLOWED_TO_EARLIER_DATE
 from stagesurv.reading.checks.levels import LevelOrigins, check_levels
 from stagesurv.reading.checks.log import (
     InvalidRows,
@@ -60,10 +61,13 @@ MAX_DAYS_WITHOUT_DEATH = 92
 # If a stretch of time has deaths on this many days, it is no chance that the next has none.
 MANY_DAYS_WITH_DEATHS = 20
 
+# One file's follow-up may close this many days before another's without a warning.
+MAX_DAYS_BETWEEN_CLOSINGS = 183
+
 # Copies of rows get a warning from this number and this share of the deaths, and only if there
 # are this many times as many as chance would give.
 MIN_COPIES = 5
-MIN_SHARE_OF_COPIES = 0.05
+MIN_SHARE_OF_COPIES = 0.01
 TIMES_CHANCE = 5
 MAX_DEATHS_COMPARED = 20_000
 
@@ -125,6 +129,7 @@ def validate(
     dead = patients["dead"].to_numpy()
     exit_day = exit_days(patients)
     warnings += _check_last_death(exit_day[kept & dead], exit_day[kept & ~dead])
+    warnings += _check_closing_dates(patients, exit_day, kept & ~dead, sources)
     if not has_identifiers:
         warnings += _check_repeated_rows(patients, np.flatnonzero(kept & dead), further_columns)
     return warnings
@@ -246,6 +251,38 @@ def _check_last_death(death_days: Floats, exit_days_of_living: Floats) -> Iterat
     if len(np.unique(recent_death_days)) >= MANY_DAYS_WITH_DEATHS:
         detail = f"The last death is on {np.datetime64(int(last_death_day), 'D')}."
         yield Finding("registry", LIVING_FOLLOWED_AFTER_LAST_DEATH(), detail)
+
+
+def _check_closing_dates(
+    patients: pd.DataFrame, exit_day: Floats, alive: Mask, sources: Sequence[PatientSource]
+) -> Iterator[Finding]:
+    """Warn if the living of some files are followed to an earlier date than those of another.
+
+    That happens when each year's file is exported once, and never brought up to date. `patients`,
+    `exit_day` and `alive` have the rows of all the `sources`, one source after another.
+    """
+    if len(sources) == 1:
+        return
+    follow_up_days = patients["follow_up"].to_numpy() * DAYS_PER_YEAR
+    closing_days = {}
+    end = 0
+    for source in sources:
+        start, end = end, end + len(source.patients)
+        living = start + np.flatnonzero(alive[start:end])
+        if len(living) < ENOUGH_ROWS:
+            continue
+        # If all are followed for the same time, such as five years, there is no closing date.
+        if np.ptp(np.quantile(follow_up_days[living], [0.5, CLOSING_QUANTILE])) > CLOSE_DAYS:
+            closing_days[source.name] = np.quantile(exit_day[living], CLOSING_QUANTILE)
+    last_day = max(closing_days.values(), default=0)
+    early_sources = [
+        name for name, day in closing_days.items() if day < last_day - MAX_DAYS_BETWEEN_CLOSINGS
+    ]
+    if early_sources:
+        first_day = min(closing_days.values())
+        first_date, last_date = (np.datetime64(int(day), "D") for day in (first_day, last_day))
+        detail = f"The files close between {first_date} and {last_date}."
+        yield Finding(listed(early_sources), FILE_FOLLOWED_TO_EARLIER_DATE(), detail)
 
 
 def _check_repeated_rows(

@@ -1,4 +1,4 @@
-"""Reads delimited text, plain or gzipped, with or without a SEER*Stat dictionary.
+"""Reads delimited text, plain or packed, with or without a SEER*Stat dictionary.
 
 The `request` has the names of the wanted columns, and the config's settings for the file. A
 `Header` is the row most likely to name the columns: its `position` among the rows, its
@@ -21,9 +21,16 @@ import pyarrow as pa
 import pyarrow.csv as arrow_csv
 
 from stagesurv.errors import InputError
+from stagesurv.messages.layouts import ROW_NAMES_SKIPPED
 from stagesurv.reading.codes import trimmed
-from stagesurv.reading.formats.grid import MAX_TITLE_ROWS, Header, find_header, grid_table
-from stagesurv.reading.formats.seer_dictionary import read_dictionary
+from stagesurv.reading.formats.grid import (
+    MAX_TITLE_ROWS,
+    ROWS_COMPARED_WITH_HEADER,
+    Header,
+    find_header,
+    grid_table,
+)
+from stagesurv.reading.formats.seer_dictionary import compare_with_header, read_dictionary
 from stagesurv.reading.formats.text import read_text
 from stagesurv.reading.inputs import dictionary_beside
 from stagesurv.reading.limits import check_shape
@@ -37,6 +44,13 @@ HEAD_BYTES = 1 << 20
 ARROW_BLOCK_BYTES = 1 << 22
 # Fewer rows than this have no usual length.
 MIN_ROWS_COMPARED = 3
+# Characters that some programs use as delimiters, and that are not read as such.
+OTHER_DELIMITERS = "^~#:$!@¦§\x01\x1f"
+# A database's client may put a line of dashes below the header. It may end the rows with their
+# number, as in `(600 rows affected)`, and with the time. That is looked for in the last bytes.
+LINE_OF_DASHES = re.compile(rb"[-+,;|\t ]*--[-+,;|\t ]*(\r\n|\r|\n)")
+ROW_COUNT = re.compile(rb"[\r\n]+\((\d{1,9}) [^\d\r\n]+\)\s*(Completion time:[^\r\n]*\s*)?\Z")
+TAIL_BYTES = 200
 
 
 class _Row(NamedTuple):
@@ -62,6 +76,14 @@ def read(path: Path, request: Request) -> Table:
         has_header = dictionary.has_header
     header_row = first_rows[header.position]
     names = [trimmed(name) for name in stated_names or header_row.cells]
+    warnings = []
+    if has_header and dictionary_path and stated_names and not request.settings.column_names:
+        warnings += compare_with_header(path, header_row.cells, dictionary_path, names)
+    if not stated_names:
+        _refuse_other_delimiter(path.name, first_rows[header.position :], delimiter)
+        if _has_row_names(names, [row.cells for row in first_rows[header.position + 1 :]]):
+            names = ["", *names]
+            notes.append(ROW_NAMES_SKIPPED(file=path.name))
     lines_above_body = header_row.last_line if has_header else 0
     # Rows are numbered from 1, as the user sees them, and the data start one row below the header.
     first_row_number = header.position + 2 if has_header else 1
@@ -69,14 +91,54 @@ def read(path: Path, request: Request) -> Table:
     check_shape(path.name, data.count(b"\n") - lines_above_body, len(names))
     # Match that many lines, whichever line ending the file has.
     above_body = re.match(rb"(?:[^\r\n]*(?:\r\n|\r|\n|$)){%d}" % lines_above_body, data)
-    body = memoryview(data)[above_body.end() if above_body else 0 :]
+    start = above_body.end() if above_body else 0
+    if dashes := LINE_OF_DASHES.match(data, start):
+        start = dashes.end()
+        first_row_number += 1
+    row_count = ROW_COUNT.search(data, max(start, len(data) - TAIL_BYTES))
+    body = memoryview(data)[start : row_count.start() if row_count else None]
     table = _read_with_arrow(path.name, names, body, first_row_number, delimiter, request)
     if table is None:
         # Python's reader is slower, but takes irregular rows and can say which row is at fault.
         rows = [row.cells for row in _split_rows(str(body, "utf-8"), delimiter)]
         table = grid_table(path.name, names, rows, first_row_number, request)
-    table = replace(table, notes=notes, delimiter=delimiter)
+    if row_count and int(row_count[1]) != len(table.rows):
+        raise InputError(
+            f"{path.name}: its last line counts {int(row_count[1]):,} rows, but it has "
+            f"{len(table.rows):,}. Export it again, or delete that line if you changed the rows."
+        )
+    table = replace(table, notes=notes, delimiter=delimiter, warnings=warnings)
     return dictionary.applied_to(table) if dictionary else table
+
+
+def _refuse_other_delimiter(file_name: str, rows: list[_Row], delimiter: str) -> None:
+    """Stop if the header and the rows below it are not split into their columns.
+
+    They are then one column, or are split at the spaces within their values. The error quotes
+    nothing, because each cell would be a patient's whole row.
+    """
+    lines = ["".join(row.cells) for row in rows[:ROWS_COMPARED_WITH_HEADER] if row.cells]
+    has_other_delimiter = delimiter == " " and any(
+        len({line.count(character) for line in lines}) == 1 and lines[0].count(character) > 1
+        for character in OTHER_DELIMITERS
+    )
+    if len(rows[0].cells) == 1 or has_other_delimiter:
+        raise InputError(
+            f"{file_name}: has only one column, as it is read. The delimiters that are read are "
+            f"{', '.join(DELIMITERS)}. Export it with one of them."
+        )
+
+
+def _has_row_names(names: list[str], rows: list[list[str]]) -> bool:
+    """Return whether the first rows begin with a cell that has no name, as R's write.table makes.
+
+    Such cells differ in every row. A delimiter at the end of each row makes no further cell.
+    """
+    # The last row may be cut short, as only the start of the file was split.
+    rows = [row for row in rows[:-1] or rows if row]
+    are_one_longer = all(len(row) == len(names) + 1 for row in rows)
+    has_distinct_first_cells = len({row[0] for row in rows}) == len(rows)
+    return are_one_longer and has_distinct_first_cells and any(trimmed(row[-1]) for row in rows)
 
 
 def _find_layout(

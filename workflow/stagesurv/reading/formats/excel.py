@@ -21,10 +21,17 @@ from stagesurv.errors import InputError, listed, suggest
 from stagesurv.messages import Finding
 from stagesurv.messages.case_decoding import OTHER_SHEETS_NOT_READ
 from stagesurv.messages.case_file import MERGED_CELLS_FILLED, SHEET_CHOSEN
+from stagesurv.messages.layouts import SHEET_WITH_OTHER_HEADER, SHEETS_READ
 from stagesurv.reading.codes import trimmed
-from stagesurv.reading.formats.grid import MAX_TITLE_ROWS, Header, find_header, grid_table
+from stagesurv.reading.formats.grid import (
+    HEADER_FULLNESS,
+    MAX_TITLE_ROWS,
+    Header,
+    find_header,
+    grid_table,
+)
 from stagesurv.reading.limits import check_size
-from stagesurv.reading.table import Request, Table
+from stagesurv.reading.table import Request, Table, normalised_name
 from stagesurv.settings.sources import ALL_SHEETS
 
 ERRORS = (CalamineError, ElementTree.ParseError)
@@ -41,39 +48,92 @@ LINKS_XML = "xl/_rels/workbook.xml.rels"
 HAS_ERROR_OR_FORMULA = re.compile(rb"""t=["']e["']|<(\w+:)?f[ >/]""")
 
 
-def read(path: Path, request: Request) -> Table:
-    """Read the sheet that the config names, or else the one whose header fits best."""
+def read_sheets(path: Path, request: Request) -> list[Table]:
+    """Read the sheets that the config names, or else the one whose header fits best."""
     sheets = open_sheets(path, request)
-    cells = {name: sheet.to_python(skip_empty_area=False) for name, sheet in sheets.items()}
-    headers = {
-        name: find_header(_as_text(rows[:MAX_TITLE_ROWS]), request) for name, rows in cells.items()
+    first_rows = {
+        name: _as_text(sheet.to_python(skip_empty_area=False, nrows=MAX_TITLE_ROWS))
+        for name, sheet in sheets.items()
     }
-    chosen_sheet = _choose_sheet(path, headers, request)
+    headers = {name: find_header(rows, request) for name, rows in first_rows.items()}
     notes = []
-    if len(sheets) > 1:
-        notes.append(SHEET_CHOSEN(file=path.name, sheet=repr(chosen_sheet)))
+    warnings = []
+    if ALL_SHEETS in request.settings.sheet_names:
+        chosen_sheets = _sheets_with_same_header(first_rows, headers, request)
+        narrowest = min(headers[name].width for name in chosen_sheets)
+        for name, header in headers.items():
+            if name not in chosen_sheets and header.width >= HEADER_FULLNESS * narrowest:
+                message = SHEET_WITH_OTHER_HEADER(sheet=repr(name), key=request.key)
+                warnings.append(Finding(path.name, message))
+        sheet_names = tuple(map(repr, chosen_sheets))
+        notes.append(SHEETS_READ(file=path.name, sheets=sheet_names))
+    elif request.settings.sheet_names:
+        chosen_sheets = list(sheets)
+    else:
+        chosen_sheets = [_choose_sheet(path, headers, request)]
+        warnings += _warn_of_unread_sheets(path, chosen_sheets[0], headers, request)
+        if len(sheets) > 1:
+            notes.append(SHEET_CHOSEN(file=path.name, sheet=repr(chosen_sheets[0])))
 
-    rows = _as_text(cells[chosen_sheet]) or [[]]
-    header_row = headers[chosen_sheet].position
+    tables = []
+    for name in chosen_sheets:
+        place = f"{path.name}, sheet {name!r}" if len(chosen_sheets) > 1 else path.name
+        tables.append(_read_sheet(path, sheets[name], place, headers[name].position, request))
+    # What concerns the whole workbook is said once, with its first table.
+    first, *others = tables
+    return [replace(first, notes=[*notes, *first.notes], warnings=warnings), *others]
+
+
+def _read_sheet(path: Path, sheet: Any, place: str, header_row: int, request: Request) -> Table:
+    """Read the rows below a sheet's header. `place` is what messages call the sheet."""
+    rows = _as_text(sheet.to_python(skip_empty_area=False)) or [[]]
     # The library reads a failed formula as a blank, which would pass for a missing value.
-    for row, column, error in _failed_cells(path, chosen_sheet):
+    for row, column, error in _failed_cells(path, sheet.name):
         if header_row < row < len(rows) and column < len(rows[row]):
             rows[row][column] = error
-    merged_ranges = sheets[chosen_sheet].merged_cell_ranges or []
+    merged_ranges = sheet.merged_cell_ranges or []
     merged_in_body = [
         (first_cell, last_cell)
         for first_cell, last_cell in merged_ranges
         if first_cell[0] > header_row
     ]
     wanted_columns = request.wants([trimmed(name) for name in rows[header_row]])
+    notes = []
     if _fill_merged_cells(rows, merged_in_body, wanted_columns):
-        notes.append(MERGED_CELLS_FILLED(file=path.name))
+        notes.append(MERGED_CELLS_FILLED(file=place))
 
     # The user counts rows from 1, and the data start one row below the header.
     first_row_number = header_row + 2
     body = rows[header_row + 1 :]
-    table = grid_table(path.name, rows[header_row], body, first_row_number, request)
-    warnings = []
+    table = grid_table(place, rows[header_row], body, first_row_number, request)
+    return replace(table, notes=notes)
+
+
+def _sheets_with_same_header(
+    first_rows: Mapping[str, list[list[str]]], headers: Mapping[str, Header], request: Request
+) -> list[str]:
+    """Return the sheets that have over half of the wanted columns of the best sheet.
+
+    The header may change a little over the years. `first_rows` are the first rows of each sheet.
+    """
+    names_by_sheet = {}
+    for sheet, rows in first_rows.items():
+        names = [trimmed(cell) for cell in rows[headers[sheet].position]] if rows else []
+        names_by_sheet[sheet] = {normalised_name(names[column]) for column in request.wants(names)}
+    best_sheet = max(headers, key=lambda sheet: headers[sheet].score)
+    best_names = names_by_sheet[best_sheet]
+    alike_sheets = [
+        sheet
+        for sheet, names in names_by_sheet.items()
+        if len(names & best_names) > len(best_names) / 2
+    ]
+    return alike_sheets or [best_sheet]
+
+
+def _warn_of_unread_sheets(
+    path: Path, chosen_sheet: str, headers: Mapping[str, Header], request: Request
+) -> Iterator[Finding]:
+    """Warn if other sheets than the chosen one seem to hold data too."""
     unread_sheets = [
         name
         for name, header in headers.items()
@@ -81,8 +141,7 @@ def read(path: Path, request: Request) -> Table:
     ]
     if unread_sheets:
         message = OTHER_SHEETS_NOT_READ(sheet=repr(chosen_sheet), key=request.key)
-        warnings.append(Finding(path.name, message, listed(unread_sheets)))
-    return replace(table, notes=notes, warnings=warnings)
+        yield Finding(path.name, message, listed(unread_sheets))
 
 
 def open_sheets(path: Path, request: Request) -> dict[str, Any]:
@@ -114,7 +173,7 @@ def _choose_sheet(path: Path, headers: Mapping[str, Header], request: Request) -
     if len(best_sheets) > 1 and best_header.width:
         raise InputError(
             f"{path.name}: the sheets {listed(best_sheets)} could each be the data. Name one with "
-            f"{request.key}.sheet, or put all rows on one."
+            f'{request.key}.sheet, or set that to "{ALL_SHEETS}" to read them all.'
         )
     return best_sheets[0]
 

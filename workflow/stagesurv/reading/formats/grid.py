@@ -90,7 +90,7 @@ def _check_row_lengths(file_name: str, names: list[str], body: Rows, first_row_n
                 "or the file is cut short. Delete that row, or export the file again."
             )
         if all(len(cells) == len(names) + 1 for cells in body[:ROWS_COMPARED_WITH_HEADER]):
-            hint = "Add the missing name. R leaves out that of its row names, which come first."
+            hint = "Add the missing name to the header."
         else:
             hint = "Look for a stray delimiter or quotation mark, or a note below the data."
         raise InputError(f"{place}: has {len(row)} fields, but the header has {len(names)}. {hint}")

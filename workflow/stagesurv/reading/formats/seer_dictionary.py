@@ -1,11 +1,15 @@
 """Reads the .dic file that SEER*Stat writes beside a case listing."""
 
 import re
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 import pandas as pd
 
+from stagesurv.errors import InputError
+from stagesurv.messages import Finding
+from stagesurv.messages.layouts import DICTIONARY_NAMES_DIFFER
 from stagesurv.reading.codes import normalised
 from stagesurv.reading.formats.text import read_text
 from stagesurv.reading.table import Column, Request, Table
@@ -72,6 +76,33 @@ def read_dictionary(path: Path, request: Request) -> SeerDictionary:
         names=[names_by_number[number] for number in sorted(names_by_number)],
         labels=labels,
     )
+
+
+def compare_with_header(
+    path: Path, header: Sequence[str], dictionary_path: Path, names: Sequence[str]
+) -> Iterator[Finding]:
+    """Stop or warn if a listing's header row differs from the `names` in its dictionary.
+
+    The dictionary may be that of an earlier export. It must be if the columns have moved, or if
+    their number has changed. A column that only has another name may have been renamed.
+    """
+    # R and other programs change the punctuation of names.
+    in_header, in_dictionary = (
+        [re.sub(r"[\W_]", "", normalised(name)) for name in spellings if name.strip()]
+        for spellings in (header, names)
+    )
+    if in_header == in_dictionary:
+        return
+    differing_names = [
+        name for name, other in zip(in_header, in_dictionary, strict=False) if name != other
+    ]
+    if len(in_header) != len(in_dictionary) or set(differing_names) & set(in_dictionary):
+        raise InputError(
+            f"{path.name}: its header row does not have the columns that {dictionary_path.name} "
+            "lists, in that order. The dictionary may be of another export. Export both again, or "
+            "remove the dictionary."
+        )
+    yield Finding(path.name, DICTIONARY_NAMES_DIFFER(file=dictionary_path.name))
 
 
 def _read_sections(path: Path, request: Request) -> dict[str, dict[str, str]]:

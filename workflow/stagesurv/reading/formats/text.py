@@ -1,7 +1,6 @@
-"""Unpacks a text file and finds its encoding."""
+"""Reads a plain or packed text file, and finds its encoding."""
 
 import codecs
-import gzip
 import json
 import re
 from contextlib import suppress
@@ -12,12 +11,10 @@ import pyarrow as pa
 from stagesurv.errors import InputError
 from stagesurv.messages import Message
 from stagesurv.messages.case_file import FILE_ENCODING_GUESSED
-from stagesurv.reading.limits import check_size
+from stagesurv.reading.formats.packed import CHUNK_BYTES, unpacked_chunks
 from stagesurv.reading.table import Request
 from stagesurv.settings.base import as_data
 
-CHUNK_BYTES = 1 << 24
-GZIP_SIGNATURE = b"\x1f\x8b"
 # UTF-32 comes first, as one of its marks begins with one of UTF-16's.
 BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -37,7 +34,7 @@ REPLACEMENT_CHARACTER = "\ufffd"
 
 def read_text(path: Path, request: Request) -> tuple[bytes, list[Message]]:
     """Return a file's text in UTF-8, with a note if its encoding had to be guessed."""
-    data = _unpacked(path)
+    data = b"".join(unpacked_chunks(path))
     notes = []
     encoding = request.settings.encoding or _wide_encoding(data)
     if encoding is None and not _is_utf8(data):
@@ -57,21 +54,6 @@ def read_text(path: Path, request: Request) -> tuple[bytes, list[Message]]:
         raise InputError(f"{path.name}: is not text, nor a format that is read. Export it as CSV.")
     # Old programs end a file with Ctrl-Z.
     return data.removeprefix(codecs.BOM_UTF8).rstrip(b"\x1a\0"), notes
-
-
-def _unpacked(path: Path) -> bytes:
-    """Return a file's bytes. A gzipped file is unpacked in chunks, until it proves too large."""
-    packed_bytes = path.stat().st_size
-    check_size(path.name, packed_bytes, packed_bytes)
-    data = path.read_bytes()
-    if not data.startswith(GZIP_SIGNATURE):
-        return data
-    chunks: list[bytes] = []
-    with gzip.open(path) as file:
-        while chunk := file.read(CHUNK_BYTES):
-            chunks.append(chunk)
-            check_size(path.name, len(chunks) * CHUNK_BYTES, packed_bytes)
-    return b"".join(chunks)
 
 
 def _wide_encoding(data: bytes) -> str | None:

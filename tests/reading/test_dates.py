@@ -36,7 +36,6 @@ def test_usual_spellings(folder, spelling):
     ("spell", "key", "value"),
     [
         (lambda d: d.dt.strftime("%d-%b-%y"), "two_digit_years_until", 2017),
-        (lambda d: d.dt.strftime("%d%m%Y"), "order", "dmy"),
         (lambda d: (d - pd.Timestamp("1899-12-30")).dt.days, "day_numbers", "excel"),
         (lambda d: (d - pd.Timestamp("1960-01-01")).dt.days, "day_numbers", "stata"),
     ],

@@ -100,6 +100,10 @@ def test_dates_of_digits_that_end_in_their_year(folder, pattern):
     digits = {name: dates[name].dt.strftime(pattern).astype(int) for name in dates}
     folder.write(folder.cases.assign(**digits))
     folder.assert_same_patients()
+    folder.assert_same_patients(dates={"order": "dmy" if pattern.startswith("%d") else "mdy"})
+    folder.write(folder.cases.assign(diagnosis_date="03042010"))
+    with pytest.raises(InputError, match=r"registry\.dates\.order"):
+        folder.read()
 
 
 @pytest.mark.parametrize("header", ["id^sex^born", "Patient ID^Sex^Date of birth"])

@@ -100,7 +100,7 @@ def test_each_column_may_have_its_own_order_but_only_one(folder):
     assert "in one order" in refusal(folder, rules=SET_ASIDE)
 
 
-@pytest.mark.parametrize(("spelling", "order"), [("%d%m%y", "dmy"), ("%m%d%Y", "mdy")])
+@pytest.mark.parametrize(("spelling", "order"), [("%d%m%y", "dmy"), ("%m%d%y", "mdy")])
 @pytest.mark.slow
 def test_packed_dates_that_lost_their_first_zero(folder, spelling, order):
     packed = folder.cases.diagnosis_date.dt.strftime(spelling).astype(int)

@@ -151,11 +151,11 @@ naaccr_xml:
         4: Regional
         5: Regional
         7: Distant
-        8: Benign or borderline
+        8: Not applicable/Benign/Borderline
         9: Unknown
       levels: [Localized, Regional, Distant]
       missing: [Unknown]
-      exclude: [In situ, Benign or borderline]
+      exclude: [In situ, Not applicable/Benign/Borderline]
     topography: {column: primarySite}
     histology: {column: histologicTypeIcdO3}
     behaviour: {column: behaviorCodeIcdO3}

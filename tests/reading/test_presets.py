@@ -60,6 +60,16 @@ def test_a_seer_listing_without_its_dictionary(folder, listing):
     folder.assert_same(**seer, column_names=list(listing))
 
 
+def test_seer_takes_the_exact_age_beside_a_capped_one(folder, listing):
+    capped = "Age recode with single ages and 90+"
+    ages = listing[capped].str.extract(r"(\d+)")[0].astype(int)
+    listing["Age at diagnosis"] = ages
+    listing[capped] = listing[capped].mask(ages >= 70, "70+ years")
+    folder.write(listing, "seer.csv")
+    cases = folder.read(registry={"path": "seer.csv", "preset": "seer"})
+    assert list(cases.frame.age) == list(ages + 0.5)
+
+
 @pytest.mark.slow
 def test_a_coded_seer_listing_with_its_dictionary(folder, listing):
     lines = ["[Export Options]", "GZipped=true", "Variable format=numeric", "Field delimiter=tab"]

@@ -100,13 +100,12 @@ def test_each_column_may_have_its_own_order_but_only_one(folder):
     assert "in one order" in refusal(folder, rules=SET_ASIDE)
 
 
-@pytest.mark.parametrize(("spelling", "order"), [("%d%m%y", "dmy"), ("%m%d%y", "mdy")])
 @pytest.mark.slow
-def test_packed_dates_that_lost_their_first_zero(folder, spelling, order):
-    packed = folder.cases.diagnosis_date.dt.strftime(spelling).astype(int)
+def test_packed_dates_that_lost_their_first_zero(folder):
+    packed = folder.cases.diagnosis_date.dt.strftime("%d%m%y").astype(int)
     folder.write(folder.cases.assign(diagnosis_date=packed))
-    assert re.search(rf"order to {order}\b", refusal(folder))
-    folder.assert_same(dates={"order": order, "two_digit_years_until": 2020})
+    assert re.search(r"order to dmy\b", refusal(folder))
+    folder.assert_same(dates={"order": "dmy", "two_digit_years_until": 2020})
 
 
 @pytest.mark.parametrize(

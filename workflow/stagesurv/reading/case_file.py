@@ -29,6 +29,7 @@ from stagesurv.messages.case_file import (
     UNKNOWN_VITAL_STATUS,
 )
 from stagesurv.messages.layouts import NO_ROW_OF_PATIENT
+from stagesurv.profiling.rivals import best_first
 from stagesurv.reading.case_tables import IDENTIFIER_ROLES
 from stagesurv.reading.checks.log import SourceColumn, SourceLog
 from stagesurv.reading.checks.patients import PatientSource
@@ -78,6 +79,11 @@ def read_case_file(
     table: Table, request: Request, settings: Registry, audit: CodeAudit
 ) -> CaseFile:
     """Decode the text of one case file. An InputError has all the problems that were found."""
+    age_names = settings.columns.age
+    # `optional` has the keys that only a preset gives. The user's list keeps its order.
+    if "columns.age" in settings.optional and isinstance(age_names, tuple):
+        most_exact_first = tuple(best_first(table, age_names, "age"))
+        settings = settings.but(columns=settings.columns.but(age=most_exact_first))
     return _CaseFileReader(table, request, settings, audit).read()
 
 
@@ -129,7 +135,7 @@ class _CaseFileReader:
 
         # A condition may name any variable, so all must have been read.
         self._apply_conditions()
-        if self.settings.preset == "seer":
+        if self.settings.preset in ("seer", "naaccr_xml"):
             self._warn_of_in_situ_bladder()
         self._count_excluded_stray_rows_apart()
         source = PatientSource(

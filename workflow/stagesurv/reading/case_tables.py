@@ -51,7 +51,11 @@ def all_columns(settings: Registry, base: Path) -> Table:
 
     The settings need no `columns`. A column that only some files have is blank in the others.
     """
-    tables = read_case_tables(settings, Request(None, "registry", settings), base)
+    return stacked(read_case_tables(settings, Request(None, "registry", settings), base))
+
+
+def stacked(tables: Sequence[Table]) -> Table:
+    """Return one table with the rows of all these. Columns are matched by their names."""
     if len(tables) == 1:
         return tables[0]
     name_by_spelling: dict[str, str] = {}
@@ -74,7 +78,7 @@ def all_columns(settings: Registry, base: Path) -> Table:
 
 def wanted_columns(settings: Registry) -> list[str]:
     """Return the name of every column that the config mentions."""
-    return [name for names in _names_by_key(settings).values() for name in names]
+    return [name for names in names_by_key(settings).values() for name in names]
 
 
 def fit_to_tables(settings: Registry, tables: list[Table]) -> tuple[Registry, list[Table]]:
@@ -88,13 +92,13 @@ def fit_to_tables(settings: Registry, tables: list[Table]) -> tuple[Registry, li
         settings = _with_age_or_birth_date(settings, tables)
     if settings.sex:
         settings, tables = _with_stated_sex(settings, tables)
-    for key, names in _names_by_key(settings).items():
+    for key, names in names_by_key(settings).items():
         if _may_be_blank(key, settings):
             tables = _with_blank_column(tables, names, key)
     return settings, tables
 
 
-def _names_by_key(settings: Registry) -> dict[str, list[str]]:
+def names_by_key(settings: Registry) -> dict[str, list[str]]:
     """Return the names of the columns that the config gives, by their key under `registry`."""
     names = {
         f"columns.{role}": list(_names_in(names))
@@ -127,7 +131,7 @@ def _refuse_tables_to_be_joined(settings: Registry, tables: Sequence[Table]) -> 
     """Stop if no table has all the roles, and one has no diagnoses but has what the others lack."""
     names_by_role = {
         key: names
-        for key, names in _names_by_key(settings).items()
+        for key, names in names_by_key(settings).items()
         if key.startswith("columns.") and not _may_be_blank(key, settings)
     }
     roles_by_table = [
@@ -156,7 +160,7 @@ def _with_age_or_birth_date(settings: Registry, tables: Sequence[Table]) -> Regi
 
     The birth date is the more exact. It is kept if every row has one, or if there is no age.
     """
-    names = _names_by_key(settings)
+    names = names_by_key(settings)
     births = [table.first_of(names["columns.birth_date"]) for table in tables]
     ages = [table.first_of(names["columns.age"]) for table in tables]
     if all(births) and (not all(ages) or all(map(_has_every_date, filter(None, births)))):
@@ -172,7 +176,7 @@ def _has_every_date(column: Column) -> bool:
 def _with_stated_sex(settings: Registry, tables: list[Table]) -> tuple[Registry, list[Table]]:
     """Give each table a column in which everyone has the sex that registry.sex states."""
     # Only a preset can name a column for sex beside that key.
-    names = _names_by_key(settings).get("columns.sex", [])
+    names = names_by_key(settings).get("columns.sex", [])
     for table in tables:
         if column := table.first_of(names):
             raise InputError(f"{table.place(column)}: gives each row's sex. Remove registry.sex.")

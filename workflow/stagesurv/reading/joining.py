@@ -52,7 +52,7 @@ def join_patients(
     joined_tables = []
     for tumours in tumour_tables:
         tumour_key = tumours.column(join.key[0], "registry.join.key")
-        partner = _partners(tumour_key, patient_key)
+        partner = partners(tumour_key, patient_key)
         lacks_partner = partner == NO_PARTNER
         if lacks_partner.all():
             raise InputError(
@@ -102,7 +102,7 @@ def _key_texts(key: Column) -> pd.Series:
     return key.text.str.replace(r"\.0$", "", regex=True).mask(key.no_value | key.is_error)
 
 
-def _partners(tumour_key: Column, patient_key: Column) -> Integers:
+def partners(tumour_key: Column, patient_key: Column) -> Integers:
     """Return, for each tumour, the position of its partner among the patients, or NO_PARTNER."""
     tumours = _key_texts(tumour_key)
     patients = _key_texts(patient_key).iloc[patient_key.codes].reset_index(drop=True).dropna()

@@ -19,6 +19,7 @@ if TARGET != "preview":
     include: "workflow/rules/ingestion.smk"
 
 
+include: "workflow/rules/population.smk"
 include: "workflow/rules/cohort.smk"
 include: "workflow/rules/imputation.smk"
 include: "workflow/rules/estimation.smk"

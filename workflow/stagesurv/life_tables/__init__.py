@@ -1,7 +1,8 @@
 """Population life tables, from a statistics office's file to the rates that estimators look up.
 
-1. `reading` turns any usual layout into rows, with `layouts`, `labels` and `bands`. `counts` does
-   the same for deaths and populations, which `smoothing` turns into rates with `counts_model`.
+1. `rows` turns any usual layout into rows, with `layouts` and `labels`. It also reads the files of
+   the package `population`. `reading` gives the rows their strata and `bands`. `counts` does the
+   same for deaths and populations, which `smoothing` turns into rates with `counts_model`.
 2. `checking` lays the rows out in a `grid`, and checks the table alone, with `units`,
    `cell_checks` and `year_checks`.
 3. `mortality` puts the table in the cases' terms, with `matching` and `coverage`. Only then is it

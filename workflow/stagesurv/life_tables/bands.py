@@ -14,13 +14,12 @@ import numpy as np
 import pandas as pd
 
 from stagesurv.arrays import Integers
+from stagesurv.life_tables.labels import USUAL_BAND_WIDTH
 from stagesurv.messages import Message
 from stagesurv.messages.life_table import MIDDLE_YEARS_USED, SHARED_YEAR_GOES_TO_NEXT
 
 # A block is the rows of one stratum and period. These columns identify it.
 STRATUM_AND_PERIOD = ["stratum", "year", "last_year"]
-# The width of the age bands of an abridged table.
-USUAL_BAND_WIDTH = 5
 # Of the rows that start at one age, the one of lowest rank is kept. A closed band's rank is its
 # width, so it comes before an open band, and any row with a value comes before one without.
 OPEN_BAND_RANK, NO_VALUE_RANK = 1000, 2000
@@ -31,7 +30,7 @@ Years = tuple[int, int]
 
 def with_age_bands(frame: pd.DataFrame) -> pd.DataFrame:
     """Add the width of each row's band of ages, and leave out the bands that finer ones replace."""
-    frame = _finest_bands(frame.assign(width=_band_widths(frame)))
+    frame = _finest_bands(frame.assign(width=band_widths(frame)))
     # In the labels 0-1, 1-2, ... a band ends where the next starts, so it does not include its last
     # age. The final band has no next one, and is read in the same way as the band before it.
     block = _block_numbers(frame)
@@ -44,7 +43,7 @@ def with_age_bands(frame: pd.DataFrame) -> pd.DataFrame:
     return frame.assign(width=width).reset_index(drop=True)
 
 
-def _band_widths(frame: pd.DataFrame) -> Integers:
+def band_widths(frame: pd.DataFrame) -> Integers:
     """Return how many ages each row covers, by its label or else by the next row's first age."""
     starts = np.unique(frame["age"])
     # An abridged table may give only each band's first age: 0, 1, 5, 10, ...

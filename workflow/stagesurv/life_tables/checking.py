@@ -15,7 +15,8 @@ from stagesurv.cohort.summary import CountsFit
 from stagesurv.life_tables.cell_checks import row_faults
 from stagesurv.life_tables.counts import read_counts
 from stagesurv.life_tables.grid import AGE_AXIS, PERIOD_AXIS, Fault, RateGrid, last_true_index
-from stagesurv.life_tables.reading import RawLifeTable, TableSource, read_life_table
+from stagesurv.life_tables.reading import RawLifeTable, read_life_table
+from stagesurv.life_tables.rows import TableSource
 from stagesurv.life_tables.smoothing import smooth_counts
 from stagesurv.life_tables.units import KINDS_IN_WORDS, check_unit, declared_unit
 from stagesurv.life_tables.year_checks import faults_by_comparison

@@ -13,7 +13,8 @@ import pandas as pd
 
 from stagesurv.errors import InputError, Problems
 from stagesurv.life_tables.bands import STRATUM_AND_PERIOD
-from stagesurv.life_tables.reading import VALUE_KINDS, RawLifeTable, TableSource, read_life_table
+from stagesurv.life_tables.reading import VALUE_KINDS, RawLifeTable, read_life_table
+from stagesurv.life_tables.rows import TableSource, place_of
 from stagesurv.messages import Finding, Message
 from stagesurv.messages import mortality as messages
 from stagesurv.settings.life_table import COUNTS, LifeTableSettings
@@ -42,11 +43,11 @@ def read_counts(settings: LifeTableSettings, source: TableSource) -> RawLifeTabl
     has_deaths_of_nobody = has_nobody & (frame["deaths"] > 0)
     lacks_population = has_deaths_of_nobody & (frame["age"] < FEW_LEFT_FROM_AGE)
     if lacks_population.any():
-        place = _place_of(frame[lacks_population], population.column)
+        place = place_of(frame[lacks_population], population.column)
         raise InputError(f"{place}: has deaths but no population. Fill it in.")
     lacks_deaths = ~has_nobody & frame["deaths"].isna()
     if lacks_deaths.any():
-        place = _place_of(frame[lacks_deaths], deaths.column)
+        place = place_of(frame[lacks_deaths], deaths.column)
         raise InputError(f"{place}: has no number of deaths. Write 0 if there were none.")
     if has_deaths_of_nobody.any():
         notes.append(messages.OLDEST_DEATHS_LEFT_OUT())
@@ -87,23 +88,14 @@ def _read_count(role: str, settings: LifeTableSettings, source: TableSource) -> 
 
     is_invalid = (frame["invalid_text"] != "") | (frame["value"] < 0) | np.isinf(frame["value"])
     if is_invalid.any():
-        raise InputError(f"{_place_of(frame[is_invalid], raw.column)}: is no count. Correct it.")
+        raise InputError(f"{place_of(frame[is_invalid], raw.column)}: is no count. Correct it.")
     band_end = frame["age"] + np.where(frame["is_open"], np.inf, frame["width"])
     previous_end = band_end.groupby([frame["stratum"], frame["year"]]).shift()
     overlaps = frame["age"] < previous_end
     if overlaps.any():
-        place = _place_of(frame[overlaps], raw.column)
+        place = place_of(frame[overlaps], raw.column)
         raise InputError(Finding(place, messages.POPULATION_COUNT_REPEATED()))
     return replace(raw, frame=frame)
-
-
-def _place_of(rows: pd.DataFrame, column: str) -> str:
-    """Return the file, column and row of the first of these rows, and how many more there are."""
-    first = rows.iloc[0]
-    place = f"{first['file']}, column {column!r}, row {first['row']}"
-    if len(rows) > 1:
-        place += f" and {len(rows) - 1:,} more"
-    return place
 
 
 def _filled_between_censuses(

@@ -4,8 +4,10 @@ Labels are compared as `normalised` gives them: in lower case, and without stray
 """
 
 import html
+import math
 import re
-from collections.abc import Iterable, Sequence
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -28,9 +30,11 @@ SEX_OF_WORD = {word: sex for sex, words in SEX_WORDS.items() for word in words.s
 HIGHEST_AGE = 130
 EARLIEST_YEAR, LATEST_YEAR = 1700, 2200
 LONGEST_PERIOD = 50
+# A column has at most this many labels like "85 and over", and they start at this age or later.
+MAX_OUTER_BANDS, MIN_AGE_OF_OPEN_BAND = 4, 65
+# Fewer numbers than this are not taken for the middles of bands.
+MIN_MIDDLES = 5
 
-# The age of a row that sums others, or that is of no known age.
-NO_AGE = re.compile(r"total|all( ages)?|unk(nown)?")
 AGE_PREFIX = re.compile(r"^(agegroup_)?(years?|aged?|y|from)[_ ]?")
 AGE_UNIT = re.compile(r" ?(years?( old| of age)?|yrs?)\b")
 AGES_UNDER = re.compile(r"(?:<|under|less than|lt) ?(\d{1,3})")
@@ -39,7 +43,16 @@ OPEN_AGE_BAND = re.compile(
 )
 AGE_OR_BAND = re.compile(r"(\d{1,3})(?: ?(?:-|to|t) ?(\d{1,3}))?")
 YEAR_OR_PERIOD = r"(\d{4})(?: ?(?:-|/|to) ?(\d{4}|\d\d))?"
-YEAR_LABEL = re.compile(rf"(?:x|y|yr|year|_)?[_ ]?(?:{YEAR_OR_PERIOD}([-+])?|(\d{{4}})-01-01)")
+# A footnote's sign or a few letters after a year, as in 2022*, 2022 (p) and 2013JJ00.
+MARK_AFTER_YEAR = r" ?[(\[]?(?:[*†]+|[^\W\d_]{1,4}(?:00)?\.?)[)\]]?"
+YEAR_LABEL = re.compile(
+    rf"(?:x|y|yr|year|_)?[_ ]?(?:{YEAR_OR_PERIOD}(?:([-+])|{MARK_AFTER_YEAR})?|(\d{{4}})-01-01)"
+)
+# One or two whole numbers among words of any language. A letter just before a number makes a code.
+AGES_AMONG_WORDS = re.compile(r"(?:\D*[^\w.,-]|\D*_|x)?(\d{1,3})(?:(?![.,]\d)\D+(\d{1,3}))?\D*")
+PLAIN_NUMBER = re.compile(r"\d{1,3}(?:[.,]\d+)?")
+# The width of the age bands of an abridged table.
+USUAL_BAND_WIDTH = 5
 
 # One value of a column: its label, if it has one, and then its code.
 Spellings = tuple[str, ...]
@@ -74,6 +87,91 @@ def age_span(label: str) -> Span | None:
         if is_in_order and max(span.first, span.last) <= HIGHEST_AGE:
             return span
     return None
+
+
+def age_spans(labels: Sequence[str]) -> list[Span | None]:
+    """Return the ages that each of a column's distinct labels means, in any language.
+
+    Where `age_span` does not know a label's words, its numbers and its place among the others tell.
+    Two numbers are a band, and one is a single age or a band's first. But the lowest label may mean
+    "under 1" and the highest "85 and over", which `_with_outer_bands` works out.
+    """
+    spans = [age_span(label) for label in labels]
+    words_by_position = {}
+    for position, label in enumerate(labels):
+        text = _folded_parts(label)[-1]
+        numbers = AGES_AMONG_WORDS.fullmatch(text)
+        if spans[position] or not numbers:
+            continue
+        first, last = int(numbers[1]), int(numbers[2] or -1)
+        if max(first, last) <= HIGHEST_AGE and (last < 0 or first <= last):
+            spans[position] = Span(first, last)
+            if last < 0:
+                words_by_position[position] = re.sub(r"[\d ]", "", text)
+    return _with_outer_bands(spans, words_by_position)
+
+
+def _with_outer_bands(
+    spans: Sequence[Span | None], words_by_position: Mapping[int, str]
+) -> list[Span | None]:
+    """Return the spans, with those that mean "under 1" or "85 and over" read so.
+
+    `words_by_position` has the words of each label that is one number among unknown words. Such a
+    label is an outer band if few others have its words, and it is the lowest or among the oldest.
+    """
+    new_spans = list(spans)
+    all_spans = [span for span in spans if span]
+    first_ages = [span.first for span in all_spans]
+    last_ages = {span.last for span in all_spans if span.last > span.first}
+    label_counts = Counter(words_by_position.values())
+    # Of "under 1 year" and "1 year", the longer comes first.
+    for position in sorted(words_by_position, key=lambda place: -len(words_by_position[place])):
+        span = spans[position]
+        if not span or label_counts[words_by_position[position]] > MAX_OUTER_BANDS:
+            continue
+        starts_another = first_ages.count(span.first) > 1
+        is_among_single_ages = span.first + 1 in first_ages and not starts_another
+        if span.first == min(first_ages) > 0 and starts_another:
+            new_spans[position] = Span(0, span.first - 1)
+            first_ages.append(0)
+        elif span.first >= MIN_AGE_OF_OPEN_BAND and not is_among_single_ages:
+            # After 80-84, "over 84" starts at 85. After 75-80 and 80-85, "85 and over" does too.
+            is_past_band = span.first in last_ages and len(last_ages & set(first_ages)) == 1
+            new_spans[position] = Span(span.first + is_past_band, is_marked=True)
+    return new_spans
+
+
+def spans_around_middles(labels: Sequence[str]) -> list[Span | None]:
+    """Return the bands of a column's distinct labels if they are middles, and else nothing.
+
+    The band 65-69 may be named 67 or 67.5. The last band has only its first age, since an open
+    band has no true middle.
+    """
+    texts = [normalised(label).replace(",", ".") for label in labels]
+    numbers = [float(text) if PLAIN_NUMBER.fullmatch(text) else None for text in texts]
+    middles = sorted({number for number in numbers if number is not None})
+    if len(middles) < MIN_MIDDLES:
+        return []
+    width = middles[-2] - middles[-3]
+    are_first_ages = middles[-2] % (USUAL_BAND_WIDTH if width >= USUAL_BAND_WIDTH else 1) == 0
+    if are_first_ages or not width.is_integer():
+        return []
+    end: float = math.ceil(middles[-2] + width / 2)
+    # This is 0.5 if the middle is that of the completed years, and 0 if it is that of exact ages.
+    shift = end - (middles[-2] + width / 2)
+    span_of: dict[float | None, Span] = {middles[-1]: Span(int(end))}
+    for middle in reversed(middles[:-1]):
+        start = 2 * (middle + shift) - end
+        if not (start.is_integer() and 0 <= start < end):
+            return []
+        span_of[middle] = Span(int(start), int(end) - 1)
+        end = start
+    return [span_of.get(number) for number in numbers]
+
+
+def is_no_age(label: str) -> bool:
+    """Return whether a label is that of a total or an unknown age: a word, or a code like 999."""
+    return not re.search(r"\d", label) or bool(re.fullmatch(r"9{3,}|-[19]", normalised(label)))
 
 
 def year_span(label: str) -> Span | None:

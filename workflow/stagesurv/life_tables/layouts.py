@@ -1,16 +1,13 @@
-"""Read a life table whose years are columns or sheets, as tables that have a column `year`.
+"""Read a table whose years or ages are not in rows, as tables with the columns `year` and `age`.
 
 A `Request` has the names of the columns that are `wanted`, or None for all, and the config's
 `settings` for the file. A `Column` keeps each distinct value once, in `text`. Its `codes` have each
 row's position in `text`.
 """
 
-import csv
-import io
 import re
-import zipfile
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -18,33 +15,28 @@ import pyarrow as pa
 
 from stagesurv.arrays import Integers
 from stagesurv.errors import InputError
-from stagesurv.life_tables.labels import age_span, sex_in_title, sex_of, year_in_title, year_span
-from stagesurv.messages import Message
-from stagesurv.messages.life_table import SHEETS_SKIPPED
+from stagesurv.life_tables.labels import (
+    age_spans,
+    is_no_age,
+    sex_in_title,
+    sex_of,
+    year_in_title,
+    year_span,
+)
+from stagesurv.life_tables.sheets import Rows, read_cells
+from stagesurv.messages import Finding
+from stagesurv.messages.life_table import COLUMNS_NOT_TOLD_APART, SHEETS_SKIPPED
 from stagesurv.reading.codes import normalised, trimmed
-from stagesurv.reading.formats import FORMATS, read_table
-from stagesurv.reading.formats.delimited import DELIMITERS
+from stagesurv.reading.formats import read_table
 from stagesurv.reading.formats.grid import MAX_TITLE_ROWS
-from stagesurv.reading.formats.text import read_text
 from stagesurv.reading.limits import check_shape
 from stagesurv.reading.table import Column, Request, Table
+from stagesurv.settings.life_table import LifeTableSettings
 
-Rows = list[list[str]]
 # A sheet with fewer rows of ages is no life table.
 MIN_AGES = 5
-# A file's format is known by this many bytes, and its delimiter by this many characters.
-SIGNATURE_LENGTH, SAMPLE_LENGTH = 16, 1 << 18
 DECIMAL_FRACTION = re.compile(r" *\d*[.,]\d*[1-9]")
-
-
-@dataclass(frozen=True)
-class _File:
-    """Every cell of a file, as text."""
-
-    # By the name of each sheet. A file without sheets has one that is named "".
-    sheets: dict[str, Rows]
-    delimiter: str = ""
-    notes: list[Message] = field(default_factory=list)
+COUNT = re.compile(r"\s*\d[\d\s.,']*")
 
 
 @dataclass(frozen=True)
@@ -66,15 +58,30 @@ class _Sheet:
         """Return the sex that the sheet's name, its titles or its file's name gives."""
         return next(filter(None, map(sex_in_title, self.texts_about(title_rows))), None)
 
+    def year_named(self, title_rows: Rows, key: str) -> str:
+        """Return the year that its name, its titles or its file's name gives. There must be one.
 
-def read_tables(path: Path, request: Request, years_in: str) -> list[Table]:
+        `key` is the config's key for the file.
+        """
+        year = next(filter(None, map(year_in_title, self.texts_about(title_rows))), None)
+        if year is None:
+            raise InputError(
+                f"{self.place}: no year is in its name or title. Add one, or name the sheet to "
+                f"read with {key}.sheet."
+            )
+        return year
+
+
+def read_tables(
+    path: Path, request: Request, years_in: str = "rows", ages_in: str = "rows"
+) -> list[Table]:
     """Return one table for the file, or one for each sheet and each block of columns.
 
-    `years_in` is "rows", "columns" or "sheets".
+    `years_in` is "rows", "columns" or "sheets", and `ages_in` is "rows" or "columns".
     """
-    if years_in == "rows":
+    if years_in == ages_in == "rows":
         return [read_table(path, request)]
-    file = _read_cells(path, request)
+    file = read_cells(path, request)
     tables: list[Table] = []
     skipped_sheet_count = 0
     for name, rows in file.sheets.items():
@@ -82,14 +89,18 @@ def read_tables(path: Path, request: Request, years_in: str) -> list[Table]:
         sheet = _Sheet(place, name, path.stem, _equally_long(place, rows))
         if years_in == "columns":
             tables_in_sheet = list(_table_with_years_across(sheet))
+        elif ages_in == "columns":
+            tables_in_sheet = list(_table_with_ages_across(sheet, years_in, request.key))
         else:
             tables_in_sheet = list(_tables_of_one_year(sheet, request))
         tables += [replace(table, delimiter=file.delimiter) for table in tables_in_sheet]
         if not tables_in_sheet:
             skipped_sheet_count += 1
     if not tables:
-        expected_content = "row of years as headings" if years_in == "columns" else "table of ages"
-        raise InputError(f"{path.name}: has no {expected_content}. Check life_table.years_in.")
+        axis = "age" if ages_in == "columns" else "year"
+        is_across = "columns" in (years_in, ages_in)
+        content = f"row of {axis}s as headings" if is_across else "table of ages"
+        raise InputError(f"{path.name}: has no {content}. Check {request.key}.{axis}s_in.")
     notes = list(file.notes)
     if skipped_sheet_count:
         notes.append(SHEETS_SKIPPED(file=path.name, count=skipped_sheet_count))
@@ -125,45 +136,89 @@ def _table_with_years_across(sheet: _Sheet) -> Iterator[Table]:
         value_positions = [position for position in from_first_year if sex_of(row_below[position])]
         headings = [lower or upper for lower, upper in zip(row_below, years, strict=True)]
         first_row += 1
-    body = rows[first_row:]
+    heading_rows = {"year": years}
+    if sexes := (row_below if has_sexes else _sex_of_each_column(rows[:heading_row])):
+        heading_rows["sex"] = sexes
+    yield _stacked(sheet, headings, heading_rows, value_positions, heading_row, first_row)
 
-    # The columns of values are stacked, so each row's labels come again for each of them.
+
+def _table_with_ages_across(sheet: _Sheet, years_in: str, key: str) -> Iterator[Table]:
+    """Yield the sheet as a table, if it has a row of ages as headings.
+
+    The cells under the ages become the column `value`. `key` is the config's key for the file.
+    """
+    for heading_row, headings in enumerate(sheet.rows[:-1][:MAX_TITLE_ROWS]):
+        spans = age_spans(headings)
+        first_ages = [span.first for span in spans if span]
+        if len(first_ages) < MIN_AGES or first_ages != sorted(set(first_ages)):
+            continue
+        value_positions = [position for position, span in enumerate(spans) if span]
+        # Counts after the last age are a total or are of unknown age, and must be accounted for.
+        value_positions += [
+            position
+            for position in range(value_positions[-1] + 1, len(headings))
+            if is_no_age(headings[position])
+            and COUNT.fullmatch(sheet.rows[heading_row + 1][position])
+            and not year_span(sheet.rows[heading_row + 1][position])
+        ]
+        heading_rows = {"age": headings}
+        if years_in == "sheets":
+            heading_rows["year"] = [sheet.year_named(sheet.rows[:heading_row], key)] * len(headings)
+        yield _stacked(sheet, headings, heading_rows, value_positions, heading_row, heading_row + 1)
+        return
+
+
+def _stacked(
+    sheet: _Sheet,
+    headings: list[str],
+    heading_rows: Mapping[str, list[str]],
+    value_positions: list[int],
+    title_count: int,
+    first_row: int,
+) -> Table:
+    """Return the sheet's columns at `value_positions` one below another, as the column `value`.
+
+    Each of `heading_rows` becomes a column of that name, and `headings` name the other columns.
+    The sheet starts with `title_count` rows of titles, and its data start at `first_row`.
+    """
+    body = sheet.rows[first_row:]
+    # Each row's labels come again for each column of values.
+    unnamed_axis = "year" if "age" in heading_rows else "age"
     columns = [
         replace(column, codes=np.tile(column.codes, len(value_positions)))
-        for column in _label_columns(sheet, headings, value_positions, first_row)
+        for column in _label_columns(sheet, headings, value_positions, first_row, unnamed_axis)
     ]
-    heading_rows = {"year": years, "sex": row_below} if has_sexes else {"year": years}
     for name, cells in heading_rows.items():
         column = _column(name, [cells[position] for position in value_positions])
         columns.append(replace(column, codes=np.repeat(column.codes, len(body))))
     values = [row[position] for position in value_positions for row in body]
     columns.append(_column("value", values))
     row_numbers = np.tile(np.arange(len(body)) + first_row + 1, len(value_positions))
-    yield _table(sheet.place, columns, row_numbers, sheet.sex_named(rows[:heading_row]))
+    return _table(sheet.place, columns, row_numbers, sheet.sex_named(sheet.rows[:title_count]))
 
 
 def _row_of_years(rows: Rows) -> int | None:
     """Return the position of the row near the top that has the most years, if any has one."""
     year_counts = [
-        0 if _is_data(row) else sum(1 for cell in row if year_span(cell))
+        0 if _is_data(row, DECIMAL_FRACTION.match) else sum(1 for cell in row if year_span(cell))
         for row in rows[:MAX_TITLE_ROWS]
     ]
     return int(np.argmax(year_counts)) if any(year_counts) else None
 
 
 def _label_columns(
-    sheet: _Sheet, headings: list[str], value_positions: list[int], first_row: int
+    sheet: _Sheet, headings: list[str], value_positions: list[int], first_row: int, axis: str
 ) -> list[Column]:
     """Return the columns that say what each row is about, such as its age.
 
     They are the columns that are not at `value_positions`. Their cells start at the sheet's row
-    `first_row`. A first column without a heading is taken as the age.
+    `first_row`. A first column without a heading is given the name `axis`.
     """
     cells_by_name: dict[str, Sequence[str]] = {}
     for position in sorted(set(range(len(headings))) - set(value_positions)):
         heading = trimmed(headings[position])
         if not heading and position == 0:
-            heading = "age"
+            heading = axis
         if heading:
             cells = [row[position] for row in sheet.rows[first_row:]]
             cells_by_name |= _split_joined_column(sheet.place, heading, cells, first_row)
@@ -200,23 +255,28 @@ def _tables_of_one_year(sheet: _Sheet, request: Request) -> Iterator[Table]:
 
     The year is in the sheet's name, in a title or in the file's name.
     """
-    data_rows = [position for position, row in enumerate(sheet.rows) if _is_data(row)]
+    # Death rates have fractions, where residents and deaths are whole numbers.
+    is_value = DECIMAL_FRACTION.match if request.key == LifeTableSettings.key else COUNT.fullmatch
+    data_rows = [position for position, row in enumerate(sheet.rows) if _is_data(row, is_value)]
     if len(data_rows) < MIN_AGES:
         return
     first_row = data_rows[0]
+    # A total may stand above the first age. It has values wherever that age has.
+    has_value = [bool(is_value(cell)) for cell in sheet.rows[first_row][1:]]
+    while first_row and has_value == [
+        bool(is_value(cell)) for cell in sheet.rows[first_row - 1][1:]
+    ]:
+        first_row -= 1
     rows_above = [row for row in sheet.rows[:first_row] if any(map(trimmed, row))]
     if not rows_above:
         return
     titles, header = _titles_and_header(rows_above, request)
-    year = next(filter(None, map(year_in_title, sheet.texts_about(titles))), None)
-    if year is None:
-        raise InputError(
-            f"{sheet.place}: no year is in its name or title. Add one, or name the sheet to read "
-            "with life_table.sheet."
-        )
+    year = sheet.year_named(titles, request.key)
     body = sheet.rows[first_row:]
-    for sex, positions in _columns_by_sex(sheet, titles).items():
-        # Of columns with the same name, the one that is listed first is used.
+    for sex, (block, shared_positions) in _columns_by_sex(sheet, titles).items():
+        _refuse_repeated_columns(sheet.place, header, body, block, request)
+        # A block's column is used before a shared one of the same name.
+        positions = [*block, *shared_positions]
         position_of = {
             normalised(header[position]): position
             for position in reversed(positions)
@@ -245,29 +305,50 @@ def _titles_and_header(rows_above: Rows, request: Request) -> tuple[Rows, list[s
     return rows_above[:position], header
 
 
-def _columns_by_sex(sheet: _Sheet, titles: Rows) -> dict[str | None, list[int]]:
-    """Return the positions of each sex's columns, followed by those that the sexes share.
+def _columns_by_sex(sheet: _Sheet, titles: Rows) -> dict[str | None, tuple[list[int], list[int]]]:
+    """Return the positions of each sex's block of columns, and of those that the sexes share.
 
     Unless a title row names several sexes, all the columns belong to the sheet's sex, or to None.
     """
+    positions = range(len(sheet.rows[0]))
+    sexes = _sex_of_each_column(titles)
+    if not sexes:
+        return {sheet.sex_named(titles): (list(positions), [])}
+    shared_positions = [position for position in positions if position == 0 or not sexes[position]]
+    return {
+        sex: ([position for position in positions if sexes[position] == sex], shared_positions)
+        for sex in filter(None, sexes)
+    }
+
+
+def _sex_of_each_column(titles: Rows) -> list[str]:
+    """Return the sex that is named above each column or "", or nothing if no row names several.
+
+    A block's heading may be the bare word, or have it within, as in "Life tables, Males".
+    """
     for row in reversed(titles):
-        if len(set(filter(None, map(sex_of, row)))) > 1:
-            sex_of_column = [sex_of(cell) for cell in _carried_right(row)]
-            positions = range(len(row))
-            shared_columns = [
-                column for column in positions if column == 0 or not sex_of_column[column]
-            ]
-            return {
-                sex: [column for column in positions if sex_of_column[column] == sex]
-                + shared_columns
-                for sex in filter(None, sex_of_column)
-            }
-    return {sheet.sex_named(titles): list(range(len(sheet.rows[0])))}
+        sexes = [sex_of(cell) or sex_in_title(cell) or "" for cell in _carried_right(row)]
+        if len(set(sexes) - {""}) > 1:
+            return sexes
+    return []
 
 
-def _is_data(row: list[str]) -> bool:
-    """Return whether a row has both a decimal fraction and an age."""
-    return any(map(DECIMAL_FRACTION.match, row)) and any(map(age_span, row))
+def _refuse_repeated_columns(
+    place: str, header: list[str], body: Rows, block: list[int], request: Request
+) -> None:
+    """Raise an error if a block has two wanted columns of one name, with different values."""
+    values_by_name: dict[str, list[str]] = {}
+    for position in sorted(set(request.wants(header)) & set(block)):
+        values = [row[position] for row in body if COUNT.fullmatch(row[position])]
+        if values_by_name.setdefault(normalised(header[position]), values) != values:
+            raise InputError(Finding(place, COLUMNS_NOT_TOLD_APART(name=repr(header[position]))))
+
+
+def _is_data(row: list[str], is_value: Callable[[str], object]) -> bool:
+    """Return whether a row has a value, and an age in another cell."""
+    last_value = max((position for position, cell in enumerate(row) if is_value(cell)), default=-1)
+    other_cells = (cell for position, cell in enumerate(row) if position != last_value)
+    return last_value >= 0 and any(age_spans([cell])[0] for cell in other_cells)
 
 
 def _carried_right(row: list[str]) -> list[str]:
@@ -290,70 +371,3 @@ def _table(place: str, columns: list[Column], row_numbers: Integers, sex: str | 
     if sex and "sex" not in [normalised(column.name) for column in columns]:
         columns = [*columns, _column("sex", [sex] * len(row_numbers))]
     return Table(place, [column.name for column in columns], columns, row_numbers)
-
-
-def _read_cells(path: Path, request: Request) -> _File:
-    """Return every cell of a workbook, of another binary format, or of a text file."""
-    with path.open("rb") as file:
-        start = file.read(SIGNATURE_LENGTH)
-    # Each format is known by the first bytes of its files, or by the ending of their names.
-    excel_signatures, _ = FORMATS["excel"]
-    if start.startswith(excel_signatures):
-        return _File(_workbook_sheets(path, request))
-    for signatures, endings in FORMATS.values():
-        if start.startswith(signatures) or path.suffix.lower() in endings:
-            return _cells_of_table(read_table(path, replace(request, wanted=None)))
-    try:
-        content, notes, *_ = read_text(path, request)
-        text = content.decode()
-        delimiter = DELIMITERS.get(request.settings.delimiter or "") or _guess_delimiter(text)
-        return _File({"": _text_rows(text, delimiter)}, delimiter, list(notes))
-    except (OSError, EOFError, csv.Error) as error:
-        raise InputError(f"{path.name}: cannot be read ({error}). Export it again.") from None
-
-
-def _cells_of_table(table: Table) -> _File:
-    """Return a table's header and rows as cells, with each code's label in place of the code."""
-    cells_by_column = []
-    for column in table.columns:
-        label_by_value = [column.labels.get(normalised(text), text) for text in column.text]
-        cells_by_column.append(column.by_row(np.array(label_by_value, object)))
-    header = [column.name for column in table.columns]
-    body = [list(row) for row in zip(*cells_by_column, strict=True)]
-    return _File({"": [header, *body]}, notes=list(table.notes))
-
-
-def _guess_delimiter(text: str) -> str:
-    """Return the first delimiter that most lines have, or else a space."""
-    lines = [line for line in text[:SAMPLE_LENGTH].splitlines() if line.strip()]
-    # Commas come last, since they also occur within cells.
-    for delimiter in "\t;|,":
-        if 2 * sum(delimiter in line for line in lines) > len(lines):
-            return delimiter
-    return " "
-
-
-def _text_rows(text: str, delimiter: str) -> Rows:
-    lines: Iterator[str] = io.StringIO(text, newline="")
-    if delimiter == " ":
-        lines = (line.strip() for line in lines)
-    return list(csv.reader(lines, delimiter=delimiter, skipinitialspace=delimiter != "\t"))
-
-
-def _workbook_sheets(path: Path, request: Request) -> dict[str, Rows]:
-    """Return the cells of the sheet that the config names, or else of every sheet."""
-    from python_calamine import CalamineError
-
-    from stagesurv.reading.formats.excel import open_sheets
-
-    try:
-        sheets = open_sheets(path, request)
-        return {
-            name: [
-                [str(cell).removesuffix(".0") for cell in row]
-                for row in sheet.to_python(skip_empty_area=False)
-            ]
-            for name, sheet in sheets.items()
-        }
-    except (CalamineError, zipfile.BadZipFile) as error:
-        raise InputError(f"{path.name}: cannot be read ({error}). Export it again.") from None

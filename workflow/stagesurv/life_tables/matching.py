@@ -35,7 +35,9 @@ from stagesurv.life_tables.labels import (
 from stagesurv.messages import Finding, Message
 from stagesurv.messages import mortality as messages
 from stagesurv.messages.cohort import quoted_list
+from stagesurv.messages.population import FILE_LACKS_CODE
 from stagesurv.settings.base import Codes
+from stagesurv.settings.life_table import LifeTableSettings, TableSettings
 from stagesurv.settings.sources import Recode
 
 # Codes for "unknown", which no life table has.
@@ -83,8 +85,23 @@ def match_variable(table: CheckedTable, variable: str, coding: Coding) -> Matchi
     """
     grid = table.grid
     apparent_sexes = sexes_by_rates(grid, table.rates) if variable == "sex" else {}
-    matcher = _Matcher(variable, coding, table_levels(grid, variable), apparent_sexes)
-    return matcher.match(grid.raw.settings.recode.get(variable, {}))
+    levels = table_levels(grid, variable)
+    return match_levels(grid.raw.settings, variable, coding, levels, apparent_sexes)
+
+
+def match_levels(
+    settings: TableSettings,
+    variable: str,
+    coding: Coding,
+    levels: Sequence[Level],
+    apparent_sexes: Mapping[Level, str],
+) -> Matching:
+    """Match the cases' levels to the `levels` of any table, as `match_variable` does.
+
+    `apparent_sexes` is from `sexes_by_rates`, and is empty unless the table is a life table.
+    """
+    matcher = _Matcher(settings, variable, coding, levels, apparent_sexes)
+    return matcher.match(settings.recode.get(variable, {}))
 
 
 def table_levels(grid: RateGrid, variable: str) -> list[Level]:
@@ -156,6 +173,7 @@ class _Matcher:
 
     def __init__(
         self,
+        settings: TableSettings,
         variable: str,
         coding: Coding,
         table_levels: Sequence[Level],
@@ -165,7 +183,11 @@ class _Matcher:
         self.coding = coding
         self.table_levels = table_levels
         self.apparent_sexes = apparent_sexes
-        self.recode_key = f"life_table.recode.{variable}"
+        self.recode_key = f"{settings.key}.recode.{variable}"
+        self.settings = settings
+        self.is_life_table = isinstance(settings, LifeTableSettings)
+        # What the table gives a level.
+        self.content = "rates" if self.is_life_table else "rows"
         spellings_by_level = [(name, *others) for name, others in coding.levels.items()]
         all_spellings = [spelling for spellings in spellings_by_level for spelling in spellings]
         self.case_levels = [
@@ -193,7 +215,10 @@ class _Matcher:
                 matching.names_matched_by_code.append(case_level.name)
         if self.case_levels and not matching.levels:
             first_name = self.case_levels[0].name
-            self._refuse(f"The life table has no rates for {self.variable} = {first_name!r}.")
+            self._refuse(
+                f"The {self.settings.title} has no {self.content} for {self.variable} = "
+                f"{first_name!r}."
+            )
         if self.variable == "sex":
             self._check_sexes()
         return matching
@@ -216,7 +241,8 @@ class _Matcher:
         ]
         if len(levels_with_codes) > 1:
             self._refuse(
-                f"{self.recode_key}: {name!r} is given several of the life table's levels."
+                f"{self.recode_key}: {name!r} is given several of the "
+                f"{self.settings.title}'s levels."
             )
         if not case_levels:
             note = messages.RECODED_LEVEL_HAS_NO_PATIENTS(key=self.recode_key, level=repr(name))
@@ -237,6 +263,8 @@ class _Matcher:
     def _absent_codes_message(self, codes: Sequence[object]) -> Message:
         """Return the warning about codes that the table lacks, with the level most likely meant."""
         names = {level.name.casefold(): level.name for level in self.table_levels}
+        if not self.is_life_table:
+            return FILE_LACKS_CODE(codes=quoted_list(codes), levels=quoted_list(names.values()))
         if close_names := get_close_matches(str(codes[0]).casefold(), names, n=1):
             return messages.LIFE_TABLE_CODE_MISSPELT(
                 name=self.variable, codes=quoted_list(codes), level=repr(names[close_names[0]])
@@ -293,7 +321,9 @@ class _Matcher:
                 conflict = "is taken by another level"
             else:
                 conflict = f"is {table_level.name!r}"
-            self._refuse(f"{subject} has the code {code}, which in the life table {conflict}.")
+            self._refuse(
+                f"{subject} has the code {code}, which in the {self.settings.title} {conflict}."
+            )
         self._refuse_other_numbering()
         table_sex = self._sex_of_rates(table_level)
         if case_level.sex and table_sex and table_sex != case_level.sex:
@@ -334,7 +364,7 @@ class _Matcher:
         if case_numbers - table_numbers and table_numbers - case_numbers:
             self._refuse(
                 f"The cases code {self.variable} as {listed(sorted(case_numbers))}, which is not "
-                "how the life table does."
+                f"how the {self.settings.title} does."
             )
 
     def _check_sexes(self) -> None:
@@ -357,7 +387,7 @@ class _Matcher:
         has_unused_levels = len(set(self.matching.levels.values())) < len(self.table_levels)
         if table_sex == BOTH_SEXES and has_unused_levels:
             self._refuse(f"The cases' sex {case_level.name!r} has the code of both sexes together.")
-        if table_sex and not case_level.sex:
+        if table_sex and not case_level.sex and self.is_life_table:
             if table_level.sex:
                 note = messages.SEX_MATCHED_BY_CODE
             else:
@@ -374,7 +404,7 @@ class _Matcher:
             return
         if {case_level.sex, table_level.sex} == {MALE, FEMALE}:
             self._refuse(
-                f"{self.recode_key}: {case_level.name!r} is given the rates of "
+                f"{self.recode_key}: {case_level.name!r} is given the {self.content} of "
                 f"{table_level.name!r}."
             )
         if apparent_sex == BOTH_SEXES:
@@ -390,6 +420,8 @@ class _Matcher:
             entries.append("...")
         message = messages.LIFE_TABLE_LEVELS_UNCLEAR(
             problem=problem,
+            table=self.settings.title,
+            key=self.settings.key,
             levels=describe_levels(self.table_levels, self.apparent_sexes),
             example="{" + self.variable + ": {" + ", ".join(entries) + "}}",
         )

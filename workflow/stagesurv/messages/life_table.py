@@ -29,17 +29,26 @@ KIND_DEATH = MessageType("kind_death", PHRASE, N_("death probability"))
 
 # How the file was read.
 SHEETS_SKIPPED = MessageType(
-    "sheets_skipped", NOTE, "{file}: {count} sheets without a life table were skipped."
+    "sheets_skipped", NOTE, "{file}: {count} sheets without a table of ages were skipped."
 )
 LIFE_TABLE_ROWS_SELECTED = MessageType(
     "life_table_rows_selected",
     NOTE,
-    "Of the life table, the rows whose {name} is {codes} were read.",
+    "Of the {table}, the rows whose {name} is {codes} were read.",
 )
 FLAGGED_RATES_USED = MessageType(
     "flagged_rates_used",
     NOTE,
-    "Values that the life table flags, as provisional or the like, were used.",
+    "Values that the {table} flags, as provisional or the like, were used.",
+)
+AGES_TAKEN_AS_MIDDLES = MessageType(
+    "ages_taken_as_middles", NOTE, "The ages of the {table} were taken as the middles of bands."
+)
+COLUMNS_NOT_TOLD_APART = MessageType(
+    "columns_not_told_apart",
+    ERROR,
+    "has several columns named {name}, and no heading says whose each is.",
+    "Write Males or Females above each block of columns, or remove all blocks but one.",
 )
 AGE_TOTALS_SKIPPED = MessageType(
     "age_totals_skipped",

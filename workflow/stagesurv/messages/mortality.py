@@ -115,8 +115,8 @@ OLDER_RATES_EXTRAPOLATED = MessageType(
 LIFE_TABLE_LEVELS_UNCLEAR = MessageType(
     "life_table_levels_unclear",
     ERROR,
-    "{problem} The life table has {levels}.",
-    "Say which is which with life_table.recode: {example}.",
+    "{problem} The {table} has {levels}.",
+    "Say which is which with {key}.recode: {example}.",
     frame_hint=_WRITE_LEVELS_ALIKE,
 )
 LIFE_TABLE_LEVEL_SPELT_TWICE = MessageType(

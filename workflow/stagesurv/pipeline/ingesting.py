@@ -1,18 +1,23 @@
-"""Get a run's patients: from the user's files, or from the cohorts that a run has stored."""
+"""Get a run's patients and population: from the user's files, or from what a run has stored."""
 
 import tempfile
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 
+import msgspec
 import pandas as pd
 
 from stagesurv.analysis.cohorts import CohortIndex, Cohorts
 from stagesurv.cohort.selection import Ingested
+from stagesurv.cohort.summary import IngestionSummary
 from stagesurv.errors import InputError
 from stagesurv.pipeline.folder import INDEX, RATES
-from stagesurv.pipeline.parquet import Stored
-from stagesurv.pipeline.run import Sources, input_digests
+from stagesurv.pipeline.parquet import Stored, frame_part, parquet_bytes
+from stagesurv.pipeline.run import CountSources, Sources, count_digests, input_digests
 from stagesurv.pipeline.store import read_record
+from stagesurv.population.counts import YearbookCounts
+
+FILE_CHANGED = "An input file changed while it was being read. Run the command again."
 
 
 def read_inputs(sources: Sources, base: Path) -> Ingested:
@@ -31,8 +36,63 @@ def read_inputs(sources: Sources, base: Path) -> Ingested:
     ingested = ingest(registry, life_table, base)
     # The checksums were first taken when the run was opened.
     if input_digests(registry, life_table, base) != sources.digests:
-        raise InputError("An input file changed while it was being read. Run the command again.")
+        raise InputError(FILE_CHANGED)
     return ingested
+
+
+def stored_inputs(cases_path: str | Path, life_table_path: str | Path) -> Ingested:
+    """Return the cases and the life table as the rule `ingest` has stored them."""
+    cases = Stored(cases_path)
+    summary = msgspec.convert(cases.about[""], IngestionSummary)
+    return Ingested(cases.frame(), Stored(life_table_path).frame(), pd.DataFrame(), summary)
+
+
+def read_counts(
+    sources: CountSources | None, base: Path, ingested: Ingested
+) -> YearbookCounts | None:
+    """Read or simulate the population and the deaths, if the config has them, and check them.
+
+    `base` is the config's folder, and `ingested` has the cases that they must match.
+    """
+    if not sources:
+        return None
+    from stagesurv.population.cases import cases_of_report
+    from stagesurv.population.reading import load_counts
+
+    cases = cases_of_report(ingested, sources.cases_wanted)
+    population, mortality = sources.population, sources.mortality
+    if sources.simulate:
+        from stagesurv.studies.populations import DEATHS, POPULATION, write_simulated
+
+        with tempfile.TemporaryDirectory() as name:
+            folder = Path(name)
+            names = [POPULATION, DEATHS] if mortality else [POPULATION]
+            write_simulated(sources.simulate, folder, names)
+            deaths = (mortality.but(path=DEATHS), folder) if mortality else None
+            return load_counts(cases, (population.but(path=POPULATION), folder), deaths)
+    counts = load_counts(cases, (population, base), (mortality, base) if mortality else None)
+    if count_digests(population, mortality, base) != sources.digests:
+        raise InputError(FILE_CHANGED)
+    return counts
+
+
+def counts_bytes(counts: YearbookCounts) -> bytearray:
+    """Return the content of the working file that holds the population and the deaths."""
+    tables = [table for table in (counts.population, counts.deaths) if table is not None]
+    # A working file has one set of columns, so the deaths are stored below the population.
+    shapes = [(len(table), list(table)) for table in tables]
+    return parquet_bytes([frame_part(pd.concat(tables, ignore_index=True), about=shapes)])
+
+
+def stored_counts(path: str | Path) -> YearbookCounts:
+    """Return the tables that `counts_bytes` gave. Their notes and warnings are in the plan."""
+    stored = Stored(path)
+    frame = stored.frame()
+    (length, columns), *shape_of_deaths = stored.about[""]
+    deaths = None
+    if shape_of_deaths:
+        deaths = frame.iloc[length:][shape_of_deaths[0][1]].reset_index(drop=True)
+    return YearbookCounts(frame.iloc[:length][columns], deaths)
 
 
 def stored_cohorts(folder: Path) -> Cohorts:

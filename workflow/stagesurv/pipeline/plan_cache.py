@@ -19,6 +19,7 @@ from stagesurv.settings.validation import Validation
 
 if TYPE_CHECKING:
     from stagesurv.analysis.cohorts import Cohorts
+    from stagesurv.population.counts import YearbookCounts
     from stagesurv.studies.design import Study
 
 PLAN_FILE = "plan.json"
@@ -54,7 +55,26 @@ def current_plan(run: Run) -> Plan:
     from stagesurv.analysis.planning import make_plan
 
     plan = _call_on_cohorts(run, partial(make_plan, run.config, base=Path(run.config_folder)))
+    if counts := _current_counts(run):
+        plan = counts.added_to(plan)
     return store.as_if_stored(plan)
+
+
+def _current_counts(run: Run) -> "YearbookCounts | None":
+    """Read the population and the deaths, so that a fault in them stops the run before any job.
+
+    They are matched to the stored cases if those are current and whole.
+    """
+    if not run.count_sources:
+        return None
+    from stagesurv.pipeline.ingesting import read_counts, read_inputs, stored_inputs
+
+    base, work = Path(run.config_folder), run.folder.work
+    ingested = None
+    if has_current_cohorts(run):
+        with suppress(store.DamagedFile):
+            ingested = stored_inputs(work / "cases.parquet", work / "life_table.parquet")
+    return read_counts(run.count_sources, base, ingested or read_inputs(run.sources, base))
 
 
 def adopt(run: Run, plan: Plan) -> None:

@@ -1,7 +1,7 @@
 """What one run is about: its config, its inputs' checksums, the code, and where results go."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +17,8 @@ from stagesurv.reading.inputs import dictionary_beside, find_files, input_files
 from stagesurv.settings.analyses import AnalysisSettings
 from stagesurv.settings.base import Record
 from stagesurv.settings.config import Config, Simulation
-from stagesurv.settings.life_table import LifeTableSettings
+from stagesurv.settings.life_table import LifeTableSettings, TableSettings
+from stagesurv.settings.population import CasesWanted, MortalitySettings, PopulationSettings
 from stagesurv.settings.references import references_of
 from stagesurv.settings.registry import Registry
 from stagesurv.settings.schema import parse
@@ -45,6 +46,20 @@ class Sources(Record, frozen=True, kw_only=True):
     code: str
 
 
+class CountSources(Record, frozen=True, kw_only=True):
+    """All that reading the population and the deaths depends on, besides the cases.
+
+    It is apart from `Sources`, so that a change to it reruns no analysis of survival.
+    """
+
+    population: PopulationSettings
+    mortality: MortalitySettings | None
+    cases_wanted: CasesWanted
+    simulate: Simulation | None
+    # Each file's path, as the config gives it, and its SHA-256.
+    digests: dict[str, str]
+
+
 class Run(Record, frozen=True, kw_only=True):
     """All that is known of a run before any data are read. Make one with `open_run`."""
 
@@ -63,11 +78,14 @@ class Run(Record, frozen=True, kw_only=True):
     warnings: list[Finding] = []
     # As `sources.digests`, for reference life tables. They are read when the plan is made.
     reference_files: dict[str, str] = {}
+    # This is given if the config has the key `population`.
+    count_sources: CountSources | None = None
 
     @property
     def inputs(self) -> dict[str, str]:
         """The checksum of each file of data, by its path from the config's folder."""
-        return self.sources.digests | self.reference_files
+        count_files = self.count_sources.digests if self.count_sources else {}
+        return self.sources.digests | self.reference_files | count_files
 
     @property
     def folder(self) -> Folder:
@@ -96,12 +114,17 @@ class Run(Record, frozen=True, kw_only=True):
         return key_of(self.sources, self.selections, self.seed_for_removing_values)
 
     @property
+    def counts_key(self) -> str:
+        """A checksum of all that the checked population and deaths depend on."""
+        return key_of(self.sources, self.count_sources)
+
+    @property
     def plan_key(self) -> str:
         """A checksum of all that the plan depends on."""
         config = self.config
         merge_age_groups_below = config.report.publication.merge_age_groups_below
         return key_of(
-            self.sources, config.analyses, config.seed, merge_age_groups_below, self.inputs
+            self.counts_key, config.analyses, config.seed, merge_age_groups_below, self.inputs
         )
 
 
@@ -125,8 +148,10 @@ def open_run(files: Sequence[Path], results: Path, user_keys: Any = None) -> Run
         digests={} if config.simulate else input_digests(config.registry, config.life_table, base),
         code=code_digests["reading"],
     )
-    reference_digests = _reference_files(config, base)
-    data_files = [base / name for name in sources.digests | reference_digests]
+    reference_digests = _table_digests(references_of(config), base)
+    count_sources = _count_sources(config, base)
+    count_files = count_sources.digests if count_sources else {}
+    data_files = [base / name for name in sources.digests | reference_digests | count_files]
     # This raises an error if the run would overwrite one of these files.
     Folder(str(results)).check([*files, *data_files])
     return Run(
@@ -139,6 +164,7 @@ def open_run(files: Sequence[Path], results: Path, user_keys: Any = None) -> Run
         report_files=_report_files(config, base, results.resolve()),
         warnings=encoding_warnings(files),
         reference_files=reference_digests,
+        count_sources=count_sources,
     )
 
 
@@ -167,10 +193,34 @@ def input_digests(registry: Registry, life_table: LifeTableSettings, base: Path)
     return {os.path.relpath(path, base): _readable_digest(path, "the config") for path in files}
 
 
-def _reference_files(config: Config, base: Path) -> dict[str, str]:
-    """Return the checksum of each reference life table's files, by their paths from `base`."""
+def _count_sources(config: Config, base: Path) -> CountSources | None:
+    """Return what the population and the deaths are read from, if the config has a population."""
+    if not (config.population and config.annual_report):
+        return None
+    return CountSources(
+        population=config.population,
+        mortality=config.mortality,
+        cases_wanted=CasesWanted.of(config.annual_report),
+        simulate=config.simulate,
+        digests={} if config.simulate else count_digests(config.population, config.mortality, base),
+    )
+
+
+def count_digests(
+    population: PopulationSettings, mortality: MortalitySettings | None, base: Path
+) -> dict[str, str]:
+    """Return the checksum of each file of residents or deaths, by its path from `base`."""
+    tables = [(f"{table.key}.path", table) for table in (population, mortality) if table]
+    return _table_digests(tables, base)
+
+
+def _table_digests(tables: Iterable[tuple[str, TableSettings]], base: Path) -> dict[str, str]:
+    """Return the checksum of each table's files, by their paths from `base`.
+
+    Each table comes with the key of the config that an error names.
+    """
     digests = {}
-    for key, settings in references_of(config):
+    for key, settings in tables:
         for file in find_files(settings.path, base, key):
             # A SEER*Stat export may have a dictionary file beside it, which is an input too.
             for path in filter(None, (file, dictionary_beside(file))):

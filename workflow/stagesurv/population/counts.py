@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from stagesurv.analysis.plan import Plan
 from stagesurv.messages import Finding, Message
 
 
@@ -30,3 +31,10 @@ class YearbookCounts:
     # How the files were read, with all that was left out of them.
     notes: tuple[Message, ...] = ()
     warnings: tuple[Finding, ...] = ()
+
+    def added_to(self, plan: Plan) -> Plan:
+        """Return the plan with these notes and warnings among those about the files."""
+        summary = plan.summary
+        notes = (*summary.notes, *self.notes)
+        warnings = (*summary.warnings, *self.warnings)
+        return plan.but(summary=summary.but(notes=notes, warnings=warnings))

@@ -2,33 +2,60 @@
 
 from typing import Annotated, Any
 
-from stagesurv.settings.base import INTERNAL, must
+from stagesurv.settings.analyses import Select
+from stagesurv.settings.annual import AnnualReport
+from stagesurv.settings.base import INTERNAL, Names, Record, must
 from stagesurv.settings.life_table import TableSettings
 
 # Under `mortality.columns` and `mortality.recode`, this is the cause of death.
 SITE = "site"
 
 
-class PopulationSettings(TableSettings, frozen=True, kw_only=True):
+class CountSettings(TableSettings, frozen=True, kw_only=True):
+    """The keys that the two files of counts share."""
+
+    preset: Annotated[str | None, INTERNAL] = None
+    # The columns of the file over whose levels the counts are added up.
+    sum_over: Names = ()
+
+
+class PopulationSettings(CountSettings, frozen=True, kw_only=True):
     """The files of the mid-year residents. Their numbers are in `columns.population`."""
 
     key = "population"
     title = "population file"
 
-    preset: Annotated[str | None, INTERNAL] = None
     # Each unit in the file is this many people, so it is 1000 for figures in thousands.
     per: Annotated[float, must(exclusiveMinimum=0)] = 1
 
 
-class MortalitySettings(TableSettings, frozen=True, kw_only=True):
+class MortalitySettings(CountSettings, frozen=True, kw_only=True):
     """The files of deaths by underlying cause, which are in `columns.deaths` and `columns.site`."""
 
     key = "mortality"
     title = "mortality file"
 
-    preset: Annotated[str | None, INTERNAL] = None
     # The deaths to count for each cell that has no number. Without it, such a cell stops the run.
     suppressed: Annotated[float, must(minimum=0)] | None = None
+
+
+class CasesWanted(Record, frozen=True, kw_only=True):
+    """The keys of `annual_report` that say which tumours the two files must match."""
+
+    site: str
+    region: str | None
+    last_year: int | None
+    # Only the part of its selection that the files can share.
+    select: Select
+
+    @classmethod
+    def of(cls, report: AnnualReport) -> "CasesWanted":
+        """Return these keys of an annual report."""
+        shared_variables = ("sex", "diagnosis_year", report.region)
+        select = {name: kept for name, kept in report.select.items() if name in shared_variables}
+        return cls(
+            site=report.site, region=report.region, last_year=report.last_year, select=select
+        )
 
 
 def problems_between_keys(user_keys: dict[str, Any]) -> list[str]:

@@ -34,7 +34,8 @@ from stagesurv.life_tables.matching import (
     sexes_by_rates,
     table_levels,
 )
-from stagesurv.life_tables.reading import VALUE_KINDS, could_define_strata, read_life_table
+from stagesurv.life_tables.reading import VALUE_KINDS, read_life_table
+from stagesurv.life_tables.rows import could_define_strata
 from stagesurv.life_tables.units import declared_unit, likeliest_unit
 from stagesurv.reading.table import Column, Table
 from stagesurv.settings.life_table import LifeTableSettings

@@ -21,7 +21,8 @@ from stagesurv.commands.drafting.case_columns import ColumnGuess, NamePatterns, 
 from stagesurv.errors import InputError
 from stagesurv.life_tables.labels import age_span, code_and_label, sex_in_title, sex_of, year_span
 from stagesurv.life_tables.layouts import read_tables
-from stagesurv.life_tables.reading import VALUE_KINDS, could_define_strata, read_values
+from stagesurv.life_tables.reading import VALUE_KINDS
+from stagesurv.life_tables.rows import could_define_strata, read_values
 from stagesurv.reading.codes import natural_order, normalised
 from stagesurv.reading.table import Column, Request, Table
 

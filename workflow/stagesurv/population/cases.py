@@ -1,0 +1,84 @@
+"""What the population and the deaths must match: the registry's tumours, levels and years."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from stagesurv.cohort.selection import EXCLUDED, Ingested, criteria_of, meets
+from stagesurv.errors import InputError
+from stagesurv.life_tables.labels import FEMALE, MALE, sex_of
+from stagesurv.life_tables.matching import ADULT_AGES, MIN_SEX_GAP, Coding
+from stagesurv.settings.annual import ANNUAL_REPORT
+from stagesurv.settings.population import CasesWanted
+
+
+@dataclass(frozen=True)
+class RegistryCases:
+    """The tumours that the rates will count."""
+
+    # They have `age`, `diagnosis_year` and categorical variables, and may have `dead`.
+    tumours: pd.DataFrame
+    # The years of the report.
+    years: range
+    # The names of the variables that hold these.
+    site: str | None = None
+    region: str | None = None
+    # For each variable and level, the other spellings that mean it.
+    aliases: Mapping[str, Mapping[str, list[str]]] = field(default_factory=dict)
+    # The variables by which the report takes only some of the registry's tumours.
+    selected_variables: tuple[str, ...] = ()
+    # The life table with the cases' levels, which can tell what bare codes of sex mean.
+    life_table: pd.DataFrame | None = None
+
+    @cached_property
+    def variables(self) -> list[str]:
+        """The names of the variables that have levels."""
+        return list(self.tumours.select_dtypes("category").columns)
+
+    def coding(self, variable: str) -> Coding:
+        """Return the levels of a variable, with their other spellings."""
+        aliases = self.aliases.get(variable, {})
+        levels = self.tumours[variable].cat.categories
+        return Coding({level: aliases.get(level, []) for level in levels})
+
+    def sexes(self) -> dict[str, str]:
+        """Return MALE or FEMALE for each level of sex, if its word or the life table tells."""
+        levels = list(self.tumours["sex"].cat.categories)
+        sex_by_level = {level: sex for level in levels if (sex := sex_of(level, levels))}
+        table = self.life_table
+        if sex_by_level or table is None or "sex" not in table:
+            return sex_by_level
+        adults = table[
+            table["age"].between(ADULT_AGES.start, ADULT_AGES.stop) & (table["rate"] > 0)
+        ]
+        log_rates = np.log(adults["rate"]).groupby(adults["sex"], observed=True).mean()
+        if not log_rates.max() - log_rates.min() > MIN_SEX_GAP:
+            return {}
+        return {str(log_rates.idxmin()): FEMALE, str(log_rates.idxmax()): MALE}
+
+
+def cases_of_report(ingested: Ingested, wanted: CasesWanted) -> RegistryCases:
+    """Return the tumours of the annual report's years and selection.
+
+    The rules that exclude tumours from survival decide only which years the report has.
+    """
+    cases, summary = ingested.cases, ingested.summary
+    criteria = criteria_of(cases, summary, wanted.select, f"{ANNUAL_REPORT}.select")
+    tumours = cases[meets(cases, criteria)]
+    years = tumours.loc[tumours[EXCLUDED] < 0, "diagnosis_year"]
+    if years.empty:
+        raise InputError(f"{ANNUAL_REPORT}: has no patients. Check `select` and the rules.")
+    first_year = int(years.min())
+    last_year = max(min(wanted.last_year or years.max(), years.max()), first_year)
+    return RegistryCases(
+        tumours=tumours[tumours["diagnosis_year"].between(first_year, last_year)],
+        years=range(first_year, int(last_year) + 1),
+        site=wanted.site,
+        region=wanted.region,
+        aliases=summary.aliases,
+        selected_variables=tuple(wanted.select),
+        life_table=ingested.life_table,
+    )

@@ -41,7 +41,7 @@ def unregistered_years(dates: np.ndarray, first_year: int, last_year: int) -> tu
         is_outside = (other_days < days_in_year.min() - 1) | (other_days > days_in_year.max() + 1)
         share = is_outside.mean() if len(other_days) else 0
         lacks_many = share * counts[number] >= MIN_DIAGNOSES_LACKING * (1 - share)
-        # If the whole year is on one day, its dates are known only to the year.
-        is_dated = days_in_year.min() < days_in_year.max()
+        # If most of the year is on one day, its dates are known only to the year.
+        is_dated = np.bincount(days_in_year).max() < counts[number] / 2
         is_unregistered[number] = share > MAX_SHARE_OF_YEAR_LACKING and lacks_many and is_dated
     return tuple((first_year + np.flatnonzero(is_unregistered)).tolist())

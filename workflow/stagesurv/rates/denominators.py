@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from stagesurv.arrays import Floats
+from stagesurv.arrays import Floats, Mask
 from stagesurv.quality.records import FlawKind
 from stagesurv.rates.grid import Grid, Population
 from stagesurv.rates.records import RateSite
@@ -106,10 +106,10 @@ def _person_years(grid: Grid, residents: pd.DataFrame) -> Floats:
     return grid.count(grid.cells(residents), residents["person_years"].to_numpy(float))
 
 
-def _has_residents(person_years: Floats) -> np.ndarray:
-    """Return [year, region], with the last region for all. A region may be empty in some years."""
-    in_year = person_years.sum(axis=(1, 2, 3)) > 0
-    return np.repeat(in_year[:, None], person_years.shape[2], axis=1)
+def _has_residents(person_years: Floats) -> Mask:
+    """Return whether each [year, region] has residents. The last region stands for them all."""
+    by_region = person_years.sum(axis=(1, 3))
+    return np.column_stack([by_region[:, :-1], by_region.sum(axis=1)]) > 0
 
 
 def _fitted(standards: Sequence[RateStandard], grid: Grid) -> tuple[RateStandard, ...]:

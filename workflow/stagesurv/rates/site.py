@@ -44,7 +44,7 @@ COLUMNS = {
     RATES: ("count", "person_years", *INTERVAL, "risk_to_75", *REGION_AGAINST_NATION, *EVIDENCE),
     RATE_TRENDS: ("first_year", "last_year", "count", *INTERVAL, "df", "p_of_fit", *EVIDENCE),
     PREVALENCE: ("years", "count", "person_years", *INTERVAL, *EVIDENCE),
-    EARLY_STAGE: ("early_stages", "count", "tumours", *INTERVAL, *EVIDENCE),
+    EARLY_STAGE: ("early_stages", "count", "cases", *INTERVAL, *EVIDENCE),
     DEATHS_TO_CASES: ("count", "cases", *INTERVAL, *EVIDENCE),
 }
 

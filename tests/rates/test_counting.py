@@ -8,8 +8,8 @@ import yaml
 from stagesurv.errors import InputError
 from stagesurv.paths import RESOURCES
 from stagesurv.quality.registered_years import unregistered_years
+from stagesurv.rates.ages import completed_years_by_calendar, starts_of_groups
 from stagesurv.rates.counting import PRESET_RULES
-from stagesurv.rates.tumours import completed_years_by_calendar
 from tests.rates.yearbook import Yearbook, row_of, sound_cases, with_tumours
 
 CASES = sound_cases()
@@ -70,7 +70,7 @@ def test_no_rule_of_survival_reaches_incidence(tmp_path):
 @pytest.mark.parametrize(
     ("applies_to", "counted", "undeclared"),
     [
-        (None, 0, ["untraced", "state is deleted", "resident"]),
+        (None, 0, ["state is deleted", "untraced", "resident"]),
         ({"untraced": "survival", "state": "both", "resident": "both"}, 1, []),
         ({"untraced": "both", "state is deleted": "survival", "resident": "survival"}, 2, []),
     ],
@@ -118,7 +118,13 @@ def test_tumours_that_are_not_malignant_count_only_where_a_group_names_them(
         {"site": "D01.0"},
         {"morphology": "8140/2"},
     )
-    book = Yearbook(tmp_path, cases, site_groups=site_groups, morphology="morphology")
+    book = Yearbook(
+        tmp_path,
+        cases,
+        {"variables": {"morphology": {}}},
+        site_groups=site_groups,
+        morphology="morphology",
+    )
     assert len(book.tumours("Bladder")) == in_bladder
     assert len(book.tumours("Colon")) == 240
     assert len(book.tumours("All sites")) == 240 + in_bladder
@@ -136,6 +142,18 @@ def test_age_is_counted_by_the_calendar():
     diagnoses = np.array(["2001-03-01", "2001-03-01", "2001-02-28", "2001-03-01"], "M8[D]")
     days = (diagnoses - births).astype(int)
     assert list(completed_years_by_calendar(diagnoses, days)) == [50, 49, 48, 49]
+
+
+def test_the_limits_of_age_groups_follow_from_their_middles():
+    assert starts_of_groups(np.array([0.5, 3, 32.5, 47.5, 52.5, 57.5])) == tuple(range(0, 60, 5))
+    assert starts_of_groups(np.array([30.0, 50, 60, 70, 80])) == (0, 45, 55, 65, 75)
+
+
+def test_rates_are_in_no_finer_age_groups_than_the_cases(tmp_path):
+    first_ages = (CASES["age"] // 10 * 10).astype(int)
+    cases = CASES.assign(age=[f"{age}-{age + 9}" for age in first_ages])
+    rates = Yearbook(tmp_path, cases, levels=["Colon"]).tables()["rates"]
+    assert row_of(rates, age_group="50-59")["estimate"] == pytest.approx(1e5 * 50 / 40_000)
 
 
 def test_the_years_that_are_not_wholly_registered():

@@ -95,7 +95,8 @@ def read_and_check_cases(
     """
     cases = read_cases(registry, life_table_by, base)
     applied_rules = apply_rules(cases)
-    files_identify_tumours = all(
+    # Identifiers that start again in each file cannot show a tumour that is in two files.
+    files_identify_tumours = not registry.ids_restart and all(
         "id" in file.identifiers or "sequence" in file.identifiers for file in cases.files
     )
     cases.warnings += validate(

@@ -19,6 +19,7 @@ from stagesurv.cohort.summary import IngestionSummary
 from stagesurv.errors import InputError, suggest
 from stagesurv.messages import Message
 from stagesurv.messages import case_file as reasons
+from stagesurv.messages.layouts import NO_ROW_OF_PATIENT
 from stagesurv.rates.records import TumourStep, Years
 from stagesurv.reading.stages import means_unknown
 from stagesurv.settings.analyses import AnalysisSettings
@@ -30,7 +31,13 @@ PRESET_RULES = {
     "not malignant": BOTH,
     "basal cell carcinoma": BOTH,
     "breast cancer in a man": SURVIVAL,
+    "deleted record": BOTH,
+    "obsolete record": BOTH,
+    "pending record": BOTH,
+    "sex is unknown": SURVIVAL,
+    "sex is unknown or other": SURVIVAL,
     "stage is In situ": BOTH,
+    "stage is Benign or borderline": BOTH,
     "stage is Not applicable/Benign/Borderline": BOTH,
 }
 # Incidence is of every age and every outcome, so a selection by these is always for survival.
@@ -48,6 +55,7 @@ UNSOUND_AGE = (reasons.NEGATIVE_AGE, reasons.TOO_OLD_AT_DIAGNOSIS)
 UNSOUND_FOLLOW_UP = (
     reasons.UNKNOWN_VITAL_STATUS,
     reasons.VITAL_STATUS_MISSING,
+    NO_ROW_OF_PATIENT,
     reasons.EXIT_BEFORE_DIAGNOSIS,
     reasons.EXIT_IN_FUTURE,
     reasons.TOO_OLD_AT_EXIT,

@@ -33,8 +33,8 @@ def incidence_population(
     """Return the residents among whom a site's tumours arise, in the years that are registered."""
     residents = rows_for_site(population, site)
     age_starts = _shared_age_starts(population)
-    if site.open_age is not None:
-        age_starts = [age for age in age_starts if age <= site.open_age]
+    if site.age_starts:
+        age_starts = [age for age in age_starts if age in site.age_starts]
     grid = _grid(site, population, age_starts, standards, site.region_variable in population)
     person_years = _person_years(grid, residents)
     is_covered = _has_residents(person_years)

@@ -54,8 +54,9 @@ class RateSite(Record, frozen=True, kw_only=True):
     # The years among those in which the registry, or this site, is not wholly registered.
     unregistered_years: tuple[int, ...] = ()
     flaws: tuple[Flaw, ...] = ()
-    # If the case file gives the oldest patients one age, such as 85+, that age.
-    open_age: int | None = None
+    # If the case files have ages in groups, or one age such as 85+ for the oldest, the ages at
+    # which the tumours can be divided.
+    age_starts: tuple[float, ...] | None = None
 
     # The registry's name for the region.
     region_variable: str | None = None

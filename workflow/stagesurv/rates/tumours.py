@@ -27,17 +27,17 @@ from stagesurv.analysis.multi_site.imputation_samples import NO_ROW
 from stagesurv.analysis.periods import year_ranges
 from stagesurv.arrays import Integers, Mask
 from stagesurv.cohort.ordering import canonical_order, digest_of
-from stagesurv.cohort.selection import CHANGED, MAX_TUMOURS, TUMOUR, Criteria, meets
+from stagesurv.cohort.selection import MAX_TUMOURS, TUMOUR, Criteria, meets
 from stagesurv.cohort.site_codes import has_code, is_not_malignant
 from stagesurv.cohort.site_groups import ALL_SITES, MALIGNANT_ONLY_SITES, Group
-from stagesurv.columns import DAYS_PER_YEAR, EVERYONE
-from stagesurv.messages.case_file import OPEN_ENDED_TIME, ROLE_NAMES
+from stagesurv.columns import EVERYONE
+from stagesurv.life_tables.labels import sex_of
 from stagesurv.quality.records import Flaw, FlawKind
 from stagesurv.quality.registered_years import unregistered_years
+from stagesurv.rates.ages import UNKNOWN_AGE, completed_ages, recorded_age_starts
 from stagesurv.rates.counting import BOTH, INCIDENCE, NEITHER, SURVIVAL, Counting
 from stagesurv.rates.records import Causes, RateSite, TumourStep, TumourSummary
 
-UNKNOWN_AGE = -1
 # A level is left out of the report if the rules remove all its rows, and it has at least so many.
 MIN_ROWS_OF_EXCLUDED_LEVEL = 10
 NOT_MALIGNANT = "not malignant by its morphology"
@@ -88,17 +88,6 @@ def count_tumours(
     return Tumours(summary, tables)
 
 
-def completed_years_by_calendar(diagnosis_dates: np.ndarray, days_of_age: Integers) -> Integers:
-    """Return the age at the last birthday. One of 29 February counts as 1 March in other years.
-
-    A number of days divided by the mean length of a year can be a year off on or near a birthday.
-    """
-    diagnosis = pd.DatetimeIndex(diagnosis_dates)
-    birth = pd.DatetimeIndex(diagnosis_dates.astype("M8[D]") - days_of_age)
-    is_before_birthday = 100 * diagnosis.month + diagnosis.day < 100 * birth.month + birth.day
-    return np.asarray(diagnosis.year - birth.year) - is_before_birthday
-
-
 class _Sites:
     """Holds what all the sites share. `rows` are positions among the cases."""
 
@@ -112,7 +101,20 @@ class _Sites:
         self.variable_of = eligibility.settings.group_columns
         self.first_rules = counting.first_rules()
         self.columns = self._columns()
-        self.lacks_sex = cases["sex"].isna().to_numpy()
+        # A level of sex that survival lacks, and that means neither sex, is a code for unknown.
+        sex = self.columns["sex"]
+        all_levels, levels_of_patients = (
+            list(sex.cat.categories),
+            set(sex[eligibility.is_eligible].unique()),
+        )
+        self.columns["sex"] = sex.cat.set_categories(
+            [
+                level
+                for level in all_levels
+                if level in levels_of_patients or sex_of(level, all_levels)
+            ]
+        )
+        self.lacks_sex = self.columns["sex"].isna().to_numpy()
         morphology = self.site_groups.for_each.morphology
         self.is_not_malignant = np.zeros(len(cases), dtype=bool)
         if morphology:
@@ -131,6 +133,7 @@ class _Sites:
         cases, counting = self.cases, self.counting
         follow_up, dead = cases["follow_up"].to_numpy(), cases["dead"].to_numpy()
         is_flagged = counting.is_flagged_as_known_at_death()
+        has_age = counting.is_counted & ~counting.has_unsound_age()
         no_levels = pd.Categorical.from_codes(np.full(len(cases), -1), pd.Index([], dtype=object))
         # A person's only tumour has -1 under TUMOUR, and gets a negative number to itself.
         person = -1 - np.arange(len(cases))
@@ -139,7 +142,7 @@ class _Sites:
             person = np.where(tumour_numbers < 0, person, tumour_numbers // MAX_TUMOURS)
         columns = {
             "year": cases["diagnosis_year"].to_numpy(),
-            "age": self._ages(),
+            "age": completed_ages(cases, counting.summary, has_age),
             "sex": cases["sex"].array,
             **{
                 column: cases[variable].array if variable else no_levels
@@ -153,21 +156,6 @@ class _Sites:
             "person": person,
         }
         return pd.DataFrame(columns, copy=False)
-
-    def _ages(self) -> Integers:
-        """Return the age of each counted row in completed years, and else UNKNOWN_AGE."""
-        age = self.cases["age"].to_numpy(float)
-        is_known = self.counting.is_counted & ~self.counting.has_unsound_age() & (age >= 0)
-        ages = np.full(len(age), UNKNOWN_AGE, dtype=np.int16)
-        ages[is_known] = np.floor(age[is_known])
-        if self.counting.summary.has_ages_in_days:
-            # Only within a few days of a birthday can the calendar give another age.
-            is_near_birthday = is_known & (np.abs(age - np.round(age)) < 0.01)
-            ages[is_near_birthday] = completed_years_by_calendar(
-                self.cases["diagnosis_date"].to_numpy()[is_near_birthday],
-                np.round(age[is_near_birthday] * DAYS_PER_YEAR).astype(np.int64),
-            )
-        return ages
 
     def rows_of(self, group: Group, cohort: SiteCohort) -> tuple[Integers, list[TumourStep]]:
         """Return the rows that count in a site group, and the steps of its flow."""
@@ -312,7 +300,7 @@ class _Sites:
             closing_date=self.span.closing_date,
             unregistered_years=unregistered_years(dates, *self.span.years),
             stage_levels=tuple(self.columns["stage"].cat.categories),
-            open_age=self._open_age(),
+            age_starts=recorded_age_starts(self.cases, self.counting.summary),
             region_variable=self.variable_of["region"],
             levels_left_out=self._levels_left_out(criteria),
             selected_by=tuple(
@@ -320,15 +308,6 @@ class _Sites:
             ),
             selected_causes=selected_causes,
         )
-
-    def _open_age(self) -> int | None:
-        """Return the lowest age that the case files write as open-ended, such as 85+."""
-        changes = self.counting.summary.changed
-        open_ended = OPEN_ENDED_TIME(role=ROLE_NAMES["age"])
-        if open_ended not in changes:
-            return None
-        is_open_ended = (self.cases[CHANGED].to_numpy() >> changes.index(open_ended)) & 1 == 1
-        return int(self.cases["age"][is_open_ended].min())
 
     def _levels_left_out(self, criteria: Criteria) -> dict[str, tuple[str, ...]]:
         """Return the levels that the selection rules out, or whose rows the rules all remove."""

@@ -1,0 +1,82 @@
+"""The tumours' ages as a population counts them, and how finely the case files give them."""
+
+from statistics import mode
+
+import numpy as np
+import pandas as pd
+
+from stagesurv.arrays import Floats, Integers, Mask
+from stagesurv.cohort.selection import CHANGED
+from stagesurv.cohort.summary import IngestionSummary
+from stagesurv.columns import DAYS_PER_YEAR
+from stagesurv.messages import Message
+from stagesurv.messages.case_file import OPEN_ENDED_TIME, ROLE_NAMES
+from stagesurv.messages.layouts import AGE_GROUP_AT_MIDDLE
+
+UNKNOWN_AGE = -1
+# Only within so many years of a birthday can the calendar give another age than the days do.
+NEAR_BIRTHDAY = 0.01
+# Below this age, groups are often narrower than the others, as 0 and 1-4 are.
+FIRST_REGULAR_AGE = 5
+
+
+def completed_ages(cases: pd.DataFrame, summary: IngestionSummary, has_age: Mask) -> Integers:
+    """Return each row's age in completed years, or UNKNOWN_AGE unless it `has_age`."""
+    age = cases["age"].to_numpy(float)
+    is_known = has_age & (age >= 0)
+    ages = np.full(len(age), UNKNOWN_AGE, dtype=np.int16)
+    ages[is_known] = np.floor(age[is_known])
+    if summary.has_ages_in_days:
+        is_near_birthday = is_known & (np.abs(age - np.round(age)) < NEAR_BIRTHDAY)
+        ages[is_near_birthday] = completed_years_by_calendar(
+            cases["diagnosis_date"].to_numpy()[is_near_birthday],
+            np.round(age[is_near_birthday] * DAYS_PER_YEAR).astype(np.int64),
+        )
+    return ages
+
+
+def completed_years_by_calendar(diagnosis_dates: np.ndarray, days_of_age: Integers) -> Integers:
+    """Return the age at the last birthday. One of 29 February counts as 1 March in other years.
+
+    A number of days divided by the mean length of a year can be a year off on or near a birthday.
+    """
+    diagnosis = pd.DatetimeIndex(diagnosis_dates)
+    birth = pd.DatetimeIndex(diagnosis_dates.astype("M8[D]") - days_of_age)
+    is_before_birthday = 100 * diagnosis.month + diagnosis.day < 100 * birth.month + birth.day
+    return np.asarray(diagnosis.year - birth.year) - is_before_birthday
+
+
+def recorded_age_starts(cases: pd.DataFrame, summary: IngestionSummary) -> tuple[float, ...] | None:
+    """Return the ages at which the case files can be divided, or None if they can be at any age."""
+
+    def ages_changed_by(change: Message) -> Floats:
+        """Return the distinct ages of the rows that reading changed in this way."""
+        if change not in summary.changed:
+            return np.empty(0)
+        is_changed = (cases[CHANGED].to_numpy() >> summary.changed.index(change)) & 1 == 1
+        return np.unique(cases["age"][is_changed].dropna())
+
+    if len(middles := ages_changed_by(AGE_GROUP_AT_MIDDLE())):
+        return starts_of_groups(middles)
+    if len(open_ages := ages_changed_by(OPEN_ENDED_TIME(role=ROLE_NAMES["age"]))):
+        return tuple(map(float, range(int(open_ages[0]) + 1)))
+    return None
+
+
+def starts_of_groups(middles: Floats) -> tuple[float, ...]:
+    """Return those limits of some age groups that their sorted middles show. The last is open.
+
+    Two neighbours whose middles are the usual distance apart are that wide. If all the groups fit
+    that pattern, it also gives the limits of the groups that have no tumour.
+    """
+    middles = middles[middles > FIRST_REGULAR_AGE]
+    gaps = np.diff(middles)
+    if not len(gaps):
+        return (0.0,)
+    width = mode(gaps)
+    if (gaps % width == 0).all():
+        limits = np.arange(middles[-1] - width / 2, 0, -width)
+    else:
+        between = middles[:-1][gaps == width] + width / 2
+        limits = np.concatenate([between - width, between, between + width])
+    return tuple(np.unique([0, *limits[(limits > 0) & (limits < middles[-1])]]).tolist())

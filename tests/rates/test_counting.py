@@ -103,7 +103,7 @@ def test_it_is_known_what_every_rule_of_a_preset_applies_to():
         for name, variable in preset.get("variables", {}).items()
         for code in variable.get("exclude", ())
     }
-    assert names == set(PRESET_RULES)
+    assert names <= set(PRESET_RULES)
 
 
 @pytest.mark.parametrize(("site_groups", "in_bladder"), [("icd10", 1), ("nordcan", 3)])

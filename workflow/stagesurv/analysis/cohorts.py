@@ -24,7 +24,6 @@ from stagesurv.analysis.names import (
     check_number_of_analyses,
     file_safe_names,
     place_of,
-    short_digest,
 )
 from stagesurv.analysis.plan import DataSpan, Skipped, settings_for_cohorts
 from stagesurv.analysis.sensitivity.removal import remove_by_year
@@ -50,7 +49,6 @@ from stagesurv.metadata import FlowStep, SiteDefinition
 from stagesurv.quality.diagnoses import certificate_flaws
 from stagesurv.quality.records import Flaw, QualityCell
 from stagesurv.randomness import random_stream
-from stagesurv.rates.counting import Counting
 from stagesurv.rates.records import TumourSummary
 from stagesurv.rates.tumours import SiteCohort, count_tumours
 from stagesurv.reading.codes import match_level
@@ -246,29 +244,16 @@ class _CohortBuilder:
         flaws: Mapping[str | None, list[Flaw]],
     ) -> None:
         """Keep the annual report's tumours, also those of a site that has no cohort."""
-        eligibility, settings = entry.eligibility, entry.settings
-        assert eligibility and eligibility.site_groups and eligibility.span
-        cases = entry.selector.cases
-        if settings.imputation and settings.imputation.derived:
-            with problems_at(f"{entry.place}."):
-                cases = add_derived(cases, settings.imputation)
-        for key in ("stage", "region"):
-            if variable := settings.group_columns[key]:
-                # This raises an InputError unless the variable has levels.
-                levels_of(cases, variable, f"{entry.place}.{key}")
-        within = entry.selector.criteria_within_imputations(entry.criteria)
-        years = eligibility.span.years
-        counting = Counting(cases, self.summary, settings, entry.criteria, within, years)
-        # No unit has a name with "~".
-        cohorts = {
-            group.name: SiteCohort(f"{entry.name}~{short_digest(group.name)}", np.empty(0, int))
-            for group in eligibility.site_groups.all_groups
-        }
-        stage = settings.group_columns["stage"]
+        assert entry.eligibility
+        stage = entry.settings.group_columns["stage"]
+        cohorts = {}
         for site, unit in unit_names.items():
-            stages = tuple(self.patients[unit][stage].cat.categories) if stage else ()
-            cohorts[site or ""] = SiteCohort(unit, self._case_rows[site], flaws[site], stages)
-        self.tumour_summary, self.tumours = count_tumours(cases, eligibility, counting, cohorts)
+            stages = levels_of(self.patients[unit], stage, f"{entry.place}.stage") if stage else ()
+            cohorts[site] = SiteCohort(unit, self._case_rows[site], flaws[site], tuple(stages))
+        within = entry.selector.criteria_within_imputations(entry.criteria)
+        self.tumour_summary, self.tumours = count_tumours(
+            entry.eligibility, entry.criteria, within, cohorts
+        )
 
     def _find_flaws(self, entry: _Entry, levels: list[str | None]) -> dict[str | None, list[Flaw]]:
         """Return the flaws of each site, and keep a multi-site entry's table of quality."""

@@ -37,7 +37,6 @@ PRESET_RULES = {
     "sex is unknown": SURVIVAL,
     "sex is unknown or other": SURVIVAL,
     "stage is In situ": BOTH,
-    "stage is Benign or borderline": BOTH,
     "stage is Not applicable/Benign/Borderline": BOTH,
 }
 # Incidence is of every age and every outcome, so a selection by these is always for survival.

@@ -16,7 +16,7 @@ A table has these columns:
 The order of the rows in the case files changes none of these tables.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -24,6 +24,7 @@ import pandas as pd
 
 from stagesurv.analysis.eligibility import LATER_TUMOUR, OTHER_SEX, Eligibility
 from stagesurv.analysis.multi_site.imputation_samples import NO_ROW
+from stagesurv.analysis.names import short_digest
 from stagesurv.analysis.periods import year_ranges
 from stagesurv.arrays import Integers, Mask
 from stagesurv.cohort.ordering import canonical_order, digest_of
@@ -31,6 +32,9 @@ from stagesurv.cohort.selection import MAX_TUMOURS, TUMOUR, Criteria, meets
 from stagesurv.cohort.site_codes import has_code, is_not_malignant
 from stagesurv.cohort.site_groups import ALL_SITES, MALIGNANT_ONLY_SITES, Group
 from stagesurv.columns import EVERYONE
+from stagesurv.errors import problems_at
+from stagesurv.estimation.checks import levels_of
+from stagesurv.imputation.derived import add_derived
 from stagesurv.life_tables.labels import sex_of
 from stagesurv.quality.records import Flaw, FlawKind
 from stagesurv.quality.registered_years import unregistered_years
@@ -63,19 +67,38 @@ class Tumours(NamedTuple):
 
 
 def count_tumours(
-    cases: pd.DataFrame,
     eligibility: Eligibility,
-    counting: Counting,
-    cohorts: Mapping[str, SiteCohort],
+    criteria: Criteria,
+    imputed: Iterable[str],
+    cohorts: Mapping[str | None, SiteCohort],
 ) -> Tumours:
-    """Return the tumours of each site group that has any. `cohorts` is by the group's name."""
-    assert eligibility.site_groups
+    """Return the tumours of each of the annual report's site groups that has any.
+
+    Args:
+        eligibility: The report's cases, years and site groups.
+        criteria: Those of its selection.
+        imputed: The variables among those by which each imputation selects.
+        cohorts: The cohort of each site group that has one, by the group's name.
+    """
+    assert eligibility.site_groups and eligibility.span
+    cases, settings, place = eligibility.cases, eligibility.settings, eligibility.place
+    # The cases have the derived variables already if the report selects by one.
+    if settings.imputation and settings.imputation.derived.keys().isdisjoint(cases):
+        with problems_at(f"{place}."):
+            cases = add_derived(cases, settings.imputation)
+    if region := settings.group_columns["region"]:
+        # This raises an InputError unless the variable has levels.
+        levels_of(cases, region, f"{place}.region")
+    years = eligibility.span.years
+    counting = Counting(cases, eligibility.summary, settings, criteria, imputed, years)
     sites = _Sites(cases, eligibility, counting)
     flow = counting.steps(EVERYONE, sites.first_rules)
     flow += _unknown_value_steps(EVERYONE, sites.columns[counting.is_counted])
     records, tables = {}, {}
     for group in eligibility.site_groups.all_groups:
-        cohort = cohorts[group.name]
+        # No unit of the survival analysis has a name with "~".
+        no_cohort = SiteCohort(f"{place}~{short_digest(group.name)}", np.empty(0, np.intp))
+        cohort = cohorts.get(group.name, no_cohort)
         rows, steps = sites.rows_of(group, cohort)
         if not len(rows):
             continue

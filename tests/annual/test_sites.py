@@ -112,7 +112,7 @@ def test_the_users_groups_alone_or_beside_the_built_in_ones(whole_registry, case
 @pytest.mark.slow
 def test_topography_is_warned_of_and_mended_by_morphology(cases):
     codes = ["C44.5", "C44.5", "C77.9", "C16.2", "C42.1", "C42.1"]
-    morphology = ["8720/3", "8070/3", "9663/3", "9699/3", "9835/3", "9732/3"]
+    morphology = ["8720/3", "8070/3", "9663/3", "9680/3", "9835/3", "9732/3"]
     registry = Registry(with_codes(cases, codes, morph=[*morphology, *["8140/3"] * 394]))
     assert places_warned_of(registry.plan(), SITES_SEEM_TOPOGRAPHY)
     plan = registry.plan(morphology="morph")

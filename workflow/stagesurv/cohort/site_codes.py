@@ -2,13 +2,23 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from functools import cache
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import yaml
 
 from stagesurv.arrays import Mask
-from stagesurv.reading.codes import bare_icd_code, icd_range_test, normalised, trimmed
+from stagesurv.paths import RESOURCES
+from stagesurv.reading.codes import (
+    MORPHOLOGY,
+    bare_icd_code,
+    icd_range_test,
+    normalised,
+    starts_with_icd_code,
+    trimmed,
+)
 
 # The three characters with which an ICD-10 code starts.
 ICD10_CATEGORY = re.compile(r"[a-z] ?\d\d", re.IGNORECASE)
@@ -22,30 +32,6 @@ TOPOGRAPHY_NUMBER = re.compile(r"([0-7]\d|80)\d")
 NOT_MALIGNANT = re.compile(r"[89]\d{3} ?/? ?[012]")
 # The codes that ICD-O-3 has as topographies.
 TOPOGRAPHIES = ("C00-C42", "C44", "C47-C80")
-# ICD-10 files some tumours by their morphology, where ICD-O-3 topography has only the organ. Each
-# entry has the morphologies, the topography in which they count so (None for any), and the ICD-10
-# code. The first entry that fits a tumour holds.
-BY_MORPHOLOGY = (
-    (("8720-8790",), "C44", "C43"),
-    (("9050-9055",), "C38", "C45.0"),
-    (("9050-9055",), "C48", "C45.1"),
-    (("9050-9055",), None, "C45.9"),
-    (("9140-9140",), None, "C46"),
-    (("9650-9667",), None, "C81"),
-    (("9731-9734",), None, "C90"),
-    (("9671-9671", "9760-9764"), None, "C88"),
-    (("9811-9819", "9835-9837"), None, "C91.0"),
-    (("9823-9823",), None, "C91.1"),
-    (("9820-9834", "9940-9940", "9948-9948"), None, "C91.7"),
-    (("9800-9809",), None, "C95"),
-    (("9863-9863", "9875-9876", "9945-9946"), None, "C92.1"),
-    (("9860-9860",), None, "C92.9"),
-    (("9840-9931",), None, "C92.0"),
-    (("9590-9738",), None, "C85"),
-    (("9740-9759",), None, "C96"),
-    (("9980-9993",), None, "D46"),
-    (("9950-9975",), None, "D47.1"),
-)
 
 # These words are left out when names of sites are compared.
 FILLER_WORDS = ("cancer", "cancers", "of", "the", "s")
@@ -54,6 +40,21 @@ STEM_LENGTH = 5
 
 # The definition of each built-in group by its name, as resources/site_groups.yaml has them.
 Definitions = Mapping[str, Mapping[str, Any]]
+
+
+@cache
+def group_sets() -> dict[str, Any]:
+    """Return each built-in set of groups by its name, with its `groups` and usual `standard`."""
+    return yaml.safe_load((RESOURCES / "site_groups.yaml").read_text(encoding="utf-8"))
+
+
+def is_mix_of_sites(name: str | None) -> bool:
+    """Return whether a built-in group is a total, or a rest of unlike cancers.
+
+    Its survival then changes with its mix of sites, so its periods and regions are not compared.
+    """
+    definitions = [group_set["groups"].get(name, {}) for group_set in group_sets().values()]
+    return any(keys.get("total") or keys.get("mixed") for keys in definitions)
 
 
 def looks_like_site_code(value: object) -> bool:
@@ -73,22 +74,35 @@ def has_icd10_code(value: object) -> bool:
 
 
 def is_icd10(sites: pd.Series) -> bool:
-    """Return whether most rows have a value that starts like an ICD-10 code."""
+    """Return whether most rows have the code of a site, and some of those are of ICD-10.
+
+    Labels such as `Colon (C18)` are the names of a registry's own groups. They count as codes only
+    if most of them have a subsite, as `Caecum (C18.0)` has.
+    """
     counts = sites.value_counts()
-    coded_count = sum(count for site, count in counts.items() if ICD10_CATEGORY.match(site))
-    return bool(coded_count > counts.sum() / 2)
+    codes = [site for site in counts.index if starts_with_icd_code(site)]
+    labels = [site for site in counts.index if has_icd10_code(site) and site not in codes]
+    has_subsite = [not ICD10_CATEGORY.fullmatch(bare_icd_code(label)) for label in labels]
+    if sum(has_subsite) > len(labels) / 2:
+        codes += labels
+    numbers = [
+        site for site in counts.index if looks_like_site_code(site) and not has_icd10_code(site)
+    ]
+    return bool(counts[codes].any() and counts[[*codes, *numbers]].sum() > counts.sum() / 2)
 
 
-def has_code(column: pd.Series, ranges: tuple[str, ...]) -> Mask:
+def has_code(column: pd.Series, ranges: tuple[str, ...], bare_as_nine: bool = False) -> Mask:
     """Return which rows have a code in one of these ICD ranges, such as C18 or C18-C20.
 
-    An item of `ranges` that is no ICD code or range, such as a name, is ignored.
+    An item of `ranges` that is no ICD code or range, such as a name, is ignored. With
+    `bare_as_nine`, a code without a subsite counts as its unspecified subsite: C10 as C10.9.
     """
     range_tests = list(filter(None, map(icd_range_test, ranges)))
-    is_level_in_range = [
-        any(is_code_in_range(level) for is_code_in_range in range_tests)
-        for level in column.cat.categories
-    ]
+    is_level_in_range = []
+    for level in column.cat.categories:
+        is_bare = bare_as_nine and ICD10_CATEGORY.fullmatch(bare_icd_code(level))
+        code = f"{bare_icd_code(level)}.9" if is_bare else level
+        is_level_in_range.append(any(is_in_range(code) for is_in_range in range_tests))
     return _by_row(column, is_level_in_range)
 
 
@@ -107,22 +121,44 @@ def _by_row(column: pd.Series, by_level: Sequence[bool]) -> Mask:
 def icd10_from_icdo3(topography: pd.Series, morphology: pd.Series) -> pd.Series:
     """Return each tumour's ICD-10 code, as finely as the built-in groups need it.
 
-    A tumour keeps its topography code unless an entry of BY_MORPHOLOGY fits it. A code that only
-    ICD-10 has stays as it is.
+    A tumour keeps its topography code unless a rule of resources/morphologies.yaml gives it to
+    another organ. A code that only ICD-10 has stays as it is.
     """
     levels = list(topography.cat.categories)
     level_numbers = topography.cat.codes.to_numpy().astype(np.intp)
     is_unconverted = has_code(topography, TOPOGRAPHIES)
-    for morphologies, organ, icd10_code in BY_MORPHOLOGY:
-        rows = is_unconverted & has_code(morphology, morphologies)
-        if organ:
-            rows &= has_code(topography, (organ,))
-        if rows.any():
-            if icd10_code not in levels:
-                levels.append(icd10_code)
-            level_numbers[rows] = levels.index(icd10_code)
-            is_unconverted &= ~rows
-    return pd.Series(pd.Categorical.from_codes(level_numbers, levels), topography.index)
+    # By row, the four digits of the morphology. They are 0 if it is missing or is no code.
+    digits = [MORPHOLOGY.match(code.casefold()) for code in morphology.cat.categories]
+    number_by_level = [int(parts[1] + parts[2]) if parts else 0 for parts in digits]
+    numbers = np.array([*number_by_level, 0])[morphology.cat.codes.to_numpy()]
+    for topographies, code_by_morphology in _conversion_rules():
+        is_at_site = is_unconverted & has_code(topography, topographies, bare_as_nine=True)
+        new_codes = pd.Series(numbers[is_at_site]).map(code_by_morphology)
+        for code in new_codes.dropna().unique():
+            rows = np.flatnonzero(is_at_site)[(new_codes == code).to_numpy(bool)]
+            is_unconverted[rows] = False
+            # A tumour that is already in the right organ keeps its subsite.
+            rows = rows[~has_code(topography.iloc[rows], (code,))]
+            if len(rows):
+                if code not in levels:
+                    levels.append(code)
+                level_numbers[rows] = levels.index(code)
+    sites = pd.Categorical.from_codes(level_numbers, levels)
+    return pd.Series(sites, topography.index, name=topography.name)
+
+
+@cache
+def _conversion_rules() -> list[tuple[tuple[str, ...], dict[int, str]]]:
+    """Return each set of topographies, with the ICD-10 code of each morphology that moves there."""
+    conversion = []
+    for entry in yaml.safe_load((RESOURCES / "morphologies.yaml").read_bytes()):
+        code_by_morphology: dict[int, str] = {}
+        for code, ranges in entry["rules"].items():
+            for first, last in re.findall(r"(\d+)(?:-(\d+))?", str(ranges)):
+                for number in range(int(first), int(last or first) + 1):
+                    code_by_morphology.setdefault(number, code)
+        conversion.append((tuple(entry.get("at", TOPOGRAPHIES)), code_by_morphology))
+    return conversion
 
 
 def comparable_name(name: str) -> str:

@@ -1,33 +1,32 @@
 """Groups of cancer sites, built in or from the config, and which rows of the cases each has."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, replace
-from functools import cache
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
-import yaml
 
 from stagesurv.arrays import Mask
 from stagesurv.cohort.site_codes import (
     ICD10_CATEGORY,
     by_comparable_name,
     comparable_name,
+    group_sets,
     has_code,
     icd10_from_icdo3,
     is_icd10,
     is_not_malignant,
     is_other_skin,
-    names_that_may_need_a_standard,
 )
+from stagesurv.cohort.site_group import Group
+from stagesurv.cohort.site_warnings import code_warnings, name_warnings
 from stagesurv.cohort.summary import IngestionSummary
 from stagesurv.errors import InputError, listed, suggest
 from stagesurv.life_tables.labels import FEMALE, MALE, sex_of
 from stagesurv.messages import Finding
 from stagesurv.messages import cohort as messages
-from stagesurv.paths import RESOURCES
-from stagesurv.reading.codes import icd_range_test, is_icd_code_or_range, match_level, natural_order
+from stagesurv.reading.codes import bare_icd_code, is_icd_code_or_range, match_level, natural_order
 from stagesurv.settings.analyses import ForEach
 from stagesurv.settings.multi_site import SiteGroup
 
@@ -40,51 +39,13 @@ NEARLY_ALL = 0.9
 # A group for one sex gets a warning if its patients of the other sex exceed both this share and
 # this count.
 MAX_OTHER_SEX_SHARE, MAX_OTHER_SEX_COUNT = 0.2, 2
-# There is a warning if more than this share of the rows is in no group.
-MAX_UNGROUPED = 0.05
 # A group gets a warning if the rows that it loses for lack of a subsite (C18 for C18.7) are more
 # than this share of its patients.
 MAX_WITHOUT_SUBSITE = 0.1
-# The detail of a warning gives this many examples.
-MAX_EXAMPLES = 5
 
-# Codes that ICD-10 has and ICD-O-3 topography lacks: melanomas, lymphomas and their like.
-ONLY_IN_ICD10 = ("C43", "C45-C46", "C81-C96")
-# ICD-O-3 topography files those tumours under the blood, the skin and the lymph nodes.
-BLOOD_SKIN_AND_NODES = ("C42", "C44", "C77")
-# Other cancers of the skin, and the benign, are in no group on purpose.
-UNGROUPED_ON_PURPOSE = ("C44", "D00-D48")
 # The sites in which only malignant tumours are counted. The urinary tract and the nervous system
 # are not among them, since registries often count other behaviours there.
 MALIGNANT_ONLY_SITES = ("C00-C43", "C45-C64", "C69", "C73-C74", "C76-C80")
-
-
-@dataclass(frozen=True)
-class Group:
-    """One group of sites, with its rows of the cases."""
-
-    name: str
-    rows: Mask
-    # The name of its age standard.
-    standard: str
-    codes: tuple[str, ...] = ()
-    # "male", "female" or "both".
-    sex: str = "both"
-    # Whether it has figures by stage.
-    staged: bool = True
-    # Whether it is a total of all sites. A total has no part in the all-cancer index, and other
-    # groups take no imputations from it.
-    total: bool = False
-    # Whether it has the rest of All sites, which the other groups of the all-cancer index leave.
-    is_rest: bool = False
-    # For a group of one sex, those of its rows that are of that sex.
-    of_its_sex: Mask | None = None
-
-
-@cache
-def group_sets() -> dict[str, Any]:
-    """Return each built-in set of groups by its name, with its `groups` and usual `standard`."""
-    return yaml.safe_load((RESOURCES / "site_groups.yaml").read_text(encoding="utf-8"))
 
 
 class SiteGroups:
@@ -114,11 +75,9 @@ class SiteGroups:
         self.usual_standard = built_in_set["standard"]
         # Without a built-in set, its `definitions` and `usual_standard` are those of "icd10".
         self.uses_built_in_set = for_each.site_groups not in (None, "none")
-        self.sites = cases[for_each.variable]
-        self.has_icd_codes = is_icd10(self.sites)
-        # With a variable of morphology, the site codes are taken as ICD-O-3 topography.
-        if self.has_icd_codes and for_each.morphology:
-            self.sites = icd10_from_icdo3(self.sites, cases[for_each.morphology])
+        self.has_icd_codes = is_icd10(cases[for_each.variable])
+        morphology = cases[for_each.morphology] if for_each.morphology else None
+        self.sites = self._converted(cases[for_each.variable], morphology)
         self.site_levels: list[str] = list(self.sites.cat.categories)
 
         group_by_name = {group.name: group for group in self._built_in_groups()}
@@ -137,21 +96,52 @@ class SiteGroups:
         }
         # The rest is found among all the groups, so that `levels` does not change its patients.
         self.groups = self._with_patients(group_by_name.values())
+        self._group_by_name = group_by_name
+        self._groups_outside_rest: list[Group] = []
         if OTHER_SITES in group_by_name and group_by_name[OTHER_SITES].is_rest:
-            group_by_name[OTHER_SITES] = self._with_rest_of_all_sites(group_by_name[OTHER_SITES])
+            self._groups_outside_rest = [group_by_name[name] for name in self.for_index()]
+            rest_rows = self._rest_of_all_sites(self._groups_outside_rest, self.sites, cases["sex"])
+            rest = replace(group_by_name[OTHER_SITES], rows=rest_rows)
+            group_by_name[OTHER_SITES] = self._with_rows_of_its_sex(rest)
         # These include the groups without an eligible row, which may still have an incidence.
         self.all_groups = self._groups_in_levels(group_by_name)
         self.groups = self._with_patients(self.all_groups)
         self.warnings += self._other_sex_warnings()
         if self.uses_built_in_set:
-            self.warnings += self._code_warnings() if self.has_icd_codes else self._name_warnings()
+            self.warnings += self._site_warnings()
+
+    def rows_by_group(
+        self, sites: pd.Series, morphology: pd.Series | None = None, sex: pd.Series | None = None
+    ) -> dict[str, Mask]:
+        """Return which rows of any table, such as one of deaths, are in each of `all_groups`.
+
+        The arguments are columns of that table. `sites` has codes or names, as the site variable
+        has. Give `morphology` only if they are topographies. With `sex`, in the registry's levels,
+        a group of one sex has only that sex, and the other sex's rows go to Other sites.
+        """
+        sites = self._converted(sites, morphology)
+        # A group without patients is not in the index, but it may have rows in this table.
+        empty_groups = [
+            group
+            for group in self._group_by_name.values()
+            if group.indexed and not (group.total or self._patients(group).any())
+        ]
+        rows_by_name = {}
+        for group in self.all_groups:
+            if group.is_rest:
+                groups_outside_rest = [*self._groups_outside_rest, *empty_groups]
+                rows = self._rest_of_all_sites(groups_outside_rest, sites, sex)
+            else:
+                rows = group.has_sites(sites)
+            rows_by_name[group.name] = group.rows_of_its_sex(rows, sex)
+        return rows_by_name
 
     def ungrouped(self) -> dict[str, int]:
         """Count the eligible rows in no group, by site. ICD-10 codes lose their subsite."""
         counts = self.sites[self.eligible & ~self.in_any_group].value_counts()
         by_code: dict[str, int] = {}
         for site, count in counts[counts > 0].items():
-            category = ICD10_CATEGORY.match(site)
+            category = ICD10_CATEGORY.match(bare_icd_code(site) if self.has_icd_codes else site)
             code = category[0].upper() if category else site
             by_code[code] = by_code.get(code, 0) + int(count)
         return {code: by_code[code] for code in sorted(by_code, key=natural_order)}
@@ -178,7 +168,8 @@ class SiteGroups:
         are chosen first, and the user's only add to them, since a wide group would hide the mix of
         its sites. The rest of All sites comes last.
         """
-        groups = [group for group in self._largest_first() if not (group.total or group.is_rest)]
+        groups = [group for group in self._largest_first() if group.indexed]
+        groups = [group for group in groups if not (group.total or group.is_rest)]
         rest = [group for group in self.groups if group.is_rest]
         built_in_groups = [group for group in groups if group.name in self.built_in_names]
         user_groups = [group for group in groups if group.name not in self.built_in_names]
@@ -202,17 +193,24 @@ class SiteGroups:
         """Return the groups that have an eligible row."""
         return [group for group in groups if (group.rows & self.eligible).any()]
 
-    def _with_rest_of_all_sites(self, rest: Group) -> Group:
-        """Give a group the rows of All sites that the other groups of the index do not have.
+    def _converted(self, sites: pd.Series, morphology: pd.Series | None) -> pd.Series:
+        """Return the sites as categories. With a morphology, codes are ICD-O-3 topography."""
+        sites = sites.astype("category")
+        if self.has_icd_codes and morphology is not None:
+            return icd10_from_icdo3(sites, morphology.astype("category"))
+        return sites
+
+    def _rest_of_all_sites(
+        self, groups: list[Group], sites: pd.Series, sex: pd.Series | None
+    ) -> Mask:
+        """Return the rows of All sites that these groups, such as those of the index, do not have.
 
         These are the codes in no group, and such cancers as those of the breast in men.
         """
-        rows = self.in_all_sites.copy()
-        indexed_names = self.for_index()
-        for group in self.groups:
-            if group.name in indexed_names:
-                rows &= ~(group.rows if group.of_its_sex is None else group.of_its_sex)
-        return self._with_rows_of_its_sex(replace(rest, rows=rows))
+        rows = self._group_by_name[ALL_SITES].has_sites(sites)
+        for group in groups:
+            rows &= ~group.rows_of_its_sex(group.has_sites(sites), sex)
+        return rows
 
     def _is_covered_by_smaller_groups(
         self, group: Group, patients_by_name: Mapping[str, Mask]
@@ -245,13 +243,14 @@ class SiteGroups:
         if not self.uses_built_in_set:
             if not self.for_each.own_groups:
                 for site in self.site_levels:
-                    yield self._group(site, (self.sites == site).to_numpy(), {})
+                    yield self._group(site, {}, site_names=(site,))
         elif self.has_icd_codes:
             for name, definition in self.definitions.items():
                 codes = tuple(definition.get("codes", ()))
-                group = self._group(name, has_code(self.sites, codes), definition)
                 # The group without codes gets its rows when all the other groups are known.
-                yield replace(group, codes=codes, is_rest=not codes)
+                yield self._group(
+                    name, definition, codes=codes, is_rest=not codes, bare_as_nine=True
+                )
         else:
             yield from self._groups_of_named_sites()
 
@@ -264,22 +263,27 @@ class SiteGroups:
         present_sites = set(self.sites[self.eligible].dropna().unique())
         if len(present_sites) > 1 and ALL_SITES not in present_sites:
             sites_in_total = [site for site in self.site_levels if not is_other_skin(site)]
-            rows = self.sites.isin(sites_in_total).to_numpy()
-            yield self._group(ALL_SITES, rows, self.definitions[ALL_SITES])
+            definition = self.definitions[ALL_SITES]
+            yield self._group(ALL_SITES, definition, site_names=tuple(sites_in_total))
         # A site that the registry itself calls Other sites is like any other name.
         definition_by_name = by_comparable_name(
             {name: keys for name, keys in self.definitions.items() if name != OTHER_SITES}
         )
         for site in self.site_levels:
             definition = definition_by_name.get(comparable_name(site), {})
-            yield self._group(site, (self.sites == site).to_numpy(), definition)
+            # Named sites do not overlap, so each is a part of the index.
+            yield replace(self._group(site, definition, site_names=(site,)), indexed=True)
 
-    def _group(self, name: str, rows: Mask, definition: Mapping[str, Any]) -> Group:
-        """Return a group with these rows, and with the properties of a built-in definition."""
-        properties = {
-            key: definition[key] for key in ("sex", "staged", "total") if key in definition
-        }
-        return Group(name, rows, definition.get("standard", self.usual_standard), **properties)
+    def _group(self, name: str, definition: Mapping[str, Any], **selection: Any) -> Group:
+        """Return a group with the properties of a built-in definition, and with its rows.
+
+        `selection` has the fields of a `Group` that say which sites it has.
+        """
+        keys = ("sex", "staged", "total", "indexed")
+        properties = {key: definition[key] for key in keys if key in definition}
+        standard = definition.get("standard", self.usual_standard)
+        group = Group(name, self.eligible, standard, **properties, **selection)
+        return replace(group, rows=group.has_sites(self.sites))
 
     def _user_group(self, name: str, settings: SiteGroup, built_in_group: Group | None) -> Group:
         """Return a group that the user defines under `own_groups`.
@@ -295,18 +299,16 @@ class SiteGroups:
         # A new group always has codes, so these rows are replaced at once.
         group = built_in_group or Group(name, self.eligible, self.usual_standard)
         if settings.codes:
-            codes = tuple(map(str, settings.codes))
-            rows = self._rows_with(codes, f"{place}.codes")
             if group.is_rest:
                 # The user's group only shares its name with the built-in one.
-                group = Group(name, rows, self.usual_standard)
+                group = Group(name, self.eligible, self.usual_standard)
                 self.built_in_names.remove(name)
-            group = replace(group, rows=rows, codes=codes)
+            group = self._with_codes(group, tuple(map(str, settings.codes)), f"{place}.codes")
         changes = {key: getattr(settings, key) for key in ("sex", "standard", "staged")}
         return replace(group, **{key: value for key, value in changes.items() if value is not None})
 
-    def _rows_with(self, codes: tuple[str, ...], place: str) -> Mask:
-        """Return the rows that have one of these ICD ranges or names, and warn if there is none.
+    def _with_codes(self, group: Group, codes: tuple[str, ...], place: str) -> Group:
+        """Give a group the user's ICD ranges or names, and warn if no row has any of them.
 
         `place` is the key of the config that lists the codes.
         """
@@ -314,12 +316,15 @@ class SiteGroups:
         aliases = self.summary.aliases.get(variable)
         names = [code for code in codes if not is_icd_code_or_range(code)]
         levels = [match_level(self.site_levels, name, place, aliases) for name in names]
-        rows = has_code(self.sites, codes) | self.sites.isin(levels).to_numpy()
+        group = replace(
+            group, codes=codes, site_names=tuple(levels), bare_as_nine=False, indexed=True
+        )
+        rows = group.has_sites(self.sites)
         if not rows.any():
             values = messages.quoted_list(codes)
             message = messages.SITE_GROUP_CODES_ABSENT(column=variable, values=values)
             self.warnings.append(Finding(place, message))
-        return rows
+        return replace(group, rows=rows)
 
     def _groups_in_levels(self, group_by_name: Mapping[str, Group]) -> list[Group]:
         """Return the groups that `for_each.levels` names, in its order, or else all the groups."""
@@ -345,7 +350,8 @@ class SiteGroups:
         bare_codes = [level for level in levels if not sex_of(level, levels)]
         if not levels_of_its_sex and bare_codes:
             levels_of_its_sex = [counts[bare_codes].idxmax()]
-        return replace(group, of_its_sex=group.rows & sex.isin(levels_of_its_sex).to_numpy())
+        group = replace(group, sex_levels=tuple(levels_of_its_sex))
+        return replace(group, of_its_sex=group.rows_of_its_sex(group.rows, sex))
 
     def _other_sex_warnings(self) -> Iterator[Finding]:
         """Warn of each group for one sex that has many rows of the other sex."""
@@ -355,39 +361,21 @@ class SiteGroups:
             if count_of_other_sex > max(MAX_OTHER_SEX_SHARE * count, MAX_OTHER_SEX_COUNT):
                 yield Finding(f"{self.place}: {group.name}", messages.SITE_GROUP_HAS_OTHER_SEX())
 
-    def _name_warnings(self) -> Iterator[Finding]:
-        """Warn of sites without ICD codes that may be given the wrong age standard."""
+    def _site_warnings(self) -> Iterator[Finding]:
+        """Warn of codes or names that put tumours in the wrong group, or in none."""
         place = f"{self.place}: {self.for_each.variable}"
-        if np.mean([site[:1].isdecimal() for site in self.site_levels]) > 0.5:
-            yield Finding(place, messages.SITES_ARE_NUMBERS())
+        sites = self.sites[self.eligible]
+        if not self.has_icd_codes:
+            user_groups = self.for_each.own_groups or {}
+            with_standard = [name for name, settings in user_groups.items() if settings.standard]
+            yield from name_warnings(sites, self.definitions, with_standard, place)
             return
-        user_groups = self.for_each.own_groups or {}
-        names_with_standard = [name for name, settings in user_groups.items() if settings.standard]
-        sites = self.sites[self.eligible]
-        unknown_names = names_that_may_need_a_standard(
-            sites[~sites.isin(names_with_standard)], self.definitions, bool(names_with_standard)
-        )
-        if unknown_names:
-            detail = f"Such as {listed(unknown_names[:MAX_EXAMPLES])}."
-            yield Finding(place, messages.SITE_NAMES_UNKNOWN(), detail)
-
-    def _code_warnings(self) -> Iterator[Finding]:
-        """Warn of ICD codes that put tumours in the wrong group, or in none."""
-        place = f"{self.place}: {self.for_each.variable}"
-        sites = self.sites[self.eligible]
         yield from self._subsite_warnings(sites)
         if morphology := self.for_each.morphology:
             must_be_malignant = has_code(self.sites, MALIGNANT_ONLY_SITES) & self.eligible
             if (is_not_malignant(self.cases[morphology]) & must_be_malignant).any():
                 yield Finding(f"{self.place}: {morphology}", messages.BENIGN_TUMOURS_COUNTED())
-        is_surely_icd10 = has_code(sites, ONLY_IN_ICD10).any()
-        if not is_surely_icd10 and has_code(sites, BLOOD_SKIN_AND_NODES).any():
-            yield Finding(place, messages.SITES_SEEM_TOPOGRAPHY())
-        is_lost = ~self.in_any_group[self.eligible] & ~has_code(sites, UNGROUPED_ON_PURPOSE)
-        if is_lost.mean() > MAX_UNGROUPED:
-            message = messages.MANY_ROWS_IN_NO_SITE_GROUP(share=round(100 * MAX_UNGROUPED))
-            commonest_sites = sites[is_lost].value_counts().index[:MAX_EXAMPLES]
-            yield Finding(place, message, f"Such as {listed(commonest_sites)}.")
+        yield from code_warnings(sites, self.in_any_group[self.eligible], place)
 
     def _subsite_warnings(self, sites: pd.Series) -> Iterator[Finding]:
         """Warn of each group that loses many rows because their code has no subsite.
@@ -395,10 +383,14 @@ class SiteGroups:
         For example, a group of C18.0-C18.5 cannot take the rows that have only C18.
         """
         counts = sites.value_counts()
-        bare_codes = [code for code in counts[counts > 0].index if ICD10_CATEGORY.fullmatch(code)]
+        bare_codes = [
+            code
+            for code in counts[counts > 0].index
+            if ICD10_CATEGORY.fullmatch(bare_icd_code(code))
+        ]
         for group in self.groups:
             codes_needing_subsite = [
-                code for code in bare_codes if _takes_only_some_subsites(group, code)
+                code for code in bare_codes if group.takes_only_some_subsites(code)
             ]
             if (
                 counts[codes_needing_subsite].sum()
@@ -410,13 +402,3 @@ class SiteGroups:
                     message,
                     f"That is {listed(codes_needing_subsite)}.",
                 )
-
-
-def _takes_only_some_subsites(group: Group, code: str) -> bool:
-    """Return whether a group has some subsites of a three-character code, but not the code."""
-    range_tests = list(filter(None, map(icd_range_test, group.codes)))
-    if any(is_in_range(code) for is_in_range in range_tests):
-        return False
-    return any(
-        is_in_range(f"{code}.{subsite}") for is_in_range in range_tests for subsite in range(10)
-    )

@@ -13,7 +13,7 @@ from stagesurv.columns import (
     METHOD_COLUMNS,
     WORKING_COLUMNS,
 )
-from stagesurv.errors import InputError, Problems, problems_at, suggest
+from stagesurv.errors import InputError, Problems, listed, problems_at, suggest
 from stagesurv.estimation.estimators import find_estimator
 from stagesurv.settings.analyses import AnalysisSettings
 from stagesurv.settings.base import as_written
@@ -42,6 +42,8 @@ def check_estimation(
         return (places_of_keys or {}).get(key, place)
 
     problems = Problems()
+    with problems.collected():
+        _refuse_too_many_groups(settings, patients, place_of("by"))
     problems.extend(
         f"{place_of('by')}.{problem}" for problem in _grouping_problems(settings, patients)
     )
@@ -102,6 +104,21 @@ def levels_of(patients: pd.DataFrame, variable: str, place: str) -> list[str]:
     return list(patients[variable].cat.categories)
 
 
+def _refuse_too_many_groups(settings: AnalysisSettings, patients: pd.DataFrame, place: str) -> None:
+    """Stop if `by` makes too many groups, and name the variable that has the most levels."""
+    choices = grouping_variables(patients)
+    levels = {name: patients[name].cat.categories for name in settings.by if name in choices}
+    group_count = math.prod(map(len, levels.values()))
+    if group_count > MAX_GROUPS:
+        name = max(levels, key=lambda name: len(levels[name]))
+        raise InputError(
+            f"{place}: {name!r} has {len(levels[name]):,} different values, such as "
+            f"{listed(levels[name][:3])}. That makes {group_count:,} groups; the limit is "
+            f"{MAX_GROUPS:,}. Check the `column` of registry.variables.{name}, `recode` it into "
+            "fewer levels, or group by fewer variables."
+        )
+
+
 def _grouping_problems(settings: AnalysisSettings, patients: pd.DataFrame) -> Iterator[str]:
     """Yield what is wrong with the key `by`."""
     choices = grouping_variables(patients)
@@ -123,13 +140,6 @@ def _grouping_problems(settings: AnalysisSettings, patients: pd.DataFrame) -> It
             )
         elif EVERYONE in patients[name].cat.categories:
             yield f"by: {name!r} has the level {EVERYONE!r}, which means everyone. Recode it."
-    group_count = math.prod(
-        len(patients[name].cat.categories) for name in settings.by if name in choices
-    )
-    if group_count > MAX_GROUPS:
-        yield (
-            f"by: makes {group_count:,} groups; the limit is {MAX_GROUPS:,}. Use fewer or coarser."
-        )
 
 
 def _difference_problems(settings: AnalysisSettings, patients: pd.DataFrame) -> Iterator[str]:

@@ -13,6 +13,7 @@ from collections.abc import Iterator, Sequence
 
 import pandas as pd
 
+from stagesurv.errors import listed
 from stagesurv.messages import Finding, Message
 from stagesurv.messages.case_decoding import (
     CODES_OF_OTHER_FORM,
@@ -31,13 +32,20 @@ from stagesurv.messages.case_decoding import (
     VALUE_NEARLY_LISTED,
 )
 from stagesurv.messages.case_file import one_of
-from stagesurv.reading.checks.levels import LevelOrigins, codes_of_nines, values_meaning_unknown
+from stagesurv.messages.codes import LEVEL_IS_NO_STAGE
+from stagesurv.reading.checks.levels import (
+    LevelOrigins,
+    codes_of_nines,
+    levels_that_are_no_stage,
+    values_meaning_unknown,
+)
 from stagesurv.reading.checks.log import ValueCounts, describe_counts
 from stagesurv.reading.code_audit import CodeAudit
 from stagesurv.reading.codes import is_icd_code_or_range, normalised, trimmed
 from stagesurv.reading.conditions import REASON_BY_FLAG_RULE
 from stagesurv.reading.outcomes import NO_CAUSE
-from stagesurv.reading.spelling import YES, differ_by_typo, means_unknown
+from stagesurv.reading.spelling import YES, differ_by_typo
+from stagesurv.reading.stages import is_named_stage, means_unknown, stage_of
 from stagesurv.settings.base import Code
 from stagesurv.settings.registry import Cause, Registry, Variable
 
@@ -135,9 +143,35 @@ def check_variable_codes(
             )
             levels_from_data = unlisted_values
     origins = LevelOrigins(
-        are_listed=bool(settings.levels), from_data=levels_from_data, recoded=recoded_codes
+        are_listed=bool(settings.levels),
+        from_data=levels_from_data,
+        recoded=recoded_codes,
+        made_of_stages=_levels_made_of_stages(settings),
     )
     return warnings, origins
+
+
+def check_reported_stage(name: str, settings: Variable, levels: Sequence[str]) -> Iterator[Finding]:
+    """Warn if the variable that a report takes as its stage has a level that is no stage.
+
+    `levels` are those that some row has. A variable that is called stage was checked when read.
+    """
+    if is_named_stage(name):
+        return
+    made_of_stages = _levels_made_of_stages(settings)
+    no_stages = [level for level in levels_that_are_no_stage(levels) if level not in made_of_stages]
+    if no_stages:
+        detail = f"That is {listed(no_stages)}."
+        yield Finding(f"registry.variables.{name}", LEVEL_IS_NO_STAGE(name=name), detail)
+
+
+def _levels_made_of_stages(settings: Variable) -> tuple[str, ...]:
+    """Return the levels into which a variable recodes some stage, such as Early for I and II."""
+    return tuple(
+        trimmed(level)
+        for level, codes in settings.recode.items()
+        if any(map(stage_of, codes)) and not means_unknown(level)
+    )
 
 
 def _check_values_in_other_level(

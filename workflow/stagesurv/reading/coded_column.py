@@ -9,8 +9,10 @@ that letter case and the spelling of a whole number make no difference. Its `lev
 for further spellings too, such as `Stage II` and `2`.
 """
 
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from difflib import get_close_matches
+from itertools import chain
 
 import numpy as np
 import pandas as pd
@@ -38,6 +40,9 @@ IN_ICD_RANGE = 2
 # `dead` for `Dead`, or `1` for `01`.
 SAME_NORMALISED = 3
 EXACT = 4
+
+# A number such as 1539 is a tumour's code in ICD-9. With a letter it would pass for C15.3.
+ICD9_WITH_SUBSITE = re.compile(r"(1[4-9]|2[0-3])\d\d")
 
 
 class CodedColumn:
@@ -75,7 +80,9 @@ class CodedColumn:
         # What each value is called: its label, or else its code.
         self.names = [name for name, *_ in self.spellings]
 
-        self._has_roman_numerals = has_roman_numerals(self.names)
+        # The config's codes count together, so that its I is 1 wherever its II is 2.
+        config_codes = [*settings.levels, *settings.recode, *chain(*settings.recode.values())]
+        self._has_roman_numerals = has_roman_numerals([*self.names, *config_codes])
         self._indexes: dict[bool, dict[tuple[int, str], list[int]]] = {}
         self._closeness_by_code: dict[str, Integers] = {}
 
@@ -231,7 +238,7 @@ def _spellings_with_icd_letter(
         site, subsite = split_code or ("", "")
         if has_dots and site:
             new_spellings.append((f"{letter}{site.zfill(2)}{subsite}",))
-        elif WHOLE_NUMBER.fullmatch(code):
+        elif WHOLE_NUMBER.fullmatch(code) and not ICD9_WITH_SUBSITE.fullmatch(normalised(code)):
             new_spellings.append((f"{letter}{normalised(code).zfill(3)}",))
         else:
             new_spellings.append(spellings)

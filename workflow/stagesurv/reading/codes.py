@@ -24,6 +24,8 @@ ICD_CODE_IN_FILE = re.compile(
 )
 # 8140 as M-8140, or with its thousands grouped by a spreadsheet.
 MORPHOLOGY = re.compile(r"^(?:m[- ]?)?([89])[., ']?(\d{3})")
+# Denmark puts a D before every code of a diagnosis.
+ICD_CODE_AT_START = re.compile(r"(?:d(?=[a-z]\d\d))?([a-z] ?\d\d.*)")
 # A tumour's code in a label such as "Caecum (C18.0)", or a short range such as C33-34.
 ICD_CODE_IN_LABEL = re.compile(r"\b[cd] ?\d\d(?:[.,]?\d\d?)?\b(?: ?[-,+/] ?\d\d\b)?")
 # Cyrillic and Greek letters, in lower case, whose capitals look like these Latin ones.
@@ -71,10 +73,15 @@ def bare_icd_code(value: Any) -> str:
     """
     text = trimmed(value).casefold()
     latin_text = with_latin_letters(text)
-    if code_at_start := re.match(r"(?:d(?=[a-z]\d\d))?([a-z] ?\d\d.*)", latin_text):
+    if code_at_start := ICD_CODE_AT_START.match(latin_text):
         return code_at_start[1]
     codes = ICD_CODE_IN_LABEL.findall(latin_text)
     return codes[0] if len(codes) == 1 and ICD_CODE_IN_FILE.fullmatch(codes[0]) else text
+
+
+def starts_with_icd_code(value: Any) -> bool:
+    """Return whether a value starts like an ICD-10 code, as `C18.0` and `C18.0 Caecum` do."""
+    return bool(ICD_CODE_AT_START.match(with_latin_letters(trimmed(value).casefold())))
 
 
 def natural_order(value: str) -> list[tuple[int, str]]:

@@ -7,6 +7,7 @@ number" is a count of days from some program's first day. A "packed" date has on
 """
 
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -15,6 +16,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from stagesurv.arrays import Floats, Mask
+from stagesurv.reading.month_names import month_numbers
 from stagesurv.reading.table import Column, are_hours_of_one_midnight
 from stagesurv.settings.registry import Dates
 
@@ -57,22 +59,9 @@ HIGHEST_MONTH_AS_FRACTION = 0.125
 ISO_DATE = re.compile(r"(\d{4})-(\d\d)-(\d\d)")
 STATA_MONTH = re.compile(r"(\d{4})[mM](\d\d?)")
 UNKNOWN_PART = re.compile(r"(?i)(?<![^\W\d])(xx|uu|unk?|nk|\?\?)(?![^\W\d])")
-# How the months begin in English, and where they differ in German, French, Spanish, Italian, Dutch
-# and the Nordic languages.
-MONTHS = (
-    "jan|ene|gen|jän",
-    "feb|fév|fev",
-    "mar|mär|mrz|mrt|maa",
-    "apr|avr|abr",
-    "may|mai|maj|mag|mei",
-    "jun|juin|giu",
-    "jul|juil|lug",
-    "aug|aoû|aou|ago",
-    "sep|set",
-    "oct|okt|ott",
-    "nov",
-    "dec|dez|déc|dic|des",
-)
+WORD = re.compile(r"[^\W\d_]+")
+# A date that names its month has one or two numbers.
+DATE_WITH_WORDS = r"\D*\d{1,4}(\D+\d{1,4})?\D*"
 
 
 @dataclass(frozen=True)
@@ -86,10 +75,7 @@ class SplitDate:
 
 def month_number(word: str) -> int | None:
     """Return the month that a word names, from 1 to 12, or None if it names none."""
-    for number, beginnings in enumerate(MONTHS, 1):
-        if re.match(beginnings, word.lower()):
-            return number
-    return None
+    return month_numbers([word]).get(word)
 
 
 def without_time(column: Column) -> Column:
@@ -159,15 +145,19 @@ def split_dates(column: Column, settings: Dates) -> list[SplitDate | None]:
     if has_year_first.sum() > SHARE_WITH_YEAR_FIRST * len(has_year_first):
         packed_order = None
 
+    # The whole column shows in which language the months are named.
+    texts_with_words = " ".join(column.text[column.matches(DATE_WITH_WORDS) & ~is_day_count])
+    month_by_word = month_numbers(set(WORD.findall(texts_with_words)))
+
     dates: list[SplitDate | None] = []
     for text, day, is_count_of_days in zip(column.text, days, is_day_count, strict=True):
         if not np.isnan(day):
-            dates.append(_split_date(str(np.datetime64(int(day), "D")), None))
+            dates.append(_split_date(str(np.datetime64(int(day), "D")), None, {}))
         elif is_count_of_days:
             # The config does not say from which day it counts.
             dates.append(None)
         else:
-            dates.append(_split_date(text, packed_order))
+            dates.append(_split_date(text, packed_order, month_by_word))
     return dates
 
 
@@ -227,11 +217,13 @@ def _are_midnights_in_utc(text: pd.Series) -> Mask:
     return np.zeros(len(text), dtype=bool)
 
 
-def _split_date(text: str, packed_order: str | None) -> SplitDate | None:
+def _split_date(
+    text: str, packed_order: str | None, month_by_word: Mapping[str, int]
+) -> SplitDate | None:
     """Return the parts of one date, or None if the text is no date.
 
     `packed_order`, such as "dmy", is the order of a date that has only digits. With None, such a
-    date begins with a four-digit year.
+    date begins with a four-digit year. `month_by_word` has the column's names of months.
     """
     if iso := ISO_DATE.fullmatch(text):
         return SplitDate((iso[1], iso[2], iso[3]), "ymd")
@@ -250,7 +242,8 @@ def _split_date(text: str, packed_order: str | None) -> SplitDate | None:
     words = [part for part in parts if not part.isdecimal()]
     numbers = [part for part in parts if part.isdecimal()]
     if words:
-        return _split_date_with_words(text, words, numbers)
+        months = [month_by_word[word] for word in words if word in month_by_word]
+        return _split_date_with_words(text, months, numbers)
     # A month and a year, in either order.
     if sorted(map(len, numbers)) in ([1, 4], [2, 4]):
         month, year = sorted(numbers, key=len)
@@ -274,9 +267,8 @@ def _split_packed_date(digits: str, order: str | None) -> SplitDate | None:
     return SplitDate((digits[:4], digits[4:6], digits[6:]), "ymd")
 
 
-def _split_date_with_words(text: str, words: list[str], numbers: list[str]) -> SplitDate | None:
-    """Split a date that names its month, given the words and the numbers in its text."""
-    months = list(filter(None, map(month_number, words)))
+def _split_date_with_words(text: str, months: list[int], numbers: list[str]) -> SplitDate | None:
+    """Split a date that names its month, given the months and the numbers in its text."""
     if not months or len(numbers) not in (1, 2):
         return None
     day, year = numbers if len(numbers) == 2 else ("", numbers[0])
@@ -286,5 +278,5 @@ def _split_date_with_words(text: str, words: list[str], numbers: list[str]) -> S
     has_year = day or len(year) == 4 or re.fullmatch(r"\D+[-./']\d\d|[A-Z]{3}\d\d", text)
     if not has_year:
         return None
-    # The last word that fits is the month, since "mardi" and "martes" are weekdays.
+    # The last word that fits is the month, since "mar." is also short for a Tuesday.
     return SplitDate((year, str(months[-1]), day), "ymd")

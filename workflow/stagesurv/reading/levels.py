@@ -10,6 +10,7 @@ each value, or (code,) without a label. `level_key` gives all the spellings of o
 text. A `key` is a key of the config, such as "registry.variables.stage".
 """
 
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from itertools import pairwise
@@ -22,11 +23,13 @@ from stagesurv.errors import InputError, listed, suggest
 from stagesurv.messages import Finding
 from stagesurv.messages.case_decoding import CODES_BESIDE_WORDS
 from stagesurv.messages.case_file import HAS_EXCLUDED_CODE, SPELLINGS_JOINED
+from stagesurv.messages.codes import JOINED_TO_MAIN_STAGE, NA_AMONG_TWO_LETTER_CODES
 from stagesurv.reading.checks.log import SourceLog
 from stagesurv.reading.code_audit import CodeAudit, notes_on_missing_values
 from stagesurv.reading.coded_column import MISSING, OTHER_SPELLING, UNLISTED, CodedColumn
 from stagesurv.reading.codes import WHOLE_NUMBER, natural_order, normalised, trimmed
 from stagesurv.reading.spelling import has_roman_numerals, level_key
+from stagesurv.reading.stages import StageSystem, is_named_stage, stage_of, stages_of, tnm_category
 from stagesurv.reading.table import Column, Table
 from stagesurv.settings.base import Code
 from stagesurv.settings.registry import Variable
@@ -67,10 +70,14 @@ def read_levels(
     # With listed levels and no level for all the rest (`other`), every value must be listed.
     if settings.levels and settings.other is None:
         _add_further_levels(coded, settings, named_levels, level_number)
+        is_joined = _join_to_listed_stages(name, coded, named_levels, level_number)
+        log.mark_changed(JOINED_TO_MAIN_STAGE(name=name), column.by_row(is_joined))
         hint = f"Add to {key}: levels, missing, recode or exclude."
         coded.refuse_unlisted(level_number, [*named_levels, *settings.missing], hint)
 
     log.notes += notes_on_missing_values(name, coded, is_missing_but_not_listed)
+    if _may_have_code_na(coded, is_missing_but_not_listed):
+        log.warn(coded.source_column, NA_AMONG_TWO_LETTER_CODES(name=name))
     has_named_level = (level_number >= 0) & (column.counts > 0)
     if (closeness_to_level[has_named_level] == OTHER_SPELLING).any():
         log.notes.append(SPELLINGS_JOINED(name=name))
@@ -225,6 +232,55 @@ def _add_further_levels(
         if is_level.any():
             level_number[is_level] = len(named_levels)
             named_levels.append(level)
+
+
+def _join_to_listed_stages(
+    name: str, coded: CodedColumn, named_levels: list[str], level_number: Integers
+) -> Mask:
+    """Give each unlisted stage, such as pIIB, to the listed level that has it, such as II.
+
+    `level_number` has each distinct value's position in `named_levels`, and is changed in place.
+    Return which values were joined. A main stage takes no subgroup if another of them is listed.
+    """
+    is_joined = np.zeros(len(level_number), dtype=bool)
+    listed_stages = {
+        level: stage
+        for level, stage in stages_of(named_levels).items()
+        # A bare code may stand for another stage than its number, as SEER's 3 does.
+        if stage == stage_of(level) and stage.system is not StageSystem.SUMMARY
+    }
+    if not (is_named_stage(name) or any(stage.is_certain for stage in listed_stages.values())):
+        return is_joined
+    for position in np.flatnonzero(level_number == UNLISTED):
+        stage = stage_of(coded.names[position])
+        if stage is None:
+            continue
+        subgroups = {
+            level: listed_stage.subgroup
+            for level, listed_stage in listed_stages.items()
+            if listed_stage.level == stage.level
+        }
+        wanted_subgroup = stage.subgroup if any(subgroups.values()) else ""
+        levels = [level for level, subgroup in subgroups.items() if subgroup == wanted_subgroup]
+        if len(levels) == 1:
+            level_number[position] = named_levels.index(levels[0])
+            is_joined[position] = True
+    return is_joined
+
+
+def _may_have_code_na(coded: CodedColumn, is_taken_as_missing: Mask) -> bool:
+    """Return whether NA was taken as missing among codes like it, as Naples is among provinces."""
+    codes = np.array([code for *_, code in coded.spellings], dtype=object)
+    is_in_file = coded.column.counts > 0
+    if "NA" not in codes[is_taken_as_missing & is_in_file]:
+        return False
+    other_codes = codes[coded.has_value() & is_in_file]
+    is_like_na = [
+        bool(re.fullmatch("[A-Z]{2}", code) and not stage_of(code) and not tnm_category(code))
+        for code in other_codes
+    ]
+    # One code of two letters among longer ones may be a word, such as NO.
+    return any(is_like_na) and sum(is_like_na) >= min(2, len(other_codes))
 
 
 def _audit_codes(

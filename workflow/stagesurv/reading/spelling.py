@@ -1,13 +1,15 @@
-"""What a value's spelling says: that it is no value, an unknown, or another value respelt.
+"""What a value's spelling says: that it is no value, or another value respelt.
 
 A `normalised` value is in lower case, without stray spaces, and with a whole number spelt plainly.
 """
 
 import re
-from collections.abc import Iterable
+import unicodedata
+from collections.abc import Collection, Iterable
 from string import ascii_lowercase
 
-from stagesurv.reading.codes import normalised
+from stagesurv.reading.codes import ICD_10_CODE, normalised, with_latin_letters
+from stagesurv.reading.stages import WORD_FOR_STAGE
 from stagesurv.reading.stages import means_unknown as means_unknown
 
 # How R, pandas, Stata, SAS, SPSS, databases and spreadsheets write that there is no value.
@@ -24,7 +26,7 @@ YES = ("1", "y", "yes", "true", "t", "ja", "x")
 ARABIC_NUMERALS = {"i": "1", "ii": "2", "iii": "3", "iv": "4"}
 ROMAN_NUMERAL = re.compile(r"\b(iv|i{1,3})(?=([abc]\d?)?\b)")
 STAGE_OR_GRADE_PREFIX = re.compile(
-    r"^(stage|stadium|stade|stadio|grade|grad)[ _:.]*(?=\d|[iv]+[abc]?\b|[a-dx]$)"
+    rf"^({WORD_FOR_STAGE}|grade?)[ _:.]*(?=\d|[iv]+[abc]?\b|[a-dx]$)"
 )
 SYNONYMS = {"y": "yes", "n": "no"}
 SYNONYMS_OF_SEX = {
@@ -53,8 +55,11 @@ def level_key(value: object, is_roman: bool = False, is_sex: bool = False) -> st
     text = _without_prefix(value)
     if is_roman:
         text = ROMAN_NUMERAL.sub(lambda numeral: ARABIC_NUMERALS[numeral[1]], text)
-    # An ICD code loses the mark before its subsite, and a decimal comma becomes a point.
+    # An ICD code gets a Latin letter and loses the mark before its subsite.
+    if re.fullmatch(ICD_10_CODE, with_latin_letters(text)):
+        text = with_latin_letters(text)
     text = re.sub(r"^([a-z]) ?(\d\d)[., ](\d\d?)$", r"\1\2\3", text)
+    # A decimal comma becomes a point.
     text = re.sub(r"^(\d+),(\d\d?)$", r"\1.\2", text)
     # A hyphen between words, and a full stop after the last, make no difference.
     text = re.sub(r"(?<=[^\W\d]{2})(-(?=[^\W\d]{2})|\.$)", "", text)
@@ -87,6 +92,39 @@ def differ_by_typo(first: object, second: object) -> bool:
     # `longer[1::-1]` is its first two letters in reverse.
     are_letters_swapped = shorter == longer[1::-1] + longer[2:]
     return is_letter_left_out or is_letter_replaced or are_letters_swapped
+
+
+def transliterated_pairs(levels: Collection[str]) -> list[tuple[str, str]]:
+    """Return the pairs of levels of which one is the other in plainer letters.
+
+    Zürich pairs with Zurich and Zuerich, and `Tyne & Wear` with `Tyne and Wear`. Such levels are
+    not joined, since Habo and Håbo are two places.
+    """
+    level_by_key = {
+        _plain_key(level): level for level in levels if "&" in level or not level.isascii()
+    }
+    if not level_by_key:
+        return []
+    pairs = []
+    for level in levels:
+        # In most languages the word for "and" is short.
+        spellings = [level]
+        for word in re.finditer(r"(?<= )([^\W\d]{1,3}|\+)(?= )", level):
+            spellings.append(f"{level[: word.start()]}&{level[word.end() :]}")
+        others = {level_by_key.get(_plain_key(spelling), level) for spelling in spellings}
+        pairs += [(other, level) for other in sorted(others - {level})]
+    return pairs
+
+
+def _plain_key(level: str) -> str:
+    """Return a text that a level shares with its spellings in the letters a to z."""
+    letters = []
+    for letter in with_latin_letters(level_key(level)):
+        # Unicode's name of a letter such as ø or æ says which plain letters it is made from.
+        plain = re.match(r"LATIN \w+ \w+ (?:DOTLESS )?(\w\w?)\b", unicodedata.name(letter, ""))
+        letters.append(plain[1].lower() if plain else letter)
+    # ä, ö and ü are also written with an e, and å as aa.
+    return re.sub(r"(?<=[aou])e|(?<=a)a", "", "".join(letters))
 
 
 def _without_prefix(value: object) -> str:

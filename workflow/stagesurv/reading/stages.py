@@ -77,9 +77,10 @@ class StageVariable:
 NUMERALS = ("0", "I", "II", "III", "IV")
 # Most languages have their word for stage from the Latin "stadium". Any other word is allowed
 # too, but does not show that the value is a stage.
+WORD_FOR_STAGE = r"e?st[aá]g(e|io)|e?st[aá]d(ium|ion?|ie|iet|ija|e)?|стади[яи]|στ[αά]διο"
 STAGE_WORD = re.compile(
-    r"(?<![^\W\d_])(e?stag(e|io)|e?stad(ium|ion?|ie|iet|ija|e)?|st\.|стади[яи]|σταδιο"
-    r"|uicc|ajcc|figo|dukes?('s?)?|binet)(?=[\W\d_]|$|(iv|i{1,3})[a-e]?\d?\b)|[期기]"
+    rf"(?<![^\W\d_])({WORD_FOR_STAGE}|st\.|uicc|ajcc|figo|dukes?('s?)?|binet)"
+    r"(?=[\W\d_]|$|(iv|i{1,3})[a-e]?\d?\b)|[期기]"
 )
 _NUMERAL = r"(?:iv|i{1,3}|[0-4])"
 _SUBGROUP = r"(?:nos|is|[abcesабвг]{1,3}\d?i{0,2})"
@@ -177,6 +178,11 @@ def stages_of(values: Iterable[str]) -> dict[str, Stage]:
     systems = [system for system, _ in invasive if system is not StageSystem.SUMMARY]
     is_understood = has_both_ends or len(systems) > len(set(systems))
     return stages if is_understood and 2 * len(stages) >= len(values) else {}
+
+
+def is_named_stage(name: str) -> bool:
+    """Return whether a variable's name is nothing but a word for stage."""
+    return bool(STAGE_WORD.fullmatch(normalised(name)))
 
 
 def tnm_category(value: object, axis: str | None = None) -> TnmCategory | None:

@@ -5,9 +5,9 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from itertools import combinations
+from itertools import chain, combinations
 
 import pandas as pd
 
@@ -20,9 +20,27 @@ from stagesurv.messages.case_checks import (
     NINES_AS_LEVEL,
     VARIABLE_HAS_NO_VALUE,
 )
+from stagesurv.messages.codes import (
+    LEVEL_IS_NO_STAGE,
+    STAGE_BESIDE_ITS_SUBGROUP,
+    STAGE_IS_FREE_TEXT,
+)
 from stagesurv.reading.checks.log import ValueCounts, describe_counts
 from stagesurv.reading.codes import normalised
-from stagesurv.reading.spelling import differ_by_typo, has_roman_numerals, level_key, means_unknown
+from stagesurv.reading.spelling import (
+    differ_by_typo,
+    has_roman_numerals,
+    level_key,
+    transliterated_pairs,
+)
+from stagesurv.reading.stages import (
+    Stage,
+    StageSystem,
+    is_named_stage,
+    means_unknown,
+    stage_of,
+    stages_of,
+)
 from stagesurv.settings.base import Code
 
 # With more levels than this, such as places, some are bound to look alike.
@@ -45,6 +63,8 @@ class LevelOrigins:
     from_data: ValueCounts = ()
     # The codes that the config recodes into other levels.
     recoded: tuple[Code, ...] = ()
+    # The levels into which the config recodes some stage, whatever it calls them.
+    made_of_stages: tuple[str, ...] = ()
 
 
 def check_levels(name: str, column: pd.Series, origins: LevelOrigins) -> Iterator[Finding]:
@@ -59,14 +79,17 @@ def check_levels(name: str, column: pd.Series, origins: LevelOrigins) -> Iterato
     if origins.are_listed and (listed_twice := _spellings_of_one_level(rows_by_level)):
         yield Finding(f"{key}.levels", LEVEL_LISTED_TWICE(name=name), describe_counts(listed_twice))
 
-    # A level that the user chose is meant, whatever it looks like.
     levels_from_data = origins.from_data
-    if not levels_from_data:
-        return
     if unknowns := values_meaning_unknown(levels_from_data):
         yield Finding(key, LEVEL_SEEMS_UNKNOWN(name=name), describe_counts(unknowns))
     if nines := codes_of_nines(levels_from_data, origins.recoded):
         yield Finding(key, NINES_AS_LEVEL(name=name), describe_counts(nines))
+    if is_named_stage(name):
+        passed_over = [*origins.made_of_stages, *(value for value, _ in (*unknowns, *nines))]
+        yield from _check_stages(name, rows_by_level, origins.are_listed, passed_over)
+    # Otherwise a level that the user chose is meant, whatever it looks like.
+    if not levels_from_data:
+        return
     dates = [
         (value, rows) for value, rows in levels_from_data if DATE_FROM_SPREADSHEET.fullmatch(value)
     ]
@@ -74,10 +97,61 @@ def check_levels(name: str, column: pd.Series, origins: LevelOrigins) -> Iterato
     # meant.
     if 0 < len(dates) < len(levels_from_data):
         yield Finding(key, LEVELS_ARE_DATES(name=name), describe_counts(dates))
-    if len(rows_by_level) <= MAX_LEVELS_COMPARED and (
-        lookalikes := _first_lookalikes(rows_by_level)
-    ):
+    transliterated = dict.fromkeys(chain(*transliterated_pairs(rows_by_level)))
+    lookalikes = [(level, rows_by_level[level]) for level in transliterated]
+    if len(rows_by_level) <= MAX_LEVELS_COMPARED:
+        lookalikes += [pair for pair in _first_lookalikes(rows_by_level) if pair not in lookalikes]
+    if lookalikes:
         yield Finding(key, LEVELS_LOOK_ALIKE(name=name), describe_counts(lookalikes))
+
+
+def _check_stages(
+    name: str, rows_by_level: Mapping[str, int], are_listed: bool, passed_over: Collection[str]
+) -> Iterator[Finding]:
+    """Yield the warnings about the levels of a variable that is the stage.
+
+    `are_listed` says that the user listed the levels. Those in `passed_over` may be no stages.
+    """
+    key = f"registry.variables.{name}"
+    stages = stages_of(rows_by_level)
+    if not stages and len(rows_by_level) > MAX_LEVELS_COMPARED:
+        detail = f"There are {len(rows_by_level):,}: {describe_counts([*rows_by_level.items()])}"
+        yield Finding(key, STAGE_IS_FREE_TEXT(name=name), detail)
+        return
+    no_stages = [
+        (level, rows_by_level[level])
+        for level in levels_that_are_no_stage(rows_by_level)
+        if level not in passed_over
+    ]
+    if no_stages:
+        yield Finding(key, LEVEL_IS_NO_STAGE(name=name), describe_counts(no_stages))
+    if not are_listed and (split_levels := _levels_of_a_split_stage(stages)):
+        counts = [(level, rows_by_level[level]) for level in split_levels]
+        yield Finding(key, STAGE_BESIDE_ITS_SUBGROUP(name=name), describe_counts(counts))
+
+
+def levels_that_are_no_stage(levels: Collection[str]) -> list[str]:
+    """Return the levels that mean unknown, or are no stage among recognised ones."""
+    stages = stages_of(levels)
+    return [
+        level
+        for level in levels
+        if means_unknown(level) or (stages and level not in stages and not _spans_stages(level))
+    ]
+
+
+def _spans_stages(level: str) -> bool:
+    """Return whether a level joins several stages, as I-II and III/IV do."""
+    return all(map(stage_of, re.split(r"[-/+&,]| or | and ", normalised(level))))
+
+
+def _levels_of_a_split_stage(stages: Mapping[str, Stage]) -> list[str]:
+    """Return the levels of the first main stage that is a level itself, and has further ones."""
+    for stage in stages.values():
+        levels = [level for level, other in stages.items() if other.level == stage.level]
+        if stage.system is not StageSystem.SUMMARY and not stage.subgroup and len(levels) > 1:
+            return levels
+    return []
 
 
 def values_meaning_unknown(values: ValueCounts) -> ValueCounts:

@@ -92,10 +92,10 @@ def test_a_name_that_may_hide_another_standard_is_warned_of(cases, testis, other
 
 @pytest.mark.slow
 def test_codes_without_the_subsite_that_a_group_needs_are_warned_of(cases):
-    registry = Registry(with_codes(cases, ["C09"] * 20 + ["C10"] * 20))
+    registry = Registry(with_codes(cases, ["C09"] * 20 + ["C10"] * 20 + ["C32"] * 20))
+    # NORDCAN gives a bare C10 to the oropharynx, so the larynx loses its C10.1.
     assert places_warned_of(registry.plan(site_groups="nordcan"), SITE_GROUP_NEEDS_SUBSITES) == [
-        "annual_report: Mouth and pharynx",
-        "annual_report: Oropharynx",
+        "annual_report: Larynx",
     ]
     assert not places_warned_of(registry.plan(), SITE_GROUP_NEEDS_SUBSITES)
 

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 from stagesurv.analysis.plan import SITE_IMPUTATIONS
 from stagesurv.pipeline.folder import TUMOURS
+from stagesurv.pipeline.ingesting import stored_counts
 from stagesurv.pipeline.job import running
 from stagesurv.pipeline.parquet import Batches, Stored
 from stagesurv.rates.site import site_rate_tables
@@ -21,8 +22,6 @@ with running(snakemake) as job:
     imputations = Batches(snakemake.input.imputations).imputations(SITE_IMPUTATIONS, numbers)
     counts = None
     if snakemake.input.population:
-        from stagesurv.pipeline.ingesting import stored_counts
-
         counts = stored_counts(Path(snakemake.input.population[0]))
     tables = site_rate_tables(site, tumours, stages, imputations, counts, settings)
     job.write(snakemake.output[0], rate_tables_bytes(tables, job.folder.work))

@@ -16,8 +16,8 @@ from stagesurv.messages.layouts import AGE_GROUP_AT_MIDDLE
 UNKNOWN_AGE = -1
 # Only within so many years of a birthday can the calendar give another age than the days do.
 NEAR_BIRTHDAY = 0.01
-# Below this age, groups are often narrower than the others, as 0 and 1-4 are.
-FIRST_REGULAR_AGE = 5
+# The usual width of an age group. The first is often divided, as into 0 and 1-4.
+USUAL_WIDTH = 5
 
 
 def completed_ages(cases: pd.DataFrame, summary: IngestionSummary, has_age: Mask) -> Integers:
@@ -69,12 +69,13 @@ def starts_of_groups(middles: Floats) -> tuple[float, ...]:
     Two neighbours whose middles are the usual distance apart are that wide. If all the groups fit
     that pattern, it also gives the limits of the groups that have no tumour.
     """
-    middles = middles[middles > FIRST_REGULAR_AGE]
+    middles = middles[middles > USUAL_WIDTH]
     gaps = np.diff(middles)
     if not len(gaps):
         return (0.0,)
     width = mode(gaps)
-    if (gaps % width == 0).all():
+    # Among wide groups, a larger gap may as well be one very wide group, such as 15-44.
+    if (gaps == width).all() or (width <= USUAL_WIDTH and (gaps % width == 0).all()):
         limits = np.arange(middles[-1] - width / 2, 0, -width)
     else:
         between = middles[:-1][gaps == width] + width / 2

@@ -15,6 +15,7 @@ from stagesurv.population.counts import YearbookCounts
 from stagesurv.quality.records import FlawKind
 from stagesurv.randomness import random_stream
 from stagesurv.rates.by_stage import stage_rate_rows, stage_trend_rows
+from stagesurv.rates.deaths import site_deaths
 from stagesurv.rates.denominators import incidence_population, mortality_population
 from stagesurv.rates.early_stage import early_levels, early_stage_rows
 from stagesurv.rates.grid import Population, Stratum
@@ -140,8 +141,6 @@ def _add_mortality(
     settings: RateSettings,
 ) -> str:
     """Add the rows of mortality to the `parts`, and return the latest period that has a rate."""
-    from stagesurv.rates.deaths import site_deaths
-
     assert counts.deaths is not None
     standards, level = rate_standards(settings.standards), settings.confidence_level
     population = mortality_population(site, counts.population, counts.deaths, standards)

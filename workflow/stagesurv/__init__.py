@@ -2,6 +2,7 @@
 
 In a notebook, `read` gives a config's patients and life table. Pass them to an estimator such as
 `pohar_perme`, or to `impute`; `plot` draws a result, and `analyse` runs a whole config in memory.
+`incidence` and `prevalence` take the tumours of one site and a population.
 """
 
 from importlib import import_module
@@ -26,6 +27,7 @@ if TYPE_CHECKING:
     )
     from stagesurv.notebook.imputed import impute
     from stagesurv.notebook.plotting import plot
+    from stagesurv.notebook.rates import incidence, prevalence
     from stagesurv.pooling.rubin import pool
 
 __all__ = [
@@ -37,12 +39,14 @@ __all__ = [
     "estimate",
     "flexible_parametric",
     "impute",
+    "incidence",
     "intervals",
     "log_rank",
     "observed",
     "plot",
     "pohar_perme",
     "pool",
+    "prevalence",
     "read",
     "reference_adjusted",
 ]
@@ -51,8 +55,10 @@ _MODULE_OF = {
     "analyse": "notebook.configs",
     "estimate": "notebook.estimating",
     "impute": "notebook.imputed",
+    "incidence": "notebook.rates",
     "plot": "notebook.plotting",
     "pool": "pooling.rubin",
+    "prevalence": "notebook.rates",
     "read": "notebook.configs",
 }
 _ESTIMATORS_MODULE = "notebook.estimators"

@@ -32,3 +32,13 @@ LAST_YEARS_NOT_REGISTERED = MessageType(
     Severity.NOTE,
     N_("the diagnoses of the last years are not all registered"),
 )
+
+ROWS_LEFT_OUT_BY_READ = MessageType(
+    "rows_left_out_by_read",
+    Severity.WARNING,
+    N_(
+        "These are the patients of the survival analysis. Some tumours were left out of them, so "
+        "incidence and prevalence may be too low."
+    ),
+    N_("Give all the tumours, or take the annual report's tables from `analyse`."),
+)

@@ -8,8 +8,11 @@ import pandas as pd
 from stagesurv.columns import DAYS_PER_YEAR
 from stagesurv.notebook.configs import Data
 from stagesurv.studies.populations import simulate_population
+from stagesurv.studies.populations.nation import Nation
+from stagesurv.studies.simulation import UNKNOWN
 
 PATIENTS = 600
+TUMOURS = 1500
 STAGES = ["Localised", "Regional", "Distant"]
 EXAMPLE_CONFIG = f"""\
 # The two files below are simulated in place of being read.
@@ -50,6 +53,18 @@ def example_data() -> Data:
         }
     )
     return Data(patients, simulated.life_table)
+
+
+def example_nation() -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Return 1,500 simulated colon cancers of 2013 to 2022, and the population that had them."""
+    nation = Nation(sites=("Colon",), first_year=2013)
+    cases = nation.simulate(TUMOURS, seed=1).cases
+    tumours = cases[["sex", "region", "age", "diagnosis_date"]].assign(
+        follow_up=(cases["exit_date"] - cases["diagnosis_date"]).dt.days / DAYS_PER_YEAR,
+        dead=cases["status"] == "Dead",
+        stage=cases["stage"].cat.remove_categories(UNKNOWN),
+    )
+    return tumours, nation.residents(TUMOURS)
 
 
 def write_example_config(folder: str | os.PathLike[str]) -> Path:

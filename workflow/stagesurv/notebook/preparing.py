@@ -72,7 +72,7 @@ def prepare(
         check: Whether the data frames get the checks that files get.
         reference: The reference population's rates, for reference-adjusted measures.
     """
-    _check_seed_and_name(seed, name)
+    check_seed_and_name(seed, name)
     with data_frame_wording() as warnings:
         given_keys = {key: value for key, value in keys.items() if value is not None}
         settings = parse(AnalysisSettings, given_keys)
@@ -123,7 +123,8 @@ def prepare(
     )
 
 
-def _check_seed_and_name(seed: object, name: object) -> None:
+def check_seed_and_name(seed: object, name: object) -> None:
+    """Raise an InputError unless the two arguments can name random streams."""
     if isinstance(seed, bool) or not isinstance(seed, int | np.integer) or seed < 0:
         raise InputError(f"seed: must be a whole number from 0, but is {seed!r}.")
     if not isinstance(name, str) or not re.fullmatch(r"[\w.-]+", name):

@@ -14,7 +14,7 @@ from stagesurv.errors import InputError
 from stagesurv.notebook.feedback import issue_warnings, show_progress
 from stagesurv.notebook.life_tables import digest_of_rates
 from stagesurv.notebook.patients import ATTRS_KEY
-from stagesurv.pipeline.ingesting import read_inputs
+from stagesurv.pipeline.ingesting import read_counts, read_inputs
 from stagesurv.pipeline.run import Run, open_run
 from stagesurv.results import AnalysisResults
 
@@ -88,12 +88,14 @@ def analyse(config: str | os.PathLike[str], *, progress: bool = True) -> dict[st
     """
     run, ingested = _read_config_and_files(config)
     issue_warnings(run.warnings)
+    counts = read_counts(run.count_sources, Path(run.config_folder), ingested)
     analyses = analyse_all(
         run.config,
         ingested,
         show_progress if progress else no_progress,
         issue_warnings,
         Path(run.config_folder),
+        counts,
     )
     return {results.name: results.to_saved() for results in analyses}
 

@@ -47,6 +47,7 @@ def test_na_among_codes_of_two_letters(folder, values, keys, codes):
 def test_the_words_of_a_column_show_the_language_of_its_months():
     for months in (
         {"Jan": 1, "Sept": 9},
+        {"mei": 5},
         {"Mrz": 3, "Okt": 10, "Jänner": 1},
         {"févr.": 2, "AOUT": 8, "juil": 7},
         {"maaliskuuta": 3, "marraskuuta": 11},

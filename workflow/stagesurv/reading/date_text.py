@@ -17,7 +17,7 @@ import pyarrow.compute as pc
 
 from stagesurv.arrays import Floats, Mask
 from stagesurv.reading.month_names import month_numbers
-from stagesurv.reading.table import Column, are_hours_of_one_midnight
+from stagesurv.reading.table import Column
 from stagesurv.settings.registry import Dates
 
 FIRST_YEAR = 1800
@@ -46,6 +46,8 @@ TIMES_OF_DAY = {
 STAMP_IN_UTC = r"\d{4}-\d\d-\d\d[T ]%s:[03]0(:00(\.0+)?)? ?(Z|UTC|\+00(:?00)?)"
 HOURS_FROM_11 = "1[1-9]|2[0-3]"
 NOON = 12
+# Summer time moves the midnights of one time zone by at most this many hours.
+SUMMER_TIME_HOURS = 2
 
 NUMBER = r"-?\d{1,5}([.,]\d+)?"
 MONTH_AND_YEAR = r"\d\d?\.(19|20)\d\d"
@@ -212,7 +214,7 @@ def _are_midnights_in_utc(text: pd.Series) -> Mask:
         hours = set(text[is_late].str[11:13].astype(int))
         # The midnights of one time zone differ only by summer time. If every stamp is at noon, that
         # is taken as the usual way to store a date without a time, so the day is already right.
-        if are_hours_of_one_midnight(hours) and hours != {NOON}:
+        if max(hours) - min(hours) <= SUMMER_TIME_HOURS and hours != {NOON}:
             return is_late
     return np.zeros(len(text), dtype=bool)
 

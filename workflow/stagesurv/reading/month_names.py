@@ -26,13 +26,17 @@ def month_numbers(words: Iterable[str]) -> dict[str, int]:
     distinct_words = {word for word in plain_words.values() if word.isalpha()}
     month_by_word = dict(_months_in("en"))
     if not distinct_words <= month_by_word.keys() | _english_weekdays():
-        languages = list(map(_months_in, _locales()))
-        most_known = max(len(distinct_words & months.keys()) for months in languages)
-        likeliest = [
-            months for months in languages if len(distinct_words & months.keys()) == most_known
-        ]
+        known_counts = {
+            locale: len(distinct_words & _months_in(locale).keys()) for locale in _locales()
+        }
+        most_known = max(known_counts.values())
+        likeliest = [locale for locale, count in known_counts.items() if count == most_known]
         for word in distinct_words:
-            meanings = {months[word] for months in likeliest if word in months}
+            # A name, such as the Dutch "mei", comes before a short form of another language's.
+            for table_of in (_names_in, _months_in):
+                tables = [table_of(locale) for locale in likeliest]
+                if meanings := {table[word] for table in tables if word in table}:
+                    break
             if len(meanings) == 1:
                 month_by_word[word] = meanings.pop()
     return {
@@ -46,23 +50,31 @@ def _plain(word: str) -> str:
 
 
 @cache
+def _names_in(locale: str) -> dict[str, int]:
+    """Return the month of each name and usual abbreviation in one language."""
+    from babel.dates import get_month_names
+
+    return {
+        _plain(name): month
+        for context in ("format", "stand-alone")
+        for width in ("wide", "abbreviated")
+        for month, name in get_month_names(width, context, locale).items()
+    }
+
+
+@cache
 def _months_in(locale: str) -> dict[str, int]:
     """Return the month of each name in one language, and of each way of shortening it.
 
     A name is shortened to its first letters, or to its first letter and its consonants, as "Mrz"
     for März. A short form that fits two months, as "jui" in French, is left out.
     """
-    from babel.dates import get_month_names
-
     months_by_word: dict[str, set[int]] = {}
-    for context in ("format", "stand-alone"):
-        for width in ("wide", "abbreviated"):
-            for month, name in get_month_names(width, context, locale).items():
-                word = _plain(name)
-                short_forms = {word[:length] for length in range(MIN_LETTERS, len(word) + 1)}
-                consonants = word[0] + re.sub("[aeiou]", "", word[1:])
-                for form in (*short_forms, consonants):
-                    months_by_word.setdefault(form, set()).add(month)
+    for name, month in _names_in(locale).items():
+        short_forms = {name[:length] for length in range(MIN_LETTERS, len(name) + 1)}
+        consonants = name[0] + re.sub("[aeiou]", "", name[1:])
+        for form in (*short_forms, consonants):
+            months_by_word.setdefault(form, set()).add(month)
     return {word: min(months) for word, months in months_by_word.items() if len(months) == 1}
 
 

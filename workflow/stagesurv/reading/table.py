@@ -29,10 +29,6 @@ SPACES = " \t\r\n\xa0\u202f\u200b\ufeff"
 SECONDS_PER_DAY = 86_400
 # A column's name of this many letters and digits is recognised without its punctuation.
 LONG_NAME = 16
-# Midnight east of Greenwich is this hour or later in UTC.
-EARLIEST_MIDNIGHT_IN_UTC = 11
-# Summer time moves the midnights of one time zone by at most this many hours.
-SUMMER_TIME_HOURS = 2
 NAMES_OF_UTC = ("UTC", "+00:00", "Etc/UTC")
 
 
@@ -295,11 +291,6 @@ class Table:
         columns = [replace(column, codes=column.codes[~is_empty]) for column in self.columns]
         note = EMPTY_ROWS_SKIPPED(file=self.name, count=is_empty.sum())
         return replace(self, columns=columns, rows=self.rows[~is_empty], notes=[*self.notes, note])
-
-
-def are_hours_of_one_midnight(hours: Collection[int]) -> bool:
-    """Return whether these hours in UTC could all be midnight in one zone east of Greenwich."""
-    return min(hours) >= EARLIEST_MIDNIGHT_IN_UTC and max(hours) - min(hours) <= SUMMER_TIME_HOURS
 
 
 def _is_among(text: pa.Array | pa.ChunkedArray, words: Collection[str]) -> Mask:

@@ -64,6 +64,8 @@ def analyse_all(
     cohorts = form_cohorts(config.analyses, ingested, config.seed)
     life_table = LifeTable.from_frame(cohorts.rates)
     plan = make_plan(config, cohorts, base)
+    if counts:
+        plan = counts.added_to(plan)
     if warn:
         warn(plan.warnings)
     sites, site_rates = {}, {}

@@ -27,7 +27,7 @@ from stagesurv.life_tables.sheets import Rows, read_cells
 from stagesurv.messages import Finding
 from stagesurv.messages.life_table import COLUMNS_NOT_TOLD_APART, SHEETS_SKIPPED
 from stagesurv.reading.codes import normalised, trimmed
-from stagesurv.reading.formats import read_table
+from stagesurv.reading.formats import read_parts
 from stagesurv.reading.formats.grid import MAX_TITLE_ROWS
 from stagesurv.reading.limits import check_shape
 from stagesurv.reading.table import Column, Request, Table
@@ -80,7 +80,7 @@ def read_tables(
     `years_in` is "rows", "columns" or "sheets", and `ages_in` is "rows" or "columns".
     """
     if years_in == ages_in == "rows":
-        return [read_table(path, request)]
+        return read_parts(path, request)
     file = read_cells(path, request)
     tables: list[Table] = []
     skipped_sheet_count = 0

@@ -404,7 +404,9 @@ def other_row_and_columns(
             names += [
                 column.name
                 for column in table.columns
-                if len(set(column.codes[positions])) > 1 and could_define_strata(column)
+                if len(set(column.codes[positions])) > 1
+                and could_define_strata(column)
+                and not rows.request.wants([column.name])
             ]
     return other_row, list(dict.fromkeys(names))
 

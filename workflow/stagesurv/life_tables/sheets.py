@@ -14,12 +14,13 @@ from stagesurv.messages import Message
 from stagesurv.reading.codes import normalised
 from stagesurv.reading.formats import FORMATS, read_table
 from stagesurv.reading.formats.delimited import DELIMITERS
+from stagesurv.reading.formats.packed import files_in_archive, first_bytes, is_archive
 from stagesurv.reading.formats.text import read_text
 from stagesurv.reading.table import Request, Table
 
 Rows = list[list[str]]
-# A file's format is known by this many bytes, and its delimiter by this many characters.
-SIGNATURE_LENGTH, SAMPLE_LENGTH = 16, 1 << 18
+# A file's delimiter is known by this many characters.
+SAMPLE_LENGTH = 1 << 18
 
 
 @dataclass(frozen=True)
@@ -34,8 +35,12 @@ class Cells:
 
 def read_cells(path: Path, request: Request) -> Cells:
     """Return every cell of a workbook, of another binary format, or of a text file."""
-    with path.open("rb") as file:
-        start = file.read(SIGNATURE_LENGTH)
+    try:
+        if is_archive(path):
+            return _cells_in_archive(path, request)
+    except zipfile.BadZipFile as error:
+        raise InputError(f"{path.name}: cannot be read ({error}). Export it again.") from None
+    start = first_bytes(path)
     # Each format is known by the first bytes of its files, or by the ending of their names.
     excel_signatures, _ = FORMATS["excel"]
     if start.startswith(excel_signatures):
@@ -50,6 +55,18 @@ def read_cells(path: Path, request: Request) -> Cells:
         return Cells({"": _text_rows(text, delimiter)}, delimiter, list(notes))
     except (OSError, EOFError, csv.Error) as error:
         raise InputError(f"{path.name}: cannot be read ({error}). Export it again.") from None
+
+
+def _cells_in_archive(path: Path, request: Request) -> Cells:
+    """Return the cells of each file in a zip archive. A file without sheets counts as one sheet."""
+    with files_in_archive(path) as files:
+        cells_by_file = {name: read_cells(file, request) for name, file in files.items()}
+    sheets = {
+        f"{name} {sheet}".strip(): rows
+        for name, cells in cells_by_file.items()
+        for sheet, rows in cells.sheets.items()
+    }
+    return replace(next(iter(cells_by_file.values())), sheets=sheets)
 
 
 def _cells_of_table(table: Table) -> Cells:

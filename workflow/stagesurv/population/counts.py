@@ -32,6 +32,26 @@ class YearbookCounts:
     notes: tuple[Message, ...] = ()
     warnings: tuple[Finding, ...] = ()
 
+    def summary_lines(self) -> list[str]:
+        """Return the lines in which `stagesurv check` says what was read."""
+        lines = []
+        tables = (
+            ("Population", self.population, "person_years", "residents"),
+            ("Mortality", self.deaths, "deaths", "deaths from tumours"),
+        )
+        for title, table, column, noun in tables:
+            if table is None:
+                continue
+            first_year, last_year = table["year"].min(), table["year"].max()
+            by = ", ".join(table.select_dtypes("category").columns)
+            total = table.loc[table["year"] == last_year, column].sum()
+            lines += [
+                f"{title}: {total:,.0f} {noun} in {last_year}",
+                f"  years {first_year} to {last_year}, by {by}, in "
+                f"{table['age_from'].nunique()} age groups up to {table['age_from'].max():.0f}+",
+            ]
+        return [*lines, *(f"  {note}" for note in self.notes)]
+
     def added_to(self, plan: Plan) -> Plan:
         """Return the plan with these notes and warnings among those about the files."""
         summary = plan.summary

@@ -6,27 +6,23 @@ tells the user what to settle. PLACEHOLDER is the word that the user must replac
 """
 
 from dataclasses import replace
-from itertools import compress
 from pathlib import Path
 from typing import Any
 
-from stagesurv.commands.drafting.case_columns import guess_column
 from stagesurv.commands.drafting.life_table_columns import (
+    column_of_sex_codes,
     columns_by_sex,
-    count_columns,
     further_variables,
-    guess_axis,
-    guess_layout,
     kind_by_name,
     levels_in_column,
     settles_kind,
-    value_columns,
 )
-from stagesurv.commands.drafting.lines import yaml_line
-from stagesurv.errors import InputError, listed
-from stagesurv.life_tables.checking import load_life_table
+from stagesurv.commands.drafting.life_table_values import AdultValues, count_columns, value_columns
+from stagesurv.commands.drafting.table import TableDraft
+from stagesurv.errors import InputError
+from stagesurv.life_tables.checking import CheckedTable, load_life_table
 from stagesurv.life_tables.grid import RateGrid
-from stagesurv.life_tables.labels import code_and_label, sex_in_title
+from stagesurv.life_tables.labels import FEMALE, MALE, Level, code_and_label, sex_of
 from stagesurv.life_tables.matching import (
     Coding,
     describe_levels,
@@ -37,13 +33,13 @@ from stagesurv.life_tables.matching import (
 from stagesurv.life_tables.reading import VALUE_KINDS, read_life_table
 from stagesurv.life_tables.rows import could_define_strata
 from stagesurv.life_tables.units import declared_unit, likeliest_unit
+from stagesurv.messages.life_table import RATES_END_IN_CERTAIN_DEATH
+from stagesurv.reading.codes import normalised
 from stagesurv.reading.table import Column, Table
 from stagesurv.settings.life_table import LifeTableSettings
 from stagesurv.settings.presets import presets_for
 from stagesurv.settings.schema import PLACEHOLDER, parse
-from stagesurv.settings.yaml_text import texts_in
 
-KEY_ORDER = ("path", "preset", "years_in", "columns", "per", "time_unit", "select", "by", "recode")
 # The presets of the Human Mortality Database, and the header of its file of rates for both sexes.
 HMD_PRESETS = ("hmd", "hmd_by_sex")
 HMD_HEADER = ["Year", "Age", "Female", "Male", "Total"]
@@ -63,90 +59,89 @@ def life_table_lines(
     return draft.lines(), [name for name in draft.keys["by"] if name != "sex"]
 
 
-class _LifeTableDraft:
-    """The guesses at the keys under `life_table`, which are all made when this is created."""
+def life_table_clues(files: list[Path]) -> tuple[dict[str, str], int | None]:
+    """Return the sex that the rates show for each of a life table's codes, and its last year.
 
-    def __init__(self, files: list[Path], paths: list[str], cases: Table) -> None:
-        self.files = files
-        self.paths = paths
-        self.cases = cases
-        years_in, self.table = guess_layout(files[0])
+    The codes are normalised. Nothing is known of a table that a draft cannot read.
+    """
+    try:
+        table = _LifeTableDraft(files, list(map(str, files)), None).checked_table
+    except InputError:
+        table = None
+    if not table:
+        return {}, None
+    sexes = sexes_by_rates(table.grid, table.rates).items()
+    sex_by_code = {normalised(level.name): sex for level, sex in sexes if sex in (FEMALE, MALE)}
+    return sex_by_code, int(table.grid.raw.frame["last_year"].max())
 
-        # Each key with its value, except `columns`.
-        self.keys: dict[str, Any] = {"path": paths[0] if len(paths) == 1 else paths, "by": ["sex"]}
-        if years_in != "rows":
-            self.keys["years_in"] = years_in
-        # What goes under `columns`. Until their kind is settled, the values have the role "value".
-        self.columns: dict[str, Any] = {}
+
+class _LifeTableDraft(TableDraft):
+    """The guesses at the keys under `life_table`, which are all made when this is created.
+
+    Until their kind is settled, the values have the role "value" in `columns`.
+    """
+
+    def __init__(self, files: list[Path], paths: list[str], cases: Table | None) -> None:
+        super().__init__(LifeTableSettings.key, files, paths, cases)
         # Whether the values are a rate, or the probability of death or of survival.
         self.kind = "rate"
         self.is_kind_certain = False
-        # For each key, what the user must settle about it.
-        self.checks: dict[str, list[str]] = {key: [] for key in KEY_ORDER}
+        # The table as the keys read it, if they do.
+        self.checked_table: CheckedTable | None = None
 
-        axes = self._guess_axes()
-        self._guess_values(axes)
-        self._guess_further_variables(axes)
+        self._guess_values()
+        self._guess_further_variables()
         self._try_on_files()
         if not self.is_kind_certain:
             self.checks["columns"].append("are the values a rate, survival or death (qx)?")
 
     def lines(self) -> list[str]:
         """Return the lines of the keys, with a preset in place of `columns` if one has the same."""
-        keys = dict(self.keys)
-        checks = dict(self.checks)
         columns = self._columns_with_kind()
         presets = presets_for("life_table")
         preset = next((name for name in HMD_PRESETS if presets[name]["columns"] == columns), None)
-        if preset:
-            keys["preset"] = preset
-            checks["preset"] = checks["columns"]
-        else:
-            keys["columns"] = columns
-        return [
-            yaml_line(1, key, keys[key], "; ".join(checks[key])) for key in KEY_ORDER if key in keys
-        ]
+        if not preset:
+            return self.lines_with({"columns": columns})
+        self.checks["preset"] = self.checks["columns"]
+        return self.lines_with({"preset": preset})
 
     def _columns_with_kind(self) -> dict[str, Any]:
         """Return the value of the key `columns`, in which the values' role is their kind."""
         return {self.kind if role == "value" else role: name for role, name in self.columns.items()}
 
-    def _guess_axes(self) -> dict[str, Column]:
-        """Fill in the columns of age, year and sex, and return those that were found."""
-        axes = {}
-        for role in ("age", "year", "sex"):
-            column, is_certain = guess_axis(self.table, role)
-            if column:
-                axes[role] = column
-            # Sex, and a year that comes from headings or sheets, need no key if their column has
-            # the default name or does not exist.
-            may_be_left_out = role == "sex" or (role == "year" and "years_in" in self.keys)
-            if may_be_left_out and (column is None or column.name.lower() == role):
-                continue
-            self.columns[role] = column.name if column else PLACEHOLDER
-            if column is None:
-                self.checks["columns"].append(f"{role} not found")
-            elif not is_certain:
-                self.checks["columns"].append(f"{role} is a guess")
-        return axes
-
-    def _guess_values(self, axes: dict[str, Column]) -> None:
-        """Fill in the columns of counts or of values, and if need be each file's sex."""
-        has_sex_axis = "sex" in axes
-        counts = count_columns(self.table, list(axes.values()), has_sex_axis)
-        if counts:
+    def _guess_values(self) -> None:
+        """Fill in the columns of counts or of values, and find the sexes if no axis has them."""
+        adults = AdultValues(self.table, self.axes)
+        if counts := count_columns(self.table, list(self.axes.values()), "sex" in self.axes):
             self.columns |= counts
             self.is_kind_certain = True
         else:
-            self._guess_rates_or_probabilities(axes)
-        has_column_for_each_sex = any(isinstance(names, dict) for names in self.columns.values())
-        if not has_sex_axis and not has_column_for_each_sex:
-            self._guess_sex_of_each_file()
+            self._guess_rates_or_probabilities(adults)
+        if not self.is_kind_certain and (count_names := adults.counts()):
+            del self.columns["value"]
+            self.columns |= count_names
+            self.is_kind_certain = True
+            self.checks["columns"].append("deaths and population are guessed from their ratio")
+        if not self.knows_sexes and not self.guess_sex_of_each_file():
+            self._guess_unnamed_sexes(adults)
 
-    def _guess_rates_or_probabilities(self, axes: dict[str, Column]) -> None:
+    def _guess_unnamed_sexes(self, adults: AdultValues) -> None:
+        """Find the sexes by the values alone. A table without any serves both sexes."""
+        has_both_axes = "age" in self.axes and "year" in self.axes
+        axes = list(self.axes.values())
+        if has_both_axes and (column := column_of_sex_codes(self.table, axes, self.cases)):
+            self.take_axis("sex", column, is_certain=False)
+        elif not self.is_kind_certain and (names_by_sex := adults.columns_of_sexes()):
+            self.columns["value"] = names_by_sex
+            self.checks["columns"].append("the column with the higher values is taken as men's")
+        else:
+            self.keys["by"] = []
+            self.checks["by"].append("no sex was found, so men and women get the same rates")
+
+    def _guess_rates_or_probabilities(self, adults: AdultValues) -> None:
         """Fill in the likeliest column of values, or one for each sex, and the values' kind."""
-        candidates = value_columns(self.table, list(axes.values()))
-        by_sex = {} if "sex" in axes else columns_by_sex(candidates)
+        candidates = value_columns(self.table, list(self.axes.values()), adults)
+        by_sex = {} if "sex" in self.axes else columns_by_sex(candidates)
         if by_sex:
             self.columns["value"] = {sex: column.name for sex, column in by_sex.items()}
             self.kind, _match = kind_by_name(next(iter(by_sex.values())).name)
@@ -159,25 +154,13 @@ class _LifeTableDraft:
         else:
             self.columns["value"] = PLACEHOLDER
 
-    def _guess_sex_of_each_file(self) -> None:
-        """Take each file's sex from its name. One file without any serves both sexes."""
-        sexes = [sex_in_title(file.stem) for file in self.files]
-        if all(sexes) and len(set(sexes)) == len(sexes):
-            self.keys["path"] = dict(zip(sexes, self.paths, strict=True))
-            self.checks["path"].append("each file's sex is taken from its name")
-        elif len(self.files) > 1:
-            self.keys["path"] = {"Female": PLACEHOLDER, "Male": PLACEHOLDER}
-            self.checks["path"].append(f"which of {', '.join(self.paths)} is which? Wildcards work")
-        else:
-            self.keys["by"] = []
-            self.checks["by"].append("no sex was found, so men and women get the same rates")
-
-    def _guess_further_variables(self, axes: dict[str, Column]) -> None:
+    def _guess_further_variables(self) -> None:
         """Put each further variable under `by` if the cases have it, and otherwise under `select`.
 
         A variable may also list indicators, such as the rate and the life expectancy. Then the
         indicator of the best kind is selected.
         """
+        axes = self.axes
         if "age" not in axes or "year" not in axes:
             return
         further_columns = list(further_variables(self.table, list(axes.values()), self.cases))
@@ -194,10 +177,7 @@ class _LifeTableDraft:
             elif is_further and column_in_cases:
                 self.keys["by"].append(column_in_cases.name)
             elif is_further:
-                self._select(column, PLACEHOLDER)
-                self.checks["select"].append(
-                    f"{column.name} has {listed(levels)}: choose one, or move it to `by`"
-                )
+                self.ask_to_select(column, "by")
 
     def _select_best_indicator(self, column: Column, indicators: list[str]) -> None:
         """Select the indicator of rates, or else one of probabilities, by its shortest name."""
@@ -207,19 +187,14 @@ class _LifeTableDraft:
         )
         self.kind = kinds[best_indicator]
         self.is_kind_certain = True
-        self._select(column, min(code_and_label(best_indicator), key=len))
-
-    def _select(self, column: Column, level: str) -> None:
-        """Add to the key `select` that only the rows with this level of the column are read."""
-        self.keys.setdefault("select", {})[column.name] = [level]
+        self.select(column, min(code_and_label(best_indicator), key=len))
 
     def _try_on_files(self) -> None:
         """Read the files with the keys so far, and correct the keys by what that shows.
 
         Nothing is tried while a key has a placeholder. An error becomes a check on `columns`.
         """
-        keys = self.keys | {"columns": self.columns}
-        if any(text == PLACEHOLDER for _place, text in texts_in(keys)):
+        if self.has_placeholder():
             return
         try:
             # Counts of deaths have no kind or unit to correct.
@@ -231,15 +206,7 @@ class _LifeTableDraft:
 
     def _settings(self) -> LifeTableSettings:
         """Return the keys so far as settings, with absolute paths."""
-        absolute_paths = {
-            path: str(file.resolve()) for path, file in zip(self.paths, self.files, strict=True)
-        }
-        keys = self.keys | {"columns": self._columns_with_kind()}
-        if isinstance(keys["path"], dict):
-            keys["path"] = {sex: absolute_paths[path] for sex, path in keys["path"].items()}
-        else:
-            keys["path"] = list(absolute_paths.values())
-        return parse(LifeTableSettings, keys)
+        return parse(LifeTableSettings, self.keys_to_try(self._columns_with_kind()))
 
     def _correct_kind_and_scale(self) -> None:
         """Change the kind, `per` and `time_unit` to those that give a human population's rates."""
@@ -261,20 +228,23 @@ class _LifeTableDraft:
 
     def _match_to_cases(self) -> None:
         """Match the cases' levels to the table's, and ask for a `recode` wherever that fails."""
-        life_table = load_life_table(self._settings(), Path())[0]
+        life_table = self.checked_table = load_life_table(self._settings(), Path())[0]
+        if any(warning.message.is_a(RATES_END_IN_CERTAIN_DEATH) for warning in life_table.warnings):
+            self.kind = "death"
         for variable in self.keys["by"]:
-            coding = self._coding_in_cases(variable)
+            coding = self.coding_in_cases(variable)
             if coding is None:
                 continue
-            apparent_sexes = sexes_by_rates(life_table.grid, life_table.rates)
+            apparent_sexes = {}
+            if variable == "sex":
+                apparent_sexes = sexes_by_rates(life_table.grid, life_table.rates)
             table_levels_text = describe_levels(
                 table_levels(life_table.grid, variable), apparent_sexes
             )
             try:
                 matching = match_variable(life_table, variable, coding)
             except InputError:
-                to_fill_in = {level: [PLACEHOLDER] for level in coding.levels}
-                self.keys.setdefault("recode", {})[variable] = to_fill_in
+                self.keys.setdefault("recode", {})[variable] = _recode(coding, apparent_sexes)
                 check = f"which is which? The table's {variable} has {table_levels_text}"
                 self.checks["recode"].append(check)
                 continue
@@ -282,14 +252,14 @@ class _LifeTableDraft:
                 check = f"{variable} is matched by code to the table's {table_levels_text}"
                 self.checks["by"].append(check)
 
-    def _coding_in_cases(self, variable: str) -> Coding | None:
-        """Return the levels that the cases have of a variable, or None if they lack its column."""
-        if variable == "sex":
-            column = guess_column(self.cases.columns, "sex").column
-        else:
-            column = self.cases.find(variable)
-        if not column:
-            return None
-        # Each distinct value that is not blank or missing, as its label (if any) and its code.
-        spellings = sorted(compress(column.spellings(column.name), ~column.no_value))
-        return Coding({spelling[0]: spelling[1:] for spelling in spellings}, column.labels)
+
+def _recode(coding: Coding, apparent_sexes: dict[Level, str]) -> dict[str, list[str]]:
+    """Return a recode for the cases' levels, with PLACEHOLDER where the rates do not tell.
+
+    They tell for a level that is a word for a sex. `apparent_sexes` is from `sexes_by_rates`.
+    """
+    name_by_sex: dict[str | None, str] = {sex: level.name for level, sex in apparent_sexes.items()}
+    return {
+        level: [name_by_sex.get(sex_of(level, coding.levels), PLACEHOLDER)]
+        for level in coding.levels
+    }

@@ -1,4 +1,6 @@
-"""Guess a life table's layout, and what each of its columns holds, from their names and values.
+"""Guess a life table's layout, and what each of its columns holds, from their values and names.
+
+The layout and the axes of a population or a table of deaths are guessed here too.
 
 The axes of a life table are its age, year and sex. Its values are of one kind: rates, or
 probabilities of death or of survival. Or it has counts of deaths and of the population.
@@ -8,23 +10,48 @@ A `Column` keeps each distinct value once, in `text`. Its `codes` have each row'
 """
 
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from enum import IntEnum
+from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from stagesurv.arrays import Integers
-from stagesurv.commands.drafting.case_columns import ColumnGuess, NamePatterns, columns_without
+from stagesurv.arrays import Floats, Integers
 from stagesurv.errors import InputError
-from stagesurv.life_tables.labels import age_span, code_and_label, sex_in_title, sex_of, year_span
+from stagesurv.life_tables.labels import (
+    age_spans,
+    code_and_label,
+    sex_in_title,
+    sex_of,
+    spans_around_middles,
+    year_in_title,
+    year_span,
+)
 from stagesurv.life_tables.layouts import read_tables
-from stagesurv.life_tables.reading import VALUE_KINDS
 from stagesurv.life_tables.rows import could_define_strata, read_values
+from stagesurv.messages import Finding
+from stagesurv.messages.life_table import COLUMNS_NOT_TOLD_APART
 from stagesurv.reading.codes import natural_order, normalised
 from stagesurv.reading.table import Column, Request, Table
+
+
+class NamePatterns(NamedTuple):
+    """The names that a role's column may have, as regular expressions."""
+
+    certain: str
+    possible: str
+
+
+class ColumnGuess(NamedTuple):
+    """The likeliest column for a role, if there is one, and whether its name confirms that."""
+
+    column: Column | None
+    is_certain: bool
+
 
 ROLE_NAMES = {
     "age": NamePatterns(
@@ -54,22 +81,15 @@ COUNT_NAMES = {
     r"|gestorbene|sterbef(ä|ae)lle",
     "population": r"pop\w*|p|n|pyrs?|person|exposures?|poblaci[oó]n|bev(ö|oe)lkerung|habitant\w*",
 }
-# For each axis, the function that reads one of its labels. It gives a false value for any other.
-LABEL_READERS: dict[str, Callable[[str], object]] = {
-    "age": age_span,
-    "year": year_span,
-    "sex": sex_of,
-}
 # These are enough to find the header below lines of titles that look like one.
 USUAL_HEADINGS = ("year", "age", "x", "sex", "Female", "Male", "mx", "q(x)")
 
 # An axis has at most this many labels, and more than this share of its rows can be read as one.
 MAX_AXIS_LABELS = 1000
 MIN_SHARE_READABLE = 0.8
-# A column that is not named for age is taken as the ages only if it has more labels than this.
-MIN_LABELS_OF_UNNAMED_AGES = 15
-# A column of values has more than this many numbers for each cell of text.
-MIN_NUMBERS_PER_TEXT = 9
+# A column that is not named for age is taken as the ages only if it has more labels than the first
+# of these, or than the second if they are ranges. It must also reach the age that follows.
+MIN_LABELS_OF_UNNAMED_AGES, MIN_RANGES_OF_UNNAMED_AGES, MIN_LAST_AGE = 15, 4, 60
 # A further variable is blank in at most the first share of the rows. Crossed with the variables
 # before it, it multiplies the number of cells by at least the factor, and more than the last share
 # of all the combinations occur.
@@ -86,40 +106,53 @@ class NameMatch(IntEnum):
     CERTAIN = 2
 
 
-def guess_layout(path: Path) -> tuple[str, Table]:
-    """Return where a file has its years, and the file's first table when it is read in that way.
+def columns_without(columns: Iterable[Column], *left_out: Column | None) -> list[Column]:
+    """Return the columns that are not left out. They hold arrays, so `in` cannot compare them."""
+    return [column for column in columns if not any(column is other for other in left_out)]
 
-    The years are in "rows", "columns" or "sheets", as for the key `years_in`. The first layout that
-    gives a column of ages and one of years is chosen. If none does, "rows" is returned.
+
+def guess_layout(path: Path, key: str) -> tuple[dict[str, str], Table]:
+    """Return the keys `years_in` and `ages_in` that a file needs, and its first table when so read.
+
+    `key` is the config's key for the file. The first layout that gives a column of ages and one of
+    years is chosen. If none does, the file is read by rows.
     """
-    request = Request(None, "life_table")
-    attempts: list[tuple[str, Callable[[], list[Table]]]] = [
-        ("rows", lambda: read_tables(path, request, "rows")),
-        ("rows", lambda: _read_below_titles(path)),
-        ("columns", lambda: read_tables(path, request, "columns")),
-        ("sheets", lambda: read_tables(path, request, "sheets")),
+    request = Request(None, key)
+    other_layouts = [
+        {"years_in": "columns"},
+        {"ages_in": "columns"},
+        {"ages_in": "columns", "years_in": "sheets"},
+        {"years_in": "sheets"},
+    ]
+    attempts: list[tuple[dict[str, str], Callable[[], list[Table]]]] = [
+        ({}, partial(read_tables, path, request)),
+        ({}, partial(_read_below_titles, path, key)),
+        *((layout, partial(read_tables, path, request, **layout)) for layout in other_layouts),
     ]
     errors = []
     tables_read_by_rows = []
-    for years_in, read in attempts:
+    for layout, read in attempts:
         try:
             table = read()[0]
         except InputError as error:
+            problem = error.as_raised[0]
+            if isinstance(problem, Finding) and problem.message.is_a(COLUMNS_NOT_TOLD_APART):
+                raise
             errors.append(error)
             continue
         if guess_axis(table, "age").column and guess_axis(table, "year").column:
-            return years_in, table
-        if years_in == "rows":
+            return layout, table
+        if not layout:
             tables_read_by_rows.append(table)
     if tables_read_by_rows:
-        return "rows", tables_read_by_rows[0]
+        return {}, tables_read_by_rows[0]
     raise errors[0]
 
 
-def _read_below_titles(path: Path) -> list[Table]:
+def _read_below_titles(path: Path, key: str) -> list[Table]:
     """Read all the columns under the first line that has any of the usual headings."""
-    header = read_tables(path, Request(USUAL_HEADINGS, "life_table"), "rows")[0].header
-    return read_tables(path, Request(header, "life_table"), "rows")
+    header = read_tables(path, Request(USUAL_HEADINGS, key))[0].header
+    return read_tables(path, Request(header, key))
 
 
 def name_match(name: str, role: str) -> NameMatch:
@@ -147,60 +180,88 @@ def settles_kind(name: str) -> bool:
 
 def guess_axis(table: Table, role: str) -> ColumnGuess:
     """Return the likeliest column for the role "age", "year" or "sex"."""
-    best_column = None
-    best_score = 0
-    for column in table.columns:
-        score = _score_as_axis(column, role)
-        if score > best_score:
-            best_column = column
-            best_score = score
-    if best_column is None:
+    candidates = [column for column in table.columns if _score_as_axis(column, role)]
+    if not candidates:
         return ColumnGuess(None, is_certain=False)
-    return ColumnGuess(best_column, name_match(best_column.name, role) is NameMatch.CERTAIN)
+    # Each label of an axis has about as many rows, which is not so for a column of small counts.
+    column = max(
+        candidates,
+        key=lambda column: (
+            _score_as_axis(column, role),
+            round(column.counts.mean() / column.counts.max(), 1),
+        ),
+    )
+    return ColumnGuess(column, name_match(column.name, role) is NameMatch.CERTAIN)
+
+
+def _labels(column: Column) -> list[str]:
+    """Return each distinct value's label, or the value itself if it has none."""
+    return [column.labels.get(normalised(text), text) for text in column.text]
+
+
+def first_ages(column: Column) -> Floats:
+    """Return the first age that each distinct value of a column means, or NaN."""
+    spans = spans_around_middles(_labels(column)) or age_spans(_labels(column))
+    return np.array([span.first if span else np.nan for span in spans])
 
 
 def _score_as_axis(column: Column, role: str) -> int:
     """Return 0 if a column cannot be this axis. Its name and its labels each add to the score."""
     if len(column.text) > MAX_AXIS_LABELS:
         return 0
-    labels = [column.labels.get(normalised(text), text) for text in column.text]
-    is_readable = np.array([bool(LABEL_READERS[role](label)) for label in labels])
-    labels_fit = column.by_row(is_readable).mean() > MIN_SHARE_READABLE
+    labels = _labels(column)
     name_score = name_match(column.name, role)
-    if not labels_fit:
+    if role == "age":
+        is_readable = ~np.isnan(first_ages(column))
+    elif role == "year":
+        is_readable = np.array(
+            [bool(year_span(label) or (name_score and year_in_title(label))) for label in labels]
+        )
+    else:
+        is_readable = np.array([bool(sex_of(label)) for label in labels])
+    if column.by_row(is_readable).mean() <= MIN_SHARE_READABLE:
         # Sexes may have codes that only the cases explain, such as those of SexID.
         return name_score if role == "sex" else 0
     if name_score is NameMatch.NONE:
         # A column that is T throughout may mean true, and not the total of both sexes.
         if role == "sex" and len(labels) <= 1:
             return 0
-        if role == "age" and len(labels) <= MIN_LABELS_OF_UNNAMED_AGES:
+        if role == "age" and not _spans_a_lifetime(column):
             return 0
     return name_score + 1
 
 
-def value_columns(table: Table, axes: Sequence[Column]) -> list[Column]:
-    """Return the possible columns of values, likeliest first. Rates go before probabilities."""
-
-    def order(column: Column) -> tuple[int, int, int]:
-        """Sort by how well the name fits, then by kind, and then by most distinct values."""
-        kind, match_as_kind = kind_by_name(column.name)
-        best_match = max(match_as_kind, name_match(column.name, "value"))
-        return -best_match, VALUE_KINDS.index(kind), -len(column.text)
-
-    candidates = [column for column in table.columns if _may_hold_values(table, column, axes)]
-    return sorted(candidates, key=order)
+def _spans_a_lifetime(column: Column) -> bool:
+    """Return whether a column that can be read as ages has enough of them, up to old age."""
+    has_ranges = column.contains(r"\d\D+\d").mean() > 0.5
+    fewest_labels = MIN_RANGES_OF_UNNAMED_AGES if has_ranges else MIN_LABELS_OF_UNNAMED_AGES
+    return len(column.text) > fewest_labels and np.nanmax(first_ages(column)) >= MIN_LAST_AGE
 
 
-def _may_hold_values(table: Table, column: Column, axes: Sequence[Column]) -> bool:
-    """Return whether a column is mostly numbers and no axis or variable, or is named as values."""
-    is_axis = any(column is axis for axis in axes)
+def column_of_sex_codes(
+    table: Table, axes: Sequence[Column], cases: Table, value_columns: Sequence[Column] = ()
+) -> Column | None:
+    """Return the column that may be the sex, in a table where no name or word shows which is.
+
+    It tells rows apart, has two levels or else three, and is no other variable of the cases.
+    """
+    candidates = [
+        column
+        for column in columns_without(further_variables(table, axes, cases), *value_columns)
+        if len(levels_in_column(column)) in (2, 3)
+        and not cases.find(column.name)
+        and not any(map(settles_kind, levels_in_column(column)))
+    ]
+    return min(candidates, key=lambda column: len(levels_in_column(column)), default=None)
+
+
+def numbers_in(table: Table, column: Column) -> Floats | None:
+    """Return each row's number if most of a column's cells that are not blank hold one."""
     with suppress(InputError):
-        if not is_axis and not could_define_strata(column):
-            values, is_text, _has_flags = read_values(table, column, Request(None, "life_table"))
-            return bool(np.isfinite(values).sum() > MIN_NUMBERS_PER_TEXT * is_text.sum())
-    # An empty or ambiguous column is still the one that its name says.
-    return settles_kind(column.name) or name_match(column.name, "value") is NameMatch.CERTAIN
+        values, is_text, _has_flags = read_values(table, column, Request(None, "life_table"))
+        if np.isfinite(values).sum() > is_text.sum():
+            return values
+    return None
 
 
 def columns_by_sex(columns: Sequence[Column]) -> dict[str, Column]:
@@ -212,29 +273,7 @@ def columns_by_sex(columns: Sequence[Column]) -> dict[str, Column]:
     return dict(sorted(by_sex.items())) if len(by_sex) == 2 else {}
 
 
-def count_columns(
-    table: Table, axes: Sequence[Column], has_sex_axis: bool
-) -> dict[str, str | dict[str, str]]:
-    """Return the names of the columns of `deaths` and `population`, or nothing if either is absent.
-
-    Without a column for sex, each may be a pair of columns, by sex. There is also nothing if the
-    table has ready rates or probabilities, as those are preferred.
-    """
-    unused_columns = columns_without(table.columns, *axes)
-    if any(settles_kind(column.name) for column in unused_columns):
-        return {}
-    names: dict[str, str | dict[str, str]] = {}
-    for role, pattern in COUNT_NAMES.items():
-        candidates = [column for column in unused_columns if _has_word(column.name, pattern)]
-        if not candidates:
-            return {}
-        by_sex = {} if has_sex_axis else columns_by_sex(candidates)
-        names[role] = {sex: column.name for sex, column in by_sex.items()} or candidates[0].name
-        unused_columns = columns_without(unused_columns, *candidates)
-    return names
-
-
-def _has_word(name: str, pattern: str) -> bool:
+def has_word(name: str, pattern: str) -> bool:
     """Return whether a name or any word of it fits. One letter counts only as the whole name."""
     words = [word for word in re.split(r"[\W_]+", normalised(name)) if len(word) > 1]
     return any(re.fullmatch(pattern, word) for word in (normalised(name), *words))

@@ -38,7 +38,8 @@ def test_the_tutorial_runs_and_what_it_says_is_so(tmp_path, monkeypatch):
     assert (staged.imputed < staged.complete_records).all()
 
     config = tmp_path / "registry" / "config.yaml"
-    without_annual_report = re.sub(r"(?m)^annual_report:.*\n( .*\n)*", "", config.read_text())
+    yearbook_keys = r"(?m)^(annual_report|population|mortality|report):.*\n( .*\n)*"
+    without_annual_report = re.sub(yearbook_keys, "", config.read_text())
     config.write_text(without_annual_report + re.search(r"```yaml\n(.*?)```", text, re.S)[1])
     run = stagesurv.analyse(config)["colon"].tables["estimates"].query("time == 5")
     np.testing.assert_allclose(rows[["estimate", "se"]], run[["estimate", "se"]], rtol=1e-12)

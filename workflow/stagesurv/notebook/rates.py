@@ -59,7 +59,7 @@ def incidence(
         period_years: The length of the periods, which are counted back from the last year.
         last_year: The last year of diagnosis to count. By default it is the last that occurs.
         rate_standards: The standard populations. By default they are "europe2013" and "world".
-        early_stages: The stages that are early. By default they are I and II, A and B, or localised.
+        early_stages: The stages that are early. The default is I and II, A and B, or localised.
         confidence_level: The coverage of the intervals.
         imputation: The config's keys under `imputation`, such as {"m": 20}.
         seed: With `name`, it fixes the imputations.
@@ -77,8 +77,15 @@ def incidence(
         >>> tumours, population = example_nation()
         >>> rates = stagesurv.incidence(tumours, population, stage="stage", imputation={"m": 5})
         >>> rates = rates.query("period == '2022' and sex == 'all' and standard == 'world'")
-        >>> rates[["stage", "missing_data", "count", "estimate"]].round(1)
-        EXAMPLE1
+        >>> rates.pivot(index="stage", columns="missing_data", values="estimate").round(1)
+        missing_data  complete_records  imputed
+        stage
+        I                          4.8      5.9
+        II                         5.5      6.3
+        III                        5.0      5.9
+        IV                         4.0      4.9
+        all                       23.0      NaN
+        unstaged                   3.7      NaN
     """
     if table not in INCIDENCE_TABLES:
         raise InputError(f"table: there is no table {table!r}. {suggest(table, INCIDENCE_TABLES)}")
@@ -143,8 +150,12 @@ def prevalence(
         >>> from stagesurv.notebook.examples import example_nation
         >>> tumours, population = example_nation()
         >>> alive = stagesurv.prevalence(tumours, population).query("sex == 'all'")
-        >>> alive[["years", "count", "estimate"]].round(1)
-        EXAMPLE2
+        >>> alive.set_index("years")[["count", "estimate"]].round(1)
+               count  estimate
+        years
+        1      121.0      46.7
+        5      480.0     185.1
+        10     809.0     311.9
     """
     keys = {
         "stage": stage,

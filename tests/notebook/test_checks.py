@@ -135,10 +135,12 @@ def test_other_spellings_give_the_same_numbers(sound, patients, table):
 
 
 @pytest.mark.slow
-def test_an_ordered_level_for_unknown_gets_a_warning_only_if_it_was_to_be_imputed(sound):
+def test_an_ordered_level_for_unknown_gets_a_warning_in_a_stage_or_if_it_was_to_be_imputed(sound):
     stage = with_level("Unknown")["stage"](sound[0]).astype("category").cat.as_ordered()
     with warnings.catch_warnings():
         warnings.simplefilter("error")
+        stagesurv.pohar_perme(sound[0].assign(recorded=stage), sound[1], times=5, by="recorded")
+    with pytest.warns(InputWarning, match="column 'stage'.*no stage"):
         net(sound, {"stage": stage})
     with pytest.warns(InputWarning, match="column 'stage'.*make it NaN"):
         net(sound, {"stage": stage}, imputation={"m": 2})

@@ -28,6 +28,7 @@ SPELLINGS = {
     None: [
         *("I-II", "II or III", "Grade II", "T2", "C1", "A", "1.5", "5", "88", "IX", "Stage X"),
         *("Non-metastatic", "UNK Stage", "Ignoto", "k.A.", "Unstageable", ""),
+        "Regional or distant",
     ],
 }
 

@@ -35,6 +35,8 @@ SYNONYMS_OF_SEX = {
 }
 # Shorter words that differ by one letter are often different words.
 SHORTEST_WORD_WITH_TYPO = 6
+# A longer level is free text, and no name of a place.
+MAX_NAME_LENGTH = 100
 
 
 def has_roman_numerals(values: Iterable[object]) -> bool:
@@ -100,6 +102,7 @@ def transliterated_pairs(levels: Collection[str]) -> list[tuple[str, str]]:
     Zürich pairs with Zurich and Zuerich, and `Tyne & Wear` with `Tyne and Wear`. Such levels are
     not joined, since Habo and Håbo are two places.
     """
+    levels = [level for level in levels if len(level) <= MAX_NAME_LENGTH]
     level_by_key = {
         _plain_key(level): level for level in levels if "&" in level or not level.isascii()
     }

@@ -91,8 +91,8 @@ NUMBERED_STAGE = re.compile(
     rf"(?:[ -]?(?P<subgroup>{_SUBGROUP}))?(?: {_WORD})?"
 )
 LETTERED_STAGE = re.compile(r"(?P<letter>[a-d])(?P<subgroup>[1-3]?)")
-# A grade has numerals too, and "not IV" is no stage.
-NO_STAGE = re.compile(r"\b(grad[eo]?|no[nt]?)\b")
+# A grade has numerals too, and neither "not IV" nor "regional or distant" is a stage.
+NO_STAGE = re.compile(r"(grad[eo]?|no[nt]?)\b|(lo[ck]a+l|regiona).*distan")
 NOT_INVASIVE = re.compile(r"in.?situ|benign|non.?invasi[vf]")
 IN_SITU = Stage(StageSystem.SUMMARY, "In situ", 0)
 LOCALISED = Stage(StageSystem.SUMMARY, "Localised", 1)

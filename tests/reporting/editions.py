@@ -18,6 +18,7 @@ from stagesurv.metadata import Scope
 from stagesurv.reporting.chapter import write_chapter
 from stagesurv.reporting.document import Bullets, Table, walk
 from stagesurv.reporting.report import write_report
+from stagesurv.reporting.site_rates import with_rates
 from stagesurv.results import Results
 from stagesurv.settings.analyses import AnalysisSettings
 from stagesurv.settings.base import as_written
@@ -105,9 +106,16 @@ def publish(folder, analyses, warnings=(), **report):
     """Write folder/report, and return its document."""
     analyses = list(map(as_results, analyses))
     with_chapters = (results for results in analyses if results.metadata.scope is not Scope.ENTRY)
+    entry_tables = {
+        results.name: results.tables
+        for results in analyses
+        if results.metadata.scope is Scope.ENTRY
+    }
     chapters = []
     for _key, run in groupby(with_chapters, attrgetter("metadata.entry", "metadata.level")):
-        periods = list(run)
+        periods = [
+            with_rates(results, entry_tables.get(results.metadata.entry, {})) for results in run
+        ]
         chapters.append(folder / "chapters" / periods[-1].name)
         write_chapter(periods, parse(ReportSettings, report), chapters[-1], folder)
     edition = edition_of(analyses, warnings, **report)

@@ -16,6 +16,8 @@ REPORT_FILES = (
     "estimates.csv",
     "provenance.json",
 )
+if any(entry.settings.is_annual_report for entry in MULTI_SITE_ENTRIES.values()):
+    REPORT_FILES += ("rates.csv",)
 REPORT_FOLDERS = ("figures", "sites", "appendix", "explorer")
 
 # The `stagesurv` command has made this check already. A job on a cluster need not repeat it.
@@ -55,12 +57,14 @@ def chapter_origin(wildcards):
     """Return a digest of all that a unit's figures depend on, besides the report's settings."""
     # The user's catalogue of translations, if the config names one.
     catalogue = RUN.report_files.get("catalogue")
-    return key_of(results_origin(wildcards), catalogue, RUN.code["reporting"])
+    rates = site_rates_origin(wildcards)
+    return key_of(results_origin(wildcards), rates, catalogue, RUN.code["reporting"])
 
 
 def report_origin(wildcards):
     """Return a digest of all that the report depends on."""
     units = [results_origin(for_unit(name)) for name in UNITS]
+    units += [site_rates_origin(for_unit(name)) for name in RATE_SITES]
     code = RUN.code["reporting"]
     return key_of(units, MULTI_SITE_ENTRIES, edition(wildcards), RUN.report_files, code)
 
@@ -123,6 +127,7 @@ rule draw_figures:
     input:
         cohorts,
         tables=POOLED,
+        rates=site_rates_files,
     output:
         CHAPTER,
     log:

@@ -47,7 +47,7 @@ def write_chapter(
 
     Args:
         periods: The results of one analysis, of each period of an analysis that is repeated, or of
-            one site of a multi-site entry.
+            one site of a multi-site entry. `site_rates.with_rates` adds a site's rates to them.
         report: The config's settings for the report.
         folder: Where to write.
         config_folder: The config's folder.
@@ -87,6 +87,9 @@ def _appendix(analyses: Sequence[PublishedResults], gallery: Gallery) -> Chapter
     `analyses` has one analysis for each period, from the earliest.
     """
     last_analysis = analyses[-1]
+    if last_analysis.has_too_few_patients:
+        # Its tables would show the stage, the year and the outcome of a lone patient.
+        return {}
     if last_analysis.is_multi_site:
         parts = site_appendix(last_analysis, gallery)
     elif len(analyses) > 1:

@@ -29,9 +29,11 @@ from stagesurv.reporting.contents import SiteChapter, report_sites
 from stagesurv.reporting.findings import site_findings
 from stagesurv.reporting.layouts.analysis_pages import headline_statements
 from stagesurv.reporting.layouts.analysis_periods import change_statements
-from stagesurv.reporting.layouts.site_views import views_of
+from stagesurv.reporting.layouts.site_views import headline_view, views_of
 from stagesurv.reporting.published import PublishedResults
+from stagesurv.reporting.rate_findings import opening_findings, site_rate_findings
 from stagesurv.reporting.report import analyses_summary_of, entry_summary_of
+from stagesurv.reporting.site_rates import rates_by_site
 from stagesurv.results import Results
 from stagesurv.settings.report import ReportSettings
 
@@ -56,11 +58,12 @@ __all__ = [
     "SexGap",
     "Trend",
     "claims_of",
+    "rate_claims_of",
 ]
 
 
 def claims_of(results: Sequence[Results], report: ReportSettings) -> list[Claim]:
-    """Return the claims of the summary and of the sites' pages, without drawing anything.
+    """Return the claims about survival in the summary and the sites' pages, and draw nothing.
 
     A claim that gathers others, such as a `Range`, is followed by its `parts`. So a test can judge
     only the claims that have a `value`. A claim that the report makes twice is listed twice.
@@ -81,6 +84,21 @@ def claims_of(results: Sequence[Results], report: ReportSettings) -> list[Claim]
     for site in sites:
         for chapter in site.chapters:
             paragraphs += _chapter_findings(chapter)
+    return [claim for paragraph in paragraphs for claim in _with_parts(paragraph)]
+
+
+def rate_claims_of(results: Sequence[Results], report: ReportSettings) -> list[Claim]:
+    """Return the claims about rates and prevalence, as `claims_of` does those about survival."""
+    analyses = {each.name: PublishedResults(each, report) for each in results}
+    paragraphs: list[list[Claim]] = []
+    for entry in analyses.values():
+        if entry.metadata.scope is not Scope.ENTRY:
+            continue
+        site_rates = rates_by_site(entry)
+        paragraphs += opening_findings(list(site_rates.values()))
+        for site, rates in site_rates.items():
+            survival = analyses.get(entry.metadata.sites.get(site, ""))
+            paragraphs += site_rate_findings(rates, headline_view(survival) if survival else None)
     return [claim for paragraph in paragraphs for claim in _with_parts(paragraph)]
 
 

@@ -11,16 +11,18 @@ import msgspec
 
 from stagesurv.analysis.description import MISSING
 from stagesurv.errors import InputError
-from stagesurv.measures import NET_SURVIVAL, SURVIVAL_INDEX, Kind
+from stagesurv.measures import NET_SURVIVAL, PREVALENCE, SURVIVAL_INDEX, Kind
 from stagesurv.metadata import MAIN, Scope
 from stagesurv.reliability.verdicts import derived_verdict
 from stagesurv.reporting.appendix.provenance import public_config, public_inputs
 from stagesurv.reporting.builders.cells import HEADLINE_TIME, estimate_cell
+from stagesurv.reporting.builders.rate_cells import count_cell, rate_cell
 from stagesurv.reporting.disclosure.rules import Rules
 from stagesurv.reporting.document import Block, Cell, Footnote, Paragraph, Row, Table, text_row
 from stagesurv.reporting.estimates import TIMELESS, Estimate, estimates_in
 from stagesurv.reporting.notes import footnotes_of
 from stagesurv.reporting.published import PublishedResults
+from stagesurv.reporting.site_rates import Rate, rates_by_site
 from stagesurv.reporting.text import (
     caption,
     counted,
@@ -30,7 +32,7 @@ from stagesurv.reporting.text import (
     with_en_dash,
     years,
 )
-from stagesurv.results import CURVES, Results
+from stagesurv.results import CURVES, RATES, Results
 from stagesurv.settings.report import ReportSettings
 from stagesurv.subgroups import ALL_PATIENTS
 
@@ -156,6 +158,8 @@ def changes(old: Edition, new: Edition, *, publish: bool) -> list[Block]:
     estimate_pairs = [estimates for pair in pairs for estimates in _paired_estimates(pair)]
     blocks += _headline_tables(estimate_pairs)
     blocks += _largest_shifts(estimate_pairs)
+    for pair in pairs:
+        blocks += _rate_changes(pair)
     # The cases of a multi-site entry are counted site by site.
     pairs_with_cases = [
         pair
@@ -306,6 +310,49 @@ def _largest_shifts(pairs: Sequence[_EstimatePair]) -> list[Block]:
     return [count_paragraph, table]
 
 
+def _rate_changes(pair: _AnalysisPair) -> list[Block]:
+    """Return which of incidence, mortality and prevalence are new or gone, and how they moved."""
+    old_figures, new_figures = _latest_rates(pair.old), _latest_rates(pair.new)
+    old_measures = dict.fromkeys(measure for _site, measure in old_figures)
+    new_measures = dict.fromkeys(measure for _site, measure in new_figures)
+    blocks: list[Block] = []
+    if added := [measure for measure in new_measures if measure not in old_measures]:
+        blocks.append(Paragraph(f"New in this edition: {joined(added)}."))
+    if dropped := [measure for measure in old_measures if measure not in new_measures]:
+        blocks.append(Paragraph(f"No longer given: {joined(dropped)}."))
+
+    rows = []
+    for (site, measure), new in new_figures.items():
+        old = old_figures.get((site, measure))
+        if old is None or old.method.standard != new.method.standard:
+            continue
+        is_count = measure == PREVALENCE.name
+        cell_of = count_cell if is_count else rate_cell
+        old_cell, new_cell = cell_of(old), cell_of(new)
+        if (old_cell.text, old.period) == (new_cell.text, new.period):
+            continue
+        change = _change_cell(old_cell, new_cell, decimals=0 if is_count else 1)
+        periods = " to ".join(map(with_en_dash, dict.fromkeys([old.period, new.period])))
+        rows.append(Row([Cell(f"{site}, {periods}: {measure}"), old_cell, new_cell, change]))
+    if rows:
+        remark = (
+            "Rates are per 100,000 in the latest period, by the leading standard. Prevalence is "
+            f"the persons alive within {years(HEADLINE_TIME)} of diagnosis. Only changes are shown."
+        )
+        columns = ["Site and period", *EDITION_HEADINGS, "Change"]
+        blocks.append(Table("Incidence, mortality and prevalence", columns, rows, remark))
+    return blocks
+
+
+def _latest_rates(entry: PublishedResults) -> dict[tuple[str, str], Rate]:
+    """Return each site's latest rates and its prevalence, by the site and the measure."""
+    figures = []
+    for rates in rates_by_site(entry).values():
+        figures += [rates.get(RATES, measure) for measure in rates.measures]
+        figures.append(rates.prevalence(HEADLINE_TIME))
+    return {(rate.site, rate.method.measure): rate for rate in figures if rate}
+
+
 def _cases_table(pairs: Sequence[_AnalysisPair]) -> Table:
     """Return each analysis's patients and deaths, with the largest change in patients first."""
     # Exact counts of two editions would differ by a few patients, so both are rounded by the
@@ -353,6 +400,8 @@ def _completeness_tables(pairs: Sequence[_AnalysisPair]) -> list[Table]:
 
 def _recorded_share_cells(analysis: PublishedResults) -> dict[str, Cell]:
     """Return for each variable the percentage of the analysed patients who have it recorded."""
+    if analysis.has_too_few_patients:
+        return {}
     by_year = analysis.results.tables["by_year"]
     # `by_year` counts the patients (`n`) by year of diagnosis, variable and level. The population
     # "in_window" is that of the patients whose follow-up is in the estimates.

@@ -7,7 +7,7 @@ those about time.
 from collections.abc import Sequence
 from typing import Any
 
-from stagesurv.cohort.site_groups import ALL_SITES
+from stagesurv.cohort.site_codes import is_mix_of_sites
 from stagesurv.measures import SURVIVAL_INDEX, Kind
 from stagesurv.messages import Notes
 from stagesurv.reliability.verdicts import PASS, derived_verdict
@@ -120,7 +120,7 @@ def periods_findings(analyses: Sequence[PublishedResults], time: float) -> list[
         if estimate := estimates.get_if_shown(ALL_PATIENTS, time):
             levels.append(level_of(analysis, estimate))
     statements = statements_on_change(levels, analyses[-1].settings.confidence_level)
-    if statements and analyses[-1].metadata.level == ALL_SITES:
+    if statements and is_mix_of_sites(analyses[-1].metadata.level):
         quoted = [statement for statement in statements if isinstance(statement, FirstAndLast)]
         return [*quoted, AllSitesNotCompared(has_index=False)]
     return statements
@@ -163,7 +163,7 @@ def headline_findings(headline: SiteView) -> list[Statement]:
 
 def change_findings(headline: SiteView) -> list[Statement]:
     """Return a paragraph on the change in all patients' estimate over the periods."""
-    levels = list(_levels_by_period(headline).values())
+    levels = list(levels_by_period(headline).values())
     slope = headline.slopes.get((ALL_PATIENTS, headline.time))
     return statements_on_change(levels, headline.analysis.settings.confidence_level, slope)
 
@@ -247,14 +247,14 @@ def largest_changes(headlines: Sequence[SiteView], periods: Sequence[str]) -> li
 
 def _change_of(headline: SiteView, earlier: str, later: str) -> Change | NoChange | None:
     """Return a site's change between two periods, or None if it cannot be tested."""
-    levels = _levels_by_period(headline)
+    levels = levels_by_period(headline)
     if earlier not in levels or later not in levels:
         return None
     confidence_level = headline.analysis.settings.confidence_level
     return change_between(levels[earlier], levels[later], confidence_level)
 
 
-def _levels_by_period(headline: SiteView) -> dict[str, Level]:
+def levels_by_period(headline: SiteView) -> dict[str, Level]:
     """Return all patients' estimate in each period that has one to show, from the earliest."""
     levels = {}
     for period in headline.analysis.periods:

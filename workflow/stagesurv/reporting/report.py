@@ -4,17 +4,21 @@ import json
 import math
 import shutil
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from stagesurv.analysis.names import file_safe_names
 from stagesurv.columns import METHOD_COLUMNS
 from stagesurv.errors import problems_at
+from stagesurv.measures import MORTALITY
 from stagesurv.messages import N_
 from stagesurv.metadata import Scope
 from stagesurv.reliability.verdicts import published_note_text
 from stagesurv.reporting.appendix.inputs import files_section, life_table_fit
 from stagesurv.reporting.appendix.methods import caution_criteria, statistical_methods
 from stagesurv.reporting.appendix.provenance import provenance_blocks, provenance_record
+from stagesurv.reporting.appendix.rates import rates_appendix
 from stagesurv.reporting.builders.gallery import Gallery
 from stagesurv.reporting.chapter import read_chapter
 from stagesurv.reporting.comparison import Edition, changes
@@ -28,13 +32,17 @@ from stagesurv.reporting.formats.word import write_word
 from stagesurv.reporting.formats.workbook import write_workbook
 from stagesurv.reporting.language import ENGLISH, _, language_of, speaking
 from stagesurv.reporting.layouts.analysis_summary import AnalysesSummary
+from stagesurv.reporting.layouts.rate_summary import RatesSummary
+from stagesurv.reporting.layouts.site_pages import pages_without_survival
 from stagesurv.reporting.layouts.site_summary import EntrySummary, entry_summary
 from stagesurv.reporting.logo import copy_logo
 from stagesurv.reporting.published import PublishedResults
+from stagesurv.reporting.rates_file import RATES_FILE, write_rates_csv
 from stagesurv.reporting.registry_text.placing import with_registry_text
 from stagesurv.reporting.sections.hazard_ratios import listed_hazard_ratios
 from stagesurv.reporting.sections.overview import brief_methods, data_quality, publication_rules
 from stagesurv.reporting.sections.registration_quality import quality_heat_map
+from stagesurv.reporting.site_rates import SiteRates, rates_by_site
 from stagesurv.reporting.text import csv_number, join_with_colon, printable, write_csv
 from stagesurv.results import Results
 from stagesurv.settings.report import ReportSettings
@@ -112,6 +120,8 @@ def write_report(
     write_workbook(document, folder / "report.xlsx")
     # The results of a whole entry hold those of its sites.
     _write_estimates(analyses_of_scope(Scope.ANALYSIS, Scope.ENTRY), folder / "estimates.csv")
+    if _has_annual_report(entries):
+        write_rates_csv(entries, folder / RATES_FILE)
     provenance_json = json.dumps(provenance_record(edition), indent=1, ensure_ascii=False)
     (folder / "provenance.json").write_text(provenance_json + "\n", encoding="utf-8")
     return document
@@ -123,6 +133,10 @@ def _copy_figures(chapter_folders: Sequence[Path], folder: Path) -> None:
             shutil.copytree(
                 figures, folder / "figures", dirs_exist_ok=True, copy_function=shutil.copyfile
             )
+
+
+def _has_annual_report(entries: Sequence[PublishedResults]) -> bool:
+    return any(entry.settings.is_annual_report for entry in entries)
 
 
 def _main_document(
@@ -144,8 +158,11 @@ def _main_document(
     figure_and_table = analyses_summary.figure_and_table(gallery)
     rules_section = Section(_("Publication rules"), "rules", publication_rules(analyses[0].rules))
     heat_maps = [block for entry in entries for block in quality_heat_map(entry, gallery)]
+    # Only the annual report has rates, and a config has at most one.
+    site_rates = [rates for entry in entries for rates in rates_by_site(entry).values()]
+    site_sections = _site_sections(sites, site_rates, gallery)
     sections = [
-        *(site.pages() for site in sites),
+        *site_sections,
         Section(_("Data quality"), "quality", data_quality(edition, representatives, heat_maps)),
         Section(_("Methods"), "methods", [*brief_methods(analyses, entries), rules_section]),
     ]
@@ -156,7 +173,15 @@ def _main_document(
     summaries = []
     for entry in entries:
         summary = entry_summary_of(entry, sites)
-        summaries.append((entry.entry_title, summary.blocks(gallery) if summary else []))
+        blocks = summary.blocks(gallery) if summary else []
+        if site_rates and site_rates[0].analysis is entry:
+            anchors = {
+                section.site: section.anchor
+                for section in site_sections
+                if entry.name in section.analyses
+            }
+            blocks = RatesSummary(site_rates, anchors).around(blocks, gallery)
+        summaries.append((entry.entry_title, blocks))
     if not analyses_summary.is_empty or not entries:
         summaries.append(
             (_("Other analyses"), analyses_summary.sentences(suppression) + figure_and_table)
@@ -164,13 +189,63 @@ def _main_document(
     # A sentence such as "Patients diagnosed in 2010-2019" is the subtitle, if it holds for all.
     scope_sentences = {analysis.scope for analysis in analyses}
     sections.insert(0, _summary_section(edition, settings, summaries))
+    downloads = {_(name): path for name, path in DOWNLOADS.items()}
+    if site_rates:
+        downloads[_("Rates and prevalence")] = RATES_FILE
     return Document(
-        printable(_(settings.title)),
+        printable(_title(settings, site_rates)),
         with_registry_text(sections, sites, entries, suppression, settings, config_folder),
         publisher=printable(settings.registry or ""),
         subtitle=scope_sentences.pop() if len(scope_sentences) == 1 else "",
-        downloads={_(name): path for name, path in DOWNLOADS.items()},
+        downloads=downloads,
     )
+
+
+def _title(settings: ReportSettings, site_rates: Sequence[SiteRates]) -> str:
+    """Return the report's title. The default one names the rates too, if there are any."""
+    measures = {measure for rates in site_rates for measure in rates.measures}
+    if settings.title != ReportSettings().title or not measures:
+        return _(settings.title)
+    if MORTALITY in measures:
+        return _("Cancer incidence, mortality and survival")
+    return _("Cancer incidence and survival")
+
+
+def _site_sections(
+    sites: Sequence[ReportSite],
+    site_rates: Sequence[SiteRates],
+    gallery: Gallery,
+) -> list[Section]:
+    """Return each site's pages. One with rates but no survival has no chapter, and is made here."""
+    sections = [site.pages() for site in sites]
+    file_names = file_safe_names([rates.site for rates in site_rates])
+    # This is the place after the last site of the annual report that has been passed.
+    position = 0
+    for rates in site_rates:
+        entry = rates.analysis
+        if rates.site in entry.metadata.sites:
+            position = 1 + next(
+                index
+                for index, section in enumerate(sections)
+                if section.site == rates.site and entry.name in section.analyses
+            )
+        elif rates.measures:
+            name = f"{entry.name}-{file_names[rates.site]}"
+            site_gallery = replace(gallery, path=f"{gallery.path}/analyses/{name}")
+            blocks = pages_without_survival(rates, site_gallery)
+            sections.insert(
+                position,
+                Section(
+                    rates.title,
+                    f"site-{name}",
+                    blocks,
+                    is_site=True,
+                    analyses=[entry.name],
+                    site=rates.site,
+                ),
+            )
+            position += 1
+    return sections
 
 
 def _fill_counts(
@@ -246,6 +321,7 @@ def _appendix_sections(
         files_section(edition, [*analyses, *entries]),
         *life_table_fit(edition, rules, gallery),
         Section("Statistical methods", "statistics", methods_in_full),
+        *(section for entry in entries for section in rates_appendix(edition, entry)),
         *filter(None, (site.appendix() for site in sites)),
         Section("Provenance", "provenance", provenance_blocks(edition)),
     ]

@@ -39,6 +39,8 @@ SEXES = {MALE: N_("Men"), FEMALE: N_("Women")}
 # What the codes of sex are taken to mean if the registry has only these two.
 USUAL_SEX_CODES = {"1": MALE, "2": FEMALE}
 STAGES = (N_("Localised"), N_("Regional"), N_("Distant"))
+# In the rates by recorded stage, this is the level of the tumours without one.
+UNSTAGED = N_("unstaged")
 MISSING_DATA = {
     "imputed": N_("missing values imputed"),
     "complete_records": N_("complete records"),
@@ -116,7 +118,8 @@ class Labels:
             # `sex_of` reads a code as MALE or FEMALE where it can, given the registry's codes.
             sexes = {code: sex_of(code, self.sexes) for code in (*self.sexes, level)}
             return {code: _(SEXES[sex]) for code, sex in sexes.items() if sex in SEXES}
-        is_translated = variable == "site" or (is_stage(variable) and level in STAGES)
+        is_stage_name = level == UNSTAGED or (is_stage(variable) and level in STAGES)
+        is_translated = variable == "site" or is_stage_name
         return {level: _(level)} if is_translated else {}
 
 

@@ -17,6 +17,8 @@ from stagesurv.reporting.text import printable
 PATH_KEYS = {
     "registry": ["path"],
     "life_table": ["path"],
+    "population": ["path"],
+    "mortality": ["path"],
     "report": ["logo", "compare_with", "catalogue"],
 }
 
@@ -60,7 +62,7 @@ def public_config(config: Mapping[str, Any]) -> dict[str, Any]:
     config_copy = copy.deepcopy(dict(config))
     for section, keys in PATH_KEYS.items():
         for key in keys:
-            if key in config_copy[section]:
+            if key in (config_copy.get(section) or ()):
                 config_copy[section][key] = _without_folders(config_copy[section][key])
     return config_copy
 

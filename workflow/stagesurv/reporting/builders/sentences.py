@@ -45,17 +45,20 @@ def paragraph_of(
         analysis: The results that name the groups.
         site_names: If the statements compare sites, each one's title by the name of its results.
     """
-    writer = _SentenceWriter(analysis, site_names or {})
-    return writer.quoter.paragraph(*[writer.sentence(statement) for statement in statements])
+    return SentenceWriter(analysis, site_names or {}).paragraph(statements)
 
 
-class _SentenceWriter:
+class SentenceWriter:
     """Words the statements of one paragraph."""
 
     def __init__(self, analysis: PublishedResults, site_names: Mapping[str, str]) -> None:
         self.analysis = analysis
         self.site_names = site_names
         self.quoter = Quoter()
+
+    def paragraph(self, statements: Sequence[Statement]) -> str:
+        """Return the statements' sentences, with the cautions of all that they quote."""
+        return self.quoter.paragraph(*[self.sentence(statement) for statement in statements])
 
     def sentence(self, statement: Statement) -> str:
         """Return one statement as a sentence, or "" if the quoter says it after the others."""

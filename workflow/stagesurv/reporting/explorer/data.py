@@ -30,6 +30,7 @@ from stagesurv.reporting.notes import (
 )
 from stagesurv.reporting.published import PublishedResults
 from stagesurv.reporting.sections.notices import notices_of
+from stagesurv.reporting.site_rates import rates_by_site
 from stagesurv.reporting.text import (
     capitalised,
     csv_number,
@@ -49,7 +50,8 @@ from stagesurv.results import levels_in, mapped
 from stagesurv.settings.multi_site import AGE_GROUP
 
 # A level of a dimension has an `id` and a `label`. It may have a `scope`, which is its words under
-# the chart's title. A site has `warnings`, and a measure has `decimals` and `isSurvival`.
+# the chart's title. A site has `warnings`, and a measure has `decimals` and `isSurvival`. A level
+# with `isBlank` is that of the rows to which its dimension does not apply.
 Level = dict[str, Any]
 Value = TypeVar("Value", bound=Hashable)
 # The id of the time of a measure that has none, such as life expectancy.
@@ -115,15 +117,15 @@ def explorer_set(
 
     measures = [measure_named(name) for name in rows["measure"]]
     for column in ("estimate", "lower", "upper"):
-        columns.append(list(map(_shown_number, rows[column], measures)))
+        columns.append(list(map(shown_number, rows[column], measures)))
     count_texts = first_analysis.rules.rounded_column(rows["patients"]).where(
         rows["patients"].notna(), ""
     )
-    count_indices, counts = _indexed(count_texts)
-    method_indices, methods = _indexed(rows["method_text"])
+    count_indices, counts = indexed(count_texts)
+    method_indices, methods = indexed(rows["method_text"])
     is_survival = mapped(rows["measure"], lambda name: measure_named(name).is_survival, bool)
     is_above_100_percent = (rows["estimate"] > 1) & is_survival
-    remark_indices, remarks = _indexed(
+    remark_indices, remarks = indexed(
         zip(rows["support"], rows["note"], is_above_100_percent, strict=True)
     )
     columns += [count_indices, method_indices, remark_indices]
@@ -143,18 +145,18 @@ def explorer_set(
         rows=[list(row) for row in zip(*columns, strict=True)],
         counts=counts,
         methods=methods,
-        remarks=[_remark_data(*remark) for remark in remarks],
+        remarks=[remark_data(*remark) for remark in remarks],
     )
 
 
-def _indexed(values: Iterable[Value]) -> tuple[list[int], list[Value]]:
+def indexed(values: Iterable[Value]) -> tuple[list[int], list[Value]]:
     """Return the index of each value among the distinct values, and those distinct values."""
     index_of: dict[Value, int] = {}
     indices = [index_of.setdefault(value, len(index_of)) for value in values]
     return indices, list(index_of)
 
 
-def _shown_number(value: float, measure: Measure) -> float | None:
+def shown_number(value: float, measure: Measure) -> float | None:
     """Return a number in the unit and to the digits of the report, and to no more digits."""
     if not math.isfinite(value):
         return None
@@ -162,7 +164,7 @@ def _shown_number(value: float, measure: Measure) -> float | None:
     return round(measure.unit.factor * float(value), measure.unit.decimals) + 0.0
 
 
-def _remark_data(support: str, notes: Notes, is_above_100_percent: bool) -> dict[str, Any]:
+def remark_data(support: str, notes: Notes, is_above_100_percent: bool) -> dict[str, Any]:
     """Return an estimate's verdict and footnotes, and the notes that a downloaded chart repeats.
 
     `support` is the verdict. The key "narrowing" has the notes that say that the estimate is about
@@ -182,6 +184,9 @@ def _remark_data(support: str, notes: Notes, is_above_100_percent: bool) -> dict
 
 def _set_title(analyses: Sequence[PublishedResults]) -> str:
     """Return the titles of a set's entries as one phrase, cut short if there are many."""
+    if rates_by_site(analyses[0]):
+        # The annual report's other sets are called Incidence, Mortality and Prevalence.
+        return _("Survival")
     titles = list(dict.fromkeys(analysis.entry_title for analysis in analyses))
     if len(titles) <= MAX_ENTRIES_NAMED:
         return joined(titles)
@@ -222,7 +227,7 @@ def _dimensions(
     dimensions = [_site_dimension(analyses, site_results, list(rows["site"].unique()))]
     for column in analyses[0].by:
         levels_present = list(level_ids[_dimension_id(column)].unique())
-        dimensions.append(_group_dimension(analyses, column, levels_present))
+        dimensions.append(group_dimension(analyses, column, levels_present))
     periods = sorted(rows["period"].unique())
     if any(periods):
         levels = [{"id": period, "label": with_en_dash(period)} for period in periods]
@@ -295,7 +300,7 @@ def _sites_of_analyses(analyses: Sequence[PublishedResults]) -> dict[str, Level]
     return level_of
 
 
-def _group_dimension(
+def group_dimension(
     analyses: Sequence[PublishedResults], column: str, levels_present: list[str]
 ) -> Dimension:
     """Return the dimension of a grouping column, with the levels that occur in the rows."""

@@ -10,6 +10,7 @@ from urllib.parse import urlencode
 from stagesurv.metadata import Scope
 from stagesurv.reporting.document import Document, Section
 from stagesurv.reporting.explorer.data import ExplorerSet, explorer_set
+from stagesurv.reporting.explorer.rates import rate_sets
 from stagesurv.reporting.explorer.rows import comparable_sets, site_id
 from stagesurv.reporting.figures.style import BLUE, OTHER_COLOURS, WINE
 from stagesurv.reporting.formats.html import EXPLORER_PAGE, Page, Website
@@ -67,6 +68,9 @@ def _offered_sets(analyses: Sequence[PublishedResults]) -> list[_OfferedSet]:
     for comparable_analyses in comparable_sets(analyses):
         if estimates := explorer_set(comparable_analyses, site_results):
             offered_sets.append(_OfferedSet(comparable_analyses, estimates))
+    for entry in analyses:
+        if entry.metadata.scope is Scope.ENTRY:
+            offered_sets += [_OfferedSet([entry], rates) for rates in rate_sets(entry)]
     return offered_sets
 
 

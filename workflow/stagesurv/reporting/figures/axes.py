@@ -183,6 +183,13 @@ def category_scale(names: Sequence[str]) -> Scale:
     return Scale(-0.5, len(names) - 0.5, dict(enumerate(labels)))
 
 
+def year_scale(first_year: int, last_year: int) -> Scale:
+    """Return a scale of calendar years. Its labels have no mark for the thousands."""
+    ends = [first_year - 0.5, last_year + 0.5]
+    scale = linear_scale(ends, extend_to_ticks=False, whole_ticks=True)
+    return replace(scale, ticks={year: f"{year:g}" for year in scale.ticks})
+
+
 def tick_label(value: float) -> str:
     """Return a tick's value as text, in the report's language and with a true minus sign."""
     return localised(f"{value:,.10g}").replace("-", "−")

@@ -51,8 +51,6 @@ from stagesurv.reporting.text import STAR, number
 STRIPE_COLOUR = "#f4f6f9"
 # Up to this many dots in a panel get a line each, with the value written beside them.
 MAX_LABELLED_DOTS = 32
-# The names of the rows may take this share of the figure's width.
-SHARE_FOR_NAMES = 0.27
 
 # These lengths are in points. Panels taller than this have their scale above them too.
 TALL_PANEL = 400
@@ -98,6 +96,8 @@ class Dots(Chart):
     legend: bool = True
     # Whether there is one dot to a row, each with its value, however many rows there are.
     is_ranking: bool = False
+    # The names of the rows may take this share of the figure's width.
+    share_for_names: float = 0.27
 
     def draw(self, width: float) -> Canvas:
         """Draw the legend, and the panels with the names of the rows to their left."""
@@ -141,7 +141,8 @@ class Dots(Chart):
     def _row_layout(self, width: float) -> _RowLayout:
         """Return the names and heights of the rows, and where in a row each series' dot lies."""
         names = {
-            name: wrapped(name, SHARE_FOR_NAMES * width) for name in dict.fromkeys(self.data["x"])
+            name: wrapped(name, self.share_for_names * width)
+            for name in dict.fromkeys(self.data["x"])
         }
         most_dots_in_row = self.data.groupby("x", sort=False)["series"].nunique().max()
         shows_values = self.is_ranking or len(names) * most_dots_in_row <= MAX_LABELLED_DOTS

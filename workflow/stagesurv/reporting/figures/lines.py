@@ -24,6 +24,7 @@ from stagesurv.reporting.figures.axes import (
     linear_scale,
     log_scale,
     tick_label,
+    year_scale,
 )
 from stagesurv.reporting.figures.canvas import SMALL_MARKER_SIZE, Canvas, Layer, wrapped
 from stagesurv.reporting.figures.chart import (
@@ -87,6 +88,8 @@ class Lines(Chart):
     shared_scale: bool = True
     # The height of a panel, in points. By default it follows from the width.
     height: float | None = None
+    # If x is a calendar year, the first and the last year that the axis spans.
+    calendar_years: tuple[int, int] | None = None
 
     def draw(self, width: float) -> Canvas:
         """Draw the legend and the rows of panels, each row with its numbers at risk."""
@@ -126,7 +129,9 @@ class Lines(Chart):
                 top = draw_frame(canvas, x, y, y_labels=column == 0 or not self.shared_scale)
                 self.draw_panel(canvas, panels[title], x, y)
             # The axis's title stands above each risk table, or else only under the last row.
-            if self._has_risk_table or row_number == len(rows_of_titles) - 1:
+            is_last_row = row_number == len(rows_of_titles) - 1
+            # Calendar years need no title.
+            if self._has_risk_table or (is_last_row and not self.calendar_years):
                 centre = (left_margin + width - overhang) / 2
                 top = draw_x_axis_title(canvas, top, self.x_label, centre)
             if self._has_risk_table:
@@ -139,6 +144,8 @@ class Lines(Chart):
         """Return the scale of x, which all panels share."""
         if self._categories:
             return category_scale(self._categories)
+        if self.calendar_years:
+            return year_scale(*self.calendar_years)
         x = self.data["x"].to_numpy(float)
         span = np.ptp(x)
         if self._has_risk_table and 0.5 <= span < MIN_SPAN_FOR_WHOLE_TICKS:

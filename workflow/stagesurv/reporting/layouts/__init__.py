@@ -10,4 +10,8 @@ A multi-site entry, such as the annual report:
     site_pages.py          a site's pages, with site_tables.py and site_figures.py
     site_appendix.py       a site's share of the appendix
     site_summary.py        the first pages of the report
+
+The annual report's incidence, mortality and prevalence:
+    rate_pages.py          a site's share, with rate_figures.py
+    rate_summary.py        the opening of the report
 """

@@ -18,6 +18,7 @@ from stagesurv.reporting.builders.tables import (
 )
 from stagesurv.reporting.document import Block, Cell, Paragraph, Row, Table
 from stagesurv.reporting.estimates import Method
+from stagesurv.reporting.layouts.site_pages import headline_figure_in_appendix
 from stagesurv.reporting.layouts.site_tables import MAX_TIMES, count_cell
 from stagesurv.reporting.layouts.site_views import (
     SiteView,
@@ -38,7 +39,7 @@ from stagesurv.reporting.wording import MISSING_DATA, estimator_title, standard_
 
 def site_appendix(site: PublishedResults, gallery: Gallery) -> dict[str, list[Block]]:
     """Return the blocks of each part of a site's appendix."""
-    further_blocks: list[Block] = []
+    further_blocks: list[Block] = [*headline_figure_in_appendix(site, gallery)]
     sensitivity_blocks: list[Block] = []
     views = views_of(site)
     for view in views:

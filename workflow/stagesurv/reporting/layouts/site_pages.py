@@ -3,11 +3,14 @@
 from collections.abc import Iterator, Sequence
 
 from stagesurv.messages import N_
+from stagesurv.metadata import SiteDefinition
 from stagesurv.reporting.builders.gallery import Gallery
+from stagesurv.reporting.builders.rate_sentences import rate_paragraph
 from stagesurv.reporting.builders.sentences import paragraph_of
 from stagesurv.reporting.document import Block, Bullets, Figure, Notice, Paragraph, Section, Table
 from stagesurv.reporting.findings import site_findings
 from stagesurv.reporting.language import _
+from stagesurv.reporting.layouts.rate_pages import rate_pages
 from stagesurv.reporting.layouts.site_figures import panels_figure, panels_of
 from stagesurv.reporting.layouts.site_tables import (
     last_period_table,
@@ -15,7 +18,9 @@ from stagesurv.reporting.layouts.site_tables import (
 )
 from stagesurv.reporting.layouts.site_views import SiteView, other_measures, views_of
 from stagesurv.reporting.published import PublishedResults
+from stagesurv.reporting.rate_findings import site_rate_findings
 from stagesurv.reporting.sections.notices import notices_of
+from stagesurv.reporting.site_rates import STAGE, SiteRates, rates_by_site
 from stagesurv.reporting.text import (
     capitalised,
     caption,
@@ -43,18 +48,52 @@ PANELS_PER_FIGURE = 2
 
 
 def site_pages(site: PublishedResults, gallery: Gallery) -> list[Block]:
-    """Return the pages of one site."""
-    blocks: list[Block] = []
-    if definition := _site_definition(site):
-        blocks.append(Paragraph(definition))
+    """Return the pages of one site. With a population, its rates come before its survival."""
     views = views_of(site)
+    rates = rates_by_site(site).get(site.metadata.level or "")
+    definition = _definition_sentences(site.metadata.site_group)
+    if rates and rates.measures:
+        survival = [*_paragraph(_ages_sentence(site)), *_survival_blocks(site, views, gallery)]
+        return [
+            *_paragraph(*definition),
+            *rate_pages(rates, views[0] if views else None, gallery),
+            Section(_("Survival"), f"survival-{site.name}", survival),
+        ]
+    findings = site_rate_findings(rates) if rates else []
+    on_prevalence = [rate_paragraph(claims, site) for claims in findings]
+    blocks = _survival_blocks(site, views, gallery, on_prevalence)
+    return [*_paragraph(*definition, _ages_sentence(site)), *blocks]
+
+
+def pages_without_survival(rates: SiteRates, gallery: Gallery) -> list[Block]:
+    """Return the pages of a site whose tumours are all left out of the survival analysis."""
+    return [
+        *_paragraph(
+            *_definition_sentences(rates.definition),
+            _("No patient of this site is in the survival analysis"),
+        ),
+        *rate_pages(rates, None, gallery),
+    ]
+
+
+def _survival_blocks(
+    site: PublishedResults,
+    views: Sequence[SiteView],
+    gallery: Gallery,
+    further_items: Sequence[str] = (),
+) -> list[Block]:
+    """Return a site's sentences, its headline and its views. `further_items` end the sentences."""
+    if site.has_too_few_patients:
+        return _paragraph(_("There are too few patients for survival to be shown."), *further_items)
     if not views:
-        return [*blocks, Paragraph(_("No analysis gives estimates over time."))]
+        return _paragraph(_("No analysis gives estimates over time."), *further_items)
+    blocks: list[Block] = []
     # The headline view is that of all patients and of each sex.
     headline_view = views[0]
 
-    if findings := site_findings(views):
-        blocks.append(Bullets([paragraph_of(statements, site) for statements in findings]))
+    items = [paragraph_of(statements, site) for statements in site_findings(views)]
+    if items or further_items:
+        blocks.append(Bullets([*items, *further_items]))
     blocks += notices_of(site)
     # The notice about a variable stands with that variable's view, if there is one.
     gap_notices = _recording_gap_notices(site)
@@ -66,12 +105,27 @@ def site_pages(site: PublishedResults, gallery: Gallery) -> list[Block]:
     ]
 
     blocks += last_period_table(headline_view)
-    blocks += _figure([headline_view], gallery, position=0)
+    if not _has_headline_figure_in_appendix(site, views):
+        blocks += _figure([headline_view], gallery, position=0)
     blocks += over_time_table(headline_view)
     blocks += _other_measures_tables(headline_view, views)
     for section_views in _views_by_section(views):
         blocks.append(_section(section_views, views, gap_notices, gallery))
     return blocks
+
+
+def headline_figure_in_appendix(site: PublishedResults, gallery: Gallery) -> list[Figure]:
+    """Return the figure of survival by sex, if the site's pages leave it to the appendix."""
+    views = views_of(site)
+    if not _has_headline_figure_in_appendix(site, views):
+        return []
+    return _figure(views[:1], gallery, position=0)
+
+
+def _has_headline_figure_in_appendix(site: PublishedResults, views: Sequence[SiteView]) -> bool:
+    """Return whether the pages draw survival over time beside the rates, and curves by stage."""
+    has_rates = any(rates.measures for rates in rates_by_site(site).values())
+    return has_rates and any(view.columns_besides_sex == (STAGE,) for view in views)
 
 
 def _views_by_section(views: Sequence[SiteView]) -> list[list[SiteView]]:
@@ -148,23 +202,34 @@ def _figure(section_views: Sequence[SiteView], gallery: Gallery, position: int) 
     )
 
 
-def _site_definition(site: PublishedResults) -> str:
-    """Return sentences with the site's ICD-10 codes, its sex and its ages, as far as it has any."""
+def _paragraph(*sentences: str) -> list[Block]:
+    """Return the sentences as a paragraph, or nothing if all of them are empty."""
+    text = printable(caption(*sentences))
+    return [Paragraph(text)] if text else []
+
+
+def _definition_sentences(site_group: SiteDefinition | None) -> list[str]:
+    """Return sentences with a site's ICD-10 codes and its sex, as far as it has any."""
     sentences = []
-    if site_group := site.metadata.site_group:
+    if site_group:
         codes = site_group.codes
         # The registry may name its sites in words. An ICD-10 code is a letter and then digits.
         if codes and codes[0][1:2].isdigit():
             sentences.append(_("ICD-10 {codes}", codes=", ".join(map(with_en_dash, codes))))
         if sex := SEXES.get(capitalised(site_group.sex)):
             sentences.append(_(sex))
+    return sentences
+
+
+def _ages_sentence(site: PublishedResults) -> str:
+    """Return the sentence with the ages of the patients in the survival analysis, or ""."""
     ages = site.settings.select.get("age")
     # The ages are named only if the config's selection has both a lower and an upper limit.
     if isinstance(ages, Range) and ages.from_ is not None and ages.to is not None:
-        sentences.append(
-            _("Ages {first} to {last} at diagnosis", first=number(ages.from_), last=number(ages.to))
+        return _(
+            "Ages {first} to {last} at diagnosis", first=number(ages.from_), last=number(ages.to)
         )
-    return printable(caption(*sentences))
+    return ""
 
 
 def _recording_gap_notices(site: PublishedResults) -> dict[str, Notice]:

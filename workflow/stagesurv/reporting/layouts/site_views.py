@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-from stagesurv.cohort.site_groups import ALL_SITES, OTHER_SITES
+from stagesurv.cohort.site_codes import is_mix_of_sites
 from stagesurv.measures import NET_SURVIVAL, STAGE_STANDARDISED_SURVIVAL, SURVIVAL_INDEX
 from stagesurv.reporting.builders.cells import HEADLINE_TIME, main_time
 from stagesurv.reporting.builders.comparisons import (
@@ -49,11 +49,11 @@ class SiteView:
 
     @property
     def has_changing_mix_of_sites(self) -> bool:
-        """Whether this is All sites or Other sites, whose groups and periods differ in their mix.
+        """Whether this is a total or a rest of sites, whose groups and periods differ in their mix.
 
         They are then not compared. The index, which belongs to the whole entry, fixes that mix.
         """
-        return self.analysis.metadata.level in (ALL_SITES, OTHER_SITES)
+        return is_mix_of_sites(self.analysis.metadata.level)
 
     @property
     def has_times(self) -> bool:

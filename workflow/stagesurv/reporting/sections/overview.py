@@ -26,6 +26,7 @@ from stagesurv.reporting.text import (
     sentence,
 )
 from stagesurv.reporting.wording import estimator_title
+from stagesurv.results import PREVALENCE, RATES
 
 # A table or a sentence names at most this many variables.
 MAX_VARIABLES = 3
@@ -100,6 +101,8 @@ def _completeness_table(sites: Sequence[tuple[Cell, PublishedResults]]) -> Table
 
 def _missing_counts(analysis: PublishedResults) -> dict[str, tuple[int, int]]:
     """Return for each variable the number of patients who lack it, and that of all patients."""
+    if analysis.has_too_few_patients:
+        return {}
     by_year = analysis.results.tables["by_year"]
     # `by_year` counts the patients (`n`) by year of diagnosis, variable and level. The population
     # "diagnosed" is that of the patients who are left after the exclusions.
@@ -123,6 +126,8 @@ def brief_methods(
         _imputation_paragraph(analyses),
     ]
     texts += _multi_site_methods(entries)
+    for entry in entries:
+        texts += _rate_methods(entry)
     labels = analyses[0].labels
     if labels.has_usual_sex_codes and "sex" not in labels.from_config:
         texts.append(_("The codes of sex are taken as 1 for men and 2 for women."))
@@ -218,6 +223,21 @@ def _multi_site_methods(entries: Sequence[PublishedResults]) -> Iterator[str]:
         yield _(
             "The limits of a funnel plot allow for each group's own share of the whole. A group "
             "outside them calls for a closer look, and does not prove better or worse care."
+        )
+
+
+def _rate_methods(entry: PublishedResults) -> Iterator[str]:
+    """Yield a paragraph on incidence and mortality, and one on prevalence, if there are any."""
+    if len(entry.table(RATES)):
+        yield _(
+            "Incidence counts tumours at all ages, including those that the survival analysis "
+            "leaves out. A rate is per 100,000 residents a year. Its annual change is the slope of "
+            "a straight line through the logarithms of the yearly rates."
+        )
+    if len(entry.table(PREVALENCE)):
+        yield _(
+            "Prevalence counts the persons who are alive after a diagnosis. One who was lost to "
+            "follow-up counts by the chance of being alive."
         )
 
 

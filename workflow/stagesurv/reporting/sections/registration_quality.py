@@ -9,6 +9,7 @@ import msgspec
 import pandas as pd
 
 from stagesurv.columns import EVERYONE
+from stagesurv.measures import MORTALITY_TO_INCIDENCE
 from stagesurv.messages import N_
 from stagesurv.quality import table as indicators
 from stagesurv.quality.findings import Series, cells_by_series, flagged_series
@@ -31,6 +32,7 @@ INDICATOR_TITLES = {
     indicators.VERIFIED: N_("Microscopically verified, %"),
     indicators.DEATHS: N_("Deaths, % of expected"),
     indicators.LIFE_TABLE: N_("Year in the life table"),
+    MORTALITY_TO_INCIDENCE.name: N_("Deaths per 100 cases"),
 }
 NOT_COVERED = N_("Not covered")
 # What the legend calls each value of the column `flag`, and a cell that could not be tested.

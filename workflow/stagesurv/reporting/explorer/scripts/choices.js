@@ -39,7 +39,7 @@ function possibleAxes(set) {
     const dimension = set.dimensions[index];
     return !dimension.single && dimension.levels.length > 1;
   });
-  return axes.length ? axes : [dimensionIndex(set, "time")];
+  return axes.length ? axes : [Math.max(dimensionIndex(set, "time"), 0)];
 }
 
 // Returns the rows that have a chosen level in every dimension.

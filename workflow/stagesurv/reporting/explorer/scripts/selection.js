@@ -5,7 +5,7 @@
 const CAUTION = "caution";
 const WITHHELD = "withheld";
 // The ids of the dimensions whose levels follow each other in time, and so are joined by lines.
-const ORDERED_DIMENSIONS = ["period", "time"];
+const ORDERED_DIMENSIONS = ["period", "year", "time"];
 // In a ranking, this puts a point without an estimate last.
 const BELOW_ANY_ESTIMATE = -1e9;
 
@@ -74,7 +74,8 @@ function scopeText({ set, chosen }, fixedDimensions) {
 function absentLabels({ set, chosen }, rows, dimensions) {
   return dimensions.flatMap(index => {
     const present = new Set(rows.map(row => row[index]));
-    const absent = chosen[index].filter(level => !present.has(level));
+    const { levels } = set.dimensions[index];
+    const absent = chosen[index].filter(level => !present.has(level) && !levels[level].isBlank);
     return absent.map(level => levelLabel(set, index, level));
   });
 }

@@ -15,6 +15,7 @@ from tests.rates.yearbook import Yearbook, row_of, sound_cases, with_tumours
 CASES = sound_cases()
 
 
+@pytest.mark.slow
 def test_no_rule_of_survival_reaches_incidence(tmp_path):
     cases = CASES.assign(id=range(240), patient=range(240), basis="tissue", kind="malignant")
     changes = [

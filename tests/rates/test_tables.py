@@ -7,6 +7,7 @@ import yaml
 
 import stagesurv
 from stagesurv.messages import rates as messages
+from stagesurv.messages.stage_rates import MANY_LOST_FOR_PREVALENCE
 from stagesurv.quality.table import deaths_to_cases_cells
 from stagesurv.results import RATE_TABLES, Results
 from tests.rates.yearbook import (
@@ -188,11 +189,24 @@ def test_a_lacking_year_cautions_its_rates_and_the_trend(tmp_path):
     assert reasons == f"{messages.REGISTRATION_UNEVEN()}; {messages.LINE_DOES_NOT_FIT()}"
 
 
+@pytest.mark.slow
 def test_a_year_without_a_case_gives_no_annual_change(tmp_path):
     cases = pd.concat([sound_cases(), sound_cases(2, site="C16", years=[*YEARS[:4], *YEARS[5:]])])
     trend = row_of(Yearbook(tmp_path, cases).tables("Stomach")["rate_trends"], "2011-2020")
     assert np.isnan(trend["estimate"])
     assert trend["support_note"] == str(messages.FEW_IN_A_YEAR(count=10))
+
+
+def test_a_prevalence_with_many_lost_patients_is_cautioned(tmp_path):
+    cases = sound_cases(48)
+    soon = (pd.to_datetime(cases["diagnosed"]) + pd.Timedelta(days=20)).dt.strftime("%Y-%m-%d")
+    later = (pd.to_datetime(cases["diagnosed"]) + pd.Timedelta(days=60)).dt.strftime("%Y-%m-%d")
+    fate = (cases.index % 3).where(cases["diagnosed"] < "2020", 0)
+    cases["exit"] = np.choose(fate, [cases["exit"], soon, later])
+    cases["status"] = np.where(fate == 2, "dead", "alive")
+    prevalence = Yearbook(tmp_path, cases, levels=["Colon"]).tables()["prevalence"]
+    row = row_of(prevalence, "2020", measure="prevalence", years=10)
+    assert (row["support_note"], row["note"]) == (str(MANY_LOST_FOR_PREVALENCE()), "")
 
 
 def test_the_ratio_of_deaths_to_cases_is_flagged_only_where_it_jumps():

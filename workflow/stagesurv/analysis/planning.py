@@ -30,6 +30,7 @@ from stagesurv.messages.rates import RULES_UNDECLARED
 from stagesurv.quality.flaw_warnings import flaw_warnings
 from stagesurv.rates.early_stage import early_levels
 from stagesurv.rates.records import TumourSummary
+from stagesurv.reading.code_warnings import check_reported_stage
 from stagesurv.settings.analyses import AnalysisSettings
 from stagesurv.settings.config import Config
 from stagesurv.settings.references import references_of
@@ -55,6 +56,11 @@ def make_plan(
             planner.add_entry(entry, settings, place or place_of(entry, settings))
     problems.raise_any()
     planner.warnings += unknown_level_warnings(config.registry, planner.units.values())
+    stages = {settings.stage_standardised for settings in config.analyses.values()}
+    for name, variable in config.registry.variables.items():
+        if name in stages:
+            levels = list(cohorts.index.summary.aliases.get(name, ()))
+            planner.warnings += check_reported_stage(name, variable, levels)
     plan = Plan(
         summary=cohorts.index.summary,
         seed=config.seed,

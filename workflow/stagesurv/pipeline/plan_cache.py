@@ -14,6 +14,7 @@ from stagesurv.analysis.plan import Plan
 from stagesurv.pipeline import store
 from stagesurv.pipeline.folder import FORMED, KEY
 from stagesurv.pipeline.run import Run
+from stagesurv.rates.records import RateSettings
 from stagesurv.settings.base import Record
 from stagesurv.settings.validation import Validation
 
@@ -34,6 +35,8 @@ class KeptPlan(Record, frozen=True, kw_only=True):
     key: str
     code: dict[str, str]
     plan: Plan
+    # A checksum of what the annual report's rates depend on, besides the plan.
+    rates_key: str = ""
 
 
 def kept_plan(run: Run) -> KeptPlan | None:
@@ -79,7 +82,10 @@ def _current_counts(run: Run) -> "YearbookCounts | None":
 
 def adopt(run: Run, plan: Plan) -> None:
     """Save the plan for the next run, and delete the tables of results that it puts out of date."""
-    new_plan = KeptPlan(key=run.plan_key, code=run.code, plan=plan)
+    rates_key = ""
+    if run.config.annual_report:
+        rates_key = store.key_of(run.count_sources, RateSettings.of(run.config).but(seed=0))
+    new_plan = KeptPlan(key=run.plan_key, code=run.code, plan=plan, rates_key=rates_key)
     old_plan = kept_plan(run)
     if new_plan == old_plan:
         return
@@ -147,5 +153,5 @@ def _table_keys(saved_plan: KeptPlan) -> dict[str, str]:
                 keys[analysis.name] = store.key_of(analysis, inputs)
     for name, entry in plan.multi_site_entries.items():
         site_keys = [keys[plan.units[unit_name].stem] for unit_name in entry.units]
-        keys[name] = store.key_of(entry, site_keys)
+        keys[name] = store.key_of(entry, site_keys, entry.tumours and saved_plan.rates_key)
     return keys

@@ -11,6 +11,8 @@ from stagesurv.imputation.imputation import Imputation
 from stagesurv.measures import INCIDENCE, MORTALITY
 from stagesurv.messages import NO_NOTES, Message, Notes
 from stagesurv.messages.rates import DEATHS_NOT_SELECTED, OTHER_AGE_GROUPS
+from stagesurv.messages.saved_text import IN_NOTE_COLUMN
+from stagesurv.messages.stage_rates import MANY_LOST_FOR_PREVALENCE
 from stagesurv.population.counts import YearbookCounts
 from stagesurv.quality.records import FlawKind
 from stagesurv.randomness import random_stream
@@ -44,7 +46,7 @@ REGION_AGAINST_NATION = ("ratio", "ratio_lower", "ratio_upper", "flag")
 COLUMNS = {
     RATES: ("count", "person_years", *INTERVAL, "risk_to_75", *REGION_AGAINST_NATION, *EVIDENCE),
     RATE_TRENDS: ("first_year", "last_year", "count", *INTERVAL, "df", "p_of_fit", *EVIDENCE),
-    PREVALENCE: ("years", "count", "person_years", *INTERVAL, *EVIDENCE),
+    PREVALENCE: ("years", "count", "person_years", *INTERVAL, "many_lost", *EVIDENCE),
     EARLY_STAGE: ("early_stages", "count", "cases", *INTERVAL, *EVIDENCE),
     DEATHS_TO_CASES: ("count", "cases", *INTERVAL, *EVIDENCE),
 }
@@ -252,6 +254,12 @@ def _finished(
     rows = pd.concat(parts, ignore_index=True).assign(site=site.name)
     rows = rows.reindex(columns=[*KEYS, *COLUMNS[name], "note"])
     rows["note"] = mapped(rows["note"], lambda note: note if isinstance(note, Notes) else NO_NOTES)
+    if name == PREVALENCE:
+        # A caution belongs in the verdict, which follows from the columns and not from the notes.
+        rows["many_lost"] = mapped(
+            rows["note"], lambda note: note.has(MANY_LOST_FOR_PREVALENCE), float
+        )
+        rows["note"] = mapped(rows["note"], lambda note: note.with_severity(*IN_NOTE_COLUMN))
     if "flag" in rows:
         rows["flag"] = mapped(rows["flag"], lambda flag: flag if isinstance(flag, str) else "")
 

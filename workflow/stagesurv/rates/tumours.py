@@ -210,7 +210,8 @@ class _Sites:
     def _is_of_other_sex(self, group: Group, rows: Integers) -> Mask:
         """Return which rows a group loses for their sex. An unknown sex is taken as the group's."""
         if group.of_its_sex is not None:
-            return np.asarray(~group.of_its_sex[rows] & ~self.lacks_sex[rows])
+            may_be_of_its_sex = self.lacks_sex[rows] if group.sex_levels else False
+            return np.asarray(~(group.of_its_sex[rows] | may_be_of_its_sex))
         is_elsewhere = np.zeros(len(rows), dtype=bool)
         if group.is_rest:
             for other in self._groups_beside_rest():
@@ -243,9 +244,7 @@ class _Sites:
 
     def _sex_of(self, group: Group) -> str | None:
         """Return the level of sex that a group is for, or None if it is for both."""
-        if group.of_its_sex is None or not group.of_its_sex.any():
-            return None
-        return str(self.cases["sex"].iloc[int(group.of_its_sex.argmax())])
+        return next(iter(group.sex_levels), None)
 
     def record_of(
         self, group: Group, rows: Integers, table: pd.DataFrame, cohort: SiteCohort

@@ -291,7 +291,8 @@ def test_a_draft_asks_which_code_is_which(folder):
     rates = folder.rates.assign(sex=(folder.rates.sex == "Female") + 1)
     rates.to_csv(folder.path / "rates.csv", index=False)
     table, text = draft(folder, "rates.csv")
-    assert table["recode"] == {"sex": {"Female": ["FILL_IN"], "Male": ["FILL_IN"]}}
+    assert table["recode"] == {"sex": {"Female": [2], "Male": [1]}}
+    assert "CHECK: which is which?" in text
     assert "1's are like men's" in text
     folder.write(folder.cases.assign(sex=(folder.cases.sex == "Female") + 1))
     assert "CHECK: sex is matched by code" in draft(folder, "rates.csv")[1]

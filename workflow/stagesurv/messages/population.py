@@ -150,7 +150,7 @@ CAUSES_NOT_UNDERSTOOD = MessageType(
 SITES_WITHOUT_DEATHS = MessageType(
     "sites_without_deaths",
     WARNING,
-    N_("The file has no deaths from {sites}, so mortality is too low wherever that is included."),
+    N_("The file has no deaths from {sites}, although many of those patients die."),
     N_("Add them, or match them with {key}.recode.{name}."),
     frame_hint="Add them, or write the sites alike in both tables.",
 )

@@ -6,7 +6,7 @@ that need pandas are within the functions.
 
 from collections.abc import Callable
 from contextlib import suppress
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeVar
 
@@ -20,7 +20,7 @@ from stagesurv.settings.validation import Validation
 
 if TYPE_CHECKING:
     from stagesurv.analysis.cohorts import Cohorts
-    from stagesurv.population.counts import YearbookCounts
+    from stagesurv.cohort.selection import Ingested
     from stagesurv.studies.design import Study
 
 PLAN_FILE = "plan.json"
@@ -56,28 +56,28 @@ def current_plan(run: Run) -> Plan:
     if last_plan and last_plan.key == run.plan_key:
         return last_plan.plan
     from stagesurv.analysis.planning import make_plan
+    from stagesurv.pipeline.ingesting import read_counts, read_inputs
 
-    plan = _call_on_cohorts(run, partial(make_plan, run.config, base=Path(run.config_folder)))
-    if counts := _current_counts(run):
+    base = Path(run.config_folder)
+    read_files = cache(partial(read_inputs, run.sources, base))
+    plan = _call_on_cohorts(run, partial(make_plan, run.config, base=base), read_files)
+    if run.count_sources:
+        # The population is read now, so that a fault in it stops the run before any job.
+        counts = read_counts(run.count_sources, base, _stored_inputs(run) or read_files())
+        assert counts
         plan = counts.added_to(plan)
     return store.as_if_stored(plan)
 
 
-def _current_counts(run: Run) -> "YearbookCounts | None":
-    """Read the population and the deaths, so that a fault in them stops the run before any job.
+def _stored_inputs(run: Run) -> "Ingested | None":
+    """Return the stored cases and life table, if they are current and whole."""
+    from stagesurv.pipeline.ingesting import stored_inputs
 
-    They are matched to the stored cases if those are current and whole.
-    """
-    if not run.count_sources:
-        return None
-    from stagesurv.pipeline.ingesting import read_counts, read_inputs, stored_inputs
-
-    base, work = Path(run.config_folder), run.folder.work
-    ingested = None
+    work = run.folder.work
     if has_current_cohorts(run):
         with suppress(store.DamagedFile):
-            ingested = stored_inputs(work / "cases.parquet", work / "life_table.parquet")
-    return read_counts(run.count_sources, base, ingested or read_inputs(run.sources, base))
+            return stored_inputs(work / "cases.parquet", work / "life_table.parquet")
+    return None
 
 
 def adopt(run: Run, plan: Plan) -> None:
@@ -111,29 +111,30 @@ def has_current_cohorts(run: Run) -> bool:
 
 def current_studies(run: Run, plan: Plan) -> dict[str, "Study"]:
     """Return the design of each resampling study that the config asks for, by its name."""
+    from stagesurv.pipeline.ingesting import read_inputs
     from stagesurv.studies.resampling import design_studies
 
     validation = run.config.validation or Validation()
-    return _call_on_cohorts(run, partial(design_studies, validation, plan))
+    read_files = partial(read_inputs, run.sources, Path(run.config_folder))
+    return _call_on_cohorts(run, partial(design_studies, validation, plan), read_files)
 
 
-def _call_on_cohorts(run: Run, function: Callable[["Cohorts"], Result]) -> Result:
+def _call_on_cohorts(
+    run: Run, function: Callable[["Cohorts"], Result], read_files: Callable[[], "Ingested"]
+) -> Result:
     """Call a function with the run's cohorts.
 
     The stored ones are used if they are current and whole. Otherwise they are formed from the
-    user's files.
+    user's files, which `read_files` reads.
     """
     from stagesurv.analysis.cohorts import form_cohorts
-    from stagesurv.pipeline.ingesting import read_inputs, stored_cohorts
+    from stagesurv.pipeline.ingesting import stored_cohorts
 
     if has_current_cohorts(run):
         # A cohort's file is read only when the function asks for it, so damage shows only then.
         with suppress(store.DamagedFile):
             return function(stored_cohorts(run.folder.cohorts))
-    cases_and_life_table = read_inputs(run.sources, Path(run.config_folder))
-    return function(
-        form_cohorts(run.selections, cases_and_life_table, run.seed_for_removing_values)
-    )
+    return function(form_cohorts(run.selections, read_files(), run.seed_for_removing_values))
 
 
 def _table_keys(saved_plan: KeptPlan) -> dict[str, str]:

@@ -8,9 +8,11 @@ import numpy as np
 import pandas as pd
 
 from stagesurv.cohort.selection import EXCLUDED, Ingested, criteria_of, meets
+from stagesurv.cohort.site_codes import is_icd10
 from stagesurv.errors import InputError
 from stagesurv.life_tables.labels import FEMALE, MALE, sex_of
 from stagesurv.life_tables.matching import ADULT_AGES, MIN_SEX_GAP, Coding
+from stagesurv.reading.codes import bare_icd_code
 from stagesurv.settings.annual import ANNUAL_REPORT
 from stagesurv.settings.population import CasesWanted
 
@@ -37,6 +39,20 @@ class RegistryCases:
     def variables(self) -> list[str]:
         """The names of the variables that have levels."""
         return list(self.tumours.select_dtypes("category").columns)
+
+    @cached_property
+    def has_coded_sites(self) -> bool:
+        """Whether the sites are ICD-10 codes, and not names."""
+        return self.site in self.variables and is_icd10(self.tumours[self.site])
+
+    def site_categories(self, tumours: pd.DataFrame) -> pd.Series:
+        """Return the site of each of some tumours, as a name or a three-character code."""
+        sites = tumours[self.site]
+        if not self.has_coded_sites:
+            return sites
+        return sites.map(
+            lambda code: bare_icd_code(code).replace(" ", "")[:3].upper(), na_action="ignore"
+        )
 
     def coding(self, variable: str) -> Coding:
         """Return the levels of a variable, with their other spellings."""

@@ -8,7 +8,6 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from stagesurv.cohort.site_codes import is_icd10
 from stagesurv.errors import InputError, listed
 from stagesurv.life_tables.grid import list_years
 from stagesurv.life_tables.labels import FEMALE, MALE
@@ -42,7 +41,7 @@ MIN_CASES_OF_ONE_SEX, MIN_SHARE_OF_ONE_SEX = 30, 0.95
 # A site must have deaths if this many of its patients died within a year of their diagnosis.
 MIN_EARLY_DEATHS = 30
 # Deaths are seldom or never coded to these sites of the cases.
-SITES_WITHOUT_DEATHS = subsites_of("C42, C44, C77-C79, D00-D49")
+SITES_NOT_CERTIFIED = subsites_of("C42, C44, C77-C79, D00-D49")
 
 
 def check_sexes_by_age(file: CountFile, cases: RegistryCases) -> None:
@@ -80,12 +79,9 @@ def check_population(file: CountFile, population: pd.DataFrame, cases: RegistryC
     _refuse_more_than_residents(file, cells, "cases")
 
     old = cells[cells["age_from"] >= OLD_AGE]
-    site_count = tumours[cases.site].nunique() if cases.site in tumours else 0
-    is_of_all_cancers = site_count >= MIN_SITES_OF_ALL_CANCERS and (
-        tumours[cases.site].astype(str).str[:3].nunique() >= MIN_SITES_OF_ALL_CANCERS
-    )
+    site_count = cases.site_categories(tumours).nunique() if cases.site in tumours else 0
     is_too_low = (
-        is_of_all_cancers
+        site_count >= MIN_SITES_OF_ALL_CANCERS
         and old["count"].sum() > MIN_SHARE_OLD * len(tumours)
         and old["count"].sum() < MIN_USUAL_INCIDENCE_IF_OLD * old["person_years"].sum()
     )
@@ -172,17 +168,14 @@ def check_deaths(
     _check_jumps(file, deaths, "deaths", MAX_DEATHS_JUMP)
 
     tumours = cases.tumours[cases.tumours["diagnosis_year"].isin(deaths["year"])]
-    sites = tumours[cases.site]
-    is_coded = is_icd10(sites)
-    if is_coded:
-        sites = sites.map(lambda code: code.replace(" ", "")[:3].upper(), na_action="ignore")
+    sites = cases.site_categories(tumours)
     case_counts = pd.crosstab(sites, tumours["sex"])
     codes = deaths["code"].unique()
     codes_by_site = {
         site: [
             code
             for code in codes
-            if code == site or (is_coded and subsites_of(code) & subsites_of(site))
+            if code == site or (cases.has_coded_sites and subsites_of(code) & subsites_of(site))
         ]
         for site in case_counts.index
     }
@@ -193,7 +186,7 @@ def check_deaths(
         lacking = [
             site
             for site in early_deaths.index[early_deaths >= MIN_EARLY_DEATHS]
-            if not codes_by_site[site] and not subsites_of(site) & SITES_WITHOUT_DEATHS
+            if not codes_by_site[site] and not subsites_of(site) & SITES_NOT_CERTIFIED
         ]
         if lacking:
             sites_text = quoted_list(sorted(lacking))

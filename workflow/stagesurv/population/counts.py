@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from stagesurv.analysis.plan import Plan
+from stagesurv.cohort.ordering import digest_of
 from stagesurv.messages import Finding, Message
 
 
@@ -31,6 +32,13 @@ class YearbookCounts:
     # How the files were read, with all that was left out of them.
     notes: tuple[Message, ...] = ()
     warnings: tuple[Finding, ...] = ()
+
+    @property
+    def digest(self) -> str:
+        """A checksum of the two tables."""
+        if self.deaths is None:
+            return digest_of(self.population)
+        return digest_of(self.population) + digest_of(self.deaths.astype({"code": "category"}))
 
     def summary_lines(self) -> list[str]:
         """Return the lines in which `stagesurv check` says what was read."""

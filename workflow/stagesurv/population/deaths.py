@@ -8,7 +8,7 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 
-from stagesurv.cohort.site_codes import comparable_name, is_icd10
+from stagesurv.cohort.site_codes import comparable_name
 from stagesurv.errors import InputError, listed
 from stagesurv.life_tables.grid import list_years
 from stagesurv.life_tables.labels import code_and_label, spelling_key
@@ -49,11 +49,10 @@ def read_deaths(
     file.mark_left_out(~file.rows["year"].isin(population["year"]), messages.OF_OTHER_YEARS())
     settle_ages(file)
     _check_last_age(file)
-    are_sites_coded = is_icd10(cases.tumours[cases.site])
-    _mark_other_causes(file, cases, are_sites_coded)
+    _mark_other_causes(file, cases)
     _fill_in_cells_without_number(file, settings)
     _take_parts_from_totals(file)
-    if not are_sites_coded:
+    if not cases.has_coded_sites:
         _name_sites(file, cases)
     file.drop_left_out("deaths")
     if file.rows.empty:
@@ -89,34 +88,29 @@ def _check_last_age(file: CountFile) -> None:
     file.rows = rows.assign(age_to=rows["age_to"].mask(is_last & (rows["last_age"] < 0), np.inf))
 
 
-def _mark_other_causes(file: CountFile, cases: RegistryCases, are_sites_coded: bool) -> None:
+def _mark_other_causes(file: CountFile, cases: RegistryCases) -> None:
     """Give the rows their `code`, and mark those whose cause is no tumour or is not understood.
 
     A cause with ICD-10 codes gets them in one spelling. If the cases' sites are names, any other
     cause keeps its label for now.
     """
-    recode = file.settings.recode.get(SITE, {}) if are_sites_coded else {}
+    recode = file.settings.recode.get(SITE, {}) if cases.has_coded_sites else {}
     recoded = {spelling_key(label): code for code, labels in recode.items() for label in labels}
     code_by_cause, other_causes, unknown_causes = {}, [], []
     for cause in file.rows["cause"].unique():
         keys = [spelling_key(part) for part in code_and_label(cause)]
         subsites = subsites_of(next((recoded[key] for key in keys if key in recoded), cause))
+        site = _site_named(cause, file, cases)
         if not subsites <= TUMOURS:
             other_causes.append(cause)
-        elif not subsites and are_sites_coded:
+        elif not subsites and not site:
             unknown_causes.append(cause)
-        is_coded = subsites and subsites <= TUMOURS and not _site_named(cause, file, cases)
+        is_coded = subsites and subsites <= TUMOURS and not site
         code_by_cause[cause] = code_of(subsites) if is_coded else cause
     file.rows = file.rows.assign(code=file.rows["cause"].map(code_by_cause))
     if other_causes:
         reason = messages.OF_OTHER_CAUSES(labels=listed(other_causes))
         file.mark_left_out(file.rows["cause"].isin(other_causes), reason)
-    if not are_sites_coded:
-        unknown_causes = [
-            cause
-            for cause in code_by_cause
-            if not subsites_of(cause) and not _site_named(cause, file, cases)
-        ]
     _mark_unknown_causes(file, "cause", unknown_causes)
 
 
@@ -144,7 +138,7 @@ def _site_named(cause: str, file: CountFile, cases: RegistryCases) -> str | None
     `mortality.recode.site` is tried first, and then each level's name and other spellings.
     """
     assert cases.site
-    if is_icd10(cases.tumours[cases.site].cat.categories.to_series()):
+    if cases.has_coded_sites:
         return None
     spellings_by_site = cases.coding(cases.site).levels
     keys = {spelling_key(part) for part in code_and_label(cause)}
@@ -162,11 +156,11 @@ def _site_named(cause: str, file: CountFile, cases: RegistryCases) -> str | None
 def _name_sites(file: CountFile, cases: RegistryCases) -> None:
     """Replace each `code` with the level of the cases' named sites that it means.
 
-    ICD-10 codes need `mortality.recode.site`, to say which of them each site has.
+    A site's ICD-10 codes are those in `mortality.recode.site`, or else any in its name.
     """
     assert cases.site
     levels = list(cases.tumours[cases.site].cat.categories)
-    subsites_by_site = {
+    subsites_by_site = {level: subsites_of(level) for level in levels} | {
         match_level(levels, site, "mortality.recode.site"): subsites_of(", ".join(map(str, codes)))
         for site, codes in file.settings.recode.get(SITE, {}).items()
     }

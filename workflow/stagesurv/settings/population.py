@@ -52,7 +52,12 @@ class CasesWanted(Record, frozen=True, kw_only=True):
     def of(cls, report: AnnualReport) -> "CasesWanted":
         """Return these keys of an annual report."""
         shared_variables = ("sex", "diagnosis_year", report.region)
-        select = {name: kept for name, kept in report.select.items() if name in shared_variables}
+        applies_to = report.applies_to or {}
+        select = {
+            name: wanted
+            for name, wanted in report.select.items()
+            if name in shared_variables and applies_to.get(name) != "survival"
+        }
         return cls(
             site=report.site, region=report.region, last_year=report.last_year, select=select
         )

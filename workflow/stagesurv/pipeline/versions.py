@@ -13,6 +13,7 @@ REPORTING_LIBRARIES = (
     "chartkick",
     "babel",
     "jinja2",
+    "markdown-it-py",
     "matplotlib",
     "python-docx",
     "typst",

@@ -2,6 +2,6 @@
 
 geojson.py      reads and checks the file. The Snakefile imports it, so it has no pandas
 outlines.py     projects and simplifies the outlines
-chart.py        draws a map
+chart.py        draws them
 region_map.py   decides which regions are coloured
 """

@@ -1,13 +1,16 @@
-"""Draw a map whose regions are each in one of a few classes."""
+"""Draw maps whose regions are each in one of a few classes."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import count
+from typing import NamedTuple
 
 import numpy as np
 
 from stagesurv.arrays import Floats
+from stagesurv.reporting.figures.axes import PanelGrid
 from stagesurv.reporting.figures.canvas import Canvas, Layer, wrapped
-from stagesurv.reporting.figures.chart import EDGE, Chart
+from stagesurv.reporting.figures.chart import EDGE, WIDE, Chart
 from stagesurv.reporting.figures.funnel import Box
 from stagesurv.reporting.figures.style import (
     AXIS,
@@ -22,18 +25,21 @@ from stagesurv.reporting.figures.style import (
     text_width,
 )
 from stagesurv.reporting.language import _
-from stagesurv.reporting.text import join_with_colon, joined, sentence
+from stagesurv.reporting.text import caption, join_with_colon, joined
 
 WHITE = "#ffffff"
 # Colour-blind readers can tell blue from orange. In grey, these four run from dark to light.
 HIGHER_LOOK, LOWER_LOOK, NEUTRAL_LOOK, HATCHED_LOOK = map(Look, (BLUE, ORANGE, GRID, WHITE))
+COLOURED_LOOKS = (HIGHER_LOOK, LOWER_LOOK)
 BORDER = f'stroke="{MUTED}" stroke-width="0.35"'
 HATCH_LOOK = Look(AXIS, width=0.4)
 # These lengths are in points.
+MAP_HEIGHT = 108
 HATCH_SPACING = 3.5
 KEY_SIZE = 8
 HALF_LABEL_HEIGHT = 4
 GAP = 5
+MAX_COLUMNS = 3
 # On a map with more regions, only those that differ are labelled.
 MAX_LABELS = 30
 # A label is tried at so many heights of its region.
@@ -41,104 +47,149 @@ LABEL_HEIGHTS = 15
 
 
 @dataclass(kw_only=True)
-class RegionMap(Chart):
-    """A map with a row of `data` for each region. `x` is its name, and `series` is its class."""
+class RegionMaps(Chart):
+    """Maps of the same regions side by side, one for each `panel`.
+
+    `data` has a row for each panel and region. Its `x` is the region's name, and its `series` is
+    the class. A region without a row is hatched.
+    """
 
     # The rings of each region by its name, as `Outlines` has them, and the land of no region.
     rings: dict[str, list[Floats]]
     other_rings: list[Floats] = field(default_factory=list)
-    # The most that the outlines may take, in points.
-    height: float = 125
 
     def draw(self, width: float) -> Canvas:
-        """Draw the outlines with their labels, and under them the legend."""
+        """Draw the maps under their titles, and then the legend and the key to any numbers."""
         canvas = Canvas(width)
+        column_count = min(len(self.panels), MAX_COLUMNS if width >= WIDE else 1)
+        grid = PanelGrid.across(width, column_count, left_margin=0, right_margin=0, gap=2 * GAP)
         all_rings = [ring for rings in (*self.rings.values(), self.other_rings) for ring in rings]
-        extent = np.concatenate(all_rings).max(axis=0)
-        scale = min((width - 2 * EDGE) / max(extent[0], 1), self.height / max(extent[1], 1))
-        corner = ((width - scale * extent[0]) / 2, EDGE + GAP / 2)
-        placed_rings = {
-            name: [corner + scale * ring for ring in rings] for name, rings in self.rings.items()
-        }
-        if self.other_rings:
-            _draw_area(canvas, [corner + scale * ring for ring in self.other_rings], HATCHED_LOOK)
-        for name, rings in placed_rings.items():
-            _draw_area(canvas, rings, self._look_of(name))
+        extent = np.maximum(np.concatenate(all_rings).max(axis=0), 1)
+        scale = min((grid.panel_width - 2 * EDGE) / extent[0], MAP_HEIGHT / extent[1])
+        corner = np.array([(grid.panel_width - scale * extent[0]) / 2, HALF_LABEL_HEIGHT])
+        rings = {name: [corner + scale * ring for ring in self.rings[name]] for name in self.rings}
+        other_rings = [corner + scale * ring for ring in self.other_rings]
+        labels = _labels({name: rings[name] for name in self._labelled_names}, grid.panel_width)
 
-        numbered_names = self._draw_labels(canvas, placed_rings)
-        top = self._draw_legend(canvas, corner[1] + scale * extent[1] + GAP)
-        if numbered_names:
-            # Without a space after it, a number stays on the line of its name.
-            key = ", ".join(f"{number}={name}" for name, number in numbered_names.items())
-            lines = wrapped(key, width - 2 * EDGE, SMALL_SIZE)
+        top = EDGE
+        for titles in grid.rows_of(list(self.panels)):
+            below_titles = top
+            for title, left in zip(titles, grid.lefts, strict=False):
+                lines = wrapped(title, grid.panel_width, bold=True)
+                centre = left + grid.panel_width / 2
+                below_title = canvas.lines_of_text(centre, top, lines, bold=True, align="center")
+                below_titles = max(below_titles, below_title)
+            for title, left in zip(titles, grid.lefts, strict=False):
+                panel = Canvas(grid.panel_width)
+                looks = self._looks_in(title)
+                _draw_area(panel, other_rings, HATCHED_LOOK)
+                for name, look in looks.items():
+                    _draw_area(panel, rings[name], look)
+                for label in labels:
+                    _draw_label(panel, label, looks[label.name])
+                canvas.paste(panel, left, below_titles)
+            top = below_titles + corner[1] + scale * extent[1] + GAP
+
+        top = self._draw_legend(canvas, top)
+        # Without a space after it, a number stays on the line of its name.
+        key = [f"{label.text}={label.name}" for label in labels if label.text != label.name]
+        if key:
+            lines = wrapped(", ".join(key), width - 2 * EDGE, SMALL_SIZE)
             top = canvas.lines_of_text(1, top, lines, size=SMALL_SIZE, colour=MUTED)
         canvas.height = top + EDGE
         return canvas
 
     def description(self) -> str:
-        """Return sentences that name the regions of each class but the neutral one."""
-        sentences = [_("Map of the regions: {value}.", value=self.value_label)]
-        for series, look in self.looks.items():
-            names = list(self.data.loc[self.data["series"] == series, "x"])
-            if names and look != NEUTRAL_LOOK:
-                sentences.append(sentence(join_with_colon(series, joined(names))))
-        if not any(map(self._differs, self.data["x"])):
-            sentences.append(_("No region differs by more than chance explains."))
-        return " ".join(sentences)
+        """Return sentences that name each map's regions of every class but the neutral one."""
+        sentences = [_("Maps of the regions")]
+        for title in self.panels:
+            looks = self._looks_in(title)
+            sentences.append(title)
+            if not any(look in COLOURED_LOOKS for look in looks.values()):
+                sentences.append(_("No region differs by more than chance explains"))
+            for series, series_look in self.looks.items():
+                names = [name for name, look in looks.items() if look == series_look]
+                if names and series_look != NEUTRAL_LOOK:
+                    sentences.append(join_with_colon(series, joined(names)))
+        return caption(*sentences)
 
-    def _look_of(self, name: str) -> Look:
-        return self.looks[self.data.loc[self.data["x"] == name, "series"].iloc[0]]
+    def _looks_in(self, title: str) -> dict[str, Look]:
+        """Return the look of each region that has an outline, on the map with this title."""
+        rows = self.panels[title]
+        looks = dict(zip(rows["x"], rows["series"].map(self.looks), strict=True))
+        return {name: looks.get(name, HATCHED_LOOK) for name in self.rings}
 
-    def _differs(self, name: str) -> bool:
-        return self._look_of(name) in (HIGHER_LOOK, LOWER_LOOK)
-
-    def _draw_labels(self, canvas: Canvas, rings: dict[str, list[Floats]]) -> dict[str, int]:
-        """Write each region's name in it, or else a number. Return the names that got numbers."""
-        numbers: dict[str, int] = {}
-        taken_boxes: list[Box] = []
-        for name, region_rings in rings.items():
-            if len(rings) > MAX_LABELS and not self._differs(name):
-                continue
-            x, y, room = _label_place(region_rings)
-            text = name
-            if text_width(name, SMALL_SIZE) > room:
-                numbers[name] = len(numbers) + 1
-                text = str(numbers[name])
-            half_width = text_width(text, SMALL_SIZE) / 2 + 1
-            box = _free_box(x, y, half_width, taken_boxes, canvas.width)
-            taken_boxes.append(box)
-            label_x, label_y = (box.left + box.right) / 2, (box.top + box.bottom) / 2
-            # The label has the region's colour behind it. That keeps it clear of the hatching, and
-            # shows the colour of a region that is too small to see.
-            look = self._look_of(name)
-            canvas.line([x, label_x], [y, label_y], Look(INK, width=0.5))
-            _fill(canvas, [_corners_of(box)], f'fill="{look.colour}"', Layer.MARKERS)
-            colour = WHITE if look == HIGHER_LOOK else INK
-            canvas.text(label_x, label_y, text, "center", colour, SMALL_SIZE)
-        return numbers
+    @property
+    def _labelled_names(self) -> list[str]:
+        """All the regions, or if they are many, those that are coloured on some map."""
+        if len(self.rings) <= MAX_LABELS:
+            return list(self.rings)
+        is_coloured = [self.looks[series] in COLOURED_LOOKS for series in self.data["series"]]
+        coloured_names = set(self.data.loc[is_coloured, "x"])
+        return [name for name in self.rings if name in coloured_names][:MAX_LABELS]
 
     def _draw_legend(self, canvas: Canvas, top: float) -> float:
         """Draw a sample and the name of each class, in rows. Return the y below them.
 
         The coloured classes are always shown, so that a map without them is seen to have none.
         """
+        has_hatching = bool(self.other_rings) or any(
+            HATCHED_LOOK in self._looks_in(title).values() for title in self.panels
+        )
         left = 1.0
         for series, look in self.looks.items():
-            is_used = self.other_rings or series in set(self.data["series"])
-            if look == HATCHED_LOOK and not is_used:
+            if look == HATCHED_LOOK and not has_hatching:
                 continue
-            entry_width = KEY_SIZE + 3 + text_width(series, SMALL_SIZE)
+            entry_width = KEY_SIZE + 3 + text_width(series)
             if left > 1 and left + entry_width > canvas.width:
                 left, top = 1.0, top + LINE_HEIGHT
             sample = Box(left, top + 1, left + KEY_SIZE, top + 1 + KEY_SIZE)
             _draw_area(canvas, [_corners_of(sample)], look)
-            canvas.text(sample.right + 3, top + LINE_HEIGHT / 2, series, size=SMALL_SIZE)
+            canvas.text(sample.right + 3, top + LINE_HEIGHT / 2, series)
             left += entry_width + KEY_SIZE
         return top + LINE_HEIGHT
 
 
+class _Label(NamedTuple):
+    """What is written for a region: its name, or a number if there is no room for that."""
+
+    name: str
+    text: str
+    box: Box
+    # The x of the place in the region that it stands for. Other labels may have pushed it aside.
+    x: float
+
+
+def _labels(rings: Mapping[str, Sequence[Floats]], width: float) -> list[_Label]:
+    """Return a label for each region, so that none covers another."""
+    labels: list[_Label] = []
+    numbers = count(1)
+    for name, region_rings in rings.items():
+        x, y, room = _label_place(region_rings)
+        # A name that is a code must not be taken for a number of the key.
+        has_room = text_width(name, SMALL_SIZE) <= room or name.isdecimal()
+        text = name if has_room else str(next(numbers))
+        half_width = text_width(text, SMALL_SIZE) / 2 + 0.5
+        box = _free_box(x, y, half_width, [label.box for label in labels], width)
+        labels.append(_Label(name, text, box, x))
+    return labels
+
+
+def _draw_label(canvas: Canvas, label: _Label, look: Look) -> None:
+    """Write a label on its region's colour.
+
+    That keeps it clear of the hatching, and shows the colour of a region that is too small to see.
+    """
+    x, y = (label.box.left + label.box.right) / 2, (label.box.top + label.box.bottom) / 2
+    canvas.line([label.x, x], [y, y], Look(INK, width=0.5))
+    _fill(canvas, [_corners_of(label.box)], f'fill="{look.colour}"', Layer.MARKERS)
+    canvas.text(x, y, label.text, "center", WHITE if look == HIGHER_LOOK else INK, SMALL_SIZE)
+
+
 def _draw_area(canvas: Canvas, rings: Sequence[Floats], look: Look) -> None:
     """Fill a region and draw its border. With HATCHED_LOOK, it also gets slanting lines."""
+    if not rings:
+        return
     _fill(canvas, rings, f'fill="{look.colour}" {BORDER}', Layer.AREAS)
     if look != HATCHED_LOOK:
         return

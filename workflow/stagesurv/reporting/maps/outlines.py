@@ -39,12 +39,9 @@ class Outlines:
         return rings
 
 
-def load_outlines(
-    report: ReportSettings, config_folder: Path, simulated: bool = False
-) -> Outlines | None:
-    """Return the outlines of `report.map`, or None if the config has no map."""
-    if not report.map:
-        return None
+def load_outlines(report: ReportSettings, config_folder: Path, simulated: bool = False) -> Outlines:
+    """Return the outlines of `report.map`. `simulated` says whether the data are."""
+    assert report.map
     polygons = read_polygons(located(report.map.path, config_folder, simulated), report.map.key)
     scaled = _scaled(polygons)
     for tolerance in TOLERANCES:

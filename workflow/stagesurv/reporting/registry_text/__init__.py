@@ -6,6 +6,7 @@
     sites.py          the names by which files and placeholders may call a site
     checking.py       all that can be checked before anything is estimated
     quoting.py        looks up the published figure of a placeholder
+    quoting_rates.py  does so for incidence, mortality and prevalence
     choosing.py       the period, group and method that its keys mean
     placing.py        puts the blocks into the report
 

@@ -31,7 +31,9 @@ def check_syntax(files: Sequence[TextFile]) -> None:
 def check_against_plan(files: Sequence[TextFile], config: Config, plan: Plan) -> list[Finding]:
     """Raise an InputError for a site, key or measure that the run lacks. Return any warnings."""
     analyses = [(analysis.settings, analysis.metadata) for analysis in plan.analyses.values()]
-    spellings = site_spellings(analyses, config.report)
+    entries = plan.multi_site_entries.values()
+    sites_with_rates = [site.name for entry in entries for site in entry.rate_sites.values()]
+    spellings = site_spellings(analyses, sites_with_rates, config.report)
     variables: list[str] = []
     for settings in config.analyses.values():
         variables += [*settings.by, *filter(None, settings.group_columns.values())]
@@ -45,7 +47,8 @@ def check_against_plan(files: Sequence[TextFile], config: Config, plan: Plan) ->
         if "analysis" in keys:
             name_meant(keys["analysis"], dict.fromkeys(config.analyses, ()), "analysis")
         measure = placeholder.measure
-        if measure in (INCIDENCE, MORTALITY, ANNUAL_CHANGE) and not config.population:
+        is_of_rate = measure in (INCIDENCE, MORTALITY, ANNUAL_CHANGE) or "of" in keys
+        if is_of_rate and not config.population:
             raise InputError("a rate needs the config's key `population`. Add it.")
         if MORTALITY in (measure, keys.get("of")) and not config.mortality:
             raise InputError("mortality needs the config's key `mortality`. Add it.")

@@ -1,6 +1,7 @@
 """From a placeholder's keys to the period, group, method and part that they mean."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 from stagesurv.cohort.standards import describe_standard
 from stagesurv.columns import EVERYONE
@@ -17,17 +18,21 @@ from stagesurv.reporting.text import NO_VALUE, percent, span
 from stagesurv.reporting.user_files import name_meant
 from stagesurv.subgroups import Subgroup
 
-# The words for a period that stay true next year, with its position among the periods.
-RELATIVE_PERIODS = {"first": 0, "previous": -2, "last": -1}
+NO_SUCH_FIGURE = "the report has no such figure. Its CSV files list those that it has."
 
 
-def period_meant(written: str, periods: Sequence[str]) -> str:
-    """Return the one of these periods, which run from the earliest, that a user's word means."""
-    names = dict.fromkeys([*RELATIVE_PERIODS, *filter(None, periods)], ())
-    name = name_meant(written, names, "period")
-    if name == "previous" and len(periods) < 2:
-        raise InputError("there is no previous period. Remove the key 'period'.")
-    return periods[RELATIVE_PERIODS[name]] if name in RELATIVE_PERIODS else name
+def period_meant(
+    written: str, periods: Sequence[str], other_names: Mapping[str, str] | None = None
+) -> str:
+    """Return the period that a user's word means.
+
+    `periods` run from the earliest. `other_names` has any further words, with what each means.
+    """
+    period_named = {"first": periods[0], "last": periods[-1]}
+    if len(periods) > 1:
+        period_named["previous"] = periods[-2]
+    period_named |= {period: period for period in periods if period} | dict(other_names or {})
+    return period_named[name_meant(written, dict.fromkeys(period_named, ()), "period")]
 
 
 def period_of(
@@ -39,19 +44,20 @@ def period_of(
     return analysis_of[period], period
 
 
-def years_label(placeholder: Placeholder, analyses: Sequence[PublishedResults]) -> str:
-    """Return the years of a period, or its first or last year. `analyses` are one entry's."""
-    if placeholder.measure == words.FIRST_YEAR:
-        # Without a period, it is the first year of all.
-        keys = {"period": "first"} | placeholder.keys
-        placeholder = Placeholder(placeholder.measure, "", None, keys)
-    first_year, last_year = _years_of(*period_of(placeholder, analyses))
+def years_label(placeholder: Placeholder, first_year: int, last_year: int) -> Cell:
+    """Return the years of a period, or the first or the last of them, as the placeholder asks."""
     labels = {words.FIRST_YEAR: first_year, words.LAST_YEAR: last_year}
-    return str(labels.get(placeholder.measure, span(first_year, last_year)))
+    return Cell(str(labels.get(placeholder.measure, span(first_year, last_year))))
 
 
-def _years_of(analysis: PublishedResults, period: str) -> tuple[int, int]:
-    """Return the first and last year of a period: of its window, or else of its diagnoses."""
+def period_years(placeholder: Placeholder, analyses: Sequence[PublishedResults]) -> tuple[int, int]:
+    """Return the first and last year of a period: of its window, or else of its diagnoses.
+
+    `analyses` are one entry's. The first year is by default that of the first period.
+    """
+    if placeholder.measure == words.FIRST_YEAR:
+        placeholder = replace(placeholder, keys={"period": "first"} | placeholder.keys)
+    analysis, period = period_of(placeholder, analyses)
     for report_period in analysis.metadata.periods:
         if report_period.name == period:
             return report_period.first_year, report_period.last_year

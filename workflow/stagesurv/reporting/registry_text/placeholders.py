@@ -34,6 +34,7 @@ class Form:
 _WITHOUT_COUNT = (ESTIMATE, INTERVAL, BOTH, LOWER, UPPER)
 _SURVIVAL = Form(("period", "time", "standard", "missing_data", "estimator"))
 _RATE = Form(("period", "standard", "missing_data"), (*_SURVIVAL.parts, RISK))
+_LABEL = Form(("period", "of"), ())
 # Any other measure of stagesurv.measures has the form of survival.
 FORMS = {
     SURVIVAL: _SURVIVAL,
@@ -44,9 +45,9 @@ FORMS = {
     MORTALITY: _RATE,
     ANNUAL_CHANGE: Form(("of", "standard", "missing_data"), _WITHOUT_COUNT),
     PREVALENCE: Form(("time", "missing_data"), (COUNT, ESTIMATE)),
-    PERIOD: Form(("period",), ()),
-    FIRST_YEAR: Form(("period",), ()),
-    LAST_YEAR: Form(("period",), ()),
+    PERIOD: _LABEL,
+    FIRST_YEAR: _LABEL,
+    LAST_YEAR: _LABEL,
 }
 
 
@@ -111,6 +112,8 @@ def parse_placeholder(content: str) -> Placeholder:
     time = _years_in(keys.pop("time")) if "time" in keys and "time" in form.keys else None
     if keys.get("of", INCIDENCE) not in (INCIDENCE, MORTALITY):
         raise InputError(f"the key 'of' must be one of {listed([INCIDENCE, MORTALITY])}.")
+    if "of" in keys and "period" in keys:
+        raise InputError("the key 'of' stands for the latest years of a rate. Remove 'period'.")
     return Placeholder(measure, part, time, keys)
 
 

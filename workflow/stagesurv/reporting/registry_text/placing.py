@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 
-from stagesurv.errors import Problems
+from stagesurv.errors import InputError, Problems
 from stagesurv.reporting.contents import ReportSite
 from stagesurv.reporting.disclosure.suppression import CellSuppression
 from stagesurv.reporting.document import Links, Section
@@ -41,7 +41,6 @@ def with_registry_text(
     simulated = sites[0].representative.metadata.simulated
     files = read_folder(located(report.text, config_folder, simulated))
     figures = PublishedFigures(sites, entries, suppression, report)
-    section_at = {section.anchor: section for section in sections}
     texts: dict[str, Section] = {}
     problems = Problems()
     for site_name, site_files in files_by_site(files, figures.spellings).items():
@@ -51,7 +50,7 @@ def with_registry_text(
                 if file.place:
                     texts[file.place] = section_of(file, _(PLACES[file.place]), file.place, cell_of)
                 elif site_name:
-                    pages = section_at[figures.site_named(site_name).link_cell().link]
+                    pages = _pages_of(site_name, figures.site_named(site_name), sections)
                     anchor = f"commentary-on-{pages.anchor}"
                     _add_commentary(pages, section_of(file, _("Commentary"), anchor, cell_of))
     problems.raise_any()
@@ -61,6 +60,14 @@ def with_registry_text(
 
     closing_places = [place for place in PLACES if place != FOREWORD]
     return [*sections_for(FOREWORD), *sections, *sections_for(*closing_places)]
+
+
+def _pages_of(name: str, site: ReportSite | None, sections: Sequence[Section]) -> Section:
+    """Return the section of the site with this name. `site` is None if it has only rates."""
+    for section in sections:
+        if section.anchor == site.link_cell().link if site else section.site == name:
+            return section
+    raise InputError(f"report.text: the report has no pages for {name}. Remove its commentary.")
 
 
 def _add_commentary(pages: Section, commentary: Section) -> None:

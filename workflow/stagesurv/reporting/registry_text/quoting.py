@@ -18,20 +18,22 @@ from stagesurv.reporting.layouts.site_views import views_of
 from stagesurv.reporting.published import PublishedResults
 from stagesurv.reporting.registry_text import placeholders as words
 from stagesurv.reporting.registry_text.choosing import (
+    NO_SUCH_FIGURE,
     group_of,
     narrowed,
     period_of,
+    period_years,
     quoted_part,
     years_label,
 )
 from stagesurv.reporting.registry_text.placeholders import Placeholder
+from stagesurv.reporting.registry_text.quoting_rates import TABLE_OF_MEASURE, latest_years, rate_cell
 from stagesurv.reporting.registry_text.sites import site_spellings
+from stagesurv.reporting.site_rates import SiteRates, rates_by_site
 from stagesurv.reporting.text import WITHHELD
 from stagesurv.reporting.user_files import name_meant
 from stagesurv.settings.report import ReportSettings
 from stagesurv.subgroups import Subgroup
-
-NO_SUCH_FIGURE = "the report has no such figure. See estimates.csv for those that it has."
 
 
 class PublishedFigures:
@@ -49,49 +51,74 @@ class PublishedFigures:
         self._entries = entries
         self._suppression = suppression
         analyses = [analysis for site in sites for analysis in site.analyses]
+        self._rates = {
+            name: rates for entry in entries for name, rates in rates_by_site(entry).items()
+        }
         self.spellings = site_spellings(
-            [(analysis.settings, analysis.metadata) for analysis in analyses], report
+            [(analysis.settings, analysis.metadata) for analysis in analyses], self._rates, report
         )
 
-    def site_named(self, name: str) -> ReportSite:
-        """Return the site that has this key of `spellings`."""
+    def site_named(self, name: str) -> ReportSite | None:
+        """Return the site that has this key of `spellings`, or None if it has only rates."""
         sites = [
             site
             for site in self._sites
             if name == (site.level or site.representative.metadata.entry)
         ]
-        if len(sites) != 1:
+        if len(sites) > 1:
             raise InputError(f"{name!r} names {len(sites)} parts of the report. Rename a level.")
-        return sites[0]
+        return sites[0] if sites else None
 
     def cell(self, placeholder: Placeholder, default_site: str | None) -> Cell:
         """Return a placeholder's text and footnotes. `default_site` is that of its file, if any."""
-        site_name = default_site
+        measure, site_name = placeholder.measure, default_site
         if "site" in placeholder.keys:
             site_name = name_meant(placeholder.keys["site"], self.spellings, "site")
-        if placeholder.measure == words.INDEX:
+        if not placeholder.form.parts:
+            return years_label(placeholder, *self._years(placeholder, site_name))
+        if measure == words.INDEX:
             if "site" in placeholder.keys:
                 raise InputError("the index is of all sites. Remove the key 'site'.")
             return self._survival_cell(placeholder, self._of_one_entry(placeholder, self._entries))
-        if not placeholder.form.parts:
-            analyses = self._analyses_of(site_name) if site_name else self._first_analyses()
-            return Cell(years_label(placeholder, self._of_one_entry(placeholder, analyses)))
 
-        analyses = self._analyses_of(site_name or self._only_site(placeholder))
-        if placeholder.measure == words.STAGE_SHARE:
-            return self._stage_share_cell(placeholder, self._of_one_entry(placeholder, analyses))
-        return self._survival_cell(placeholder, self._of_one_entry(placeholder, analyses))
+        site_name = site_name or self._only_site(placeholder)
+        if measure in TABLE_OF_MEASURE:
+            return rate_cell(placeholder, self._rates_of(placeholder, site_name))
+        periods = self._of_one_entry(placeholder, self._analyses_of(site_name))
+        if measure == words.STAGE_SHARE:
+            return self._stage_share_cell(placeholder, periods)
+        return self._survival_cell(placeholder, periods)
+
+    def _years(self, placeholder: Placeholder, site_name: str | None) -> tuple[int, int]:
+        """Return the first and last year of the period that a label is about."""
+        if "of" in placeholder.keys:
+            rates = self._rates_of(placeholder, site_name or next(iter(self._rates), ""))
+            return latest_years(rates, placeholder.keys["of"])
+        analyses = self._first_analyses()
+        if site_name and self.site_named(site_name):
+            analyses = self._analyses_of(site_name)
+        return period_years(placeholder, self._of_one_entry(placeholder, analyses))
+
+    def _rates_of(self, placeholder: Placeholder, site_name: str) -> SiteRates:
+        """Return a site's incidence, mortality and prevalence."""
+        if site_name not in self._rates:
+            raise InputError("only a site of an annual report has this figure.")
+        rates = self._rates[site_name]
+        # This refuses the key `analysis`, if it names another entry.
+        self._of_one_entry(placeholder, [rates.analysis])
+        return rates
 
     def _only_site(self, placeholder: Placeholder) -> str:
         """Return the site of a placeholder that has none: All sites, or else the only one."""
+        sites_by_entry: dict[str, list[str]] = {}
+        for site in self._sites:
+            for chapter in site.chapters:
+                entry = chapter.last.metadata.entry
+                name = site.level or site.representative.metadata.entry
+                sites_by_entry.setdefault(entry, []).append(name)
         names = list(self.spellings)
-        if entry := placeholder.keys.get("analysis"):
-            entries = {
-                name: {analysis.metadata.entry for analysis in self._analyses_of(name)}
-                for name in names
-            }
-            entry = name_meant(entry, dict.fromkeys(set().union(*entries.values()), ()), "analysis")
-            names = [name for name in names if entry in entries[name]]
+        if written := placeholder.keys.get("analysis"):
+            names = sites_by_entry[name_meant(written, dict.fromkeys(sites_by_entry, ()), "analysis")]
         if ALL_SITES in names:
             return ALL_SITES
         if len(names) > 1:
@@ -101,6 +128,8 @@ class PublishedFigures:
     def _analyses_of(self, site_name: str) -> list[PublishedResults]:
         """Return a site's analyses, with those of the entry of its headline first."""
         site = self.site_named(site_name)
+        if site is None:
+            raise InputError(f"the report has no survival of {site_name}.")
         headline_entry = site.representative.metadata.entry
         return sorted(site.analyses, key=lambda analysis: analysis.metadata.entry != headline_entry)
 

@@ -35,11 +35,14 @@ def site_of(
 
 
 def site_spellings(
-    analyses: Sequence[tuple[AnalysisSettings, Metadata]], report: ReportSettings
+    analyses: Sequence[tuple[AnalysisSettings, Metadata]],
+    sites_with_rates: Iterable[str],
+    report: ReportSettings,
 ) -> Spellings:
     """Return each site's name, with its label and its translation into the current language.
 
-    An entry that is not about one site counts as a site, under its name and its title.
+    An entry that is not about one site counts as a site, under its name and its title. Some of the
+    `sites_with_rates` may be in no analysis of survival.
     """
     site_variables = {settings.for_each_variable or "site" for settings, _metadata in analyses}
     spellings: dict[str, set[str]] = {}
@@ -50,6 +53,10 @@ def site_spellings(
             other_names.update([_(level), *labels_of(report, variable, level)])
         if metadata.level is None:
             other_names.update([metadata.entry, settings.title or metadata.entry])
+    annual_reports = [settings for settings, _metadata in analyses if settings.is_annual_report]
+    for level in sites_with_rates:
+        variable = annual_reports[0].for_each_variable or ""
+        spellings.setdefault(level, {_(level), *labels_of(report, variable, level)})
     return spellings
 
 

@@ -306,4 +306,4 @@ def test_each_text_has_its_place_in_the_report(tmp_path, by_stage):
     anchors = [section.anchor for section in document.sections]
     assert (anchors[:3], anchors[-1]) == (["foreword", "summary", "site-colon"], "citation")
     in_table = table_cells(document.sections[2], "Net survival")["I"]["5 years"].text
-    assert document.sections[2].blocks[0].lines()[0].startswith(f"It is {in_table}%")
+    assert lines_of(document.sections[2])[0].startswith(f"It is {in_table}%")

@@ -101,7 +101,9 @@ def row_of(published):
 def test_survival_is_that_of_the_primary_method(quoted, row_of):
     women = row_of("estimates", sex="Female", stage="II", time=1, missing_data="imputed")
     assert quoted("survival sex=women stage=II time=1") == f"{100 * women.estimate:.1f}%"
-    recorded = row_of("estimates", site="Rectum", stage="I", time=1, missing_data="complete_records")
+    recorded = row_of(
+        "estimates", site="Rectum", stage="I", time=1, missing_data="complete_records"
+    )
     content = "survival site=rectum stage=I time=1 missing_data=complete_records part=lower"
     assert quoted(content) == f"{100 * recorded.lower:.1f}%"
     assert (quoted("period"), quoted("first_year")) == ("2018–2022", "2018")
@@ -139,7 +141,7 @@ def test_a_rate_of_few_cases_stays_withheld(quoted):
 
 
 def test_deaths_that_end_early_are_not_passed_off_as_the_last_period(quoted, row_of):
-    with pytest.raises(InputError, match="the rates end in 2021. Write period=latest"):
+    with pytest.raises(InputError, match=r"the rates end in 2021. Write period=latest"):
         quoted("mortality")
     row = row_of("rates", measure="mortality", standard="europe2013", period="2018-2021")
     assert quoted("mortality period=latest") == f"{row.estimate:.1f}"
@@ -224,5 +226,5 @@ def test_regions_that_do_not_match_the_map_are_named(tmp_path, checked):
         (REGIONS_NOT_ON_MAP.code, "They are 'North'."),
         (OUTLINES_OF_NO_REGION.code, "They are 'Nord'."),
     ]
-    with pytest.raises(InputError, match="its 'code' is '0', .* the registry's 'region' is 'Cap"):
+    with pytest.raises(InputError, match=r"its 'code' is '0', .* the registry's 'region' is 'Cap"):
         checked(tmp_path, map={"path": "map.json", "key": "code"})

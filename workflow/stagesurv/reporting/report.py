@@ -36,6 +36,7 @@ from stagesurv.reporting.layouts.rate_summary import RatesSummary
 from stagesurv.reporting.layouts.site_pages import pages_without_survival
 from stagesurv.reporting.layouts.site_summary import EntrySummary, entry_summary
 from stagesurv.reporting.logo import copy_logo
+from stagesurv.reporting.maps.site_maps import add_maps
 from stagesurv.reporting.published import PublishedResults
 from stagesurv.reporting.rates_file import RATES_FILE, write_rates_csv
 from stagesurv.reporting.registry_text.placing import with_registry_text
@@ -161,6 +162,7 @@ def _main_document(
     # Only the annual report has rates, and a config has at most one.
     site_rates = [rates for entry in entries for rates in rates_by_site(entry).values()]
     site_sections = _site_sections(sites, site_rates, gallery)
+    add_maps(site_sections, sites, entries, settings, config_folder, gallery)
     sections = [
         *site_sections,
         Section(_("Data quality"), "quality", data_quality(edition, representatives, heat_maps)),

@@ -14,7 +14,7 @@ from stagesurv.reporting.builders.chart_data import as_rows, chart_data
 from stagesurv.reporting.builders.comparisons import HIGH, LOW
 from stagesurv.reporting.builders.gallery import Gallery
 from stagesurv.reporting.contents import ReportSite
-from stagesurv.reporting.document import Section
+from stagesurv.reporting.document import Figure, Section
 from stagesurv.reporting.estimates import Estimate
 from stagesurv.reporting.language import _
 from stagesurv.reporting.layouts.site_views import (
@@ -84,7 +84,16 @@ def add_maps(
                     join_with_colon(_("Maps of the regions"), section.title),
                     caption(explanation),
                 )
-                (section.sections or [section])[-1].blocks.append(figure)
+                _insert(figure, section, site)
+
+
+def _insert(figure: Figure, pages: Section, site: PublishedResults | None) -> None:
+    """Put the maps between a site's rates and its survival, or else under its last heading."""
+    for position, block in enumerate(pages.blocks):
+        if site and isinstance(block, Section) and block.anchor == f"survival-{site.name}":
+            pages.blocks.insert(position, figure)
+            return
+    (pages.sections or [pages])[-1].blocks.append(figure)
 
 
 def site_panels(

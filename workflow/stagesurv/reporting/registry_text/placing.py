@@ -7,7 +7,7 @@ from pathlib import Path
 from stagesurv.errors import InputError, Problems
 from stagesurv.reporting.contents import ReportSite
 from stagesurv.reporting.disclosure.suppression import CellSuppression
-from stagesurv.reporting.document import Links, Section
+from stagesurv.reporting.document import Links, Paragraph, Section
 from stagesurv.reporting.language import _
 from stagesurv.reporting.published import PublishedResults
 from stagesurv.reporting.registry_text.folder import FOREWORD, PLACES, read_folder
@@ -77,7 +77,9 @@ def _add_commentary(pages: Section, commentary: Section) -> None:
     the site's main tables would otherwise seem to stand under its last heading.
     """
     if commentary.title == _("Commentary") and not commentary.sections:
-        pages.blocks[:0] = commentary.blocks
+        # A first paragraph says which codes and patients the site has, and stays first.
+        position = 1 if pages.blocks and isinstance(pages.blocks[0], Paragraph) else 0
+        pages.blocks[position:position] = commentary.blocks
         return
     position = len(pages.blocks)
     for earlier_position, block in enumerate(pages.blocks):

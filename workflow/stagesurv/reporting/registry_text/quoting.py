@@ -27,7 +27,11 @@ from stagesurv.reporting.registry_text.choosing import (
     years_label,
 )
 from stagesurv.reporting.registry_text.placeholders import Placeholder
-from stagesurv.reporting.registry_text.quoting_rates import TABLE_OF_MEASURE, latest_years, rate_cell
+from stagesurv.reporting.registry_text.quoting_rates import (
+    TABLE_OF_MEASURE,
+    latest_years,
+    rate_cell,
+)
 from stagesurv.reporting.registry_text.sites import site_spellings
 from stagesurv.reporting.site_rates import SiteRates, rates_by_site
 from stagesurv.reporting.text import WITHHELD
@@ -118,7 +122,9 @@ class PublishedFigures:
                 sites_by_entry.setdefault(entry, []).append(name)
         names = list(self.spellings)
         if written := placeholder.keys.get("analysis"):
-            names = sites_by_entry[name_meant(written, dict.fromkeys(sites_by_entry, ()), "analysis")]
+            names = sites_by_entry[
+                name_meant(written, dict.fromkeys(sites_by_entry, ()), "analysis")
+            ]
         if ALL_SITES in names:
             return ALL_SITES
         if len(names) > 1:

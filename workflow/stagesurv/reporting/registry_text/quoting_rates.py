@@ -22,7 +22,6 @@ from stagesurv.reporting.site_rates import (
     Rate,
     SiteRates,
     primary_rate_rows,
-    published_table,
     rate_of,
     years_of,
 )
@@ -81,7 +80,7 @@ def _rates_of_measure(placeholder: Placeholder, site: SiteRates, table: str) -> 
     measure = placeholder.measure
     if table == RATE_TRENDS:
         measure = placeholder.keys.get("of", words.INCIDENCE)
-    rows = published_table(site.analysis, table)
+    rows = site.analysis.table(table)
     if len(rows):
         rows = rows[(rows["site"] == site.site) & (rows["measure"] == measure)]
     if rows.empty:

@@ -84,6 +84,8 @@ def test_a_column_of_both_tables_must_be_named_with_its_table(folder):
     folder.write(tumours.assign(status="Confirmed", sex=folder.cases.sex))
     assert "tumours.status or patients.status" in refusal(folder, join=JOIN)
     folder.assert_same_patients(join=JOIN, columns={"status": "patients.status"})
+    folder.write(tumours.assign(sex="Unknown"), "other.csv")
+    folder.assert_same_patients(path="other.csv", join=JOIN, columns={"sex": "patients.sex"})
     bare = Registry(path=("cases.csv",), join=folder.settings(join=JOIN).join)
     header = all_columns(bare, folder.path).header
     assert {"id", "sex", "tumours.status", "patients.status"} <= set(header)
@@ -111,6 +113,7 @@ def test_a_date_of_death_stands_in_for_the_status(folder):
 
 
 def test_a_file_of_one_sex(folder):
+    assert "gives each row's sex" in refusal(folder, columns={"sex": None}, sex="female")
     folder.write(folder.cases.drop(columns="sex"))
     assert "registry.sex" in refusal(folder, columns={"sex": None})
     assert "both given" in refusal(folder, sex="male")
@@ -167,6 +170,7 @@ def test_a_sheet_a_year(folder):
     assert list(stages.text.iloc[stages.codes]) == list(folder.cases.stage)
 
 
+@pytest.mark.slow
 def test_yearly_files_whose_columns_differ(folder):
     files = write_two_files(folder, lambda cases: cases.rename(columns={"stage": "extent"}))
     cases = folder.read(**files)
@@ -196,6 +200,7 @@ def test_a_few_repeated_rows_without_identifiers(folder):
     assert "repeated_rows" in folder.warnings(columns={"id": None})
 
 
+@pytest.mark.slow
 def test_a_file_that_is_followed_to_an_earlier_date(folder):
     closing = folder.cases.exit_date.max() - pd.Timedelta(days=365)
 

@@ -78,7 +78,9 @@ def stacked(tables: Sequence[Table]) -> Table:
 
 def wanted_columns(settings: Registry) -> list[str]:
     """Return the name of every column that the config mentions."""
-    return [name for names in names_by_key(settings).values() for name in names]
+    wanted = [name for names in names_by_key(settings).values() for name in names]
+    # A column that is plainly that of sex would contradict registry.sex.
+    return [*wanted, "sex"] if settings.sex else wanted
 
 
 def fit_to_tables(settings: Registry, tables: list[Table]) -> tuple[Registry, list[Table]]:
@@ -105,8 +107,8 @@ def names_by_key(settings: Registry) -> dict[str, list[str]]:
         for role, names in as_written(settings.columns).items()
     }
     for name, variable in settings.variables.items():
-        # A variable with the key `from` is cut from another variable, and has no column.
-        if not variable.from_:
+        # A variable with the key `from` is cut from another, and sex has its column as a role.
+        if not variable.from_ and name != "sex":
             names[f"variables.{name}.column"] = list(_names_in(variable.column or name))
     if settings.cause:
         names["cause.column"] = list(_names_in(settings.cause.column))
@@ -176,10 +178,13 @@ def _has_every_date(column: Column) -> bool:
 def _with_stated_sex(settings: Registry, tables: list[Table]) -> tuple[Registry, list[Table]]:
     """Give each table a column in which everyone has the sex that registry.sex states."""
     # Only a preset can name a column for sex beside that key.
-    names = names_by_key(settings).get("columns.sex", [])
+    names = [*names_by_key(settings).get("columns.sex", []), "sex"]
     for table in tables:
         if column := table.first_of(names):
-            raise InputError(f"{table.place(column)}: gives each row's sex. Remove registry.sex.")
+            raise InputError(
+                f"{table.place(column)}: gives each row's sex. Remove registry.sex, and name this "
+                "column as registry.columns.sex."
+            )
     sex = str(settings.sex).capitalize()
     tables = [
         table.with_column(Column.constant(STATED_SEX, sex, len(table.rows))) for table in tables
@@ -189,11 +194,11 @@ def _with_stated_sex(settings: Registry, tables: list[Table]) -> tuple[Registry,
 
 def _may_be_blank(key: str, settings: Registry) -> bool:
     """Return whether a patient can be analysed without a value in the column that a key names."""
-    part, name, *_ = key.split(".")
+    part, _, name = key.removesuffix(".column").partition(".")
     if part == "columns":
         return name in IDENTIFIER_ROLES
     if part == "variables":
-        return name != "sex" and not settings.variables[name].in_life_table
+        return not settings.variables[name].in_life_table
     return True
 
 

@@ -14,7 +14,6 @@ import pandas as pd
 
 from stagesurv.arrays import Integers
 from stagesurv.errors import InputError
-from stagesurv.messages import Finding
 from stagesurv.messages.layouts import PATIENTS_WITHOUT_TUMOUR, TUMOURS_WITHOUT_PATIENT
 from stagesurv.reading.formats import read_table
 from stagesurv.reading.inputs import find_files
@@ -72,8 +71,7 @@ def join_patients(
     notes = [*first.notes, *patients.notes]
     if not has_tumour.all():
         notes.append(PATIENTS_WITHOUT_TUMOUR(file=patients.name, count=int((~has_tumour).sum())))
-    all_warnings: list[Finding] = [*first.warnings, *patients.warnings]
-    return [replace(first, notes=notes, warnings=all_warnings), *others]
+    return [replace(first, notes=notes, warnings=[*first.warnings, *patients.warnings]), *others]
 
 
 def _read_patients(join: Join, request: Request, base: Path) -> Table:
@@ -138,8 +136,9 @@ def _with_columns_of_patients(
         if twin is None:
             columns.append(column)
             continue
-        is_same = patient_column is patient_key and twin.name == name
-        is_same = is_same or _have_same_values(twin.emptied(lacks_partner), column)
+        # The patients' key is never needed under its plain name, as the tumours have it too.
+        is_key = patient_column is patient_key
+        is_same = is_key or _have_same_values(twin.emptied(lacks_partner), column)
         if not is_same and request.wanted is not None and request.wants([name]):
             raise InputError(
                 f"{tumours.name} and {patients.name}: both have a column {name!r}, with different "

@@ -91,11 +91,12 @@ def _read_file(path: Path, request: Request) -> list[Table]:
 @contextmanager
 def _damage_reported(path: Path, *errors: type[Exception]) -> Iterator[None]:
     """Turn these exceptions, and those that any damaged file may raise, into an InputError."""
+    signs_of_damage = (OSError, EOFError, ValueError, zlib.error, BadZipFile, *errors)
     try:
         yield
     except InputError:
         raise
-    except (OSError, EOFError, ValueError, zlib.error, BadZipFile, *errors) as error:
+    except signs_of_damage as error:
         cause = " ".join(str(error).replace(str(path), path.name).split())[:LONGEST_CAUSE]
         raise InputError(
             f"{path.name}: cannot be read ({cause}). It may be damaged, cut short or of another "

@@ -21,6 +21,7 @@ import pyarrow as pa
 import pyarrow.csv as arrow_csv
 
 from stagesurv.errors import InputError
+from stagesurv.messages import Finding
 from stagesurv.messages.layouts import ROW_NAMES_SKIPPED
 from stagesurv.reading.codes import trimmed
 from stagesurv.reading.formats.grid import (
@@ -76,7 +77,7 @@ def read(path: Path, request: Request) -> Table:
         has_header = dictionary.has_header
     header_row = first_rows[header.position]
     names = [trimmed(name) for name in stated_names or header_row.cells]
-    warnings = []
+    warnings: list[Finding] = []
     if has_header and dictionary_path and stated_names and not request.settings.column_names:
         warnings += compare_with_header(path, header_row.cells, dictionary_path, names)
     if not stated_names:
@@ -102,13 +103,20 @@ def read(path: Path, request: Request) -> Table:
         # Python's reader is slower, but takes irregular rows and can say which row is at fault.
         rows = [row.cells for row in _split_rows(str(body, "utf-8"), delimiter)]
         table = grid_table(path.name, names, rows, first_row_number, request)
-    if row_count and int(row_count[1]) != len(table.rows):
-        raise InputError(
-            f"{path.name}: its last line counts {int(row_count[1]):,} rows, but it has "
-            f"{len(table.rows):,}. Export it again, or delete that line if you changed the rows."
-        )
+    if row_count:
+        _check_row_count(table, int(row_count[1]))
     table = replace(table, notes=notes, delimiter=delimiter, warnings=warnings)
     return dictionary.applied_to(table) if dictionary else table
+
+
+def _check_row_count(table: Table, stated_count: int) -> None:
+    """Stop if the file's last line counts other rows than it has. Empty rows need not count."""
+    row_count = len(table.without_empty_rows().rows)
+    if not row_count <= stated_count <= len(table.rows):
+        raise InputError(
+            f"{table.name}: its last line counts {stated_count:,} rows, but it has {row_count:,}. "
+            "Export it again, or delete that line if you changed the rows."
+        )
 
 
 def _refuse_other_delimiter(file_name: str, rows: list[_Row], delimiter: str) -> None:

@@ -8,6 +8,7 @@ import pandas as pd
 from stagesurv.analysis.evidence.closing_date import as_date, last_day_followed
 from stagesurv.analysis.periods import year_ranges
 from stagesurv.errors import InputError, suggest
+from stagesurv.imputation.imputation import Imputation
 from stagesurv.metadata import SiteDefinition
 from stagesurv.notebook.estimating import DEFAULT_NAME, DEFAULT_SEED, ConfigKeys
 from stagesurv.notebook.feedback import data_frame_wording
@@ -196,7 +197,8 @@ def _site_table(
             if check:
                 warnings += counts.warnings
 
-    stages, imputations = None, []
+    stages = None
+    imputations: list[Imputation] = []
     if report.stage:
         arguments = {"seed": seed, "name": name, "progress": progress}
         stages, imputations = impute_stages(

@@ -12,10 +12,10 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from stagesurv.arrays import Floats, Integers
+from stagesurv.arrays import Floats, Integers, Mask
 from stagesurv.columns import COMPLETE_RECORDS, IMPUTED
 from stagesurv.measures import INCIDENCE
-from stagesurv.messages import NO_NOTES, Notes
+from stagesurv.messages import NO_NOTES, Message, Notes
 from stagesurv.messages.stage_rates import STAGE_NOT_RECORDED, STAGE_TOO_RARE_FOR_TREND
 from stagesurv.pooling.rubin import pool
 from stagesurv.rates.formulas import Rate, Slope, annual_change, gamma_interval, log_slope
@@ -68,7 +68,7 @@ def stage_rate_rows(
             }
             columns = {name: np.where(has_figures, figures[name], np.nan) for name in figures}
             columns["person_years"] = person_years
-            columns["note"] = np.where(has_figures, NO_NOTES, Notes.of(STAGE_NOT_RECORDED()))
+            columns["note"] = _notes_where(~has_figures, STAGE_NOT_RECORDED())
             if counted.missing_data == IMPUTED:
                 columns |= recording_evidence(counted.recorded, counted.totals.sum(axis=-1))
             frames.append(_as_rows(counted, strata, standard.name, columns))
@@ -120,7 +120,7 @@ def stage_trend_rows(
                 "p_of_fit": np.median(slopes.p_of_fit, axis=0),
                 "first_year": np.array(first_year),
                 "last_year": np.array(last_year),
-                "note": np.where(np.isnan(slope), Notes.of(STAGE_TOO_RARE_FOR_TREND()), NO_NOTES),
+                "note": _notes_where(np.isnan(slope), STAGE_TOO_RARE_FOR_TREND()),
             }
             if counted.missing_data == IMPUTED:
                 totals = by_series(counted.totals.sum(axis=-1)).sum(axis=-1)
@@ -186,6 +186,11 @@ def _stage_counts(
     if stages.completed is not None:
         imputed = np.array([by_level(codes)[:-1] for codes in stages.completed])
         yield _StageCounts(IMPUTED, stages.levels, imputed, recorded)
+
+
+def _notes_where(has_note: Mask, message: Message) -> np.ndarray:
+    """Return an array of Notes, which have this message where the mask is true."""
+    return np.where(has_note, np.array(Notes.of(message)), np.array(NO_NOTES))
 
 
 def _as_rows(

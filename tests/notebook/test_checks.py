@@ -328,7 +328,7 @@ def test_rows_that_are_invalid_in_a_file_are_so_in_a_frame(sound, tmp_path, flaw
         assert message in problems[0]
 
 
-@pytest.mark.parametrize("spelling", ["03/04/%Y", "%d/%m/%y", "%d%m%Y", "40%j"])
+@pytest.mark.parametrize("spelling", ["03/04/%Y", "%d/%m/%y", "0304%Y", "40%j"])
 def test_dates_that_a_key_would_settle_are_to_be_converted(sound, spelling):
     patients = sound[0].assign(diagnosis_date=sound[0].diagnosis_date.dt.strftime(spelling))
     with pytest.raises(InputError, match=r"Convert the column with pandas\.to_datetime"):

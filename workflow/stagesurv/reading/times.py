@@ -42,7 +42,6 @@ from stagesurv.reading.checks.times import (
     check_times,
 )
 from stagesurv.reading.code_audit import CodeAudit
-from stagesurv.reading.date_text import month_number
 from stagesurv.reading.dates import (
     PROGRAMS,
     UNKNOWN_PARTS,
@@ -52,6 +51,7 @@ from stagesurv.reading.dates import (
     read_dates,
 )
 from stagesurv.reading.day_numbers import DayNumberTrials
+from stagesurv.reading.month_names import month_numbers
 from stagesurv.reading.numbers import distinct_numbers, read_numbers, rows_without_value
 from stagesurv.reading.table import Column, Request, Table
 from stagesurv.reading.timeline import DateRange, Timeline, last_possible_day
@@ -275,8 +275,10 @@ class TimesReader:
         for part, column in columns.items():
             numbers = read_numbers(self.table, column, self.request)
             if part == "month":
-                spellings = column.spellings(self.table.place(column))
-                month_from_name = np.array([month_number(word) or np.nan for word, *_ in spellings])
+                words = [word for word, *_ in column.spellings(self.table.place(column))]
+                # The whole column shows the language.
+                month_by_word = month_numbers(words)
+                month_from_name = np.array([month_by_word.get(word, np.nan) for word in words])
                 numbers = np.where(np.isnan(numbers), column.by_row(month_from_name), numbers)
             is_unknown = rows_without_value(column) | np.isin(numbers, UNKNOWN_PARTS)
             # -1 is no month or day, so text that is not one makes the date invalid.

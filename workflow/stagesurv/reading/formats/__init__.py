@@ -39,6 +39,7 @@ MARKUP_FORMATS = {
 }
 MARKUP_SAMPLE_BYTES = 1 << 16
 DEFAULT_FORMAT = "delimited"
+ERRORS_OF_ANY_FORMAT = (OSError, EOFError, ValueError, zlib.error, BadZipFile)
 # A library's error is quoted up to this many characters.
 LONGEST_CAUSE = 200
 
@@ -91,7 +92,7 @@ def _read_file(path: Path, request: Request) -> list[Table]:
 @contextmanager
 def _damage_reported(path: Path, *errors: type[Exception]) -> Iterator[None]:
     """Turn these exceptions, and those that any damaged file may raise, into an InputError."""
-    signs_of_damage = (OSError, EOFError, ValueError, zlib.error, BadZipFile, *errors)
+    signs_of_damage: tuple[type[Exception], ...] = (*ERRORS_OF_ANY_FORMAT, *errors)
     try:
         yield
     except InputError:

@@ -125,6 +125,13 @@ def test_an_unusual_population_gets_its_warning(nation, change, warning):
     assert [found.code for found in warnings] == [warning.code]
 
 
+def test_a_low_incidence_is_implausible_only_for_all_cancers(nation):
+    table = scaled(nation.population, "year > 0", 100)
+    assert nation.read(table).warnings == ()
+    nation.cases["site"] = [f"C{15 + number % 20}" for number in nation.cases.index]
+    find_message(nation.read(table).warnings, messages.INCIDENCE_IMPLAUSIBLE)
+
+
 def test_a_registry_of_one_sex_takes_that_sex_by_its_code(nation):
     nation.cases = nation.cases[nation.cases.sex == "Female"]
     table = nation.population.replace({"Male": "0", "Female": "1"})

@@ -22,7 +22,7 @@ from stagesurv.settings.base import as_written
 from stagesurv.settings.references import REFERENCE_ADJUSTED
 
 # The rules that read the files, before any analysis.
-READING_RULES = ("ingest", "form_cohorts")
+READING_RULES = ("ingest", "form_cohorts", "read_population")
 # The unit of a job that is for the whole run, such as writing the report.
 WHOLE_RUN = ""
 CODE_CHANGED = "stagesurv or one of its libraries has changed"
@@ -102,6 +102,8 @@ def _changes_to_unit(name: str, run: Run, last_run: KeptPlan, plan: Plan) -> Ite
         yield "the counts in its cohort flow have changed"
     if last_run.plan.life_table_digest != plan.life_table_digest:
         yield "the life table has changed"
+    if name in plan.rate_sites:
+        yield from _changes_to_counts(run)
     yield from _changed_keys(last_run.plan.seed, plan.seed, "seed")
 
     old_settings = _written_settings(old_unit)
@@ -114,14 +116,28 @@ def _changes_to_unit(name: str, run: Run, last_run: KeptPlan, plan: Plan) -> Ite
         yield "the sites whose imputations it uses have changed"
 
 
+def _changes_to_counts(run: Run) -> Iterator[str]:
+    """Yield each change since the last report to the keys and files of the residents and deaths."""
+    old_config = _last_edition(run).get("config", run.config.written)
+    for key in ("population", "mortality"):
+        yield from _changed_keys(old_config.get(key), run.config.written.get(key), key)
+    if run.count_sources:
+        yield from _changed_files(run, run.count_sources.digests)
+
+
+def _changed_files(run: Run, digests: dict[str, str]) -> Iterator[str]:
+    """Yield a clause for each of these files whose checksum the last report has otherwise."""
+    old_digests = _last_edition(run).get("inputs", {})
+    for file, digest in digests.items():
+        if file in old_digests and old_digests[file] != digest:
+            yield f"{file} has changed"
+
+
 def _reasons_for_report(run: Run, last_run: KeptPlan, plan: Plan) -> list[str]:
     """Return why the jobs of the whole run, which write the report, are due."""
     reasons = [CODE_CHANGED] if last_run.code != run.code else []
     reasons += _changed_report_keys(run)
-    old_digests = _last_edition(run).get("inputs", {})
-    for file, digest in run.inputs.items():
-        if file in old_digests and old_digests[file] != digest:
-            reasons.append(f"{file} has changed")
+    reasons += _changed_files(run, run.inputs)
     for name in last_run.plan.units.keys() - plan.units:
         reasons.append(f"{name} is no longer wanted")
     return reasons or ["what it shows has changed, or its files are missing or damaged"]

@@ -79,7 +79,8 @@ def causes_in_group(
     the group, as C18-C21 does in C18, cannot be divided. The group's mortality is then unknown.
     """
     group = subsites_of(", ".join(group_codes))
-    inside, straddling = [], []
+    inside: list[str] = []
+    straddling: list[str] = []
     for code in dict.fromkeys(codes):
         subsites = subsites_of(code)
         if shared := subsites & group:

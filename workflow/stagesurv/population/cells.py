@@ -122,8 +122,7 @@ def read_count_file(
     file.refuse(rows["last_year"] > rows["year"], "is of several years. Give each year its rows.")
     file.refuse(rows["value"] < 0, "is no count. Correct it.")
     if region_column := _check_repeated_rows(file, table_rows, cases):
-        name = cases.region if _is_same_name(region_column, cases.region) else region_column
-        with_regions = settings.but(sum_over=(*settings.sum_over, name))
+        with_regions = settings.but(sum_over=(*settings.sum_over, region_column))
         return read_count_file(with_regions, source, role, cases)
 
     for name, column in zip(variables, level_columns, strict=True):
@@ -140,10 +139,6 @@ def read_count_file(
     return file
 
 
-def _is_same_name(column_name: str, name: str | None) -> bool:
-    return name is not None and normalised(column_name) == normalised(name)
-
-
 def _check_repeated_rows(file: CountFile, table_rows: TableRows, cases: RegistryCases) -> str:
     """Raise an InputError if two rows are of the same cell, unless they are of two regions.
 
@@ -157,9 +152,9 @@ def _check_repeated_rows(file: CountFile, table_rows: TableRows, cases: Registry
     pair = rows[cell == cell[cell.duplicated()].iloc[0]]
     first, second = pair.iloc[0], pair.iloc[1]
     other_row, columns = other_row_and_columns(table_rows, file.settings, first, second)
-    for column in columns:
-        if _is_same_name(column, cases.region) or _is_same_name(column, "region"):
-            return column
+    for name in filter(None, (cases.region, "region")):
+        if normalised(name) in map(normalised, columns):
+            return name
     difference = f" They differ in {listed(columns)}." if columns else ""
     raise InputError(
         f"{second['file']}, row {second['row']}: repeats an age and year of {other_row}."

@@ -58,7 +58,7 @@ def from_frames(
         """Return the columns over which a data frame is added up."""
         return tuple(str(name) for name in frame if name not in ("age", "year", *roles, *by))
 
-    variables = [name for name in (*by, site) if name in cases]
+    variables = [name for name in (*by, site) if name and name in cases]
     tumours = cases.assign(**{name: cases[name].astype("category") for name in variables})
     years = range(int(cases["diagnosis_year"].min()), int(cases["diagnosis_year"].max()) + 1)
     population_source = as_source("population", population)

@@ -235,7 +235,7 @@ def _spans_a_lifetime(column: Column) -> bool:
     """Return whether a column that can be read as ages has enough of them, up to old age."""
     has_ranges = column.contains(r"\d\D+\d").mean() > 0.5
     fewest_labels = MIN_RANGES_OF_UNNAMED_AGES if has_ranges else MIN_LABELS_OF_UNNAMED_AGES
-    return len(column.text) > fewest_labels and np.nanmax(first_ages(column)) >= MIN_LAST_AGE
+    return len(column.text) > fewest_labels and bool(np.nanmax(first_ages(column)) >= MIN_LAST_AGE)
 
 
 def column_of_sex_codes(

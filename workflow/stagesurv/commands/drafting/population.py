@@ -94,7 +94,7 @@ class _CountsDraft(TableDraft):
         """Return the unused column of which the most levels fit, if over half of them do."""
         best_column, best_share = None, 0.5
         for column in self._unused_columns():
-            share = np.mean([bool(fits(text)) for text in column.text])
+            share = sum(1 for text in column.text if fits(text)) / len(column.text)
             if share > best_share:
                 best_column, best_share = column, share
         return best_column

@@ -5,7 +5,9 @@ import pandas as pd
 import pytest
 import yaml
 
+from stagesurv.analysis.planning import make_plan
 from stagesurv.errors import InputError
+from stagesurv.messages.rates import RULES_UNDECLARED
 from stagesurv.paths import RESOURCES
 from stagesurv.quality.registered_years import unregistered_years
 from stagesurv.rates.ages import completed_years_by_calendar, starts_of_groups
@@ -87,6 +89,20 @@ def test_the_config_says_what_its_rules_apply_to(tmp_path, applies_to, counted, 
     book = Yearbook(tmp_path, cases, registry, select={"resident": "yes"}, **keys)
     assert (book.tumours()["site_row"] < 0).sum() == counted
     assert book.summary.undeclared_rules == undeclared
+
+
+@pytest.mark.slow
+def test_a_rule_of_unknown_kind_is_warned_of_only_if_there_is_incidence(tmp_path):
+    cases = with_tumours(CASES.assign(resident="yes"), {"resident": "no"})
+    keys = {"select": {"resident": "yes"}, "levels": ["Colon"]}
+    book = Yearbook(tmp_path, cases, {"variables": {"resident": {}}}, **keys)
+
+    def is_warned(config):
+        warnings = make_plan(config, book.cohorts).warnings
+        return any(warning.message.is_a(RULES_UNDECLARED) for warning in warnings)
+
+    assert not is_warned(book.config)
+    assert is_warned(book.config.but(population=object()))
 
 
 @pytest.mark.parametrize("name", ["untraced", "age"])

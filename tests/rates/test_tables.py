@@ -132,6 +132,16 @@ def test_a_region_that_differs_is_flagged(tmp_path):
     assert north["ratio"] == pytest.approx(north["estimate"] / nation["estimate"])
 
 
+def test_the_nation_has_no_rate_before_all_its_regions_are_registered(tmp_path):
+    cases = sound_cases(200)
+    cases = cases[(cases["region"] == "North") | (cases["diagnosed"] > "2014")]
+    rates = Yearbook(tmp_path, cases, levels=["Colon"]).tables()["rates"]
+    keys = [("2013", "all"), ("2014", "all"), ("2011-2015", "North"), ("2011-2015", "South")]
+    estimates = [row_of(rates, period, region=region)["estimate"] for period, region in keys]
+    rate = 1e5 * 200 / 76_000
+    assert estimates == pytest.approx([np.nan, rate, rate, np.nan], nan_ok=True)
+
+
 def test_wider_age_groups_are_noted(book):
     rates = book.tables(population=residents([0, 15, 45, 65]))["rates"]
     world = row_of(rates, standard="world")

@@ -23,7 +23,7 @@ from stagesurv.messages.analysis import (
     UNKNOWN_LEVEL_NOT_IMPUTED,
     WINDOW_OUTSIDE_DATA,
 )
-from stagesurv.reading.stages import means_unknown
+from stagesurv.reading.stages import is_named_stage, means_unknown
 from stagesurv.reliability.thresholds import Thresholds
 from stagesurv.settings.analyses import AnalysisSettings
 from stagesurv.settings.registry import Registry
@@ -53,6 +53,9 @@ def unknown_level_warnings(registry: Registry, units: Iterable[WorkUnit]) -> Ite
     }
     for name, variable in registry.variables.items():
         if name not in to_impute:
+            continue
+        # Reading has already warned of such a level in a variable that is named as a stage.
+        if is_named_stage(name):
             continue
         unknown_levels = [level for level in variable.levels if means_unknown(level)]
         if unknown_levels:

@@ -59,7 +59,7 @@ def make_plan(
     stages = {settings.stage_standardised for settings in config.analyses.values()}
     for name, variable in config.registry.variables.items():
         if name in stages:
-            levels = list(cohorts.index.summary.aliases.get(name, ()))
+            levels = list(cohorts.index.summary.levels.get(name, ()))
             planner.warnings += check_reported_stage(name, variable, levels)
     plan = Plan(
         summary=cohorts.index.summary,

@@ -103,7 +103,7 @@ def log_slope(rates: Floats, variances: Floats) -> Slope:
 
 
 def _weighted_line(values: Floats, weights: Floats) -> tuple[Floats, Floats, Floats]:
-    """Return the slope on the last axis, and the weighted sums of squares of residuals and years."""
+    """Return the slope, and the weighted sums of squares of the residuals and of the years."""
 
     def centred(series: Floats) -> Floats:
         mean = (weights * series).sum(axis=-1, keepdims=True) / weights.sum(axis=-1, keepdims=True)
@@ -120,7 +120,7 @@ def _weighted_line(values: Floats, weights: Floats) -> tuple[Floats, Floats, Flo
 def annual_change(
     slope: Floats, variance: Floats, df: Floats | int, confidence_level: float = 0.95
 ) -> tuple[Floats, Floats, Floats]:
-    """Return the annual change in percent, 100 (exp(slope) - 1), with the limits of a t interval."""
+    """Return the annual change in percent, 100 (exp(slope) - 1), with its t interval."""
     margin = special.stdtrit(df, (1 + confidence_level) / 2) * np.sqrt(variance)
     return 100 * np.expm1(slope), 100 * np.expm1(slope - margin), 100 * np.expm1(slope + margin)
 

@@ -12,8 +12,8 @@ if RUN.count_sources:
     rule read_population:
         input:
             cohorts,
-            cases=WORK / "cases.parquet",
-            life_table=WORK / "life_table.parquet",
+            cases=ancient(WORK / "cases.parquet"),
+            life_table=ancient(WORK / "life_table.parquet"),
             files=count_files,
         output:
             WORK / "population.parquet",
@@ -23,7 +23,7 @@ if RUN.count_sources:
         params:
             sources=[RUN.count_sources],
             base=os.path.relpath(RUN.config_folder),
-            made_from=RUN.counts_key,
+            made_from=PLAN.counts_digest if PLAN else None,
         message:
             "reading the population"
         script:

@@ -35,7 +35,7 @@ def site_rates_origin(wildcards):
         stages,
         imputed_from,
         rate_settings(wildcards),
-        RUN.counts_key if RUN.config.population else None,
+        PLAN.counts_digest,
     )
 
 

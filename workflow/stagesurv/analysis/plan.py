@@ -281,6 +281,8 @@ class Plan(Record, frozen=True, kw_only=True):
     # The warnings about whole entries and sites. Each analysis has those about itself.
     selection_warnings: list[Finding] = []
     multi_site_entries: dict[str, MultiSitePlan] = {}
+    # A checksum of the population and the deaths, if the config has them.
+    counts_digest: str = ""
 
     @property
     def rate_sites(self) -> dict[str, RateSite]:

@@ -84,7 +84,7 @@ def adopt(run: Run, plan: Plan) -> None:
     """Save the plan for the next run, and delete the tables of results that it puts out of date."""
     rates_key = ""
     if run.config.annual_report:
-        rates_key = store.key_of(run.count_sources, RateSettings.of(run.config).but(seed=0))
+        rates_key = store.key_of(plan.counts_digest, RateSettings.of(run.config).but(seed=0))
     new_plan = KeptPlan(key=run.plan_key, code=run.code, plan=plan, rates_key=rates_key)
     old_plan = kept_plan(run)
     if new_plan == old_plan:

@@ -65,4 +65,6 @@ class YearbookCounts:
         summary = plan.summary
         notes = (*summary.notes, *self.notes)
         warnings = (*summary.warnings, *self.warnings)
-        return plan.but(summary=summary.but(notes=notes, warnings=warnings))
+        return plan.but(
+            summary=summary.but(notes=notes, warnings=warnings), counts_digest=self.digest
+        )

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
-from stagesurv.measures import EARLY_STAGE_SHARE, INCIDENCE, MORTALITY, Measure
+from stagesurv.measures import EARLY_STAGE_SHARE, INCIDENCE, Measure
 from stagesurv.messages import N_
 from stagesurv.reporting.builders.cells import HEADLINE_TIME
 from stagesurv.reporting.builders.comparisons import HIGH, LOW
@@ -39,10 +39,6 @@ from stagesurv.reporting.text import (
 from stagesurv.results import EARLY_STAGE, RATE_TRENDS, RATES
 from stagesurv.subgroups import ALL_PATIENTS, Subgroup
 
-RISKS = {
-    INCIDENCE: N_("Risk of a diagnosis before age 75 (%)"),
-    MORTALITY: N_("Risk of dying of it before age 75 (%)"),
-}
 REGION_FLAGS = {
     LOW: N_("Lower than in all regions together, by more than chance explains."),
     HIGH: N_("Higher than in all regions together, by more than chance explains."),
@@ -98,15 +94,15 @@ def _key_rows(rates: SiteRates, measure: Measure, groups: Sequence[Subgroup]) ->
     latest = [rates.get(RATES, measure, group) for group in groups]
     name = join_with_commas(_(YEARLY_COUNTS[measure]), with_en_dash(rates.last_periods[measure]))
     yield Row([Cell(name), *map(yearly_count_cell, latest)], strong=True)
-    yield Row([Cell(_("Rate")), *map(rate_cell, latest)])
+    yield Row([Cell(_("Rate per 100,000")), *map(rate_cell, latest)])
 
     risks = list(map(risk_cell, latest))
     if any(cell.text != NO_VALUE for cell in risks):
-        yield Row([Cell(_(RISKS[measure])), *risks])
+        yield Row([Cell(_("Risk to age 75 (%)")), *risks])
 
     changes = [rates.get(RATE_TRENDS, measure, group) for group in groups]
     if changes[0]:
-        name = _("Annual change of the rate, {years} (%)", years=span(*changes[0].years))
+        name = _("Annual change, {years} (%)", years=span(*changes[0].years))
         yield Row([Cell(name), *map(rate_cell, changes)])
 
 

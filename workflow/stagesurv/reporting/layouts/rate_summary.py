@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import chain, zip_longest
 
 import pandas as pd
 
@@ -34,8 +35,9 @@ from stagesurv.reporting.text import (
 from stagesurv.results import RATES
 from stagesurv.subgroups import ALL_PATIENTS, Subgroup
 
-# The figure has the sites that are among so many of the commonest, in cases or in deaths.
-MAX_SITES_DRAWN = 8
+MAX_SITES_DRAWN = 10
+# A panel has half the page's width, and needs this share of that for the names of the sites.
+SHARE_FOR_NAMES = 0.47
 MEASURE_LOOKS = {INCIDENCE: Look(BLUE), MORTALITY: Look(WINE, marker="s")}
 
 
@@ -107,11 +109,10 @@ class RatesSummary:
     def _ranking_chart(self, group: Subgroup) -> Dots | None:
         """Return one sex's cases and deaths a year, or None if it has fewer than two sites."""
         rankings = {measure: ranked_sites(self.sites, measure, group) for measure in self.measures}
-        commonest = {
-            rates.site
-            for ranking in rankings.values()
-            for rates, _rate in ranking[:MAX_SITES_DRAWN]
-        }
+        # The sites are taken in turn from the top of the cases and from the top of the deaths.
+        by_rank = chain.from_iterable(zip_longest(*rankings.values()))
+        commonest = list(dict.fromkeys(ranked[0].site for ranked in by_rank if ranked))
+        commonest = commonest[:MAX_SITES_DRAWN]
         if len(commonest) < 2:
             return None
         points = [
@@ -126,7 +127,7 @@ class RatesSummary:
             x_label=_("Site"),
             value_label=_("Number a year"),
             decimals=0,
-            share_for_names=0.4,
+            share_for_names=SHARE_FOR_NAMES,
         )
 
     def _table(self) -> Table:

@@ -149,8 +149,19 @@ def bullet_text(part):
     return " ".join(item for bullets in of_kind(part, Bullets) for item in bullets.items)
 
 
-def most_pages(folder):
-    """Return the number of pages in the longest section of report.pdf."""
+def first_pages(folder):
+    """Return the page on which each section of report.pdf starts."""
     reader = pypdf.PdfReader(folder / "report.pdf")
     entries = (entry for entry in reader.outline if "/Title" in entry)
-    return max(np.diff([reader.get_destination_page_number(entry) for entry in entries]))
+    return [reader.get_destination_page_number(entry) for entry in entries]
+
+
+def most_pages(folder):
+    """Return the number of pages in the longest section of report.pdf."""
+    return max(np.diff(first_pages(folder)))
+
+
+def pages_of_sites(folder):
+    """Return the number of pages between the summary and the section on data quality."""
+    _summary, first_site, *_other_sites, data_quality, _methods = first_pages(folder)
+    return data_quality - first_site

@@ -1,5 +1,6 @@
 """The report of a multi-site entry, and the order of one that has only analyses."""
 
+import json
 import re
 from dataclasses import replace
 
@@ -8,8 +9,14 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from stagesurv.analysis.cohorts import form_cohorts
+from stagesurv.analysis.planning import make_plan
 from stagesurv.messages import Notes
 from stagesurv.messages.reliability import SURVIVAL_RISES
+from stagesurv.population.reading import from_frames
+from stagesurv.rates.entry import joined_rate_tables
+from stagesurv.rates.records import RateSettings
+from stagesurv.rates.site import site_rate_tables
 from stagesurv.reporting.builders.sentences import paragraph_of
 from stagesurv.reporting.document import (
     Cell,
@@ -28,6 +35,7 @@ from stagesurv.reporting.layouts.site_tables import last_period_table
 from stagesurv.reporting.layouts.site_views import views_of
 from stagesurv.reporting.published import PublishedResults
 from stagesurv.settings.report import Publication, ReportSettings
+from stagesurv.studies.geography import simulated_map
 from stagesurv.studies.populations import nation
 from stagesurv.subgroups import ALL_PATIENTS, Subgroup
 from tests.annual.nations import Registry, rows_of
@@ -37,6 +45,7 @@ from tests.reporting.editions import (
     footnote_texts,
     most_pages,
     of_kind,
+    pages_of_sites,
     publish,
     section,
     table_cells,
@@ -46,6 +55,7 @@ from tests.reporting.formats import assert_formats_agree, left_in_english, texts
 pytestmark = pytest.mark.slow
 
 SITES = ["Colon", "Prostate", "Brain"]
+ASKED = {"stage": "stage", "region": "region", "times": [1, 5], "imputation": {"m": 2}}
 NORTH = Subgroup.of({"region": "North"})
 
 
@@ -65,8 +75,7 @@ def registry():
 
 @pytest.fixture(scope="module")
 def results(registry):
-    asked = {"stage": "stage", "region": "region", "times": [1, 5], "imputation": {"m": 2}}
-    return registry.report(levels=SITES, **asked)
+    return registry.report(levels=SITES, **ASKED)
 
 
 @pytest.fixture(scope="module")
@@ -75,19 +84,54 @@ def report(results, tmp_path_factory):
     return folder / "report", publish(folder, list(results.values()))
 
 
+@pytest.fixture(scope="module")
+def yearbook(registry, results, tmp_path_factory):
+    """The same report with a population, deaths and a map, in the language that needs most room."""
+    folder = tmp_path_factory.mktemp("yearbook")
+    (folder / "map.geojson").write_text(json.dumps(simulated_map()))
+    deaths = nation.NATION.deaths(nation.simulate(40_000, seed=3).complete, seed=3)
+    counts = from_frames(
+        nation.NATION.residents(40_000),
+        deaths.assign(site=deaths["icd10"]),
+        registry.ingested.cases,
+        site="icd10",
+        by=("sex", "region"),
+    )
+    # The survival is that of `results`. Without its imputations, the stages are the recorded ones.
+    config = registry.config(annual_report={"site": "icd10", "levels": SITES, **ASKED})
+    cohorts = form_cohorts(config.analyses, registry.ingested, config.seed)
+    plan = make_plan(config, cohorts)
+    tables = [
+        site_rate_tables(
+            site, cohorts.tumours[unit], plan.stage_plan(unit), (), counts, RateSettings.of(config)
+        )
+        for unit, site in plan.rate_sites.items()
+    ]
+    *sites, entry = map(as_results, results.values())
+    entry = replace(entry, tables=entry.tables | joined_rate_tables(cohorts.index.tumours, tables))
+    settings = {"language": "de", "map": {"path": "map.geojson", "key": "name"}}
+    return folder / "report", publish(folder, [*sites, entry], **settings)
+
+
 def shown(results, **keys):
     """Return the primary estimate of the last period at 5 years, as a table shows it."""
     rows = rows_of(results, **{"period": "2018-2022", "time": 5, "scenario": "main"} | keys)
     return f"{100 * rows.sort_values('missing_data')['estimate'].iloc[-1]:.1f}"
 
 
-def test_it_runs_by_site_in_a_few_pages(report):
+def test_it_runs_by_site_in_a_few_pages(report, yearbook):
     folder, document = report
     titles = [part.title for part in document.sections]
     assert titles == ["Summary", *SITES, "Data quality", "Methods"]
     assert most_pages(folder) <= 3
     colon = section(document, "Colon")
     assert [part.title for part in colon.sections] == ["By stage", "By age group and region"]
+    assert "At the end of 2022" in bullet_text(colon)
+
+    figures = [figure.path.split("/")[-1] for figure in of_kind(yearbook[1].sections[1], Figure)]
+    assert figures[:3] == ["rates", "rates-by-stage", "annual_report_colon"]
+    # 22 sites then stay within 120 pages.
+    assert pages_of_sites(yearbook[0]) <= pages_of_sites(folder) + 1.5 * len(SITES)
 
 
 def test_every_format_has_the_same_numbers(report):

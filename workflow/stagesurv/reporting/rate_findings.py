@@ -96,8 +96,10 @@ def site_rate_findings(rates: SiteRates, survival: SiteView | None = None) -> li
 def opening_findings(sites: Sequence[SiteRates]) -> list[list[Claim]]:
     """Return the opening's paragraphs: the totals, the commonest sites, and prevalence."""
     totals = [rates for rates in sites if rates.is_all_sites]
-    if len(sites) == 1:
-        totals = list(sites)
+    # The opening is about all cancers together, or else about the report's only site.
+    single_sites = [rates for rates in sites if rates.is_ranked] or list(sites)
+    if not totals and len(single_sites) == 1:
+        totals = single_sites
     paragraphs: list[list[Claim]] = []
     for measure in (INCIDENCE, MORTALITY):
         paragraphs += [_level_and_trend(rates, measure) for rates in totals]
@@ -189,7 +191,8 @@ def _early_stage_findings(rates: SiteRates) -> list[Claim]:
     if len(levels) < 2:
         return [EarlyShares(**basis_of(levels), parts=tuple(levels))] if levels else []
     first, previous, last = levels[0], levels[-2], levels[-1]
-    if not (first.se > 0 and previous.se > 0 and last.se > 0):
+    # Without imputation, a change in what is recorded would pass for a change in the stages.
+    if rates.has_unstaged or not (first.se > 0 and previous.se > 0 and last.se > 0):
         return [EarlyShares(**basis_of([first, last]), parts=(first, last))]
     change, latest_step = _change(rates, first, last), _change(rates, previous, last)
     if latest_step.direction and latest_step.direction != change.direction:

@@ -29,6 +29,7 @@ from stagesurv.reporting.estimates import TIMELESS, Estimate, Method
 from stagesurv.reporting.language import _
 from stagesurv.reporting.published import PublishedResults
 from stagesurv.reporting.text import span
+from stagesurv.reporting.wording import UNSTAGED
 from stagesurv.results import (
     EARLY_STAGE,
     RATE_SITES,
@@ -191,6 +192,13 @@ class SiteRates:
     def prevalence(self, time: float, group: Subgroup = ALL_PATIENTS) -> Rate | None:
         """Return the prevalence of those diagnosed in the last `time` years."""
         return self.get(PREVALENCE_TABLE, PREVALENCE, group, time=time)
+
+    @cached_property
+    def has_unstaged(self) -> bool:
+        """Whether its rates are by recorded stage, and some tumours have none."""
+        return any(
+            rate.has_value and rate.group.level(STAGE) == UNSTAGED for rate in self.all_in(RATES)
+        )
 
     @cached_property
     def early_stages(self) -> list[str]:

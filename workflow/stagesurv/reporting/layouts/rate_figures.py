@@ -79,12 +79,11 @@ def trends_figure(
 
 def stage_figure(rates: SiteRates, gallery: Gallery, name: str) -> list[Figure]:
     """Return the figure of incidence by stage, and of the share diagnosed early."""
-    groups_with_rates = {rate.group for rate in rates.all_in(RATES) if rate.has_value}
     # If stage is always recorded, nobody is unstaged, and that is no gap in the figure.
     stages = [
         stage
         for stage in rates.groups(RATES, STAGE)
-        if stage.level(STAGE) != UNSTAGED or stage in groups_with_rates
+        if stage.level(STAGE) != UNSTAGED or rates.has_unstaged
     ]
     drawn_rates = _rates_over_time(rates, [INCIDENCE], stages)
     if not drawn_rates:
@@ -106,7 +105,7 @@ def stage_figure(rates: SiteRates, gallery: Gallery, name: str) -> list[Figure]:
     remarks = [describe_rates(drawn_rates), _early_stages_remark(rates)]
     if any(rate.method.missing_data == IMPUTED for rate in drawn_rates):
         remarks.append(_("With imputed stages, better recording does not look like a rise"))
-    elif any(rate.has_value and rate.group.level(STAGE) == UNSTAGED for rate in drawn_rates):
+    elif rates.has_unstaged:
         remarks.append(_("With recorded stages, better recording looks like a rise"))
     subject = _("{subject}, over time", subject=subject)
     return _figure(rates, charts, gallery, name, subject, remarks)

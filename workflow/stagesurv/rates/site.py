@@ -253,6 +253,8 @@ def _finished(
     """Join the parts of a table, give it all its columns, and judge it."""
     rows = pd.concat(parts, ignore_index=True).assign(site=site.name)
     rows = rows.reindex(columns=[*KEYS, *COLUMNS[name], "note"])
+    # A column of any other type would be saved as text.
+    rows = rows.astype(dict.fromkeys(EVIDENCE, float))
     rows["note"] = mapped(rows["note"], lambda note: note if isinstance(note, Notes) else NO_NOTES)
     if name == PREVALENCE:
         # A caution belongs in the verdict, which follows from the columns and not from the notes.

@@ -214,7 +214,8 @@ def _members(
         yield keys, (recorded == code)[None]
     if stages.completed is None:
         return
-    evidence = recording_evidence(np.array(np.sum(recorded >= 0)), np.array(len(recorded)))
+    arrays = recording_evidence(np.array(np.sum(recorded >= 0)), np.array(len(recorded)))
+    evidence = {name: float(value) for name, value in arrays.items()}
     completed = stages.completed[:, tumour_rows]
     for code, level in enumerate(stages.levels):
         keys = {"group": group.with_levels({"stage": level}), "missing_data": IMPUTED}

@@ -174,6 +174,14 @@ def count_ratio(
     return ratio, lower, upper_share / (1 - upper_share)
 
 
+def wilson_interval(share: Floats, total: Floats, quantile: Floats) -> tuple[Floats, Floats]:
+    """Return Wilson's limits of a share of `total` cases. For 95%, `quantile` is about 1.96."""
+    spread = quantile**2 / total
+    middle = (share + spread / 2) / (1 + spread)
+    margin = np.sqrt(spread * share * (1 - share) + spread**2 / 4) / (1 + spread)
+    return np.maximum(middle - margin, 0), np.minimum(middle + margin, 1)
+
+
 def _per_person_year(values: Floats, person_years: Floats) -> Floats:
     """Return the values divided by the person-years, and 0 where there are none."""
     return values / np.where(person_years > 0, person_years, np.inf)

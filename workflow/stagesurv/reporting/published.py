@@ -87,7 +87,7 @@ class PublishedResults(NamedResults):
 
     @cached_property
     def _groups_with_rows(self) -> set[PatientsKey]:
-        return groups_with_rows(self.results.estimates, self.rules)
+        return groups_with_rows(self.results, self.rules)
 
     @property
     def has_too_few_patients(self) -> bool:

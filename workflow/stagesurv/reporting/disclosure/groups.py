@@ -10,6 +10,7 @@ from collections import defaultdict
 import pandas as pd
 
 from stagesurv.reporting.disclosure.rules import MEAN_COUNT_DECIMALS, Rules
+from stagesurv.results import Results
 from stagesurv.subgroups import Subgroup
 
 # Rows that are alike in these columns are about the same patients.
@@ -23,19 +24,19 @@ def patient_keys(rows: pd.DataFrame) -> list[PatientsKey]:
     return list(zip(*(rows[key] for key in PATIENT_KEYS), strict=True))
 
 
-def groups_with_rows(estimates: pd.DataFrame, rules: Rules) -> set[PatientsKey]:
+def groups_with_rows(results: Results, rules: Rules) -> set[PatientsKey]:
     """Return the groups that have patients, without those that are parts of a small group.
 
     "Women with stage IV in 2018-2022" is a part of the women of that period, and of stage IV in
-    that period. It has rows only if neither of those is small. The women themselves are divided by
-    period, so they have rows only if they are not small in every period.
+    that period. It has rows only if neither of those is small. A multi-site entry divides every group
+    by period too. So there a group has no rows if it is small in every period.
 
     Args:
-        estimates: The exact table of estimates, of one analysis, site or multi-site entry.
+        results: The exact results of one analysis, site or multi-site entry.
         rules: The publication rules, which say what is small.
     """
     # The imputed rows of a group have more patients than its complete records.
-    largest_counts = estimates.groupby(PATIENT_KEYS, sort=False)["n"].max()
+    largest_counts = results.estimates.groupby(PATIENT_KEYS, sort=False)["n"].max()
     patients = {
         key: count for key, count in largest_counts.round(MEAN_COUNT_DECIMALS).items() if count > 0
     }
@@ -49,7 +50,6 @@ def groups_with_rows(estimates: pd.DataFrame, rules: Rules) -> set[PatientsKey]:
         for variable in group.variables:
             wider_patients[site, period, approach, group.without(variable), variable] += count
         most_in_one_period[site, group] = max(count, most_in_one_period[site, group])
-    has_periods = estimates["period"].nunique() > 1
 
     def may_have_rows(key: PatientsKey) -> bool:
         site, period, approach, group = key
@@ -57,7 +57,7 @@ def groups_with_rows(estimates: pd.DataFrame, rules: Rules) -> set[PatientsKey]:
             wider_patients[site, period, approach, group.without(variable), variable]
             for variable in group.variables
         ]
-        if has_periods:
+        if results.metadata.is_multi_site:
             wider_counts.append(most_in_one_period[site, group])
         return not any(rules.is_small(count) for count in wider_counts)
 

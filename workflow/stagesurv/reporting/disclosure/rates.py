@@ -8,10 +8,11 @@ they do. A standardised rate weights each case by its age, and is not changed.
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
-from stagesurv.arrays import Mask
-from stagesurv.measures import Disclosure, Kind, measure_named
-from stagesurv.rates.formulas import Rate, gamma_interval
+from stagesurv.arrays import Floats, Mask
+from stagesurv.measures import Kind, measure_named
+from stagesurv.rates.formulas import Rate, count_ratio, gamma_interval, wilson_interval
 from stagesurv.rates.standards import CRUDE
 from stagesurv.reliability.rates import judge_rates
 from stagesurv.reliability.verdicts import WITHHELD, without_withheld
@@ -30,6 +31,8 @@ PUBLISHED_COLUMNS = (
     *("years", "first_year", "last_year", "df", "person_years", *COUNT_COLUMNS),
     *(*NUMBERS, "risk_to_75", *RATIO_COLUMNS, "flag", "note", "support", "support_note"),
 )
+# The estimates, the standard errors, and the lower and the upper limits.
+Numbers = tuple[Floats, Floats, Floats, Floats]
 
 
 def published_rates(results: Results, name: str, rules: Rules) -> pd.DataFrame:
@@ -97,34 +100,53 @@ def _rests_on_small_count(rows: pd.DataFrame, rules: Rules) -> Mask:
 
 def _from_rounded_counts(rows: pd.DataFrame, rules: Rules, confidence_level: float) -> pd.DataFrame:
     """Return the rows with rounded counts, and with crude rates and ratios made from those."""
-    rows = rows.copy()
-    counts, cases = _counts(rows, "count"), _counts(rows, "cases")
-    rounded_counts, rounded_cases = rules.rounded_value(counts), rules.rounded_value(cases)
-    is_crude = (rows["standard"] == CRUDE.name) & rows["estimate"].notna()
-    is_ratio = mapped(
-        rows["measure"],
-        lambda name: measure_named(name).disclosure is Disclosure.RATIO_OF_COUNTS,
-        bool,
+    exact = rows.assign(**{column: _counts(rows, column) for column in COUNT_COLUMNS})
+    rounded = rows.assign(
+        **{column: rules.rounded_value(exact[column]) for column in COUNT_COLUMNS if column in rows}
     )
-
-    # The variance of a rate holds its count too. Any part of it that comes from imputation stays.
-    rate_of_one_case = rows["estimate"] / counts
-    variance = rows["se"] ** 2 + (rounded_counts - counts) * rate_of_one_case**2
-    rate = Rate(rounded_counts * rate_of_one_case, variance.clip(lower=0), rate_of_one_case)
-    lower, upper = gamma_interval(rate, confidence_level)
-    rates = {"estimate": rate.estimate, "se": rate.variance**0.5, "lower": lower, "upper": upper}
-    rows.loc[is_crude & ~is_ratio, NUMBERS] = pd.DataFrame(rates)
-
-    # The interval of a ratio moves with its estimate.
-    shift = rounded_counts / rounded_cases - rows["estimate"]
-    highest_value = np.where(_is_share(rows), 1, np.inf)
-    for column in ("estimate", "lower", "upper"):
-        shifted = (rows[column] + shift).clip(0, highest_value)
-        rows.loc[is_crude & is_ratio, column] = shifted
-
+    is_crude = (rows["standard"] == CRUDE.name) & rows["estimate"].notna()
+    kinds = mapped(rows["measure"], lambda name: measure_named(name).kind)
+    for kind, numbers_of in _NUMBERS_FROM_ROUNDED_COUNTS.items():
+        is_of_kind = is_crude & (kinds == kind)
+        if is_of_kind.any():
+            numbers = numbers_of(exact[is_of_kind], rounded[is_of_kind], confidence_level)
+            rounded.loc[is_of_kind, NUMBERS] = np.column_stack(numbers)
     # A ratio of crude rates would give the exact count back. The region keeps its flag.
-    rows.loc[is_crude, rows.columns.intersection(list(RATIO_COLUMNS))] = np.nan
-    rows["count"] = rounded_counts
-    if "cases" in rows:
-        rows["cases"] = rounded_cases
-    return rows
+    for column in rows.columns.intersection(list(RATIO_COLUMNS)):
+        rounded[column] = rounded[column].mask(is_crude)
+    return rounded
+
+
+# Each of the next three functions takes the same rows with their exact and their rounded counts. It
+# returns the estimate, the standard error and the limits, since each of these holds the count.
+
+
+def _crude_rates(exact: pd.DataFrame, rounded: pd.DataFrame, confidence_level: float) -> Numbers:
+    """Return the numbers of crude rates. Any variance that comes from imputation stays."""
+    rate_of_one_case = exact["estimate"] / exact["count"]
+    variance = exact["se"] ** 2 + (rounded["count"] - exact["count"]) * rate_of_one_case**2
+    rate = Rate(rounded["count"] * rate_of_one_case, variance, rate_of_one_case)
+    return rate.estimate, np.sqrt(variance), *gamma_interval(rate, confidence_level)
+
+
+def _shares(exact: pd.DataFrame, rounded: pd.DataFrame, confidence_level: float) -> Numbers:
+    """Return the numbers of shares. Imputation makes the cases count as fewer, as it did before."""
+    binomial_variance = exact["estimate"] * (1 - exact["estimate"]) / exact["cases"]
+    effective_cases = rounded["cases"] * binomial_variance / exact["se"] ** 2
+    share = rounded["count"] / rounded["cases"]
+    quantile = special.ndtri((1 + confidence_level) / 2)
+    se = np.sqrt(share * (1 - share) / effective_cases)
+    return share, se, *wilson_interval(share, effective_cases, quantile)
+
+
+def _ratios(exact: pd.DataFrame, rounded: pd.DataFrame, confidence_level: float) -> Numbers:
+    """Return the numbers of ratios of deaths to cases, which have no standard error."""
+    ratio, lower, upper = count_ratio(rounded["count"], rounded["cases"], confidence_level)
+    return ratio, np.full(len(exact), np.nan), lower, upper
+
+
+_NUMBERS_FROM_ROUNDED_COUNTS = {
+    Kind.POPULATION_RATE: _crude_rates,
+    Kind.PROPORTION: _shares,
+    Kind.RATIO: _ratios,
+}

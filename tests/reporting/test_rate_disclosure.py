@@ -1,0 +1,104 @@
+"""A published rate, times the public population, tells no more than the rounded count."""
+
+from types import SimpleNamespace
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+from stagesurv.rates.early_stage import pooled_share
+from stagesurv.reporting.disclosure.rates import published_rates
+from stagesurv.reporting.disclosure.rules import Rules
+from stagesurv.results import (
+    DEATHS_TO_CASES,
+    EARLY_STAGE,
+    RATES,
+    loaded_rate_table,
+    saved_rate_table,
+)
+from stagesurv.settings.report import Publication
+from tests.rates.yearbook import Yearbook, deaths_from, row_of, sound_cases, with_tumours
+
+
+def exact_tables(folder, women):
+    """Return the tables of 41 men a year, and of so many women in 2018."""
+    cases = with_tumours(sound_cases(41, sex="Male"), *[{"sex": "Female"}] * women)
+    cases = pd.concat([cases, sound_cases(site="C50", sex="Female")])
+    return Yearbook(folder, cases).tables(deaths=deaths_from({"C18": 9}))
+
+
+def published(tables, name=RATES, **publication):
+    results = SimpleNamespace(
+        tables={name: loaded_rate_table(tables[name])},
+        settings=SimpleNamespace(confidence_level=0.95),
+    )
+    rules = Rules.from_config(Publication(**publication))
+    return saved_rate_table(published_rates(results, name, rules))
+
+
+@pytest.fixture(scope="module")
+def with_two_women(tmp_path_factory):
+    return exact_tables(tmp_path_factory.mktemp("two"), 2)
+
+
+@pytest.fixture(scope="module")
+def with_three_women(tmp_path_factory):
+    return exact_tables(tmp_path_factory.mktemp("three"), 3)
+
+
+@pytest.mark.parametrize("name", [RATES, DEATHS_TO_CASES])
+def test_all_minus_the_men_does_not_count_the_women(with_two_women, with_three_women, name):
+    # 43 and 44 cases are both rounded to 45.
+    crude_rows = [
+        published(tables, name).query("standard == 'none' and period == '2018'")
+        for tables in (with_two_women, with_three_women)
+    ]
+    assert crude_rows[0]["estimate"].notna().any()
+    pd.testing.assert_frame_equal(*(rows.filter(regex="^(?!risk)") for rows in crude_rows))
+
+
+def test_a_crude_rate_and_its_interval_are_those_of_the_rounded_count(with_two_women):
+    row = row_of(published(with_two_women), "2018")
+    counts = row[["estimate", "lower", "upper"]].astype(float) * row.person_years / 100_000
+    poisson_limits = stats.chi2.ppf([0.025, 0.975], [90, 92]) / 2
+    assert row["count"] == 45
+    assert np.allclose(counts, [45, *poisson_limits])
+
+
+def test_a_share_and_its_interval_are_those_of_the_rounded_counts(with_two_women):
+    row = with_two_women[DEATHS_TO_CASES].head(1).assign(measure="early_stage_share")
+    early, cases = np.array([23, 24, 40]), np.array([48, 52, 44])
+    rows = pd.concat([row] * 3, ignore_index=True).assign(count=early, cases=cases)
+    rows = rows.assign(**pooled_share(early[None], cases, 0.95))
+    shown = published({EARLY_STAGE: rows}, EARLY_STAGE)[["estimate", "lower", "upper"]]
+    # Wilson's limits for 25 of 50.
+    assert np.allclose(shown[:2], [0.5, 0.36644, 0.63356], atol=1e-5)
+    # Only four of the 44 were not early.
+    assert shown.iloc[2].isna().all()
+
+
+def test_a_standardised_rate_is_not_changed(with_two_women):
+    exact, shown = (
+        row_of(rows, "2018", standard="world")
+        for rows in (with_two_women[RATES], published(with_two_women))
+    )
+    assert shown.estimate == exact.estimate
+
+
+@pytest.mark.parametrize("publication", [{}, {"min_patients": 0}])
+def test_a_small_count_cannot_be_told_from_none(with_two_women, publication):
+    rows = published(with_two_women, **publication)
+    for standard in ("none", "world"):
+        two, none = (
+            row_of(rows, year, sex="Female", standard=standard).drop("period")
+            for year in ("2018", "2017")
+        )
+        pd.testing.assert_series_equal(two, none, check_names=False)
+        assert two[["estimate", "se", "lower", "upper", "risk_to_75"]].isna().all()
+
+
+def test_without_protection_the_rates_are_exact(with_two_women):
+    row = row_of(published(with_two_women, hide_counts_below=0), "2018")
+    assert row["count"] == 43
+    assert row.estimate == row_of(with_two_women[RATES], "2018").estimate

@@ -7,6 +7,7 @@ import pytest
 from stagesurv.analysis.cohorts import form_cohorts
 from stagesurv.analysis.planning import make_plan
 from stagesurv.errors import InputError
+from stagesurv.messages.codes import LEVEL_IS_NO_STAGE
 from stagesurv.messages.cohort import (
     BENIGN_TUMOURS_COUNTED,
     SITE_GROUP_NEEDS_SUBSITES,
@@ -107,6 +108,13 @@ def test_codes_without_the_subsite_that_a_group_needs_are_warned_of(cases):
 def test_tumours_in_situ_by_their_morphology_are_warned_of(cases, morphology, places):
     registry = Registry(with_codes(cases, [], morph=[morphology, *["8140/3"] * 399]))
     assert places_warned_of(registry.plan(morphology="morph"), BENIGN_TUMOURS_COUNTED) == places
+
+
+@pytest.mark.slow
+def test_the_reports_stage_is_warned_of_a_level_that_is_no_stage_whatever_its_name(cases):
+    extent = np.resize(["I", "II", "III", "IV", "Ignoto"], 400)
+    plan = Registry(with_codes(cases, [], extent=extent)).plan(stage="extent", levels=["Colon"])
+    assert places_warned_of(plan, LEVEL_IS_NO_STAGE) == ["registry.variables.extent"]
 
 
 def test_a_group_of_one_sex_where_only_the_others_code_is_known(cases, monkeypatch):

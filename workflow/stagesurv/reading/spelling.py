@@ -10,7 +10,6 @@ from string import ascii_lowercase
 
 from stagesurv.reading.codes import ICD_10_CODE, normalised, with_latin_letters
 from stagesurv.reading.stages import WORD_FOR_STAGE
-from stagesurv.reading.stages import means_unknown as means_unknown
 
 # How R, pandas, Stata, SAS, SPSS, databases and spreadsheets write that there is no value.
 NO_VALUE = (

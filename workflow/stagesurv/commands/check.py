@@ -7,6 +7,11 @@ from pathlib import Path
 
 from stagesurv.analysis.cohorts import form_cohorts
 from stagesurv.analysis.planning import make_plan
+from stagesurv.commands.column_warnings import (
+    stage_variable_of,
+    unused_column_warnings,
+    years_without_stage_warnings,
+)
 from stagesurv.commands.data_summary import data_summary_lines
 from stagesurv.commands.run_warnings import refuse_any_warning, warning_lines, warnings_of_run
 from stagesurv.commands.terminal import join_first_few, printable
@@ -16,8 +21,8 @@ from stagesurv.pipeline.run import Run
 from stagesurv.reporting.comparison import Edition
 from stagesurv.reporting.logo import copy_logo
 
-# A line of a config that still has a draft's mark, and is more than a comment.
-MARKED_LINE = re.compile(rb"\s*[^#\s].*# CHECK\b")
+# A line of a config that still has a draft's mark, and has not been commented out.
+MARKED_LINE = re.compile(rb"\s*([^#\s].*)?# CHECK\b")
 MAX_LINE_NUMBERS = 12
 
 
@@ -37,12 +42,20 @@ def check(run: Run, config_files: Sequence[Path] = (), *, strict: bool = False) 
     _check_report_files(run)
 
     print(*data_summary_lines(run.config, ingested, cohorts, plan), "", sep="\n")
-    for reminder in _reminders_of_marks(config_files):
+    reminders = list(_reminders_of_marks(config_files))
+    for reminder in reminders:
         print(reminder)
     warnings = warnings_of_run(run, plan)
+    stage = stage_variable_of(run.config)
+    if not run.sources.simulate:
+        warnings += unused_column_warnings(run.sources.registry, stage, Path(run.config_folder))
+    warnings += years_without_stage_warnings(ingested.cases, stage)
     if strict:
         refuse_any_warning(warnings)
-    print("\n".join(warning_lines(warnings)) if warnings else "No problems found.")
+    if warnings:
+        print(*warning_lines(warnings), sep="\n")
+    elif not reminders:
+        print("No problems found.")
     return 0
 
 

@@ -1,6 +1,6 @@
 """Finds what each column of a case file is, from its values.
 
-A role is what a column is used for, such as the date of diagnosis. `roles.find_roles` gives every
+A role is what a column is used for, such as the date of diagnosis. `roles.FileProfile` gives every
 role its column. `stagesurv init` drafts a config from that, and `stagesurv check` compares any
 config with it.
 

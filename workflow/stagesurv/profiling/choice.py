@@ -104,6 +104,7 @@ class Choice(Generic[Value]):
     equivalents: list[Option[Value]] = field(default_factory=list)
     # The options that fit about as well as the best.
     tied: list[Option[Value]] = field(default_factory=list)
+    options: Sequence[Option[Value]] = ()
 
     @property
     def value(self) -> Value:
@@ -179,4 +180,4 @@ def choose(
     ]
     overruled = [option for option in overruled if option.name_match is NameMatch.USUAL]
     is_confirmed = is_confirmed and chosen.share_known > 0
-    return Choice(chosen, is_confirmed, best_name, rivals, overruled, equivalents, tied)
+    return Choice(chosen, is_confirmed, best_name, rivals, overruled, equivalents, tied, options)

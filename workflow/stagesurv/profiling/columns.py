@@ -100,13 +100,18 @@ class ColumnProfile:
             number_by_value[values] = number
         return number_by_value[self.column.codes[self._rows]]
 
+    def levels_like(self, pattern: str) -> list[str]:
+        """Return the levels that fit a pattern as a whole, whatever their case and spacing."""
+        return [level for level in self.levels if re.fullmatch(pattern, normalised(level))]
+
     def by_row(self, by_level: list[float]) -> Floats:
         """Give each row the number of its level, and NaN if it has no level."""
         return np.array([*by_level, np.nan], dtype=float)[self.level_numbers]
 
     def rows_with(self, *levels: str) -> Mask:
         """Return the rows that have one of these levels."""
-        return self.by_row([level in levels for level in self.levels]) == 1
+        wanted = set(levels)
+        return self.by_row([level in wanted for level in self.levels]) == 1
 
     @cached_property
     def _written_numbers(self) -> Floats | None:

@@ -65,6 +65,11 @@ class Ending:
         return tuple(name for reading in self.readings.values() for name in reading.names)
 
     @property
+    def is_by_death_alone(self) -> bool:
+        """Whether the file has no date or time for the living."""
+        return not self.exit_date and not self.follow_up
+
+    @property
     def name_match(self) -> NameMatch:
         """How well the names of its columns suit their roles."""
         return min(name_match(reading.columns[0], role) for role, reading in self.readings.items())
@@ -78,7 +83,7 @@ class Ending:
             assert self.exit_date
             return self.exit_date
         deaths = self.death_date
-        last_day = max(np.nanmax(deaths.high), self.diagnosis.quantile(LATE_QUANTILE))
+        last_day = np.nanmax(np.append(deaths.high, self.diagnosis.low))
         low, high = (self.exit_date.low, self.exit_date.high) if self.exit_date else (last_day,) * 2
         return replace(
             deaths,

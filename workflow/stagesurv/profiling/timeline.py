@@ -60,7 +60,7 @@ AGAINST_MANY_CHILDREN = 0.2
 AGAINST_BEING_ANOTHER_TIME = 0.3
 # In years. Most patients' median age is within these limits, and ages vary by at least this much.
 USUAL_MEDIAN_AGES = (45, 80)
-MIN_SPREAD_OF_AGES = 2
+MIN_SPREAD_OF_AGES = 3
 MIN_SPREAD_OF_ADULT_AGES = 6
 MIN_ADULT_AGE = 15
 MAX_SHARE_OF_CHILDREN = 0.12
@@ -89,6 +89,8 @@ class Timeline:
     ending: Choice[Outcome] | None = None
     status: Choice[Outcome] | None = None
     age: Choice[Age] | None = None
+    # All the file's dates that are not day numbers, with or without a role.
+    written_dates: Sequence[Reading] = ()
 
     @property
     def outcome(self) -> Outcome | None:
@@ -150,7 +152,8 @@ def find_timeline(columns: Sequence[ColumnProfile], last_year: int | None = None
     timeline = Timeline(diagnosis, ending, status)
     assert timeline.outcome
     age = choose(trial.age_options(timeline.outcome), _are_same_ages, MIN_FIT_OF_AGES, MARGIN)
-    return replace(timeline, age=age)
+    written_dates = [date for date in readings.dates if not date.unit]
+    return replace(timeline, age=age, written_dates=written_dates)
 
 
 def _have_same_times(first: Outcome, second: Outcome) -> bool:
@@ -293,7 +296,7 @@ class _Trial:
             coarseness = duration.width + len(ending.readings) / 10
             if ending.follow_up:
                 coarseness += 1
-            share_known = ending.exits.share_known if ending.exits.share_known else 0.0
+            share_known = (ending.follow_up or ending.exits).share_known
             options.append(
                 Option(outcome, ending.names, fit, ending.name_match, coarseness, share_known)
             )
@@ -398,7 +401,7 @@ def _age_at(diagnosis: Reading, births: Reading) -> Reading:
 def _share_within_a_life(ages: Reading) -> float:
     """Return the share of the rows with a possible age, or 0 if these are no patients' ages."""
     years = ages.middle[ages.is_known] / DAYS_PER_YEAR
-    if not len(years) or np.subtract(*np.quantile(years, [0.9, 0.1])) < 2.5 * MIN_SPREAD_OF_AGES:
+    if not len(years) or np.subtract(*np.quantile(years, [0.9, 0.1])) < MIN_SPREAD_OF_AGES:
         return 0.0
     is_possible = (ages.high >= 0) & (ages.low <= MAX_AGE * DAYS_PER_YEAR)
     return float(is_possible.mean()) if is_possible.sum() >= 0.9 * len(years) else 0.0

@@ -7,41 +7,38 @@ any check. PLACEHOLDER is the word that the user must replace.
 
 import os
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from stagesurv.arrays import Floats, Mask
-from stagesurv.commands.drafting.case_columns import (
-    DATE_ROLES,
-    UnusedColumns,
-    guess_column,
-    has_too_many_levels,
-    numbers_by_row,
-    take_main_columns,
-    take_separate_death_date,
-)
-from stagesurv.commands.drafting.life_table import life_table_lines
+from stagesurv.arrays import Floats
+from stagesurv.columns import DAYS_PER_YEAR
+from stagesurv.commands.choice_text import checks_of_choice
+from stagesurv.commands.drafting.case_files import CaseFiles
+from stagesurv.commands.drafting.life_table import life_table_clues, life_table_lines
 from stagesurv.commands.drafting.lines import yaml_line
-from stagesurv.commands.drafting.status import cause_lines, status_line
-from stagesurv.commands.drafting.times import DraftedTimes
-from stagesurv.commands.drafting.variables import (
-    annual_report_variables,
-    behaviour_line,
-    flag_rule_lines,
-    sex_lines,
-    stage_line,
-    with_sex_labels,
+from stagesurv.commands.drafting.status import (
+    blank_status_lines,
+    cause_lines,
+    status_code_lines,
+    status_column_lines,
 )
+from stagesurv.commands.drafting.times import (
+    DATE_ROLES,
+    living_exit_lines,
+    time_coding_lines,
+    time_column_lines,
+)
+from stagesurv.commands.drafting.variables import DraftedVariables, flag_rule_lines, sex_labels
 from stagesurv.commands.terminal import count_with_noun
 from stagesurv.errors import InputError
-from stagesurv.reading.cases import TAKEN_NAMES
-from stagesurv.reading.formats import read_table
-from stagesurv.reading.numbers import rows_without_value
-from stagesurv.reading.table import Column, Request, Table
-from stagesurv.settings.presets import presets_for
+from stagesurv.profiling.choice import NameMatch, name_match
+from stagesurv.profiling.roles import FileProfile
+from stagesurv.reading.codes import normalised
+from stagesurv.reading.table import Table
+from stagesurv.settings.presets import ALTERNATIVE_ROLES, presets_for
 from stagesurv.settings.schema import PLACEHOLDER
 
 # The ages that the International Cancer Survival Standards are for.
@@ -55,59 +52,40 @@ OPTIONAL_ROLES = ("id", "patient", "sequence")
 class PresetSites(NamedTuple):
     """What the annual report needs to know about the sites of a preset's files."""
 
-    topography_variable: str
-    morphology_variable: str
+    topography_variable: str = "topography"
+    morphology_variable: str = "histology"
     # The set of site groups to use, if it is not the default.
     site_groups: str | None = None
 
 
-SITES_OF_PRESET = {
-    "seer": PresetSites("topography", "histology"),
-    "nordcan": PresetSites("topo", "morpho", site_groups="nordcan"),
-}
-
-
-@dataclass
-class _CaseFileTraits:
-    """What drafting the key `registry` finds out, by which the analyses are then chosen."""
-
-    has_stage: bool = False
-    has_missing_stage: bool = False
-    is_of_children: bool = False
-    # In years.
-    longest_follow_up: float = np.inf
-    # The keys of `annual_report` with their values. There are none if no column tells sites apart.
-    annual_report: dict[str, str] = field(default_factory=dict)
+# The other presets have the default names.
+SITES_OF_PRESET = {"nordcan": PresetSites("topo", "morpho", site_groups="nordcan")}
 
 
 def draft_config(cases: list[Path], life_table: list[Path], directory: Path) -> list[str]:
     """Return the lines of a config for these files, which is to be written in `directory`.
 
-    If the cases or the life table are in several files, the guesses go by the first of them.
+    If the life table is in several files, the guesses go by the first of them.
     """
     for path in (*cases, *life_table):
         if not path.is_file():
             raise InputError(f"{path}: there is no such file. Check the path.")
-    table = read_table(cases[0], Request(None, "registry"))
-    table_with_sex_labels = with_sex_labels(table, guess_column(table.columns, "sex").column)
+    draft = _Draft(CaseFiles(cases, _relative_paths(cases, directory)), life_table)
     lines_of_life_table, life_table_variables = life_table_lines(
-        life_table, _relative_paths(life_table, directory), table_with_sex_labels
+        life_table, _relative_paths(life_table, directory), draft.cases_for_life_table()
     )
-    registry = _RegistryDraft(table, life_table_variables)
-    case_paths = _relative_paths(cases, directory)
     return [
         "# Drafted by `stagesurv init`. Paths are relative to this file.",
         f"# Replace each {PLACEHOLDER}, and settle each marked line. Then run `stagesurv check`.",
         "seed: 2026",
         "",
         "registry:",
-        yaml_line(1, "path", case_paths[0] if len(case_paths) == 1 else case_paths),
-        *registry.lines,
+        *draft.registry_lines(life_table_variables),
         "",
         "life_table:",
         *lines_of_life_table,
         "",
-        *_analysis_lines(registry.traits),
+        *draft.analysis_lines(),
         "",
         "report:",
         "  title: Cancer survival",
@@ -118,162 +96,237 @@ def _relative_paths(files: list[Path], directory: Path) -> list[str]:
     return [os.path.relpath(file.resolve(), directory.resolve()) for file in files]
 
 
-class _RegistryDraft:
-    """The draft of the key `registry` for one case file.
+class _Draft:
+    """The draft of the key `registry`, and of the analyses that suit what it finds."""
 
-    Attributes:
-        lines: The lines under `registry`, except `path`.
-        traits: What they showed about the file.
-    """
+    def __init__(self, files: CaseFiles, life_table: list[Path]) -> None:
+        self.files = files
+        self.profile = FileProfile(files.table)
+        self.preset = _preset_that_fits(files.table)
+        # The life table is read for clues only if the cases leave something open.
+        readings = self.profile.timeline.readings
+        has_day_numbers = any(readings[role].unit for role in DATE_ROLES if role in readings)
+        has_bare_sexes = self.profile.sex and not self.profile.sex.value.sex_by_code
+        sexes_in_life_table: dict[str, str] = {}
+        if has_day_numbers or has_bare_sexes:
+            sexes_in_life_table, last_year = life_table_clues(life_table)
+            if has_day_numbers and last_year:
+                self.profile = FileProfile(files.table, last_year)
+        self.sex_labels: dict[str, str] = {}
+        self.sex_check = ""
+        if self.profile.sex:
+            self.sex_labels, self.sex_check = sex_labels(self.profile.sex.value, sexes_in_life_table)
+        self.variables = DraftedVariables(self.profile, files, [])
+        ages = self.profile.ages / DAYS_PER_YEAR
+        self.known_ages = ages[~np.isnan(ages)]
+        self.is_of_children = bool(len(self.known_ages) and np.median(self.known_ages) < YOUNGEST_AGE)
 
-    def __init__(self, table: Table, life_table_variables: list[str]) -> None:
-        """Draft the key. The life table is by sex, and by the columns in `life_table_variables`."""
-        self._table = table
-        self._life_table_variables = life_table_variables
-        self._unused = UnusedColumns(table)
-        self.traits = _CaseFileTraits()
-        preset = _preset_that_fits(table)
-        self.lines = list(self._lines_with_preset(preset) if preset else self._lines_in_full())
+    def cases_for_life_table(self) -> Table:
+        """Return the cases with their sex named "sex", and with the labels that the draft gives it.
+
+        The life table is matched to these labels, so its lines need not ask about the codes again.
+        """
+        table = self.files.table
+        columns = [column for column in table.columns if normalised(column.name) != "sex"]
+        if self.profile.sex:
+            sex = self.profile.sex.value
+            labels = dict(sex.column.column.labels)
+            if PLACEHOLDER not in self.sex_labels.values():
+                labels |= {normalised(code): label for code, label in self.sex_labels.items()}
+            columns.append(replace(sex.column.column, name="sex", labels=labels))
+        return replace(table, columns=columns)
+
+    def registry_lines(self, life_table_variables: list[str]) -> list[str]:
+        """Return the lines under `registry`. The life table is by sex, and by these columns."""
+        self.variables = DraftedVariables(self.profile, self.files, life_table_variables)
+        lines = self._lines_with_preset(self.preset) if self.preset else self._lines_in_full()
+        return [*self.files.lines(), *lines]
 
     def _lines_with_preset(self, preset: str) -> Iterator[str]:
         """Yield the lines for a known export, whose columns and codes the preset describes."""
         yield yaml_line(1, "preset", preset)
+        variables = self.variables
         variables_in_file = [
             name
             for name, settings in presets_for("registry")[preset].get("variables", {}).items()
-            if _has_columns(self._table, settings.get("column", name))
+            if _has_columns(self.files.table, settings.get("column", name))
         ]
-        # The values of a preset's stage are not read here, and some are taken to be missing.
         if "stage" in variables_in_file:
-            self.traits.has_stage = True
-            self.traits.has_missing_stage = True
-        elif stage := self._unused.take("stage").column:
-            yield "  variables:"
-            yield self._stage_line(stage, has_certain_name=False)
-
-        sites = SITES_OF_PRESET[preset]
-        annual_report = self.traits.annual_report
-        if sites.topography_variable in variables_in_file:
-            annual_report["site"] = sites.topography_variable
-            if sites.morphology_variable in variables_in_file:
-                annual_report["morphology"] = sites.morphology_variable
-            if "region" in variables_in_file:
-                annual_report["region"] = "region"
-        if annual_report and sites.site_groups:
-            # The preset has the ages that these groups are for, so it needs no rule about age.
-            annual_report["site_groups"] = sites.site_groups
+            # The values of a preset's stage are not read here, and some are taken to be missing.
+            variables.stage = "stage"
+            variables.has_missing_stage = True
+            further_lines = []
         else:
-            yield "  rules:"
-            yield _age_rule_line(known_ages=np.array([]))
+            further_lines = list(variables.stage_lines())
+
+        sites = SITES_OF_PRESET.get(preset, PresetSites())
+        if sites.topography_variable in variables_in_file:
+            variables.annual_report["site"] = sites.topography_variable
+            if sites.morphology_variable in variables_in_file:
+                variables.annual_report["morphology"] = sites.morphology_variable
+            if "region" in variables_in_file:
+                variables.annual_report["region"] = "region"
+        elif "icd10" in variables_in_file:
+            variables.annual_report["site"] = "icd10"
+        else:
+            further_lines += variables.site_lines()
+        yield from _section("variables", further_lines)
+        if variables.annual_report and sites.site_groups:
+            # The preset has the ages that these groups are for, so it needs no rule about age.
+            variables.annual_report["site_groups"] = sites.site_groups
+        elif not self.is_of_children:
+            yield from _section("rules", [self._age_rule_line()])
 
     def _lines_in_full(self) -> Iterator[str]:
         """Yield the lines for a file that fits no preset."""
+        profile, files, variables = self.profile, self.files, self.variables
+        if not profile.sex and profile.sex_of_all:
+            check = "no column for sex was found, and the sites are of this sex"
+            yield yaml_line(1, "sex", profile.sex_of_all.lower(), check)
+        yield from self._restart_lines()
         yield "  columns:   # role: the column's name in the file"
-        columns: dict[str, Column] = {}
-        roles_with_whole_dates = []
-        for role_column in take_main_columns(self._unused):
-            yield yaml_line(2, role_column.role, role_column.config_value, role_column.check)
-            if role_column.column:
-                columns[role_column.role] = role_column.column
-                if role_column.role in DATE_ROLES and not role_column.date_parts:
-                    roles_with_whole_dates.append(role_column.role)
-        if "exit_date" in roles_with_whole_dates:
-            exit_dates = columns["exit_date"]
-            if death_dates := take_separate_death_date(self._unused, exit_dates):
-                check = "the dead leave then, and not at exit_date"
-                yield yaml_line(2, "death_date", death_dates.name, check)
-                # For the guesses that follow, the date of death is the exit date wherever there is
-                # one.
-                columns["exit_date"] = exit_dates.taking(
-                    ~rows_without_value(death_dates), death_dates
-                )
+        yield from self._identifier_lines()
+        if profile.sex:
+            column = profile.sex.value.column
+            checks = checks_of_choice(profile.sex) + files.checks_of_names(column)
+            yield yaml_line(2, "sex", files.name_in_config(column), "; ".join(checks))
+        elif not profile.sex_of_all:
+            check = "no column found for sex; if all are of one sex, give registry.sex instead"
+            yield yaml_line(2, "sex", PLACEHOLDER, check)
+        yield from time_column_lines(profile.timeline, files)
+        yield from status_column_lines(profile, files)
+        yield from time_coding_lines(profile.timeline, files)
+        yield from status_code_lines(profile)
+        yield from cause_lines(profile, files)
 
-        times = DraftedTimes(self._table, columns, roles_with_whole_dates)
-        self.traits.longest_follow_up = times.longest_follow_up
-        yield from times.lines()
+        variable_lines = [
+            *variables.sex_lines(self.sex_labels, self.sex_check),
+            *variables.stage_lines(),
+            *variables.site_lines(),
+            *variables.behaviour_lines(),
+            *variables.other_lines(),
+        ]
+        yield from _section("variables", variable_lines, "further columns; a blank is missing")
+        rule_lines = [
+            *([] if self.is_of_children else [self._age_rule_line()]),
+            *flag_rule_lines(profile.unused, files),
+            *living_exit_lines(profile.timeline),
+            *blank_status_lines(profile),
+        ]
+        yield from _section("rules", rule_lines)
 
-        status, is_dead = status_line(self._table, columns.get("status"), times.exit_days)
-        yield status
-        cause = self._unused.take("cause").column
-        yield from cause_lines(self._table, cause, columns.get("status"), is_dead)
+    def _restart_lines(self) -> Iterator[str]:
+        """Yield the key which says that each file numbers its tumours afresh, if it does."""
+        tumour_id = self.profile.tumour_id
+        if tumour_id and self.files.restarts_in_each_part(tumour_id):
+            check = f"{tumour_id.name} repeats between the files; are those different tumours?"
+            is_plain = tumour_id.distinct_count == max(len(part.rows) for part in self.files.parts)
+            yield yaml_line(1, "ids_restart", True, "" if is_plain else check)
 
-        yield "  variables:   # further columns; a blank is always missing"
-        yield from self._variable_lines(columns.get("sex"))
-        rules = list(self._rule_lines(times.ages, columns.get("exit_date"), is_dead))
-        if rules:
-            yield "  rules:"
-            yield from rules
+    def _identifier_lines(self) -> Iterator[str]:
+        """Yield the lines of the tumour's identifier and of the patient's, if there are such."""
+        profile, files = self.profile, self.files
+        if profile.tumour_id:
+            yield yaml_line(2, "id", files.name_in_config(profile.tumour_id))
+        if not profile.patient:
+            return
+        column = profile.patient.value
+        if not profile.patient.is_confirmed and files.restarts_in_each_part(column):
+            return
+        checks = checks_of_choice(profile.patient) + files.checks_of_names(column)
+        if not profile.patient.is_confirmed:
+            checks.append(f"rows with the same {column.name} do not seem to be one patient")
+        if not profile.site_codes and not profile.site_names:
+            checks.append("it repeats, and every tumour counts; see rules.first_tumour")
+        yield yaml_line(2, "patient", files.name_in_config(column), "; ".join(checks))
 
-    def _variable_lines(self, sex: Column | None) -> Iterator[str]:
-        """Yield the variables that are recognised, and then every other column."""
-        if sex:
-            yield from sex_lines(self._table, sex)
-        stage = self._unused.take("stage")
-        if stage.column:
-            yield self._stage_line(stage.column, stage.is_certain)
+    def _age_rule_line(self) -> str:
+        """Return the rule that keeps adults. It is marked unless it is known to exclude nobody."""
+        rule = {"from": YOUNGEST_AGE, "to": OLDEST_AGE}
+        reason = "the ages that the ICSS standards are for"
+        ages = self.known_ages
+        excluded_count = int(np.sum((ages < YOUNGEST_AGE) | (ages >= OLDEST_AGE + 1)))
+        if not len(ages) or len(self.profile.ages) < len(self.files.table.rows):
+            # Only a sample of the rows has been looked at.
+            return yaml_line(2, "age", rule, f"{reason}; this excludes any others")
+        if excluded_count:
+            others = count_with_noun(excluded_count, "other")
+            return yaml_line(2, "age", rule, f"{reason}; this excludes {others}")
+        return f"{yaml_line(2, 'age', rule)}   # {reason}"
 
-        for variable in annual_report_variables(self._table, list(self._unused)):
-            column_name = variable.column.name
-            # If the life table is by region, it knows that variable under the column's name.
-            name = column_name if column_name in self._life_table_variables else variable.name
-            settings = {} if column_name == name else {"column": column_name}
-            yield yaml_line(2, name, settings, variable.check)
-            self.traits.annual_report[variable.key] = name
-            self._unused.remove(variable.column)
+    def analysis_lines(self) -> Iterator[str]:
+        """Yield the annual report if the file has the sites of adults, and else one analysis."""
+        outcome = self.profile.timeline.outcome
+        longest = np.inf
+        if outcome and outcome.ending.share_possible and self.profile.timeline.ending:
+            longest = np.nanmax(outcome.ending.duration.middle) / DAYS_PER_YEAR
+        times = [time for time in USUAL_TIMES if time <= max(longest, USUAL_TIMES[0])]
+        if self.variables.annual_report and not self.is_of_children:
+            return self._annual_report_lines(times)
+        return self._one_analysis_lines(times)
 
-        behaviour = guess_column(self._unused, "behaviour").column
-        exclusion = behaviour_line(self._table, behaviour) if behaviour else None
-        if exclusion:
-            yield exclusion
-            self._unused.remove(behaviour)
-        for column in self._unused:
-            yield self._line_for_other_column(column)
+    def _annual_report_lines(self, times: list[int]) -> Iterator[str]:
+        """Yield the key `annual_report`. `times` are the years since diagnosis to report."""
+        variables = self.variables
+        yield "annual_report:   # each site by sex, age, stage, region and period"
+        for key, value in variables.annual_report.items():
+            yield yaml_line(1, key, value)
+        if variables.stage:
+            yield yaml_line(1, "stage", variables.stage)
+        if variables.derived:
+            yield from self._derived_lines(depth=1)
+        yield yaml_line(1, "times", times)
+        yield "  # last_year: 2022   # by default, the last year of diagnosis"
 
-    def _stage_line(self, column: Column, has_certain_name: bool) -> str:
-        """Return the line of the variable `stage`, and note it in the traits."""
-        text, self.traits.has_missing_stage = stage_line(self._table, column, has_certain_name)
-        self.traits.has_stage = True
-        return text
+    def _one_analysis_lines(self, times: list[int]) -> Iterator[str]:
+        """Yield the key `analyses` with one entry. `times` are the years to report."""
+        variables = self.variables
+        yield "analyses:"
+        yield "  survival:"
+        if variables.annual_report:
+            for_each_site = yaml_line(2, "for_each", {"variable": variables.annual_report["site"]})
+            yield f"{for_each_site}   # one analysis each"
+        yield "    # window: {start: 2015-01-01, end: 2019-12-31}   # for a period analysis"
+        yield yaml_line(2, "by", [variables.stage or "sex"])
+        yield yaml_line(2, "times", times)
+        if not self.is_of_children:
+            check = "icss1 suits most sites; icss2 and icss3 are for cancers of younger adults"
+            yield yaml_line(2, "standards", ["none", "icss1"], check)
+        yield "    estimators: {pohar_perme: {}}"
+        if variables.derived:
+            yield from self._derived_lines(depth=2)
+        elif variables.has_missing_stage:
+            yield "    imputation: {}"
 
-    def _line_for_other_column(self, column: Column) -> str:
-        """Return a column's line, which is commented out unless the life table needs it.
+    def _derived_lines(self, depth: int) -> Iterator[str]:
+        """Yield the key `imputation`, with the extent of disease that T, N and M give."""
+        yield yaml_line(depth, "imputation")
+        yield yaml_line(depth + 1, "derived")
+        for name, definition in self.variables.derived.items():
+            check = "one rule for all sites, from T, N and M; is it your registry's?"
+            yield yaml_line(depth + 2, name, check=check)
+            yield yaml_line(depth + 3, "levels", definition["levels"])
+            yield yaml_line(depth + 3, "rules", definition["rules"])
 
-        A column whose name is reserved or is in use gets the variable name my_<name>.
-        """
-        name = column.name
-        settings = {}
-        if name in TAKEN_NAMES or name in self.traits.annual_report.values():
-            settings["column"] = name
-            name = f"my_{name}"
-        table = self._table
-        if has_too_many_levels(table, column) and numbers_by_row(table, column) is not None:
-            settings["type"] = "number"
-        if name in self._life_table_variables:
-            return yaml_line(2, name, settings)
-        return f"    # {yaml_line(0, name, settings)}"
 
-    def _rule_lines(self, ages: Floats, exit_dates: Column | None, is_dead: Mask) -> Iterator[str]:
-        """Yield the rules about age, flagged rows, and the living who have no exit date."""
-        known_ages = ages[~np.isnan(ages)]
-        if len(known_ages) and np.median(known_ages) < YOUNGEST_AGE:
-            self.traits.is_of_children = True
-        else:
-            yield _age_rule_line(known_ages)
-        yield from flag_rule_lines(self._table, list(self._unused))
-        if exit_dates and not is_dead.all():
-            share_of_living_without_exit = rows_without_value(exit_dates)[~is_dead].mean()
-            if share_of_living_without_exit > 0.5:
-                check = f"the living have no {exit_dates.name}: give the day when follow-up closed"
-                yield yaml_line(2, "living_exit_date", PLACEHOLDER, check)
+def _section(key: str, lines: list[str], comment: str = "") -> list[str]:
+    """Return a key under `registry` with its lines. It is commented out if they are all comments."""
+    if not lines:
+        return []
+    has_keys = not all(line.lstrip().startswith("#") for line in lines)
+    heading = f"  {key}:" if has_keys else f"  # {key}:"
+    return [f"{heading}   # {comment}" if comment else heading, *lines]
 
 
 def _preset_that_fits(table: Table) -> str | None:
     """Return the name of the first preset whose needed columns the file has."""
     for name, preset in presets_for("registry").items():
         columns = preset["columns"]
-        if all(
-            _has_columns(table, columns[role]) for role in columns if role not in OPTIONAL_ROLES
-        ):
+        roles_in_file = {role for role in columns if _has_columns(table, columns[role])}
+        for alternatives in ALTERNATIVE_ROLES:
+            if roles_in_file.intersection(alternatives):
+                roles_in_file.update(alternatives)
+        if roles_in_file.union(OPTIONAL_ROLES).issuperset(columns):
             return name
     return None
 
@@ -287,54 +340,3 @@ def _has_columns(table: Table, names: Any) -> bool:
         return all(_has_columns(table, names_of_part) for names_of_part in names.values())
     alternatives = [names] if isinstance(names, str) else names
     return any(table.find(name) for name in alternatives)
-
-
-def _age_rule_line(known_ages: Floats) -> str:
-    """Return the rule that keeps adults. It is marked unless it is known to exclude nobody."""
-    rule = {"from": YOUNGEST_AGE, "to": OLDEST_AGE}
-    reason = "the ages that the ICSS standards are for"
-    if not len(known_ages):
-        return yaml_line(2, "age", rule, f"{reason}; this excludes any others")
-    excluded_count = int(np.sum((known_ages < YOUNGEST_AGE) | (known_ages >= OLDEST_AGE + 1)))
-    if excluded_count:
-        return yaml_line(
-            2, "age", rule, f"{reason}; this excludes {count_with_noun(excluded_count, 'other')}"
-        )
-    return f"{yaml_line(2, 'age', rule)}   # {reason}"
-
-
-def _analysis_lines(traits: _CaseFileTraits) -> Iterator[str]:
-    """Yield the annual report if the file has the sites of adults, and otherwise one analysis."""
-    times = [time for time in USUAL_TIMES if time <= max(traits.longest_follow_up, USUAL_TIMES[0])]
-    if traits.annual_report and not traits.is_of_children:
-        return _annual_report_lines(traits, times)
-    return _one_analysis_lines(traits, times)
-
-
-def _annual_report_lines(traits: _CaseFileTraits, times: list[int]) -> Iterator[str]:
-    """Yield the key `annual_report`. `times` are the years since diagnosis to report."""
-    yield "annual_report:   # each site by sex, age, stage, region and period"
-    for key, value in traits.annual_report.items():
-        yield yaml_line(1, key, value)
-    if traits.has_stage:
-        yield yaml_line(1, "stage", "stage")
-    yield yaml_line(1, "times", times)
-    yield "  # last_year: 2022   # by default, the last year of diagnosis"
-
-
-def _one_analysis_lines(traits: _CaseFileTraits, times: list[int]) -> Iterator[str]:
-    """Yield the key `analyses`, with one entry. `times` are the years since diagnosis to report."""
-    yield "analyses:"
-    yield "  survival:"
-    if traits.annual_report:
-        for_each_site = yaml_line(2, "for_each", {"variable": traits.annual_report["site"]})
-        yield f"{for_each_site}   # one analysis each"
-    yield "    # window: {start: 2015-01-01, end: 2019-12-31}   # for a period analysis"
-    yield yaml_line(2, "by", ["stage" if traits.has_stage else "sex"])
-    yield yaml_line(2, "times", times)
-    if not traits.is_of_children:
-        check = "icss1 suits most sites; icss2 and icss3 are for cancers of younger adults"
-        yield yaml_line(2, "standards", ["none", "icss1"], check)
-    yield "    estimators: {pohar_perme: {}}"
-    if traits.has_missing_stage:
-        yield "    imputation: {}"

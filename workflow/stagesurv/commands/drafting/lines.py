@@ -32,6 +32,11 @@ def yaml_line(depth: int, key: str, value: Any = None, check: str = "") -> str:
     return text
 
 
+def check_line(depth: int, check: str) -> str:
+    """Return a line that is only a mark, for something that the draft could not find."""
+    return MarkedLine(f"{INDENT * depth}# CHECK: {' '.join(check.split())}")
+
+
 def checks_in_column(column_name: str, checks: Sequence[str]) -> str:
     """Join what must be settled about a column into one comment, which may be empty."""
     return f"in {column_name}, {'; '.join(checks)}" if checks else ""
@@ -44,6 +49,8 @@ def inline_yaml(value: Any) -> str:
         return "{" + ", ".join(pairs) + "}"
     if isinstance(value, list):
         return "[" + ", ".join(map(inline_yaml, value)) + "]"
+    if isinstance(value, bool):
+        return str(value).lower()
     text = str(value)
     # PyYAML shows whether the text needs quotes. It is tried in a list, where commas need them too.
     in_list = yaml.safe_dump(

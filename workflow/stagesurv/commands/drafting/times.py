@@ -1,20 +1,19 @@
-"""Draft the lines that say how to read ages, follow-up and dates.
+"""Draft the lines that say where the ages, the follow-up and the dates are, and how to read them.
 
 A role is what a column is used for, such as `age` or `exit_date`. A "check" is the text of a CHECK
 comment, which tells the user what to settle. `yaml_line` takes the depth of indentation, the key,
 its value and any check. PLACEHOLDER is the word that the user must replace.
 """
 
-import re
 from collections.abc import Iterator
 from datetime import date
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
-from stagesurv.arrays import Floats, Mask
-from stagesurv.columns import DAYS_PER_YEAR
-from stagesurv.commands.drafting.case_columns import numbers_by_row, snake_case_name
+from stagesurv.commands.choice_text import checks_of_choice, compare_ages, compare_outcomes
+from stagesurv.commands.drafting.case_files import CaseFiles
 from stagesurv.commands.drafting.lines import yaml_line
 from stagesurv.errors import InputError
 from stagesurv.messages import Finding
@@ -25,43 +24,25 @@ from stagesurv.messages.case_decoding import (
     PARTIAL_DATES_NOT_ALLOWED,
     TWO_DIGIT_YEARS,
 )
-from stagesurv.reading.dates import DAY_ZERO, read_dates
+from stagesurv.profiling.choice import NameMatch
+from stagesurv.profiling.readings import AGE_GROUPS, Reading, have_same_stem, unit_in_name
+from stagesurv.profiling.timeline import Timeline
+from stagesurv.reading.date_text import DAY_ZERO
+from stagesurv.reading.dates import ORDERS, PROGRAMS, read_dates
 from stagesurv.reading.numbers import read_numbers
-from stagesurv.reading.table import Column, Request, Table
+from stagesurv.reading.table import Request
+from stagesurv.reading.timeline import FIRST_REGISTRY_DAY, last_possible_day, year_of
 from stagesurv.settings.registry import Dates
 from stagesurv.settings.schema import PLACEHOLDER
 
-MONTHS_PER_YEAR = 12
-DAYS_PER_UNIT = {"days": 1.0, "months": DAYS_PER_YEAR / MONTHS_PER_YEAR, "years": DAYS_PER_YEAR}
-# How a column's name may give its unit.
-UNIT_IN_NAME = {
-    "days": r"day|_dd?$",
-    "months": r"month|_mm?$|_mos?$",
-    "years": r"year|yrs?$|_yy?$",
-}
-USUAL_CODES_FOR_UNKNOWN = (-1, -9, -99, 999, 9999, 99999)
-# A positive code means unknown only if it is more than this many times the largest other value.
-MIN_FACTOR_ABOVE_OTHERS = 1.2
-
-# What is possible, in years.
-OLDEST_AGE = 125
-LONGEST_FOLLOW_UP = 100
-EARLIEST_DIAGNOSIS = np.datetime64("1940-01-01")
-# Ages that are too large for years are taken as months only if their median is above this age.
-MIN_MEDIAN_AGE = 25
+DATE_ROLES = ("birth_date", "diagnosis_date", "exit_date", "death_date")
+DURATION_ROLES = ("age", "follow_up")
 # Whole "ages" up to this may be the numbers of five-year age groups.
 HIGHEST_AGE_GROUP_CODE = 21
-
-# Follow-up closes on one day, which a time in months or years blurs by up to this many.
-CLOSING_TOLERANCE_DAYS = 45
-# This quantile stands for the latest date, so that a few mistyped dates do not move it.
-LATEST_DATE_QUANTILE = 0.98
-# A unit of follow-up is clear if it brings this many of the earlier diagnoses to the closing day,
-# this share of them, and this many times as many as any other unit.
-MIN_COUNT_AT_CLOSING = 10
-MIN_SHARE_AT_CLOSING = 0.05
-MIN_FACTOR_OVER_OTHER_UNITS = 4
-
+# No follow-up has more months than this.
+MAX_MONTHS_OF_FOLLOW_UP = 1200
+# The living pile up on the closing day if at least this share of them leave then.
+MIN_SHARE_OF_LIVING_AT_CLOSING = 0.5
 # For each error of the reader of dates, the key under `registry.dates` that would mend it.
 KEY_THAT_MENDS = {
     DATE_ORDER_UNKNOWN: "order",
@@ -71,7 +52,7 @@ KEY_THAT_MENDS = {
     PARTIAL_DATES_NOT_ALLOWED: "partial",
 }
 # Where the draft leaves one of those keys to the user, it reads on with this value. That shows
-# which other keys are needed, and the lengths of time.
+# which other keys are needed.
 TRIAL_VALUES = {"order": "dmy", "day_numbers": "stata"}
 
 
@@ -82,203 +63,162 @@ class KeyGuess(NamedTuple):
     check: str = ""
 
 
-class DraftedTimes:
-    """The keys with which a case file's times can be read, and the times as read with them.
+def time_column_lines(timeline: Timeline, files: CaseFiles) -> Iterator[str]:
+    """Yield the lines under `registry.columns` for the age, the diagnosis and the ending."""
+    readings = timeline.readings
 
-    Attributes:
-        diagnosis_days: Each row's date of diagnosis, in days since 1970.
-        exit_days: The end of its follow-up, in days since 1970.
-        ages: Its age at diagnosis, in years. All three are NaN where the draft cannot tell.
+    def line(role: str, checks: list[str]) -> str:
+        reading = readings[role]
+        checks = [*checks, *_checks_of_parts(reading), *files.checks_of_names(*reading.columns)]
+        names = [files.name_in_config(column) for column in reading.columns]
+        value = dict(zip(reading.parts, names, strict=True)) if reading.parts else names[0]
+        return yaml_line(2, role, value, "; ".join(checks))
+
+    def placeholder(*roles: str) -> str:
+        return yaml_line(2, roles[0], PLACEHOLDER, f"no column found for {' or '.join(roles)}")
+
+    if timeline.age:
+        yield line(timeline.age.value.role, checks_of_choice(timeline.age, compare_ages))
+    else:
+        yield placeholder("birth_date", "age")
+    if timeline.diagnosis:
+        yield line("diagnosis_date", checks_of_choice(timeline.diagnosis, compare_outcomes))
+    else:
+        yield placeholder("diagnosis_date")
+    if not timeline.ending:
+        yield placeholder("exit_date", "follow_up")
+        return
+    checks = checks_of_choice(timeline.ending, compare_outcomes) or _checks_of_ending(timeline)
+    for role in timeline.ending.value.ending.readings:
+        yield line(role, checks)
+
+
+def _checks_of_parts(dates: Reading) -> list[str]:
+    """Return a check if only their places tie the columns of a date together."""
+    year, *others = dates.columns
+    if all(have_same_stem(year, column) for column in others):
+        return []
+    return [f"{' and '.join(dates.names[1:])} is taken to belong to {year.name}"]
+
+
+def _checks_of_ending(timeline: Timeline) -> list[str]:
+    """Return a check if the ending has no rival, but lacks the signs of a true one."""
+    assert timeline.ending and timeline.outcome
+    ending = timeline.outcome.ending
+    if timeline.ending.name_match is NameMatch.USUAL or not timeline.ending.is_confirmed:
+        return []
+    label = timeline.ending.chosen.label
+    if ending.is_by_death_alone:
+        return [f"{label} is taken as the date of death, since only some patients have it"]
+    is_dead = timeline.outcome.is_dead
+    living_at_closing = ending.is_at_closing[~is_dead & ending.is_telling]
+    if living_at_closing.sum() < MIN_SHARE_OF_LIVING_AT_CLOSING * len(living_at_closing):
+        return [f"the living do not end on one day; is {label} when they were last known alive?"]
+    if not ending.deaths_go_on_until_closing(is_dead):
+        return [f"the deaths stop before the living end; is {label} the end of follow-up?"]
+    return []
+
+
+def living_exit_lines(timeline: Timeline) -> Iterator[str]:
+    """Yield the rule that ends the follow-up of the living, if they have no date for it.
+
+    Registries close at the end of a quarter, mostly the year's last.
     """
-
-    def __init__(self, table: Table, columns: dict[str, Column], date_roles: list[str]) -> None:
-        """Guess the keys.
-
-        `columns` has the column of each role. `date_roles` are the roles whose column holds whole
-        dates, and not one part of them.
-        """
-        self._table = table
-        self._columns = columns
-        # What goes under `units`, `dates` and `unknown`, and what to settle about `decimal`.
-        self._units: dict[str, KeyGuess] = {}
-        self._date_keys: dict[str, KeyGuess] = {}
-        self._codes_for_unknown: dict[str, list[int]] = {}
-        self._decimal_check = ""
-
-        days_by_role = self._read_dates(date_roles)
-        not_known = np.full(len(table.rows), np.nan)
-        self.diagnosis_days: Floats = days_by_role.get("diagnosis_date", not_known)
-        if "age" in columns:
-            age_in_days = self._read_duration("age")
-        else:
-            age_in_days = self.diagnosis_days - days_by_role.get("birth_date", not_known)
-        self.ages: Floats = age_in_days / DAYS_PER_YEAR
-        self.exit_days: Floats = days_by_role.get("exit_date", not_known)
-        if "follow_up" in columns:
-            self.exit_days = self.diagnosis_days + self._read_duration("follow_up")
-
-    @property
-    def longest_follow_up(self) -> float:
-        """The longest follow-up in years, or infinity if nobody's is known."""
-        days = self.exit_days - self.diagnosis_days
-        return np.inf if np.isnan(days).all() else np.nanmax(days) / DAYS_PER_YEAR
-
-    def lines(self) -> Iterator[str]:
-        """Yield whichever the file needs of the keys `decimal`, `units`, `dates` and `unknown`."""
-        if self._decimal_check:
-            yield yaml_line(1, "decimal", PLACEHOLDER, self._decimal_check)
-        for heading, guesses in (("units", self._units), ("dates", self._date_keys)):
-            if guesses:
-                yield yaml_line(1, heading)
-            for key, guess in guesses.items():
-                yield yaml_line(2, key, guess.value, guess.check)
-        if self._codes_for_unknown:
-            yield yaml_line(1, "unknown")
-        for role, codes in self._codes_for_unknown.items():
-            check = f"taken to mean unknown in {self._columns[role].name}; such rows are excluded"
-            yield yaml_line(2, role, codes, check)
-
-    def _read_duration(self, role: str) -> Floats:
-        """Guess the unit of the age or of the follow-up, and return its values in days."""
-        column = self._columns[role]
-        numbers = self._read_numbers(role)
-        known_numbers = numbers[~np.isnan(numbers)]
-        if not len(known_numbers):
-            self._units[role] = KeyGuess(PLACEHOLDER, f"is {column.name} in days, months or years?")
-            return numbers
-
-        are_whole = bool((known_numbers % 1 == 0).all())
-        unit, check = self._guess_unit(role, numbers, are_whole)
-        if unit is None:
-            self._units[role] = KeyGuess(PLACEHOLDER, check)
-            return np.full(len(numbers), np.nan)
-        if unit != "days" and are_whole:
-            check = check or (
-                f"{column.name} has whole {unit}, taken as rounded down, so a half is added; if "
-                f"they are rounded to the nearest, write {unit}"
-            )
-            self._units[role] = KeyGuess(f"completed_{unit}", check)
-            return (numbers + 0.5) * DAYS_PER_UNIT[unit]
-        self._units[role] = KeyGuess(unit, check)
-        return numbers * DAYS_PER_UNIT[unit]
-
-    def _guess_unit(self, role: str, numbers: Floats, are_whole: bool) -> tuple[str | None, str]:
-        """Return the unit of the age or of the follow-up, or None, and what to settle.
-
-        The unit that the values show goes before the one in the column's name. `are_whole` says
-        that all the numbers are whole.
-        """
-        column = self._columns[role]
-        known_numbers = numbers[~np.isnan(numbers)]
-        extent = f"{column.name} runs from {known_numbers.min():g} to {known_numbers.max():g}"
-        unit_by_name = _unit_in_name(column)
-        if role == "age":
-            if are_whole and known_numbers.max() <= HIGHEST_AGE_GROUP_CODE and not unit_by_name:
-                advice = "completed_years if these are children; age groups cannot be used"
-                return None, f"{extent}: {advice}"
-            unit_by_values = _unit_of_ages(known_numbers)
-        else:
-            unit_by_values = _unit_of_follow_up(numbers, self.diagnosis_days)
-        unit = unit_by_values or unit_by_name
-        if not unit:
-            return None, f"{extent}: days, months, completed_months, years or completed_years?"
-        if unit_by_name and unit != unit_by_name:
-            return unit, f"{extent}, which fits {unit}, though its name says {unit_by_name}"
-        return unit, ""
-
-    def _read_numbers(self, role: str) -> Floats:
-        """Return a role's numbers, with NaN for any usual code for unknown that stands apart."""
-        column = self._columns[role]
-        numbers = numbers_by_row(self._table, column)
-        if numbers is None:
-            try:
-                # The column is text, or its decimal mark is unclear. Only the second raises an
-                # error.
-                read_numbers(self._table, column, Request(None, "registry"))
-            except InputError:
-                self._decimal_check = f"is the decimal mark in {column.name} a point or a comma?"
-            return np.full(len(self._table.rows), np.nan)
-        largest_other = np.nanmax(numbers[~np.isin(numbers, USUAL_CODES_FOR_UNKNOWN)], initial=0)
-        codes = [
-            code
-            for code in USUAL_CODES_FOR_UNKNOWN
-            if (code < 0 or code > MIN_FACTOR_ABOVE_OTHERS * largest_other) and code in numbers
-        ]
-        if codes:
-            self._codes_for_unknown[role] = codes
-        return np.where(np.isin(numbers, codes), np.nan, numbers)
-
-    def _read_dates(self, roles: list[str]) -> dict[str, Floats]:
-        """Return each role's dates in days since 1970, or nothing if they cannot be read.
-
-        Each key that the reader asks for is guessed, and then the reader is tried again.
-        """
-        columns = [self._columns[role] for role in roles]
-        column_names = ", ".join(column.name for column in columns)
-        settings = Dates()
-        while True:
-            try:
-                spans = read_dates(self._table, columns, settings)
-            except InputError as error:
-                key = _key_that_mends(error)
-            else:
-                # A date that lacks its day or month is a range of days, and its middle is taken.
-                midpoints = [(span.first + span.last) / 2 for span in spans]
-                return dict(zip(roles, midpoints, strict=True))
-            if key is None or key in self._date_keys:
-                return {}
-            guess = self._guess_date_key(key, column_names)
-            self._date_keys[key] = guess
-            value = TRIAL_VALUES[key] if guess.value == PLACEHOLDER else guess.value
-            settings = settings.but(**{key: value})
-
-    def _guess_date_key(self, key: str, column_names: str) -> KeyGuess:
-        """Return the guess for one key under `registry.dates`.
-
-        `column_names` lists the columns of dates, for the check. The last case is the key `order`.
-        """
-        if key == "two_digit_years_until":
-            return KeyGuess(date.today().year, f"the latest year that can occur in {column_names}")
-        if key == "partial":
-            check = f"in {column_names}, a missing day is the 15th and a missing month 1 July"
-            return KeyGuess("midpoint", check)
-        if key == "day_numbers":
-            return self._guess_program_of_day_numbers(column_names)
-        check = f"nothing shows the order of the parts in {column_names}: dmy, mdy or ymd?"
-        return KeyGuess(PLACEHOLDER, check)
-
-    def _guess_program_of_day_numbers(self, column_names: str) -> KeyGuess:
-        """Guess which program wrote dates that are numbers of days, such as Excel or Stata.
-
-        Each program counts from another day zero. A program is chosen if it is the only one by
-        which the dates of diagnosis are possible.
-        """
-        all_programs = ", ".join(DAY_ZERO)
-        column = self._columns.get("diagnosis_date")
-        numbers = numbers_by_row(self._table, column) if column else None
-        if numbers is None:
-            return KeyGuess(PLACEHOLDER, f"{column_names} have numbers of days: {all_programs}?")
-        first_and_last = np.nanquantile(numbers, [0.01, 0.99]).astype(np.int64)
-        possible_programs = {}
-        # SAS has the same day zero as Stata.
-        for program in ("excel", "stata", "r"):
-            first, last = np.datetime64(DAY_ZERO[program]) + first_and_last
-            if first >= EARLIEST_DIAGNOSIS and last <= np.datetime64("today"):
-                years = f"{first.astype('M8[Y]')} to {last.astype('M8[Y]')}"
-                possible_programs[program] = f"{program} puts diagnoses in {years}"
-        choices = "; ".join(possible_programs.values()) or all_programs
-        check = f"{column_names} count days: {choices}"
-        return KeyGuess(
-            next(iter(possible_programs)) if len(possible_programs) == 1 else PLACEHOLDER,
-            check,
-        )
+    outcome = timeline.outcome
+    if not outcome or not outcome.ending.is_by_death_alone:
+        return
+    latest = pd.Timestamp(np.datetime64(int(np.nanmax(outcome.ending.exits.high)), "D"))
+    closing_date = min(latest + pd.offsets.QuarterEnd(0), pd.Timestamp(date.today()))
+    check = "the living have no exit date, so this follows the last death: did follow-up close then?"
+    yield yaml_line(2, "living_exit_date", closing_date.date().isoformat(), check)
 
 
-def exits_at_closing(exit_days: Floats) -> Mask:
-    """Return for each row whether it was followed until about the day when follow-up closed."""
-    known_days = exit_days[~np.isnan(exit_days)]
-    closing_day = np.quantile(known_days, LATEST_DATE_QUANTILE) if len(known_days) else np.nan
-    return np.abs(exit_days - closing_day) <= CLOSING_TOLERANCE_DAYS
+def time_coding_lines(timeline: Timeline, files: CaseFiles) -> Iterator[str]:
+    """Yield whichever the file needs of the keys `decimal`, `units`, `dates` and `unknown`."""
+    readings = timeline.readings
+    durations = {role: readings[role] for role in DURATION_ROLES if role in readings}
+    for reading in durations.values():
+        [column] = reading.columns
+        try:
+            read_numbers(files.table, column.column, Request(None, "registry"))
+        except InputError:
+            check = f"is the decimal mark in {column.name} a point or a comma?"
+            yield yaml_line(1, "decimal", PLACEHOLDER, check)
+            break
+    units = {role: _guess_unit(role, timeline) for role in durations}
+    for heading, guesses in (("units", units), ("dates", _date_keys(timeline, files))):
+        if guesses:
+            yield yaml_line(1, heading)
+        for key, guess in guesses.items():
+            yield yaml_line(2, key, guess.value, guess.check)
+
+    columns = {role: reading.columns[0] for role, reading in durations.items()}
+    columns = {role: column for role, column in columns.items() if column.codes_for_unknown}
+    if columns:
+        yield yaml_line(1, "unknown")
+    for role, column in columns.items():
+        check = f"taken to mean unknown in {column.name}; such rows are excluded"
+        yield yaml_line(2, role, column.codes_for_unknown, check)
+
+
+def _guess_unit(role: str, timeline: Timeline) -> KeyGuess:
+    """Return the unit of the age or of the follow-up. The values go before the column's name."""
+    reading = timeline.readings[role]
+    [column] = reading.columns
+    if reading.unit == AGE_GROUPS:
+        is_bare = column.has_whole_numbers
+        check = f"{column.name} is taken to have the first age of each group" if is_bare else ""
+        return KeyGuess(AGE_GROUPS, check)
+    numbers = column.known_numbers
+    if not len(numbers):
+        return KeyGuess(PLACEHOLDER, f"is {column.name} in days, months or years?")
+
+    extent = f"{column.name} runs from {numbers.min():g} to {numbers.max():g}"
+    unit_by_name = unit_in_name(column)
+    unit = reading.unit
+    if role == "age":
+        may_be_groups = column.has_whole_numbers and numbers.max() <= HIGHEST_AGE_GROUP_CODE
+        if may_be_groups and not unit_by_name:
+            advice = "completed_years if these are children; numbered age groups cannot be used"
+            return KeyGuess(PLACEHOLDER, f"{extent}: {advice}")
+    elif timeline.ending and not timeline.ending.is_confirmed:
+        unit = "days" if np.quantile(numbers, 0.95) > MAX_MONTHS_OF_FOLLOW_UP else ""
+    unit = unit or unit_by_name
+    if not unit:
+        units = "days, months, completed_months, years or completed_years"
+        return KeyGuess(PLACEHOLDER, f"{extent}: {units}?")
+
+    check = ""
+    if unit_by_name and unit != unit_by_name:
+        check = f"{extent}, which fits {unit}, though its name says {unit_by_name}"
+    if unit == "days" or not column.has_whole_numbers:
+        return KeyGuess(unit, check)
+    check = check or (
+        f"{column.name} has whole {unit}, taken as rounded down, so a half is added; if they are "
+        f"rounded to the nearest, write {unit}"
+    )
+    return KeyGuess(f"completed_{unit}", check)
+
+
+def _date_keys(timeline: Timeline, files: CaseFiles) -> dict[str, KeyGuess]:
+    """Return the keys under `registry.dates`. Each is guessed when the reader asks for it."""
+    readings = [reading for role, reading in timeline.readings.items() if role in DATE_ROLES]
+    readings = [reading for reading in readings if not reading.parts]
+    columns = [reading.columns[0].column for reading in readings]
+    guesses: dict[str, KeyGuess] = {}
+    settings = Dates()
+    while columns:
+        try:
+            read_dates(files.table, columns, settings)
+            break
+        except InputError as error:
+            key = _key_that_mends(error)
+        if key is None or key in guesses:
+            break
+        guess = guesses[key] = _guess_date_key(key, readings, files, settings)
+        value = TRIAL_VALUES[key] if guess.value == PLACEHOLDER else guess.value
+        settings = settings.but(**{key: value})
+    return guesses
 
 
 def _key_that_mends(error: InputError) -> str | None:
@@ -289,44 +229,44 @@ def _key_that_mends(error: InputError) -> str | None:
     return None
 
 
-def _unit_in_name(column: Column) -> str | None:
-    for unit, pattern in UNIT_IN_NAME.items():
-        if re.search(pattern, snake_case_name(column)):
-            return unit
-    return None
+def _guess_date_key(key: str, dates: list[Reading], files: CaseFiles, settings: Dates) -> KeyGuess:
+    """Return the guess for one key under `registry.dates`. `settings` has the keys so far."""
+    names = ", ".join(reading.names[0] for reading in dates)
+    if key == "two_digit_years_until":
+        return KeyGuess(date.today().year, f"the latest year that can occur in {names}")
+    if key == "partial":
+        check = f"in {names}, a missing day is the 15th and a missing month 1 July"
+        return KeyGuess("midpoint", check)
+    if key == "day_numbers":
+        return _guess_program(dates, names)
+
+    # Dates without separators are read in the order that leaves the fewest of them unread.
+    read_counts = dict.fromkeys(ORDERS, 0)
+    columns = [reading.columns[0].column for reading in dates]
+    settings = settings.but(partial="midpoint", two_digit_years_until=date.today().year)
+    for order in ORDERS:
+        try:
+            ranges = read_dates(files.table, columns, settings.but(order=order))
+        except InputError:
+            continue
+        read_counts[order] = sum(np.count_nonzero(~np.isnan(days.first)) for days in ranges)
+    best_orders = [order for order in ORDERS if read_counts[order] == max(read_counts.values())]
+    if len(best_orders) == 1:
+        return KeyGuess(best_orders[0])
+    return KeyGuess(PLACEHOLDER, f"nothing shows the order of the parts in {names}: dmy, mdy or ymd?")
 
 
-def _unit_of_ages(ages: Floats) -> str | None:
-    """Return the unit that the size of these ages shows, or None if it may be months or days."""
-    high_age = np.quantile(ages, 0.95)
-    if high_age <= OLDEST_AGE:
-        return "years"
-    if high_age > MONTHS_PER_YEAR * OLDEST_AGE:
-        return "days"
-    # Smaller numbers may also be infants' ages in days.
-    return "months" if np.median(ages) > MONTHS_PER_YEAR * MIN_MEDIAN_AGE else None
-
-
-def _unit_of_follow_up(durations: Floats, diagnosis_days: Floats) -> str | None:
-    """Return the unit of follow-up, if the values show it.
-
-    It is days if no life is long enough for any other unit. Otherwise it is the unit in which many
-    patients who were diagnosed in earlier years leave on one day, when follow-up closes.
-    """
-    if np.nanquantile(durations, 0.95) > MONTHS_PER_YEAR * LONGEST_FOLLOW_UP:
-        return "days"
-    if np.isnan(diagnosis_days).all():
-        return None
-    last_diagnosis = np.nanquantile(diagnosis_days, LATEST_DATE_QUANTILE)
-    is_earlier = diagnosis_days < last_diagnosis - DAYS_PER_YEAR
-    count_at_closing = {
-        unit: np.count_nonzero(exits_at_closing(diagnosis_days + durations * days) & is_earlier)
-        for unit, days in DAYS_PER_UNIT.items()
-    }
-    second_best_unit, best_unit = sorted(count_at_closing, key=count_at_closing.__getitem__)[-2:]
-    least_count = max(
-        MIN_COUNT_AT_CLOSING,
-        MIN_SHARE_AT_CLOSING * is_earlier.sum(),
-        MIN_FACTOR_OVER_OTHER_UNITS * count_at_closing[second_best_unit],
-    )
-    return best_unit if count_at_closing[best_unit] >= least_count else None
+def _guess_program(dates: list[Reading], names: str) -> KeyGuess:
+    """Return the program whose day numbers the dates were read as, and name any other that fits."""
+    day_numbers = [reading for reading in dates if reading.unit]
+    if not day_numbers:
+        return KeyGuess(PLACEHOLDER, f"{names} have numbers of days: {', '.join(DAY_ZERO)}?")
+    latest = max(day_numbers, key=lambda reading: reading.quantile(0.5))
+    first_and_last = np.array([latest.quantile(0.01), latest.quantile(0.99)])
+    choices = []
+    for program in sorted(PROGRAMS, key=lambda program: program != latest.unit):
+        shift = np.datetime64(DAY_ZERO[program]) - np.datetime64(DAY_ZERO[latest.unit])
+        first, last = first_and_last + shift.astype(float)
+        if first >= FIRST_REGISTRY_DAY and last <= last_possible_day():
+            choices.append(f"{program} puts {latest.names[0]} in {year_of(first)} to {year_of(last)}")
+    return KeyGuess(latest.unit, f"{names} count days: {'; '.join(choices)}")

@@ -1,295 +1,338 @@
-"""Draft the lines for sex, stage, behaviour and site, and the rules that exclude flagged rows.
+"""Draft the lines for sex, stage, site, region and behaviour, and the rules for flagged rows.
 
 A "check" is the text of a CHECK comment, which tells the user what to settle. `yaml_line` takes the
-depth of indentation, the key, its value and any check. A `Column` keeps each distinct value once,
-and its `codes` have the number of each row's value. Its `labels` are the file's value labels.
+depth of indentation, the key, its value and any check. PLACEHOLDER is the word that the user must
+replace.
 """
 
-import re
-from collections.abc import Iterable, Iterator
-from dataclasses import replace
-from typing import Any, NamedTuple
+from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from stagesurv.commands.drafting.case_columns import (
-    distinct_values,
-    fits_pattern,
-    guess_column,
-    rows_by_value,
-    snake_case_name,
-    values_that_fit,
+from stagesurv.commands.choice_text import checks_of_choice, compare_stages
+from stagesurv.commands.drafting.case_files import CaseFiles
+from stagesurv.commands.drafting.lines import check_line, checks_in_column, yaml_line
+from stagesurv.life_tables.labels import FEMALE, MALE
+from stagesurv.profiling.choice import NameMatch, name_match, named_for
+from stagesurv.profiling.columns import ColumnProfile
+from stagesurv.profiling.people import SexColumn
+from stagesurv.profiling.roles import FileProfile
+from stagesurv.profiling.tumours import (
+    is_icd10_and_not_topography,
+    lacks_letter_of_topography,
+    tnm_levels,
 )
-from stagesurv.commands.drafting.lines import checks_in_column, yaml_line
-from stagesurv.reading.codes import natural_order, normalised
+from stagesurv.reading.cases import TAKEN_NAMES
+from stagesurv.reading.checks.levels import LevelOrigins, check_levels, codes_of_nines
+from stagesurv.reading.codes import normalised
 from stagesurv.reading.conditions import REASON_BY_FLAG_RULE
-from stagesurv.reading.numbers import rows_without_value
 from stagesurv.reading.spelling import YES, level_key
-from stagesurv.reading.table import Column, Table
+from stagesurv.reading.stages import stage_variable, stages_of
 from stagesurv.settings.schema import PLACEHOLDER
 
-# These patterns are for a column's values, in lower case.
-UNKNOWN_IN_WORDS = (
-    r".*(unknown|unstaged|missing|not (known|stated|recorded|staged)|blank).*|unk|n/?[ak]|\?"
-)
-USUAL_CODES_FOR_UNKNOWN = r"(stage )?x|u|-|-1|9|99|999|not applicable|unclassified"
-ANY_UNKNOWN = f"{UNKNOWN_IN_WORDS}|{USUAL_CODES_FOR_UNKNOWN}"
-NOT_INVASIVE = r".*(in.?situ|benign|non.?invasive).*"
-# In ICD-O, the behaviours 0, 1 and 2 are benign, uncertain and in situ.
-NOT_MALIGNANT = f"/?[012]|{NOT_INVASIVE}|.*(borderline|uncertain).*"
+# These patterns are for a column's values, in lower case. In ICD-O, the behaviours 0, 1 and 2 are
+# benign, uncertain and in situ, and 3 is malignant.
+NOT_MALIGNANT = r"/?[012]|.*(in.?situ|benign|non.?invasive|borderline|uncertain).*"
+MALIGNANT = r"/?3|malignant"
 CERTIFICATE_ONLY = r"(\d+\W+)?(dco|death cert\w* only)\b.*"
-UNMISTAKABLE_STAGE = r"locali[sz]ed|regional|distant|(stage )?(iv|i{1,3})[abc]?|stage [1-4][abc]?"
-UNMISTAKABLE_SEX = r"m|males?|man|men|f|females?|woman|women"
-# From the lowest stage to the highest.
-STAGE_WORDS = ("lo[ck]al", "region", "distant|metast")
-# A man's code and a woman's. In Spanish, M is a woman.
-USUAL_SEX_CODES = (
-    ("1", "2"),
-    ("m", "w"),
-    ("m", "k"),
-    ("m", "v"),
-    ("h", "f"),
-    ("h", "m"),
-    ("männlich", "weiblich"),
-    ("mann", "frau"),
-    ("homme", "femme"),
-    ("hombre", "mujer"),
-    ("man", "kvinna"),
-    ("mann", "kvinne"),
-    ("mand", "kvinde"),
-    ("man", "vrouw"),
-)
+# A draft lists the values of a column only if it has no more than this many.
+MAX_LISTED_LEVELS = 30
+MAX_REGIONS = 100
+MAX_COLUMNS_NAMED = 3
 # A flag is believed only if it marks less than this share of the rows. In a coding of 1 and 2, the
 # 1 may mean no.
 MAX_FLAGGED = 0.3
+# A column of behaviour, site or region has a value that suits it in this share of the rows.
+MIN_SHARE_OF_ROWS = 0.8
+# The highest stage has several times the mortality of the lowest. The highest grade has less.
+MIN_HAZARD_RATIO_OF_STAGES = 3
 
-# The start of a tumour's code in ICD-10 or ICD-O-3.
-CANCER_CODE = re.compile(r"\s*(c\s?\d\d|d\s?[0-4]\d)", re.IGNORECASE)
-# A column holds such codes if more than this share of its rows has one, in not too many spellings.
-MIN_SHARE_OF_CANCER_CODES = 0.8
-MAX_CANCER_CODES = 2000
-# These patterns are for a column's name. Causes of death and metastases have cancer codes too.
-NAMES_SITE = re.compile(r"icd|topo|site|loc")
-NAMES_NO_SITE = re.compile(r"cause|death|dead|\bcod|cod\b|ucd|meta")
-
-
-class AnnualReportVariable(NamedTuple):
-    """A column that the annual report can use."""
-
-    # The key under `annual_report` that names it: site, morphology or region.
-    key: str
-    # The name to give the variable.
-    name: str
-    column: Column
-    # What the user must settle about it.
-    check: str = ""
+# The extent of disease from T, N and M. The first rule that holds gives the level.
+EXTENT = "extent"
+LEVELS_OF_EXTENT = {"Distant": {"M": ["M1"]}, "Regional": {"T": ["T4"], "N": ["N1", "N2", "N3"]}}
+LOWEST_EXTENT = "Localised"
 
 
-def with_sex_labels(table: Table, sex: Column | None) -> Table:
-    """Return the cases with the labels that the draft gives their codes for sex.
+def sex_labels(sex: SexColumn, sexes_in_life_table: Mapping[str, str]) -> tuple[dict[str, str], str]:
+    """Return the labels that the codes for sex need, and what to settle about them.
 
-    The life table is matched to these labels, so its lines need not ask about the codes again.
+    `sexes_in_life_table` has the sex that the life table's rates show for each of its codes.
     """
-    if not sex or sex.labels:
-        return table
-    codes = [value for value in distinct_values(table, sex) if not fits_pattern(ANY_UNKNOWN, value)]
-    labels = _usual_sex_labels(codes)
-    if not labels:
-        return table
-    labelled_column = replace(
-        sex, labels={normalised(code): label for code, label in labels.items()}
-    )
-    columns = [labelled_column if column is sex else column for column in table.columns]
-    return replace(table, columns=columns)
-
-
-def sex_lines(table: Table, column: Column) -> Iterator[str]:
-    """Yield the line of the variable `sex`, if its codes need labels or some mean unknown."""
-    values = distinct_values(table, column)
-    unknown_values = values_that_fit(ANY_UNKNOWN, values)
-    known_values = [value for value in values if value not in unknown_values]
-    settings: dict[str, Any] = {}
-    checks = []
-    are_clear = len(values_that_fit(UNMISTAKABLE_SEX, known_values)) >= min(2, len(known_values))
-    # Labels that the file has are left to stand, whatever their language.
-    if not column.labels and not are_clear:
-        if labels := _usual_sex_labels(known_values):
-            settings["labels"] = labels
-            checks.append(f"{next(iter(labels))} is taken as male")
-        else:
-            settings["labels"] = dict.fromkeys(known_values, PLACEHOLDER)
-            checks.append("say which code is Male and which Female")
-    if unknown_values:
-        settings["exclude"] = unknown_values
-        checks.append(f"{', '.join(unknown_values)} is excluded, as no life table has it")
-    if settings:
-        yield yaml_line(2, "sex", settings, checks_in_column(column.name, checks))
-
-
-def _usual_sex_labels(codes: list[str]) -> dict[str, str]:
-    """Return the label of a man's code and then of a woman's, if the codes are a usual pair.
-
-    One code alone gets no label, as it could belong to several pairs.
-    """
-    code_by_normalised = {normalised(code): code for code in codes}
-    for male, female in USUAL_SEX_CODES:
-        if code_by_normalised.keys() == {male, female}:
-            return {code_by_normalised[male]: "Male", code_by_normalised[female]: "Female"}
-    return {}
-
-
-def stage_line(table: Table, column: Column, has_certain_name: bool) -> tuple[str, bool]:
-    """Return the line of the variable `stage`, and whether any patient's stage is missing.
-
-    `has_certain_name` says that the column's name leaves no doubt that it is the stage.
-    """
-    values = distinct_values(table, column)
-    excluded_values = values_that_fit(NOT_INVASIVE, values)
-    missing_values = [
-        value for value in values_that_fit(ANY_UNKNOWN, values) if value not in excluded_values
-    ]
-    stages = [
-        value for value in values if value not in missing_values and value not in excluded_values
-    ]
-    # Only the first spelling of each stage is listed, as the reader joins the others to it.
-    first_spellings = {_stage_key(value): value for value in reversed(stages)}
-    levels = sorted(first_spellings.values(), key=_stage_order)
-
-    settings: dict[str, Any] = {} if column.name == "stage" else {"column": column.name}
-    for key, listed_values in (
-        ("levels", levels),
-        ("missing", missing_values),
-        ("exclude", excluded_values),
-    ):
-        if listed_values:
-            settings[key] = listed_values
-
-    checks = []
-    if not (has_certain_name and levels and values_that_fit(UNMISTAKABLE_STAGE, levels) == levels):
-        checks.append("levels must be the stages, lowest first, and missing all unknown codes")
-    if stage_zero := values_that_fit(r"(stage )?0", levels):
-        checks.append(f"{stage_zero[0]} is often in situ (for exclude) or unknown (for missing)")
-    if guessed_unknown := values_that_fit(USUAL_CODES_FOR_UNKNOWN, missing_values):
-        checks.append(f"{', '.join(guessed_unknown)} is taken as unknown, and imputed")
-    if excluded_values:
-        checks.append(f"{', '.join(excluded_values)} is excluded as not invasive")
-    has_missing = bool(missing_values or rows_without_value(column).any())
-    return yaml_line(2, "stage", settings, checks_in_column(column.name, checks)), has_missing
-
-
-def _stage_order(level: str) -> tuple[int, list[tuple[int, str]]]:
-    """Return a sort key that puts numbered stages first, then localised, regional and distant."""
-    ranks = (rank for rank, word in enumerate(STAGE_WORDS) if re.search(word, normalised(level)))
-    return next(ranks, -1), natural_order(_stage_key(level))
-
-
-def _stage_key(level: str) -> str:
-    """Return what all spellings of one stage share, such as "II" and "Stage 2"."""
-    return level_key(level, is_roman=True)
-
-
-def behaviour_line(table: Table, column: Column) -> str | None:
-    """Return the line that excludes tumours that are not malignant, if the file has both kinds."""
-    values = distinct_values(table, column)
-    not_malignant = values_that_fit(NOT_MALIGNANT, values)
-    if not 0 < len(not_malignant) < len(values):
-        return None
-    settings = {"column": column.name, "exclude": not_malignant}
-    check = f"{', '.join(not_malignant)} is excluded as not malignant"
-    return yaml_line(2, "behaviour", settings, check)
-
-
-def flag_rule_lines(table: Table, columns: list[Column]) -> Iterator[str]:
-    """Yield a rule for each flag among the columns, such as "death certificate only"."""
-    # These are the keys under `registry.rules` that exclude flagged rows, each with its reason.
-    for rule in REASON_BY_FLAG_RULE:
-        flag = guess_column(columns, rule).column
-        if flag:
-            yield from _rule_from_flag(table, rule, flag)
-        elif rule == "death_certificate_only":
-            yield from _rule_from_basis_of_diagnosis(table, rule, columns)
-
-
-def _rule_from_flag(table: Table, rule: str, flag: Column) -> Iterator[str]:
-    """Yield the rule that excludes the rows for which a flag says yes, if they are few.
-
-    `rule` is the key under `registry.rules`, such as "autopsy".
-    """
-    rows = rows_by_value(table, flag)
-    values_for_yes = [value for value in rows if normalised(value) in YES]
-    share_flagged = sum(rows[value].mean() for value in values_for_yes)
-    if 0 < share_flagged < MAX_FLAGGED:
-        check = (
-            f"{', '.join(values_for_yes)} in {flag.name} is excluded as {REASON_BY_FLAG_RULE[rule]}"
+    if sex.sex_by_code:
+        # The reader knows the English words and their initials.
+        is_english = all(
+            level_key(code, is_sex=True) == label.lower() for code, label in sex.sex_by_code.items()
         )
-        yield yaml_line(2, rule, {"column": flag.name, "values": values_for_yes}, check)
+        return {} if is_english else sex.sex_by_code, ""
+    if sex.column.column.labels:
+        # Labels that the file has are left to stand, whatever their language.
+        return {}, ""
+    if all(normalised(code) in sexes_in_life_table for code in sex.codes):
+        labels = {code: sexes_in_life_table[normalised(code)] for code in sex.codes}
+        return labels, f"{sex.codes[0]} is taken as {labels[sex.codes[0]].lower()}, as in the life table"
+    if sex.codes == ["1", "2"]:
+        return {"1": MALE, "2": FEMALE}, "1 is taken as male"
+    return dict.fromkeys(sex.codes, PLACEHOLDER), "say which code is Male and which Female"
 
 
-def _rule_from_basis_of_diagnosis(
-    table: Table, rule: str, columns: Iterable[Column]
-) -> Iterator[str]:
-    """Yield the rule for the first column that says "death certificate only" in words."""
-    for column in columns:
-        if values := values_that_fit(CERTIFICATE_ONLY, distinct_values(table, column)):
-            check = f"{', '.join(values)} in {column.name} is excluded"
-            yield yaml_line(2, rule, {"column": column.name, "values": values}, check)
-            return
+class DraftedVariables:
+    """The draft of `registry.variables`, and what the analyses need to know of it.
 
-
-def annual_report_variables(table: Table, columns: list[Column]) -> list[AnnualReportVariable]:
-    """Return the columns that the annual report can use, or none if no column tells sites apart.
-
-    If there are both names and codes of sites, both are returned with the key "site". The codes
-    come later in the list, so they replace the names under that key.
+    Attributes:
+        annual_report: The keys of `annual_report` for site, morphology and region, each with its
+            variable. There are none if no column tells sites apart.
+        stage: The name of the variable for stage, or "" if there is none.
+        derived: The value of `imputation.derived`, if stage is derived from T, N and M.
+        has_missing_stage: Whether some patients have no stage.
     """
-    code_columns = _columns_of_cancer_codes(table, columns)
-    code_column = code_columns[0] if code_columns else None
-    name_column = guess_column(columns, "site").column
-    variables = []
-    if (
-        name_column
-        and name_column is not code_column
-        and len(np.unique(name_column.codes[~rows_without_value(name_column)])) > 1
-    ):
-        variables.append(AnnualReportVariable("site", "site", name_column))
-    if code_column:
-        is_certain = len(code_columns) == 1 and NAMES_SITE.search(snake_case_name(code_column))
-        check = "" if is_certain else "taken as the tumour's ICD-10 code"
-        variables.append(AnnualReportVariable("site", "icd10", code_column, check))
-        morphology = guess_column(columns, "morphology").column
-        if morphology and not _is_named_for_icd10(code_column):
-            check = "the sites are taken as ICD-O-3 topography"
-            variables.append(AnnualReportVariable("morphology", "morphology", morphology, check))
-    region = guess_column(columns, "region").column
-    if variables and region and len(distinct_values(table, region)) > 1:
-        variables.append(AnnualReportVariable("region", "region", region))
-    return variables
+
+    def __init__(self, profile: FileProfile, files: CaseFiles, in_life_table: list[str]) -> None:
+        """The life table is by sex, and by the columns in `in_life_table`."""
+        self._profile = profile
+        self._files = files
+        self._in_life_table = in_life_table
+        self._drafted_columns: list[ColumnProfile] = []
+        self._names: list[str] = []
+        self.annual_report: dict[str, str] = {}
+        self.stage = ""
+        self.derived: dict[str, Any] = {}
+        self.has_missing_stage = False
+
+    def _line(
+        self, name: str, column: ColumnProfile, settings: Mapping[str, Any], checks: Sequence[str]
+    ) -> str:
+        """Return the line of one variable, and note that its column and its name are taken."""
+        self._drafted_columns.append(column)
+        self._names.append(name)
+        name_in_config = self._files.name_in_config(column)
+        settings = settings if name_in_config == name else {"column": name_in_config, **settings}
+        checks = [*checks, *self._files.checks_of_names(column)]
+        return yaml_line(2, name, settings, checks_in_column(column.name, checks))
+
+    @property
+    def _unused(self) -> list[ColumnProfile]:
+        return [column for column in self._profile.unused if column not in self._drafted_columns]
+
+    def sex_lines(self, labels: dict[str, str], check: str) -> Iterator[str]:
+        """Yield the line of the variable `sex`, if its codes need labels or some are no sex."""
+        if not self._profile.sex:
+            return
+        sex = self._profile.sex.value
+        settings: dict[str, Any] = {"labels": labels} if labels else {}
+        checks = [check] if check else []
+        if other_codes := [code for code in sex.column.levels if code not in sex.codes]:
+            settings["exclude"] = other_codes
+            checks.append(f"{', '.join(other_codes)} is excluded, as no life table has it")
+        if settings:
+            yield yaml_line(2, "sex", settings, checks_in_column(sex.column.name, checks))
+
+    def stage_lines(self) -> Iterator[str]:
+        """Yield the line of `stage`, or those of T, N and M, or else say that none was found."""
+        if self._profile.stage:
+            yield self._stage_line()
+        elif self._profile.tnm:
+            yield from self._tnm_lines()
+        else:
+            columns = self._by_link_to_mortality(max_levels=MAX_LISTED_LEVELS)
+            yield check_line(2, f"no stage was found{_likeliest(columns)}")
+
+    def _stage_line(self) -> str:
+        choice = self._profile.stage
+        assert choice
+        stage, column = choice.value, choice.value.column
+        variable = stage_variable(column.levels)
+        settings = variable.settings()
+        compare = partial(compare_stages, outcome=self._profile.timeline.outcome)
+        checks = checks_of_choice(choice, compare)
+        if not checks and not choice.name_match and stage.hazard_ratio < MIN_HAZARD_RATIO_OF_STAGES:
+            checks.append("survival differs little between the levels; is it a grade?")
+        if not variable.system:
+            settings = _settings_of_unknown_stages(column, settings, stage.rank_by_level)
+        self.stage = "stage"
+        self.has_missing_stage = bool(settings.get("missing")) or not column.has_value.all()
+        return self._line("stage", column, settings, checks + variable.checks)
+
+    def _tnm_lines(self) -> Iterator[str]:
+        """Yield the variables T, N and M, and make the rules that derive the extent from them."""
+        levels_by_axis = {}
+        for axis, (column, *rivals) in self._profile.tnm.items():
+            level_by_value = tnm_levels(column, axis)
+            recode: dict[str, list[str]] = {}
+            for value, level in level_by_value.items():
+                if value != level:
+                    recode.setdefault(level, []).append(value)
+            # Tis and Ta come before T0 and T1.
+            levels = sorted(set(level_by_value.values()), key=lambda text: (text[1].isdecimal(), text))
+            missing = [value for value in column.levels if value not in level_by_value]
+            settings = {"levels": levels, "recode": recode, "missing": missing}
+            settings = {key: value for key, value in settings.items() if value}
+            checks = [f"{rival.name} would fit too" for rival in rivals]
+            yield self._line(axis, column, settings, checks)
+            levels_by_axis[axis] = levels
+
+        rules: list[dict[str, Any]] = []
+        for extent, categories in LEVELS_OF_EXTENT.items():
+            tests = {
+                axis: [level for level in levels if level in levels_by_axis[axis]]
+                for axis, levels in categories.items()
+            }
+            if tests := {axis: levels for axis, levels in tests.items() if levels}:
+                rules.append({"any": tests, "then": extent})
+        rules.append({"then": LOWEST_EXTENT})
+        self.derived = {EXTENT: {"levels": [rule["then"] for rule in rules[::-1]], "rules": rules}}
+        self.stage = EXTENT
+        self.has_missing_stage = True
+
+    def site_lines(self) -> Iterator[str]:
+        """Yield the lines of the site, the morphology and the region, or say that none was found.
+
+        If there are both names and codes of sites, the annual report takes the codes.
+        """
+        profile = self._profile
+        if profile.site_names:
+            self.annual_report["site"] = "site"
+            yield self._line("site", profile.site_names, {}, [])
+        if profile.site_codes:
+            column = profile.site_codes.value
+            checks = checks_of_choice(profile.site_codes)
+            settings = {}
+            if lacks_letter_of_topography(column):
+                settings["icd_letter"] = "C"
+                checks.append("the numbers are taken as ICD codes without their C")
+            self.annual_report["site"] = "icd10"
+            yield self._line("icd10", column, settings, checks)
+            if profile.morphology and not is_icd10_and_not_topography(column):
+                self.annual_report["morphology"] = "morphology"
+                check = f"the sites in {column.name} are taken as ICD-O-3 topography"
+                yield self._line("morphology", profile.morphology, {}, [check])
+        if self.annual_report:
+            yield from self._region_lines()
+        else:
+            columns = self._by_link_to_mortality(max_levels=MAX_REGIONS)
+            columns.sort(key=lambda column: -name_match(column, "site"))
+            together = "so all tumours are analysed together"
+            yield check_line(2, f"no site was found, {together}{_likeliest(columns)}")
+
+    def _region_lines(self) -> Iterator[str]:
+        """Yield the line of the region. No values tell it from a hospital, so its name must."""
+        columns = [
+            column
+            for column in self._unused
+            if 1 < len(column.levels) <= MAX_REGIONS and column.has_value.mean() > MIN_SHARE_OF_ROWS
+        ]
+        if named_columns := named_for(columns, "region"):
+            column, *rivals = named_columns
+            checks = [f"{rival.name} would fit too" for rival in rivals]
+            if name_match(column, "region") is not NameMatch.USUAL:
+                checks.append("the region is a guess from its name")
+            # If the life table is by region, it knows that variable under the column's name.
+            name = column.name if column.name in self._in_life_table else "region"
+            self.annual_report["region"] = name
+            yield self._line(name, column, {}, checks)
+            return
+        columns = [
+            column
+            for column in columns
+            if not (name_match(column, "grade") or name_match(column, "site"))
+            and not any(stage.is_certain for stage in stages_of(column.levels).values())
+            and len(column.levels) > 2
+            and (column.numbers is None or len(column.levels) <= MAX_LISTED_LEVELS)
+        ]
+        if columns:
+            columns.sort(key=lambda column: column.numbers is not None)
+            yield check_line(2, f"values cannot show which column is the region{_likeliest(columns)}")
+
+    def _by_link_to_mortality(self, max_levels: int) -> list[ColumnProfile]:
+        """Return the unused columns of a few levels, those that best tell who dies first."""
+        mortality = self._profile.mortality
+        columns = [column for column in self._unused if 1 < len(column.levels) <= max_levels]
+        # A cause of death has a value only for the dead.
+        is_alive = ~self._profile.is_dead
+        columns = [column for column in columns if column.has_value[is_alive].any()]
+        if not mortality:
+            return columns
+
+        def strength(column: ColumnProfile) -> float:
+            """Return a chi-squared of the levels' mortality, less what chance would give."""
+            hazards = [mortality.relative_hazard(column.rows_with(level)) for level in column.levels]
+            return mortality.trend(np.log(column.by_row(hazards))) ** 2 - len(hazards)
+
+        return sorted(columns, key=strength, reverse=True)
+
+    def behaviour_lines(self) -> Iterator[str]:
+        """Yield the line that excludes tumours that are not malignant, if the file has any."""
+        for column in named_for(self._unused, "behaviour") + self._unused:
+            not_malignant = column.levels_like(NOT_MALIGNANT)
+            share_malignant = column.rows_with(*column.levels_like(MALIGNANT)).mean()
+            is_behaviour = name_match(column, "behaviour") or share_malignant >= MIN_SHARE_OF_ROWS
+            if is_behaviour and 0 < len(not_malignant) < len(column.levels) <= MAX_LISTED_LEVELS:
+                check = f"{', '.join(not_malignant)} is excluded as not malignant"
+                yield self._line("behaviour", column, {"exclude": not_malignant}, [check])
+                return
+
+    def other_lines(self) -> Iterator[str]:
+        """Yield a line for every other column, commented out unless the life table needs it.
+
+        A column whose name is reserved or is in use gets the variable name my_<name>.
+        """
+        for column in self._unused:
+            name = column.name
+            settings: dict[str, Any] = {}
+            if name in (*TAKEN_NAMES, *self._names):
+                name = f"my_{name}"
+            if self._files.name_in_config(column) != name:
+                settings["column"] = self._files.name_in_config(column)
+            if column.distinct_count > MAX_LISTED_LEVELS and column.numbers is not None:
+                settings["type"] = "number"
+            if name in self._in_life_table:
+                yield yaml_line(2, name, settings)
+            else:
+                yield f"    # {yaml_line(0, name, settings)}"
 
 
-def _columns_of_cancer_codes(table: Table, columns: list[Column]) -> list[Column]:
-    """Return the possible columns of tumour codes, those named for ICD-10 or a site first."""
-    code_columns = [
-        column
-        for column in columns
-        if not NAMES_NO_SITE.search(snake_case_name(column)) and _holds_cancer_codes(table, column)
-    ]
-
-    def order(column: Column) -> tuple[bool, bool]:
-        return not _is_named_for_icd10(column), not NAMES_SITE.search(snake_case_name(column))
-
-    return sorted(code_columns, key=order)
+def _likeliest(columns: Sequence[ColumnProfile]) -> str:
+    """Return the end of a check, which names the first of these columns."""
+    names = [column.name for column in columns[:MAX_COLUMNS_NAMED]]
+    return f"; if there is one, it is likeliest to be {' or '.join(names)}" if names else ""
 
 
-def _is_named_for_icd10(column: Column) -> bool:
-    return "10" in column.name
+def _settings_of_unknown_stages(
+    column: ColumnProfile, settings: dict[str, Any], rank_by_level: Mapping[str, float]
+) -> dict[str, Any]:
+    """Return the keys of a stage whose words are not understood, with its levels by mortality.
+
+    The reader takes listed levels as meant. So none are listed if it would warn of any.
+    """
+    counts = [(level, column.levels[level]) for level in settings.get("levels", [])]
+    nines = [level for level, _ in codes_of_nines(counts, ())]
+    counts = [(level, count) for level, count in counts if level not in nines]
+    levels = [level for level, _ in counts]
+    as_read = pd.Series(pd.Categorical(levels))
+    if any(check_levels("stage", as_read, LevelOrigins(from_data=counts))):
+        levels = []
+    elif column.numbers is None:
+        levels.sort(key=rank_by_level.__getitem__)
+    settings = settings | {"levels": levels, "missing": settings.get("missing", []) + nines}
+    return {key: values for key, values in settings.items() if values}
 
 
-def _holds_cancer_codes(table: Table, column: Column) -> bool:
-    """Return whether most rows of a column have a tumour's ICD code, such as C18 or D05."""
-    rows_per_code = np.bincount(column.codes[~rows_without_value(column)])
-    codes_in_use = np.flatnonzero(rows_per_code)
-    if not 2 <= len(codes_in_use) <= MAX_CANCER_CODES:
-        return False
-    spellings = column.spellings(str(table.place(column)))
-    cancer_codes = [code for code in codes_in_use if any(map(CANCER_CODE.match, spellings[code]))]
-    return bool(rows_per_code[cancer_codes].sum() > MIN_SHARE_OF_CANCER_CODES * len(column.codes))
+def flag_rule_lines(columns: Sequence[ColumnProfile], files: CaseFiles) -> Iterator[str]:
+    """Yield a rule for each flag among the columns, such as "death certificate only"."""
+    for rule in ("death_certificate_only", "autopsy"):
+        flagged = [
+            (column, [value for value in column.levels if normalised(value) in YES])
+            for column in named_for(columns, rule)
+        ]
+        if rule == "death_certificate_only":
+            flagged += [(column, column.levels_like(CERTIFICATE_ONLY)) for column in columns]
+        for column, values in flagged:
+            row_count = sum(column.levels[value] for value in values)
+            if 0 < row_count < MAX_FLAGGED * len(column.column.codes):
+                settings = {"column": files.name_in_config(column), "values": values}
+                reason = REASON_BY_FLAG_RULE[rule]
+                check = f"{', '.join(values)} in {column.name} is excluded as {reason}"
+                yield yaml_line(2, rule, settings, check)
+                break

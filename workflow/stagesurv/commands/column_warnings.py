@@ -102,7 +102,10 @@ def _names_in_file(table: Table, names: list[str]) -> set[str]:
 def _is_as_good(option: Option[Any], choice: Choice[Any]) -> bool:
     """Return whether the option that a config names is about as good as the profile's choice."""
     chosen = choice.chosen
-    if option.share_known < chosen.share_known - MIN_GAIN_IN_FULLNESS and option in choice.equivalents:
+    if (
+        option.share_known < chosen.share_known - MIN_GAIN_IN_FULLNESS
+        and option in choice.equivalents
+    ):
         return False
     if isinstance(option.value, Age) and option.coarseness > max(
         MAX_HARMLESS_WIDTH_OF_AGES, chosen.coarseness

@@ -1,19 +1,13 @@
 """`stagesurv init`: write a folder with a commented config to start from."""
 
-import re
 import shlex
 from pathlib import Path
 
-from stagesurv import paths
 from stagesurv.commands.drafting.config import draft_config
 from stagesurv.commands.drafting.lines import MarkedLine, as_yaml
 from stagesurv.commands.terminal import wrapped_lines
 from stagesurv.errors import InputError
-from stagesurv.settings.config import load_config
-from stagesurv.studies.populations import write_simulated
-
-# The comment and the keys that make the demonstration's config simulate its files.
-SIMULATE_BLOCK = re.compile(r"(?:^#.*\n)*^simulate:.*\n(?:^ .*\n)*\n?", re.MULTILINE)
+from stagesurv.studies.demonstration import DEMONSTRATION_FILES, write_demonstration
 
 
 def init(directory: Path, cases: list[Path] | None, life_table: list[Path] | None) -> int:
@@ -27,7 +21,7 @@ def init(directory: Path, cases: list[Path] | None, life_table: list[Path] | Non
     config = directory / "config.yaml"
     new_files = [config]
     if not cases:
-        new_files += [directory / "cases.csv", directory / "life_table.csv"]
+        new_files += [directory / name for name in DEMONSTRATION_FILES]
     for path in new_files:
         if path.exists():
             raise InputError(f"{path} already exists. Choose another folder, or move it away.")
@@ -38,23 +32,12 @@ def init(directory: Path, cases: list[Path] | None, life_table: list[Path] | Non
         config.write_text(as_yaml(draft), encoding="utf-8")
         advice = [*_lines_to_settle(draft), "Read it. Then:"]
     else:
-        _write_demonstration(config)
-        advice = ["The case file and the life table are simulated. Next:"]
+        write_demonstration(config)
+        advice = ["All the data are simulated. Next:"]
     print(f"Wrote {', '.join(map(str, new_files))}.", *advice, sep="\n")
     for command in ("check", "run"):
         print(f"  stagesurv {command} {shlex.quote(str(config))}")
     return 0
-
-
-def _write_demonstration(config: Path) -> None:
-    """Write the demonstration's simulated files, and a config that reads them."""
-    config.parent.mkdir(parents=True, exist_ok=True)
-    simulation = load_config(paths.DEMONSTRATION).simulate
-    assert simulation
-    write_simulated(simulation, config.parent)
-    # The files now exist, so the config loses its key `simulate`.
-    text = SIMULATE_BLOCK.sub("", paths.DEMONSTRATION.read_text(encoding="utf-8"))
-    config.write_text(text, encoding="utf-8")
 
 
 def _lines_to_settle(draft: list[str]) -> list[str]:

@@ -173,6 +173,9 @@ class ColumnProfile:
 def profile_columns(table: Table) -> list[ColumnProfile]:
     """Return the profile of every column. A large file is judged by a fixed random sample."""
     rows = np.arange(len(table.rows))
+    if table.lacks_patient is not None:
+        # A tumour that was joined to no patient would look like one with no sex and no status.
+        rows = rows[~table.lacks_patient]
     if len(rows) > MAX_SAMPLE_ROWS:
         generator = np.random.default_rng(SAMPLE_SEED)
         rows = np.sort(generator.choice(rows, MAX_SAMPLE_ROWS, replace=False))

@@ -223,7 +223,9 @@ def _correlations(living: Mask, values: Floats) -> Floats:
     """Return the correlation of the values with each status. `living` is [status, row]."""
     share_living = living.mean(axis=1)
     covariances = living @ (values - values.mean()) / len(values)
-    return np.maximum(ratio(covariances, np.sqrt(share_living * (1 - share_living) * values.var())), 0)
+    return np.maximum(
+        ratio(covariances, np.sqrt(share_living * (1 - share_living) * values.var())), 0
+    )
 
 
 def _fit_of_death_date(ending: Ending, is_dead: Mask) -> float:
@@ -285,7 +287,9 @@ class Mortality:
         self._expected = np.cumsum(np.bincount(time_number, self._deaths) / at_risk)[time_number]
         if strata is not None:
             _, stratum = np.unique(strata, return_inverse=True)
-            factors = ratio(np.bincount(stratum, self._deaths), np.bincount(stratum, self._expected))
+            factors = ratio(
+                np.bincount(stratum, self._deaths), np.bincount(stratum, self._expected)
+            )
             self._expected *= factors[stratum]
 
     def relative_hazard(self, rows: Mask) -> float:
@@ -300,4 +304,6 @@ class Mortality:
             return 0.0
         centred = values[is_known] - np.average(values[is_known], weights=expected)
         variance = np.sum(centred**2 * expected)
-        return float(centred @ self._deaths[is_known] / np.sqrt(variance)) if variance > 1e-9 else 0.0
+        return (
+            float(centred @ self._deaths[is_known] / np.sqrt(variance)) if variance > 1e-9 else 0.0
+        )

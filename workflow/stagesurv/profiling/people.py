@@ -68,7 +68,9 @@ def find_sex(
         words = {level: sex_of(level, column.levels) or "" for level in column.levels}
         sex_by_code = {level: sex for level, sex in words.items() if sex in OTHER_SEX}
         has_words = set(codes) <= set(sex_by_code) or len(set(sex_by_code.values())) == 2
-        has_two_codes = len(codes) == 2 and column.rows_with(*codes).mean() >= MIN_SHARE_OF_TWO_SEXES
+        has_two_codes = (
+            len(codes) == 2 and column.rows_with(*codes).mean() >= MIN_SHARE_OF_TWO_SEXES
+        )
         if not (match or has_words or has_two_codes):
             continue
 
@@ -110,12 +112,16 @@ def _sexes_by_sites(
 
 def _have_same_sexes(first: SexColumn, second: SexColumn) -> bool:
     has_first_code = first.column.rows_with(first.codes[0])
-    return any(np.array_equal(has_first_code, second.column.rows_with(code)) for code in second.codes)
+    return any(
+        np.array_equal(has_first_code, second.column.rows_with(code)) for code in second.codes
+    )
 
 
 def sex_of_all(rows_of_sexed_sites: Mapping[str, Mask]) -> str | None:
     """Return the sex to which nearly all the sites belong, if there is one."""
-    sexes = (sex for sex, rows in rows_of_sexed_sites.items() if rows.mean() >= MIN_SHARE_OF_ONE_SEX)
+    sexes = (
+        sex for sex, rows in rows_of_sexed_sites.items() if rows.mean() >= MIN_SHARE_OF_ONE_SEX
+    )
     return next(sexes, None)
 
 

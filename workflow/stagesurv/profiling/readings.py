@@ -196,7 +196,9 @@ def _dates_in_parts(columns: Sequence[ColumnProfile]) -> Iterator[Reading]:
     """Yield a date for each column of years, with the month and the day that seem to go with it."""
     years = [column for column in columns if _has_range(column, MIN_YEAR, date.today().year)]
     months = [column for column in columns if _has_months(column)]
-    days = [column for column in columns if _has_range(column, 1, 31) and column.distinct_count > 24]
+    days = [
+        column for column in columns if _has_range(column, 1, 31) and column.distinct_count > 24
+    ]
     for year in years:
         parts = {"year": year}
         if month := _part_that_goes_with(year, years, months):

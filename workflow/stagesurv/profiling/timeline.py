@@ -135,7 +135,10 @@ def find_timeline(columns: Sequence[ColumnProfile], last_year: int | None = None
     options = [trial.as_option() for trial in trials]
     option_by_names: dict[tuple[str, ...], Option[Outcome]] = {}
     for option in options:
-        if option.fit >= max(other.fit for other in options if other.names == option.names) - MARGIN:
+        if (
+            option.fit
+            >= max(other.fit for other in options if other.names == option.names) - MARGIN
+        ):
             option_by_names.setdefault(option.names, option)
     least_fit = MIN_FIT + FOR_HAVING_AN_AGE
     if not any(trial.best_outcome.fit >= MIN_FIT for trial in trials):
@@ -265,7 +268,9 @@ class _Trial:
         numbers = [age for age in ages if age.role == "age"]
         if any(_are_same_ages(birth, number) for birth in births for number in numbers):
             return True
-        dates = [date for date in self.readings.dates if not date.shares_column_with(self.diagnosis)]
+        dates = [
+            date for date in self.readings.dates if not date.shares_column_with(self.diagnosis)
+        ]
         if any(date.parts and date.agrees_with(self.diagnosis) for date in dates):
             return True
         best_ending = self.best_outcome.ending

@@ -93,7 +93,9 @@ class StageColumn:
         return highest / self.mortality.relative_hazard(ranks == np.nanmin(ranks))
 
 
-def find_site_codes(columns: Sequence[ColumnProfile], is_dead: Mask) -> Choice[ColumnProfile] | None:
+def find_site_codes(
+    columns: Sequence[ColumnProfile], is_dead: Mask
+) -> Choice[ColumnProfile] | None:
     """Return the choice among the columns of ICD codes. ICD-10 goes before topography."""
     options = []
     for column in columns:
@@ -120,7 +122,9 @@ def _has_scattered_numbers(column: ColumnProfile) -> bool:
     if column.numbers is None or len(counts) < 2:
         return False
     whole_numbers = np.unique(np.floor(column.known_numbers))
-    return bool(len(whole_numbers) < np.ptp(whole_numbers) / 2 and sum(counts[-10:]) > sum(counts) / 2)
+    return bool(
+        len(whole_numbers) < np.ptp(whole_numbers) / 2 and sum(counts[-10:]) > sum(counts) / 2
+    )
 
 
 def _have_same_sites(first: ColumnProfile, second: ColumnProfile) -> bool:
@@ -135,9 +139,13 @@ def _have_same_sites(first: ColumnProfile, second: ColumnProfile) -> bool:
 def is_icd10_and_not_topography(column: ColumnProfile) -> bool:
     """Return whether a column has codes that only ICD-10 has, or else says so in its name."""
     is_topography = list(filter(None, map(icd_range_test, TOPOGRAPHIES)))
-    return "10" in column.name and bool(name_match(column, "site")) or any(
-        has_icd10_code(level) and not any(test(level) for test in is_topography)
-        for level in column.levels
+    return (
+        ("10" in column.name
+        and bool(name_match(column, "site")))
+        or any(
+            has_icd10_code(level) and not any(test(level) for test in is_topography)
+            for level in column.levels
+        )
     )
 
 
@@ -145,7 +153,12 @@ def lacks_letter_of_topography(column: ColumnProfile) -> bool:
     """Return whether the codes are topographies such as 187 for C18.7, and not those of ICD-9."""
     if not column.has_whole_numbers or np.median(column.known_numbers) >= 1000:
         return False
-    return not ICD9_SITES[0] <= column.known_numbers.min() <= column.known_numbers.max() <= ICD9_SITES[1]
+    return (
+        not ICD9_SITES[0]
+        <= column.known_numbers.min()
+        <= column.known_numbers.max()
+        <= ICD9_SITES[1]
+    )
 
 
 def find_site_names(columns: Sequence[ColumnProfile]) -> ColumnProfile | None:
@@ -166,7 +179,9 @@ def rows_of_one_sex(site: ColumnProfile) -> dict[str, Mask]:
     groups = group_sets()["icd10"]["groups"]
     known_names = by_comparable_name(groups)
     sex_by_range = SEX_OF_ICD9_SITES | {
-        codes: group["sex"].title() for group in groups.values() if "sex" in group
+        codes: group["sex"].title()
+        for group in groups.values()
+        if "sex" in group
         for codes in group["codes"]
     }
     tests = [(icd_range_test(codes), sex) for codes, sex in sex_by_range.items()]
@@ -227,7 +242,9 @@ def _as_stage(column: ColumnProfile, mortality: Mortality | None) -> StageColumn
         levels = [level for level in column.levels if not means_unknown(level)]
         if mortality:
             levels.sort(key=lambda level: mortality.relative_hazard(column.rows_with(level)))
-        return StageColumn(column, {level: rank for rank, level in enumerate(levels)}, False, mortality)
+        return StageColumn(
+            column, {level: rank for rank, level in enumerate(levels)}, False, mortality
+        )
 
     ranks = {level: stage.rank for level, stage in stages.items() if stage.rank}
     is_certain = any(stage.is_certain for stage in stages.values())

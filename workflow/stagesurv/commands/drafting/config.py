@@ -13,7 +13,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from stagesurv.arrays import Floats
 from stagesurv.columns import DAYS_PER_YEAR
 from stagesurv.commands.choice_text import checks_of_choice
 from stagesurv.commands.drafting.case_files import CaseFiles
@@ -34,7 +33,6 @@ from stagesurv.commands.drafting.times import (
 from stagesurv.commands.drafting.variables import DraftedVariables, flag_rule_lines, sex_labels
 from stagesurv.commands.terminal import count_with_noun
 from stagesurv.errors import InputError
-from stagesurv.profiling.choice import NameMatch, name_match
 from stagesurv.profiling.roles import FileProfile
 from stagesurv.reading.codes import normalised
 from stagesurv.reading.table import Table
@@ -47,6 +45,8 @@ YOUNGEST_AGE, OLDEST_AGE = 15, 99
 USUAL_TIMES = (1, 5, 10)
 # A file fits a preset even if it lacks the columns of these roles.
 OPTIONAL_ROLES = ("id", "patient", "sequence")
+# These presets' columns may have ordinary names, so a file must also have one of these.
+TELLING_NAMES = {"canreg5": ["TumourID", "RecS", "InciD", "DLC"]}
 
 
 class PresetSites(NamedTuple):
@@ -115,11 +115,15 @@ class _Draft:
         self.sex_labels: dict[str, str] = {}
         self.sex_check = ""
         if self.profile.sex:
-            self.sex_labels, self.sex_check = sex_labels(self.profile.sex.value, sexes_in_life_table)
+            self.sex_labels, self.sex_check = sex_labels(
+                self.profile.sex.value, sexes_in_life_table
+            )
         self.variables = DraftedVariables(self.profile, files, [])
         ages = self.profile.ages / DAYS_PER_YEAR
         self.known_ages = ages[~np.isnan(ages)]
-        self.is_of_children = bool(len(self.known_ages) and np.median(self.known_ages) < YOUNGEST_AGE)
+        self.is_of_children = bool(
+            len(self.known_ages) and np.median(self.known_ages) < YOUNGEST_AGE
+        )
 
     def cases_for_life_table(self) -> Table:
         """Return the cases with their sex named "sex", and with the labels that the draft gives it.
@@ -321,6 +325,8 @@ def _section(key: str, lines: list[str], comment: str = "") -> list[str]:
 def _preset_that_fits(table: Table) -> str | None:
     """Return the name of the first preset whose needed columns the file has."""
     for name, preset in presets_for("registry").items():
+        if name in TELLING_NAMES and not set(TELLING_NAMES[name]).intersection(table.header):
+            continue
         columns = preset["columns"]
         roles_in_file = {role for role in columns if _has_columns(table, columns[role])}
         for alternatives in ALTERNATIVE_ROLES:

@@ -6,12 +6,14 @@ depth of indentation, the key, its value and any check.
 
 from collections.abc import Iterator
 
+import numpy as np
+
 from stagesurv.commands.choice_text import checks_of_choice, compare_outcomes
 from stagesurv.commands.drafting.case_files import CaseFiles
 from stagesurv.commands.drafting.lines import checks_in_column, inline_yaml, yaml_line
 from stagesurv.profiling.choice import named_for
 from stagesurv.profiling.columns import ColumnProfile
-from stagesurv.profiling.outcomes import MAX_STATUS_CODES
+from stagesurv.profiling.outcomes import MAX_STATUS_CODES, Outcome
 from stagesurv.profiling.roles import FileProfile
 from stagesurv.profiling.status import ALIVE, DEAD, UNKNOWN, status_codes
 from stagesurv.reading.outcomes import NO_CAUSE
@@ -45,6 +47,7 @@ def status_code_lines(profile: FileProfile) -> Iterator[str]:
     choice = profile.timeline.status
     column = choice.value.status if choice else None
     if choice and not column:
+        yield from _placeholder_date_lines(choice.value)
         return
     if not choice or not column or not 0 < len(column.levels) <= MAX_STATUS_CODES:
         check = f"list the codes in {column.name} for each" if column else "list the codes for each"
@@ -74,6 +77,17 @@ def status_code_lines(profile: FileProfile) -> Iterator[str]:
     if not codes[UNKNOWN]:
         del codes[UNKNOWN]
     yield yaml_line(1, "status", codes, checks_in_column(column.name, checks))
+
+
+def _placeholder_date_lines(outcome: Outcome) -> Iterator[str]:
+    """Yield the status, if the living have a value such as 9999-12-31 for a date of death."""
+    assert outcome.ending.death_date
+    [column] = outcome.ending.death_date.columns
+    values, counts = np.unique(
+        column.sample.codes[column.has_value & ~outcome.is_dead], return_counts=True
+    )
+    if counts.max(initial=0) > np.sum(~outcome.is_dead) / 2:
+        yield yaml_line(1, "status", {ALIVE: [column.sample.text.iloc[values[np.argmax(counts)]]]})
 
 
 def blank_status_lines(profile: FileProfile) -> Iterator[str]:

@@ -129,7 +129,9 @@ def living_exit_lines(timeline: Timeline) -> Iterator[str]:
         return
     latest = pd.Timestamp(np.datetime64(int(np.nanmax(outcome.ending.exits.high)), "D"))
     closing_date = min(latest + pd.offsets.QuarterEnd(0), pd.Timestamp(date.today()))
-    check = "the living have no exit date, so this follows the last death: did follow-up close then?"
+    check = (
+        "the living have no exit date, so this follows the last death: did follow-up close then?"
+    )
     yield yaml_line(2, "living_exit_date", closing_date.date().isoformat(), check)
 
 
@@ -253,7 +255,9 @@ def _guess_date_key(key: str, dates: list[Reading], files: CaseFiles, settings: 
     best_orders = [order for order in ORDERS if read_counts[order] == max(read_counts.values())]
     if len(best_orders) == 1:
         return KeyGuess(best_orders[0])
-    return KeyGuess(PLACEHOLDER, f"nothing shows the order of the parts in {names}: dmy, mdy or ymd?")
+    return KeyGuess(
+        PLACEHOLDER, f"nothing shows the order of the parts in {names}: dmy, mdy or ymd?"
+    )
 
 
 def _guess_program(dates: list[Reading], names: str) -> KeyGuess:
@@ -268,5 +272,7 @@ def _guess_program(dates: list[Reading], names: str) -> KeyGuess:
         shift = np.datetime64(DAY_ZERO[program]) - np.datetime64(DAY_ZERO[latest.unit])
         first, last = first_and_last + shift.astype(float)
         if first >= FIRST_REGISTRY_DAY and last <= last_possible_day():
-            choices.append(f"{program} puts {latest.names[0]} in {year_of(first)} to {year_of(last)}")
+            choices.append(
+                f"{program} puts {latest.names[0]} in {year_of(first)} to {year_of(last)}"
+            )
     return KeyGuess(latest.unit, f"{names} count days: {'; '.join(choices)}")

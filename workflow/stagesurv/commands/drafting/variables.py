@@ -56,7 +56,9 @@ LEVELS_OF_EXTENT = {"Distant": {"M": ["M1"]}, "Regional": {"T": ["T4"], "N": ["N
 LOWEST_EXTENT = "Localised"
 
 
-def sex_labels(sex: SexColumn, sexes_in_life_table: Mapping[str, str]) -> tuple[dict[str, str], str]:
+def sex_labels(
+    sex: SexColumn, sexes_in_life_table: Mapping[str, str]
+) -> tuple[dict[str, str], str]:
     """Return the labels that the codes for sex need, and what to settle about them.
 
     `sexes_in_life_table` has the sex that the life table's rates show for each of its codes.
@@ -72,7 +74,10 @@ def sex_labels(sex: SexColumn, sexes_in_life_table: Mapping[str, str]) -> tuple[
         return {}, ""
     if all(normalised(code) in sexes_in_life_table for code in sex.codes):
         labels = {code: sexes_in_life_table[normalised(code)] for code in sex.codes}
-        return labels, f"{sex.codes[0]} is taken as {labels[sex.codes[0]].lower()}, as in the life table"
+        return (
+            labels,
+            f"{sex.codes[0]} is taken as {labels[sex.codes[0]].lower()}, as in the life table",
+        )
     if sex.codes == ["1", "2"]:
         return {"1": MALE, "2": FEMALE}, "1 is taken as male"
     return dict.fromkeys(sex.codes, PLACEHOLDER), "say which code is Male and which Female"
@@ -165,7 +170,9 @@ class DraftedVariables:
                 if value != level:
                     recode.setdefault(level, []).append(value)
             # Tis and Ta come before T0 and T1.
-            levels = sorted(set(level_by_value.values()), key=lambda text: (text[1].isdecimal(), text))
+            levels = sorted(
+                set(level_by_value.values()), key=lambda text: (text[1].isdecimal(), text)
+            )
             missing = [value for value in column.levels if value not in level_by_value]
             settings = {"levels": levels, "recode": recode, "missing": missing}
             settings = {key: value for key, value in settings.items() if value}
@@ -243,7 +250,9 @@ class DraftedVariables:
         ]
         if columns:
             columns.sort(key=lambda column: column.numbers is not None)
-            yield check_line(2, f"values cannot show which column is the region{_likeliest(columns)}")
+            yield check_line(
+                2, f"values cannot show which column is the region{_likeliest(columns)}"
+            )
 
     def _by_link_to_mortality(self, max_levels: int) -> list[ColumnProfile]:
         """Return the unused columns of a few levels, those that best tell who dies first."""
@@ -257,7 +266,9 @@ class DraftedVariables:
 
         def strength(column: ColumnProfile) -> float:
             """Return a chi-squared of the levels' mortality, less what chance would give."""
-            hazards = [mortality.relative_hazard(column.rows_with(level)) for level in column.levels]
+            hazards = [
+                mortality.relative_hazard(column.rows_with(level)) for level in column.levels
+            ]
             return mortality.trend(np.log(column.by_row(hazards))) ** 2 - len(hazards)
 
         return sorted(columns, key=strength, reverse=True)

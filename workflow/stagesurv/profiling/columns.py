@@ -118,7 +118,8 @@ class ColumnProfile:
         """By row, the number as it is written, or NaN. It is None for a column of text."""
         least_count = MIN_SHARE_OF_NUMBERS * self.has_value.sum()
         # This quick test spares most columns of text the slower reading.
-        if self.sample.counts[self.sample.contains(r"^\W?\.?\d")].sum() <= least_count:
+        may_be_number = self.sample.matches(r"\W?\.?\d[^-/]*([eE]-\d+)?")
+        if self.sample.counts[may_be_number].sum() <= least_count:
             return None
         try:
             numbers = read_numbers(self.table, self.sample, Request(None, "registry"))

@@ -166,6 +166,12 @@ class Outcome:
     is_dead: Mask
     fit: float
 
+    @property
+    def living_pile_up(self) -> bool:
+        """Whether most of the living leave on the closing day."""
+        at_closing = self.ending.is_at_closing[~self.is_dead & self.ending.is_telling]
+        return bool(at_closing.sum() >= len(at_closing) / 2)
+
 
 class StatusColumns:
     """The columns that could be the vital status, arranged so that all are scored at once."""

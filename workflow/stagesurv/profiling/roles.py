@@ -8,7 +8,7 @@ from stagesurv.arrays import Floats, Mask
 from stagesurv.profiling.columns import ColumnProfile, profile_columns
 from stagesurv.profiling.outcomes import Mortality
 from stagesurv.profiling.people import find_patient, find_sex, find_tumour_id, sex_of_all
-from stagesurv.profiling.timeline import find_timeline
+from stagesurv.profiling.timeline import YearFinder, find_timeline
 from stagesurv.profiling.tumours import (
     find_morphology,
     find_site_codes,
@@ -34,11 +34,14 @@ class FileProfile:
         mortality: Who died against who was expected to, given the site.
     """
 
-    def __init__(self, table: Table, last_year: int | None = None) -> None:
-        """Profile a table that has all the file's columns. `last_year` is the life table's."""
+    def __init__(self, table: Table, find_last_year: YearFinder | None = None) -> None:
+        """Profile a table that has all the file's columns.
+
+        `find_last_year` gives the life table's last year, which shows the origin of day numbers.
+        """
         self.columns = profile_columns(table)
         self.used: dict[str, list[ColumnProfile]] = {}
-        self.timeline = find_timeline(self.columns, last_year)
+        self.timeline = find_timeline(self.columns, find_last_year)
         outcome = self.timeline.outcome
         for role, reading in self.timeline.readings.items():
             self._take(role, *reading.columns)

@@ -124,7 +124,7 @@ def _meaning_by_signs(
 
 
 def _likelier_meaning(rows: Mask, outcome: Outcome, ages: Floats) -> str:
-    """Return DEAD or ALIVE for rows that leave early. The dead are many and old, unlike the lost."""
+    """Return DEAD or ALIVE for rows that leave early. The dead are many, and are old."""
     if rows.sum() >= MIN_SHARE_OF_A_KIND_OF_DEATH * outcome.is_dead.sum():
         return DEAD
     ages_here = ages[rows & ~np.isnan(ages)]

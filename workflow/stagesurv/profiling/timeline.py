@@ -6,7 +6,7 @@ score of that whole assignment decides. The other roles are then chosen for the 
 Times are in days. An option's `fit` is higher the better its values suit the role.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -27,6 +27,8 @@ from stagesurv.profiling.outcomes import (
 )
 from stagesurv.profiling.readings import (
     MAX_AGE,
+    MAX_DAYS_APART,
+    MIN_SHARE_AGREEING,
     Reading,
     age_readings,
     date_readings,
@@ -43,7 +45,7 @@ MIN_SHARE_DIAGNOSED = 0.6
 # What is added to the fit of a date of diagnosis. Dates of symptoms and of treatment lie weeks from
 # it, and fit the outcome nearly as well. No one of the last three signs is enough to decide.
 FOR_HAVING_AN_AGE = 0.2
-FOR_FILLING_CALENDAR_YEARS = 0.06
+FOR_STARTING_AT_NEW_YEAR = 0.06
 FOR_COMING_FIRST = 0.05
 FOR_AGREEING_WITH_OTHER_COLUMNS = 0.05
 # This only orders options that are otherwise equal.
@@ -58,6 +60,8 @@ FOR_AGREEING_WITH_ANOTHER_AGE = 0.05
 FOR_A_DATE_DECADES_EARLIER = 0.2
 AGAINST_MANY_CHILDREN = 0.2
 AGAINST_BEING_ANOTHER_TIME = 0.3
+# In days. A date that is earlier than diagnosis by less than this is no birth.
+MIN_MEDIAN_AGE = 3 * DAYS_PER_YEAR
 # In years. Most patients' median age is within these limits, and ages vary by at least this much.
 USUAL_MEDIAN_AGES = (45, 80)
 MIN_SPREAD_OF_AGES = 3
@@ -66,6 +70,9 @@ MIN_ADULT_AGE = 15
 MAX_SHARE_OF_CHILDREN = 0.12
 # A trend in deaths with this z counts in full.
 CLEAR_TREND = 4
+
+# Gives the last year for which there should be patients, if that is known.
+YearFinder = Callable[[], int | None]
 
 
 @dataclass(frozen=True)
@@ -114,17 +121,19 @@ class Timeline:
         return all(choice and choice.is_confirmed for choice in (self.ending, self.age))
 
 
-def find_timeline(columns: Sequence[ColumnProfile], last_year: int | None = None) -> Timeline:
+def find_timeline(columns: Sequence[ColumnProfile], find_last_year: YearFinder | None = None) -> Timeline:
     """Return the choices that make the patients' records hang together best.
 
     Day numbers fit as well from any first day. They are read so that diagnoses end nearest to
-    `last_year`, such as the life table's, or else as late as possible.
+    the year that `find_last_year` gives, such as the life table's, or else as late as possible.
     """
     readings = _Readings(columns)
     diagnoses = readings.possible_diagnoses()
     trials = [_Trial(diagnosis, readings, by_death_alone=False) for diagnosis in diagnoses]
     if not any(trial.best_outcome.fit >= MIN_FIT for trial in trials):
         trials = [_Trial(diagnosis, readings, by_death_alone=True) for diagnosis in diagnoses]
+    has_day_numbers = any(diagnosis.unit for diagnosis in diagnoses)
+    last_year = find_last_year() if find_last_year and has_day_numbers else None
     wanted_year = last_year or year_of(last_possible_day())
     trials.sort(key=lambda trial: abs(trial.last_year - wanted_year))
 
@@ -132,7 +141,7 @@ def find_timeline(columns: Sequence[ColumnProfile], last_year: int | None = None
         return first.ending.diagnosis.agrees_with(second.ending.diagnosis)
 
     # Of the readings of one column, only the first that fits about as well as any is kept.
-    options = [trial.as_option() for trial in trials]
+    options = [trial.as_option(trials) for trial in trials]
     option_by_names: dict[tuple[str, ...], Option[Outcome]] = {}
     for option in options:
         if (
@@ -224,7 +233,7 @@ class _Trial:
         # For each ending, its outcome with each status.
         self._outcomes = {
             ending: [
-                outcome
+                _unless_after_death(outcome, dates)
                 for outcome in readings.statuses.outcomes(ending)
                 if outcome.status not in ending.exits.columns + diagnosis.columns
             ]
@@ -243,10 +252,18 @@ class _Trial:
         outcomes = map(self._best_outcome_of, self._outcomes)
         return max(outcomes, key=lambda outcome: outcome.fit, default=no_outcome)
 
-    def as_option(self) -> Option[Outcome]:
+    def as_option(self, trials: Sequence["_Trial"]) -> Option[Outcome]:
         """Return the date as an option for the diagnosis, with the fit of the whole assignment."""
         diagnosis = self.diagnosis
         fit = self.best_outcome.fit
+        ending = self.best_outcome.ending
+        if fit and not ending.follow_up:
+            # Exit dates are the same from any diagnosis, which can only make them impossible.
+            fit = ending.share_possible * max(
+                trial.best_outcome.fit
+                for trial in trials
+                if trial.best_outcome.ending.names == ending.names
+            )
         if any(ending.share_possible for ending in self._outcomes):
             options = self.age_options(self.best_outcome)
             ages = [option.value for option in options if option.fit >= MIN_FIT_OF_AGES]
@@ -254,9 +271,10 @@ class _Trial:
                 fit += FOR_HAVING_AN_AGE
             if self._is_borne_out(ages):
                 fit += FOR_AGREEING_WITH_OTHER_COLUMNS
-            if self._comes_first():
+            if self._comes_first(ages):
                 fit += FOR_COMING_FIRST
-            fit += FOR_FILLING_CALENDAR_YEARS * _fills_calendar_years(diagnosis)
+            if _starts_at_new_year(diagnosis):
+                fit += FOR_STARTING_AT_NEW_YEAR
         match = name_match(diagnosis.columns[0], "diagnosis_date")
         return Option(
             self.best_outcome, diagnosis.names, fit, match, diagnosis.width, diagnosis.share_known
@@ -280,15 +298,17 @@ class _Trial:
             for ending in self._outcomes
         )
 
-    def _comes_first(self) -> bool:
-        """Return whether no other date of most patients lies in the months before this one."""
-        for date in self.readings.dates:
-            if date.share_known >= MIN_SHARE_DIAGNOSED and not date.agrees_with(self.diagnosis):
-                days_earlier = self.diagnosis.minus(date).quantile(0.5)
-                is_exit = date.shares_column_with(self.best_outcome.ending.exits)
-                if 0 < days_earlier < DAYS_PER_YEAR and not is_exit:
-                    return False
-        return True
+    def _comes_first(self, ages: Sequence[Age]) -> bool:
+        """Return whether no other date that most patients have, but their birth, is earlier."""
+        births = [age.reading.names for age in ages if age.at_diagnosis.quantile(0.5) > MIN_MEDIAN_AGE]
+        return not any(
+            self.diagnosis.minus(date).quantile(0.5) > 0
+            for date in self.readings.dates
+            if date.share_known >= MIN_SHARE_DIAGNOSED
+            and date.unit in (self.diagnosis.unit, "")
+            and date.names not in births
+            and not date.agrees_with(self.diagnosis)
+        )
 
     def ending_options(self) -> list[Option[Outcome]]:
         """Return each ending with its best status."""
@@ -301,6 +321,8 @@ class _Trial:
             coarseness = duration.width + len(ending.readings) / 10
             if ending.follow_up:
                 coarseness += 1
+            if outcome.status:
+                coarseness += 1 - outcome.status.has_value.mean()
             share_known = (ending.follow_up or ending.exits).share_known
             options.append(
                 Option(outcome, ending.names, fit, ending.name_match, coarseness, share_known)
@@ -359,6 +381,21 @@ class _Trial:
         return options
 
 
+def _unless_after_death(outcome: Outcome, dates: Sequence[Reading]) -> Outcome:
+    """Return the outcome, or one that does not fit if its exits are rather a clerk's dates.
+
+    Those are later than a date that only the dead have, and the living do not pile up on them.
+    """
+    ending = outcome.ending
+    if outcome.fit < MIN_FIT or not ending.exit_date or outcome.living_pile_up:
+        return outcome
+    for date in dates:
+        is_of_the_dead = np.mean(date.is_known == outcome.is_dead) >= MIN_SHARE_AGREEING
+        if is_of_the_dead and ending.exit_date.minus(date).quantile(0.25) > MAX_DAYS_APART:
+            return replace(outcome, fit=0.0)
+    return outcome
+
+
 def _ends_by_today(ending: Ending) -> bool:
     return ending.exits.quantile(0.95) <= last_possible_day() + DAYS_PER_YEAR
 
@@ -380,18 +417,16 @@ def _preference_for(ending: Ending) -> float:
     return float(preference)
 
 
-def _fills_calendar_years(dates: Reading) -> float:
-    """Return half for a start on about 1 January, and half for an end on about 31 December.
+def _starts_at_new_year(dates: Reading) -> bool:
+    """Return whether the dates start on about 1 January.
 
-    Registries export whole years of diagnosis. Other dates spill over into the years around them.
+    Registries export whole years of diagnosis. Other dates start some weeks earlier or later.
     """
-    first_day, last_day = np.nanmin(dates.low), np.nanmax(dates.high)
+    first_day = np.nanmin(dates.low)
     # By chance, a gap of this many days without a patient is rare.
-    longest_gap = 6 * (last_day - first_day) / dates.is_known.sum() + 3
+    longest_gap = 6 * (np.nanmax(dates.high) - first_day) / dates.is_known.sum() + 3
     new_year = np.datetime64(f"{year_of(first_day)}-01-01").astype(float)
-    years_end = np.datetime64(f"{year_of(last_day)}-12-31").astype(float)
-    gaps = np.array([first_day - new_year, years_end - last_day])
-    return float(np.mean(gaps <= longest_gap))
+    return bool(first_day - new_year <= longest_gap)
 
 
 def _age_at(diagnosis: Reading, births: Reading) -> Reading:

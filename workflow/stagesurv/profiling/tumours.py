@@ -260,7 +260,7 @@ def _have_same_stages(first: StageColumn, second: StageColumn) -> bool:
 
 
 def find_tnm(columns: Sequence[ColumnProfile]) -> dict[str, list[ColumnProfile]]:
-    """Return the columns of each of "T", "N" and "M", the fullest first, or nothing if one lacks."""
+    """Return the columns of each of "T", "N" and "M", fullest first, or none if one lacks."""
     columns_by_axis = {}
     for axis in "TNM":
         shares = {}

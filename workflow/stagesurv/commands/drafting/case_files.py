@@ -102,7 +102,7 @@ class CaseFiles:
     def checks_of_names(self, *columns: ColumnProfile) -> list[str]:
         """Return a check for each of these columns that was matched to another file's."""
         return [
-            f"{' and '.join(self._other_names[column.name])} of other files is taken as {column.name}"
+            f"{' and '.join(self._other_names[column.name])} elsewhere is taken as {column.name}"
             for column in columns
             if column.name in self._other_names
         ]

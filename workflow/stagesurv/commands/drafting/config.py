@@ -25,7 +25,6 @@ from stagesurv.commands.drafting.status import (
     status_column_lines,
 )
 from stagesurv.commands.drafting.times import (
-    DATE_ROLES,
     living_exit_lines,
     time_coding_lines,
     time_column_lines,
@@ -101,23 +100,15 @@ class _Draft:
 
     def __init__(self, files: CaseFiles, life_table: list[Path]) -> None:
         self.files = files
-        self.profile = FileProfile(files.table)
-        self.preset = _preset_that_fits(files.table)
         # The life table is read for clues only if the cases leave something open.
-        readings = self.profile.timeline.readings
-        has_day_numbers = any(readings[role].unit for role in DATE_ROLES if role in readings)
-        has_bare_sexes = self.profile.sex and not self.profile.sex.value.sex_by_code
-        sexes_in_life_table: dict[str, str] = {}
-        if has_day_numbers or has_bare_sexes:
-            sexes_in_life_table, last_year = life_table_clues(life_table)
-            if has_day_numbers and last_year:
-                self.profile = FileProfile(files.table, last_year)
+        self.profile = FileProfile(files.table, lambda: life_table_clues(life_table)[1])
+        self.preset = _preset_that_fits(files.table)
         self.sex_labels: dict[str, str] = {}
         self.sex_check = ""
         if self.profile.sex:
-            self.sex_labels, self.sex_check = sex_labels(
-                self.profile.sex.value, sexes_in_life_table
-            )
+            sex = self.profile.sex.value
+            sexes_in_life_table = {} if sex.sex_by_code else life_table_clues(life_table)[0]
+            self.sex_labels, self.sex_check = sex_labels(sex, sexes_in_life_table)
         self.variables = DraftedVariables(self.profile, files, [])
         ages = self.profile.ages / DAYS_PER_YEAR
         self.known_ages = ages[~np.isnan(ages)]
@@ -314,7 +305,7 @@ class _Draft:
 
 
 def _section(key: str, lines: list[str], comment: str = "") -> list[str]:
-    """Return a key under `registry` with its lines. It is commented out if they are all comments."""
+    """Return a key under `registry` with its lines, as a comment if they are all comments."""
     if not lines:
         return []
     has_keys = not all(line.lstrip().startswith("#") for line in lines)

@@ -41,8 +41,6 @@ DURATION_ROLES = ("age", "follow_up")
 HIGHEST_AGE_GROUP_CODE = 21
 # No follow-up has more months than this.
 MAX_MONTHS_OF_FOLLOW_UP = 1200
-# The living pile up on the closing day if at least this share of them leave then.
-MIN_SHARE_OF_LIVING_AT_CLOSING = 0.5
 # For each error of the reader of dates, the key under `registry.dates` that would mend it.
 KEY_THAT_MENDS = {
     DATE_ORDER_UNKNOWN: "order",
@@ -110,11 +108,9 @@ def _checks_of_ending(timeline: Timeline) -> list[str]:
     label = timeline.ending.chosen.label
     if ending.is_by_death_alone:
         return [f"{label} is taken as the date of death, since only some patients have it"]
-    is_dead = timeline.outcome.is_dead
-    living_at_closing = ending.is_at_closing[~is_dead & ending.is_telling]
-    if living_at_closing.sum() < MIN_SHARE_OF_LIVING_AT_CLOSING * len(living_at_closing):
+    if not timeline.outcome.living_pile_up:
         return [f"the living do not end on one day; is {label} when they were last known alive?"]
-    if not ending.deaths_go_on_until_closing(is_dead):
+    if not ending.deaths_go_on_until_closing(timeline.outcome.is_dead):
         return [f"the deaths stop before the living end; is {label} the end of follow-up?"]
     return []
 

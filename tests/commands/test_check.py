@@ -81,10 +81,12 @@ def test_a_total_with_its_count_under_sex_is_called_a_total(desk):
 
 @pytest.mark.slow
 def test_marks_that_are_left_are_named(desk):
-    desk.draft(status=desk.dead.astype(int))
+    desk.draft(dead=0, died_other=0)
     lines = enumerate(desk.text.splitlines(), start=1)
-    number = next(number for number, line in lines if "status: {" in line)
-    assert f"marked CHECK on line {number}." in desk.command("check")[1]
+    number = next(number for number, line in lines if "status: status" in line)
+    output = desk.command("check")[1]
+    assert f"marked CHECK on line {number}." in output
+    assert "No problems" not in output
 
 
 @pytest.fixture
@@ -96,10 +98,42 @@ def warned(desk):
     return desk
 
 
-def test_a_level_for_unknown_is_warned_of_if_it_was_to_be_imputed(warned):
+def test_a_stage_for_unknown_is_warned_of_with_or_without_imputation(warned):
+    assert [warning.code for warning in warned.plan().warnings] == ["level_is_no_stage"]
+    warned.edit(lambda config: config["analyses"]["survival"].pop("imputation"))
+    assert [warning.code for warning in warned.plan().warnings] == ["level_is_no_stage"]
+
+
+def test_another_level_for_unknown_is_warned_of_if_it_was_to_be_imputed(warned):
+    def rename(config):
+        variables = config["registry"]["variables"]
+        variables["spread"] = variables.pop("stage") | {"column": "stage"}
+        config["analyses"]["survival"]["by"] = ["spread"]
+
+    warned.edit(rename)
     assert [warning.code for warning in warned.plan().warnings] == [UNKNOWN_LEVEL_NOT_IMPUTED.code]
     warned.edit(lambda config: config["analyses"]["survival"].pop("imputation"))
     assert "No problems found" in warned.command("check")[1]
+
+
+@pytest.mark.slow
+def test_a_better_column_and_years_without_stage_are_warned_of(desk):
+    cases = desk.cases
+    desk.draft(
+        treated=cases.diagnosis_date + (cases.exit_date - cases.diagnosis_date) / 2,
+        edition7=cases.stage.where(cases.diagnosis_date.dt.year > 2006),
+    )
+
+    def change(config):
+        plain_analysis(config)
+        config["registry"]["columns"]["exit_date"] = "treated"
+        config["registry"]["variables"]["stage"]["column"] = "edition7"
+
+    desk.edit(change)
+    output = desk.command("check")[1]
+    assert "registry.columns.exit_date: The values of 'exit_date'" in output
+    assert "crude survival at 5 years is" in output
+    assert "No patient diagnosed in 2005, 2006 has a stage" in output
 
 
 def test_a_check_ends_with_its_warnings_and_succeeds(warned):

@@ -88,42 +88,43 @@ def coded(desk, alive, dead):
 
 
 @pytest.mark.parametrize(
-    ("name", "alive", "dead", "is_marked"),
+    ("name", "alive", "dead"),
     [
-        ("status", ["Not dead"], ["Dead"], True),
-        ("status", ["Alive", "No death recorded"], ["Dead"], True),
-        ("status", ["Alive"], ["Not alive"], True),
-        ("status", ["Alive"], ["Dead", "Dead, not of cancer"], True),
-        ("status", ["Alive", "Lost to follow-up"], ["Dead: cancer", "Dead: other"], False),
-        ("status", [0], [1], True),
-        ("status", [1], [0], True),
-        ("status", [2], [1], True),
-        ("status", ["lebt"], ["tot"], True),
-        ("dead", [0], [1], False),
-        ("alive", [1], [0], False),
-        ("censored", [1], [0], True),
-        ("status_unknown", [0], [1], True),
-        ("vital_status_missing", [1], [0], True),
+        ("status", ["Not dead"], ["Dead"]),
+        ("status", ["Alive", "No death recorded"], ["Dead"]),
+        ("status", ["Alive"], ["Not alive"]),
+        ("status", ["Alive"], ["Dead", "Dead, not of cancer"]),
+        ("status", ["Alive", "Lost to follow-up"], ["Dead: cancer", "Dead: other"]),
+        ("status", [0], [1]),
+        ("status", [1], [0]),
+        ("status", [2], [1]),
+        ("status", ["lebt"], ["tot"]),
+        ("dead", [0], [1]),
+        ("alive", [1], [0]),
+        ("censored", [1], [0]),
+        ("status_unknown", [0], [1]),
+        ("vital_status_missing", [1], [0]),
     ],
 )
-def test_status_codes_are_placed_and_guesses_marked(desk, name, alive, dead, is_marked):
+def test_status_codes_are_placed_by_the_records(desk, name, alive, dead):
     drafted = desk.draft(without=["status"], **{name: coded(desk, alive, dead)})
     assert drafted["status"] == {"dead": dead, "alive": alive}
-    assert bool(desk.mark("status: {")) == is_marked
+    assert not desk.mark("status: {")
 
 
-def test_codes_that_may_mean_dead_or_lost_are_left_to_the_user(desk):
+def test_codes_that_may_mean_dead_or_lost_are_marked(desk):
     status = coded(desk, [0], [1, 2])
     first_alive = desk.dead.argmin()
     status[first_alive] = 4
     drafted = desk.draft(status=status)
-    assert drafted["status"] == {"dead": ["FILL_IN"], "alive": [0]}
-    assert all(f"{code} (" in desk.mark("status: {") for code in (1, 2, 4))
+    assert drafted["status"] == {"dead": [1, 2], "alive": [0, 4]}
+    assert "4 (1 rows) is taken as alive" in desk.mark("status: {")
 
 
 def test_a_name_that_the_dates_contradict_is_not_believed(desk):
     drafted = desk.draft(without=["status"], dead=(~desk.dead).astype(int))
-    assert drafted["status"] == {"dead": ["FILL_IN"], "alive": ["FILL_IN"]}
+    assert drafted["status"] == {"dead": [0], "alive": [1]}
+    assert "1 reads as dead" in desk.mark("status: {")
 
 
 @pytest.mark.parametrize(
@@ -160,8 +161,8 @@ def test_codes_for_unknown_are_not_taken_as_numbers(desk):
     assert (drafted["unknown"], drafted["units"]) == ({"age": [999]}, {"age": "years"})
 
 
-@pytest.mark.parametrize(("zero", "expected"), [("1899-12-30", "excel"), ("1970-01-01", "FILL_IN")])
-def test_day_numbers_get_the_only_origin_that_fits(desk, zero, expected):
+@pytest.mark.parametrize(("zero", "expected"), [("1899-12-30", "excel"), ("1970-01-01", "r")])
+def test_day_numbers_get_the_origin_that_fits_the_life_table(desk, zero, expected):
     dates = desk.cases.filter(like="_date")
     drafted = desk.draft(
         **{name: (column - pd.Timestamp(zero)).dt.days for name, column in dates.items()}
@@ -180,7 +181,8 @@ def test_a_date_in_parts(desk):
 
 def test_a_date_of_death_alone_needs_the_closing_date(desk):
     drafted = desk.draft(without=["exit_date"], date_of_death=desk.cases.exit_date.where(desk.dead))
-    assert drafted["rules"]["living_exit_date"] == "FILL_IN"
+    assert drafted["rules"]["living_exit_date"] == "2017-12-31"
+    assert desk.mark("living_exit_date")
 
 
 @pytest.mark.parametrize(
@@ -188,13 +190,22 @@ def test_a_date_of_death_alone_needs_the_closing_date(desk):
     [
         (1, 2, {1: "Male", 2: "Female"}),
         ("H", "M", {"H": "Male", "M": "Female"}),
-        (0, 1, {0: "FILL_IN", 1: "FILL_IN"}),
+        (0, 1, {0: "Male", 1: "Female"}),
     ],
 )
-def test_codes_for_sex_are_marked(desk, male, female, labels):
+def test_the_sites_show_the_codes_for_sex(desk, male, female, labels):
     drafted = desk.draft(sex=np.where(desk.cases.sex == "Male", male, female))
     assert drafted["variables"]["sex"] == {"labels": labels}
+    assert not desk.mark("sex: {")
+
+
+@pytest.mark.parametrize(("male", "label"), [(1, "Male"), (0, "FILL_IN")])
+def test_bare_codes_for_sex_are_marked_if_no_site_shows_them(desk, male, label):
+    sex = np.where(desk.cases.sex == "Male", male, male + 1)
+    drafted = desk.draft(without=["site", "topography"], sex=sex)
+    assert drafted["variables"]["sex"]["labels"][male] == label
     assert desk.mark("sex: {")
+    assert "CHECK: no site was found" in desk.text
 
 
 @pytest.mark.slow
@@ -217,8 +228,8 @@ def test_numbered_stages_and_worded_causes_are_marked(desk):
     stage = desk.cases.stage.map({"Localised": 1, "Regional": 2, "Distant": 0, "Unknown": 9})
     cause = desk.cases.cause.map({"Cancer": "Colon cancer", "Other": "Other cancer"})
     drafted = desk.draft(stage=stage, cause=cause)
-    assert drafted["variables"]["stage"] == {"levels": [0, 1, 2], "missing": [9]}
-    assert "0 is often in situ" in desk.mark("stage:")
+    assert drafted["variables"]["stage"] == {"levels": [1, 2], "missing": [0, 9]}
+    assert "too many die for it to be in situ" in desk.mark("stage:")
     assert (drafted["cause"]["cancer"], drafted["cause"]["other"]) == (
         ["Colon cancer"],
         ["Other cancer"],
@@ -236,7 +247,7 @@ def test_numbered_stages_and_worded_causes_are_marked(desk):
         (
             "sire.csv",
             "popmort_fi.csv",
-            {"dead: [FILL_IN]": "dead: [1, 2]", "1: FILL_IN": "1: Female"},
+            {},
             8227,
         ),
     ],
@@ -263,8 +274,9 @@ def test_a_date_of_death_beside_the_last_contact(desk):
     assert f"{len(cases)} rows read, {len(cases)} kept" in desk.command("check")[1]
     assert "death_date" not in desk.draft(date_of_death=died)["columns"]
     drafted = desk.draft(without=["exit_date"], date_of_death=died)
-    assert drafted["columns"]["exit_date"] == "date_of_death"
-    assert drafted["rules"]["living_exit_date"] == "FILL_IN"
+    assert drafted["columns"]["death_date"] == "date_of_death"
+    assert drafted["rules"]["living_exit_date"] == "2017-12-31"
+    assert desk.mark("living_exit_date")
 
 
 def test_flags_behaviour_and_spellings_of_a_stage_are_drafted(desk):
@@ -278,12 +290,13 @@ def test_flags_behaviour_and_spellings_of_a_stage_are_drafted(desk):
     assert drafted["rules"]["death_certificate_only"] == {"column": "dco", "values": [1]}
     assert "autopsy" not in drafted["rules"]
     assert drafted["variables"]["behaviour"]["exclude"] == [2]
-    assert drafted["variables"]["stage"] == {"levels": ["Stage I", "II", "Stage IV"]}
+    recode = {"I": ["Stage I"], "II": ["Stage II"], "IV": ["Stage IV"]}
+    assert drafted["variables"]["stage"] == {"levels": ["I", "II", "IV"], "recode": recode}
     assert desk.mark("death_certificate_only")
     assert desk.mark("behaviour")
 
 
-def test_of_two_columns_the_more_exact_is_taken_and_the_other_named(desk):
+def test_of_two_columns_the_more_exact_is_taken(desk):
     roles = desk.draft(
         without=["birth_date", "diagnosis_date"],
         dx_year=desk.cases.diagnosis_date.dt.year,
@@ -294,7 +307,7 @@ def test_of_two_columns_the_more_exact_is_taken_and_the_other_named(desk):
         dead=desk.dead.astype(int),
     )["columns"]
     assert (roles["diagnosis_date"], roles["age"]) == ("diagdat", "age_in_yrs")
-    assert desk.mark("status: status").endswith("or is it dead?")
+    assert not desk.mark("status: status")
 
 
 def test_a_basis_of_diagnosis_in_words_and_a_column_of_other_deaths_are_marked(desk):

@@ -41,7 +41,9 @@ def simulated_columns(seed=1, size=600):
             "diagnosed": diagnosed,
             "left": left,
             "vital": np.where(dead, 2, 1),
-            "code": np.where(rng.random(size) < 0.3, sexed_site, rng.choice(["C34.1", "C18.7"], size)),
+            "code": np.where(
+                rng.random(size) < 0.3, sexed_site, rng.choice(["C34.1", "C18.7"], size)
+            ),
             "staged": np.where(rng.random(size) < 0.2, "Ignoto", STAGES[stage]),
             # Other layouts.
             "deceased": death.where(dead),

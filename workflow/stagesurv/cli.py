@@ -64,7 +64,13 @@ def _run_command(arguments: argparse.Namespace) -> int:
     if arguments.command == "init":
         from stagesurv.commands.init import init
 
-        return init(arguments.directory, arguments.cases, arguments.life_table)
+        return init(
+            arguments.directory,
+            arguments.cases,
+            arguments.life_table,
+            arguments.population,
+            arguments.mortality,
+        )
     if arguments.command == "compare":
         from stagesurv.commands.compare import compare
 
@@ -195,6 +201,8 @@ def _parser() -> argparse.ArgumentParser:
     init.add_argument("directory", type=Path, metavar="DIR")
     init.add_argument("--from", dest="cases", type=Path, nargs="+", metavar="CASES")
     init.add_argument("--life-table", type=Path, nargs="+", metavar="TABLE")
+    init.add_argument("--population", type=Path, nargs="+", metavar="FILE", help="for incidence")
+    init.add_argument("--mortality", type=Path, nargs="+", metavar="FILE", help="deaths by cause")
 
     note_on_snakemake = "Options after -- go to Snakemake, whose own output is then shown."
     check = add_command("check", "read and check everything, and show what was read")

@@ -16,7 +16,7 @@ from stagesurv.commands.data_summary import data_summary_lines
 from stagesurv.commands.run_warnings import refuse_any_warning, warning_lines, warnings_of_run
 from stagesurv.commands.terminal import join_first_few, printable
 from stagesurv.errors import problems_at
-from stagesurv.pipeline.ingesting import read_inputs
+from stagesurv.pipeline.ingesting import read_counts, read_inputs
 from stagesurv.pipeline.run import Run
 from stagesurv.reporting.comparison import Edition
 from stagesurv.reporting.logo import copy_logo
@@ -34,6 +34,9 @@ def check(run: Run, config_files: Sequence[Path] = (), *, strict: bool = False) 
     ingested = read_inputs(run.sources, Path(run.config_folder))
     cohorts = form_cohorts(run.selections, ingested, run.seed_for_removing_values)
     plan = make_plan(run.config, cohorts, Path(run.config_folder))
+    counts = read_counts(run.count_sources, Path(run.config_folder), ingested)
+    if counts:
+        plan = counts.added_to(plan)
     if run.config.validation:
         from stagesurv.studies.resampling import design_studies
 
@@ -41,7 +44,10 @@ def check(run: Run, config_files: Sequence[Path] = (), *, strict: bool = False) 
         design_studies(run.config.validation, plan, cohorts)
     _check_report_files(run)
 
-    print(*data_summary_lines(run.config, ingested, cohorts, plan), "", sep="\n")
+    summary_lines = data_summary_lines(run.config, ingested, cohorts, plan)
+    if counts:
+        summary_lines += counts.summary_lines()
+    print(*summary_lines, "", sep="\n")
     reminders = list(_reminders_of_marks(config_files))
     for reminder in reminders:
         print(reminder)

@@ -12,7 +12,7 @@ import pandas as pd
 from stagesurv.analysis.cohorts import Cohorts
 from stagesurv.analysis.plan import AnalysisPlan, Plan, WorkUnit
 from stagesurv.arrays import Floats
-from stagesurv.cohort.selection import CHANGED, EXCLUDED, Ingested
+from stagesurv.cohort.selection import CHANGED, EXCLUDED, REASONS, Ingested
 from stagesurv.cohort.summary import IngestionSummary
 from stagesurv.columns import DAYS_PER_YEAR, PATIENT_COLUMNS
 from stagesurv.commands.crude_survival import crude_survival_lines
@@ -93,14 +93,17 @@ def _outcome_rows(patients: pd.DataFrame, status: Status) -> Rows:
         quoted_codes = join_first_few(
             [repr(shortened(str(code))) for code in codes or ()], MAX_STATUS_CODES
         )
-        yield label, f"{count:,} ({_percentage(count, len(patients))}), coded {quoted_codes}"
+        coding = f"coded {quoted_codes}" if quoted_codes else "by the date of death"
+        yield label, f"{count:,} ({_percentage(count, len(patients))}), {coding}"
     if "cause" in patients and dead.any():
         yield "cause of death", _describe_levels(patients["cause"][dead])
 
 
 def _variable_rows(patients: pd.DataFrame) -> Rows:
     """Describe sex, and each variable that the config adds."""
-    added_variables = patients.columns.drop([*PATIENT_COLUMNS, EXCLUDED, CHANGED], errors="ignore")
+    added_variables = patients.columns.drop(
+        [*PATIENT_COLUMNS, EXCLUDED, CHANGED, REASONS], errors="ignore"
+    )
     for name in ("sex", *added_variables):
         column = patients[name]
         if isinstance(column.dtype, pd.CategoricalDtype):

@@ -10,7 +10,13 @@ from stagesurv.errors import InputError
 from stagesurv.studies.demonstration import DEMONSTRATION_FILES, write_demonstration
 
 
-def init(directory: Path, cases: list[Path] | None, life_table: list[Path] | None) -> int:
+def init(
+    directory: Path,
+    cases: list[Path] | None,
+    life_table: list[Path] | None,
+    population: list[Path] | None = None,
+    mortality: list[Path] | None = None,
+) -> int:
     """Write config.yaml in the directory, say what to do next, and return the exit status.
 
     With case files and a life table, the config is drafted from them. Without, it is the
@@ -18,6 +24,10 @@ def init(directory: Path, cases: list[Path] | None, life_table: list[Path] | Non
     """
     if bool(cases) != bool(life_table):
         raise InputError("--from and --life-table go together. Give both, or neither.")
+    if population and not cases:
+        raise InputError("--population needs --from and --life-table. Give them too.")
+    if mortality and not population:
+        raise InputError("--mortality needs --population. Give it too.")
     config = directory / "config.yaml"
     new_files = [config]
     if not cases:
@@ -27,7 +37,7 @@ def init(directory: Path, cases: list[Path] | None, life_table: list[Path] | Non
             raise InputError(f"{path} already exists. Choose another folder, or move it away.")
 
     if cases and life_table:
-        draft = draft_config(cases, life_table, directory)
+        draft = draft_config(cases, life_table, directory, population or (), mortality or ())
         directory.mkdir(parents=True, exist_ok=True)
         config.write_text(as_yaml(draft), encoding="utf-8")
         advice = [*_lines_to_settle(draft), "Read it. Then:"]

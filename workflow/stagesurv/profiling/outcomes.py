@@ -222,7 +222,8 @@ def _fits_to_reach(ending: Ending, living: Mask) -> Floats:
     living = living[:, ending.is_telling]
     reach = ending.reach[ending.is_telling]
     mean_reach_of_living = ratio(living @ reach, living.sum(axis=1).astype(float))
-    return _correlations(living, reach) * mean_reach_of_living
+    # The square keeps it from counting for an ending that its deaths come sooner.
+    return _correlations(living, reach**2) * mean_reach_of_living
 
 
 def _correlations(living: Mask, values: Floats) -> Floats:

@@ -17,8 +17,9 @@ from stagesurv.columns import DAYS_PER_YEAR
 from stagesurv.errors import InputError
 from stagesurv.life_tables.labels import age_span
 from stagesurv.profiling.columns import ColumnProfile
-from stagesurv.reading.date_text import DAY_ZERO, month_number
+from stagesurv.reading.date_text import DAY_ZERO
 from stagesurv.reading.dates import PROGRAMS, UNKNOWN_PARTS, date_range_of, read_dates
+from stagesurv.reading.month_names import month_numbers
 from stagesurv.reading.timeline import DateRange, last_possible_day
 from stagesurv.settings.registry import Dates
 
@@ -216,7 +217,8 @@ def _dates_in_parts(columns: Sequence[ColumnProfile]) -> Iterator[Reading]:
 def _part_numbers(column: ColumnProfile) -> Floats:
     """Return by row the number of a year, a month or a day, and NaN where it is unknown."""
     if column.numbers is None:
-        return column.by_row([month_number(level) or np.nan for level in column.levels])
+        months = month_numbers(column.levels)
+        return column.by_row([months.get(level, np.nan) for level in column.levels])
     return np.where(np.isin(column.numbers, UNKNOWN_PARTS), np.nan, column.numbers)
 
 

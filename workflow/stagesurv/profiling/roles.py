@@ -88,6 +88,13 @@ class FileProfile:
         return _without(self.columns, self._columns_of(*self.used))
 
     @property
+    def passed_over(self) -> list[ColumnProfile]:
+        """The columns that say the same as the chosen age or stage, and so are nothing else."""
+        choices = filter(None, (self.timeline.age, self.stage))
+        names = {name for choice in choices for same in choice.equivalents for name in same.names}
+        return [column for column in self.unused if column.name in names]
+
+    @property
     def is_dead(self) -> Mask:
         """By row of the sample, whether the records suggest that the patient is dead."""
         outcome = self.timeline.outcome

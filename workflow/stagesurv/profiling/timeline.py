@@ -121,7 +121,9 @@ class Timeline:
         return all(choice and choice.is_confirmed for choice in (self.ending, self.age))
 
 
-def find_timeline(columns: Sequence[ColumnProfile], find_last_year: YearFinder | None = None) -> Timeline:
+def find_timeline(
+    columns: Sequence[ColumnProfile], find_last_year: YearFinder | None = None
+) -> Timeline:
     """Return the choices that make the patients' records hang together best.
 
     Day numbers fit as well from any first day. They are read so that diagnoses end nearest to
@@ -300,7 +302,9 @@ class _Trial:
 
     def _comes_first(self, ages: Sequence[Age]) -> bool:
         """Return whether no other date that most patients have, but their birth, is earlier."""
-        births = [age.reading.names for age in ages if age.at_diagnosis.quantile(0.5) > MIN_MEDIAN_AGE]
+        births = [
+            age.reading.names for age in ages if age.at_diagnosis.quantile(0.5) > MIN_MEDIAN_AGE
+        ]
         return not any(
             self.diagnosis.minus(date).quantile(0.5) > 0
             for date in self.readings.dates

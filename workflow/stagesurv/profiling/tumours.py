@@ -83,6 +83,14 @@ class StageColumn:
         """The z of the test for more deaths in the higher stages."""
         return self.mortality.trend(self.ranks) if self.mortality else 0.0
 
+    def has_mortality_of_invasive(self, level: str) -> bool:
+        """Return whether more of a level's patients die than of those in the lowest stage."""
+        ranks = self.ranks
+        if not self.mortality or np.isnan(ranks).all():
+            return False
+        lowest = self.mortality.relative_hazard(ranks == np.nanmin(ranks))
+        return self.mortality.relative_hazard(self.column.rows_with(level)) > lowest
+
     @property
     def hazard_ratio(self) -> float:
         """The mortality of the highest stage over that of the lowest."""
@@ -139,13 +147,9 @@ def _have_same_sites(first: ColumnProfile, second: ColumnProfile) -> bool:
 def is_icd10_and_not_topography(column: ColumnProfile) -> bool:
     """Return whether a column has codes that only ICD-10 has, or else says so in its name."""
     is_topography = list(filter(None, map(icd_range_test, TOPOGRAPHIES)))
-    return (
-        ("10" in column.name
-        and bool(name_match(column, "site")))
-        or any(
-            has_icd10_code(level) and not any(test(level) for test in is_topography)
-            for level in column.levels
-        )
+    return ("10" in column.name and bool(name_match(column, "site"))) or any(
+        has_icd10_code(level) and not any(test(level) for test in is_topography)
+        for level in column.levels
     )
 
 

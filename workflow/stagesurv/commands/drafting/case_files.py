@@ -119,8 +119,8 @@ class CaseFiles:
         """Join a table of patients to the tumours, if that is what there is. Return whether."""
         if len(tables) != 2 or all(profile.timeline.is_complete for profile in profiles):
             return False
-        # The tumours are the table with sites, or else the longer one.
-        order = sorted(range(2), key=lambda number: not profiles[number].site_codes)
+        # The tumours are the table with sites, or else the one without sex.
+        order = sorted(range(2), key=lambda number: _likeness_to_patients(profiles[number]))
         for tumours, patients in (order, order[::-1]):
             files = [
                 file for file, parts in self._parts_by_file.items() if parts[0] is tables[patients]
@@ -197,6 +197,10 @@ def _refuse_unusable(table: Table) -> None:
             f"{table.name}: its first row has a date, so it seems to be a patient. Add a row with "
             "the names of the columns."
         )
+
+
+def _likeness_to_patients(profile: FileProfile) -> tuple[bool, bool]:
+    return not profile.site_codes, bool(profile.sex and profile.sex.is_confirmed)
 
 
 def _possible_keys(tumours: FileProfile, patients: FileProfile) -> list[_Key]:

@@ -6,7 +6,7 @@ any check. PLACEHOLDER is the word that the user must replace.
 """
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -18,6 +18,7 @@ from stagesurv.commands.choice_text import checks_of_choice
 from stagesurv.commands.drafting.case_files import CaseFiles
 from stagesurv.commands.drafting.life_table import life_table_clues, life_table_lines
 from stagesurv.commands.drafting.lines import yaml_line
+from stagesurv.commands.drafting.population import count_file_lines
 from stagesurv.commands.drafting.status import (
     blank_status_lines,
     cause_lines,
@@ -61,29 +62,41 @@ class PresetSites(NamedTuple):
 SITES_OF_PRESET = {"nordcan": PresetSites("topo", "morpho", site_groups="nordcan")}
 
 
-def draft_config(cases: list[Path], life_table: list[Path], directory: Path) -> list[str]:
+def draft_config(
+    cases: list[Path],
+    life_table: list[Path],
+    directory: Path,
+    population: Sequence[Path] = (),
+    mortality: Sequence[Path] = (),
+) -> list[str]:
     """Return the lines of a config for these files, which is to be written in `directory`.
 
     If the life table is in several files, the guesses go by the first of them.
     """
-    for path in (*cases, *life_table):
+    for path in (*cases, *life_table, *population, *mortality):
         if not path.is_file():
             raise InputError(f"{path}: there is no such file. Check the path.")
     draft = _Draft(CaseFiles(cases, _relative_paths(cases, directory)), life_table)
     lines_of_life_table, life_table_variables = life_table_lines(
         life_table, _relative_paths(life_table, directory), draft.cases_for_life_table()
     )
+    registry_lines = draft.registry_lines(life_table_variables)
+    count_lines = []
+    for key, files in (("population", list(population)), ("mortality", list(mortality))):
+        if files:
+            count_lines += [f"{key}:", *draft.count_lines(key, files, directory), ""]
     return [
         "# Drafted by `stagesurv init`. Paths are relative to this file.",
         f"# Replace each {PLACEHOLDER}, and settle each marked line. Then run `stagesurv check`.",
         "seed: 2026",
         "",
         "registry:",
-        *draft.registry_lines(life_table_variables),
+        *registry_lines,
         "",
         "life_table:",
         *lines_of_life_table,
         "",
+        *count_lines,
         *draft.analysis_lines(),
         "",
         "report:",
@@ -130,6 +143,28 @@ class _Draft:
                 labels |= {normalised(code): label for code, label in self.sex_labels.items()}
             columns.append(replace(sex.column.column, name="sex", labels=labels))
         return replace(table, columns=columns)
+
+    def count_lines(self, key: str, files: list[Path], directory: Path) -> list[str]:
+        """Return the lines under `population` or `mortality`, once the registry is drafted."""
+        variable_by_role = self.variables.annual_report
+        if not variable_by_role or self.is_of_children:
+            raise InputError(
+                f"--{key}: rates are part of the annual report, which needs the sites of adults' "
+                "tumours. None were found. Leave it out, and add it to the config by hand."
+            )
+        cases = self.cases_for_life_table()
+        columns = [
+            column for column in cases.columns if normalised(column.name) not in ("site", "region")
+        ]
+        for role in ("site", "region"):
+            variable = variable_by_role.get(role, "")
+            drafted = self.variables.column_by_name.get(variable)
+            # A preset's variable has no profile, but may have its column's name.
+            if column := drafted.column if drafted else cases.find(variable):
+                columns.append(replace(column, name=role))
+        region = variable_by_role.get("region", "region")
+        paths = _relative_paths(files, directory)
+        return count_file_lines(key, files, paths, replace(cases, columns=columns), region)
 
     def registry_lines(self, life_table_variables: list[str]) -> list[str]:
         """Return the lines under `registry`. The life table is by sex, and by these columns."""

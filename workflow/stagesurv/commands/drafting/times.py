@@ -31,7 +31,7 @@ from stagesurv.reading.date_text import DAY_ZERO
 from stagesurv.reading.dates import ORDERS, PROGRAMS, read_dates
 from stagesurv.reading.numbers import read_numbers
 from stagesurv.reading.table import Request
-from stagesurv.reading.timeline import FIRST_REGISTRY_DAY, last_possible_day, year_of
+from stagesurv.reading.timeline import last_possible_day, year_of
 from stagesurv.settings.registry import Dates
 from stagesurv.settings.schema import PLACEHOLDER
 
@@ -41,6 +41,9 @@ DURATION_ROLES = ("age", "follow_up")
 HIGHEST_AGE_GROUP_CODE = 21
 # No follow-up has more months than this.
 MAX_MONTHS_OF_FOLLOW_UP = 1200
+# Diagnoses are from 1970 or later in most files, and few are before 1940.
+MIN_RECENT_DAY = 0
+MIN_DAY_OF_DIAGNOSIS = np.datetime64("1940-01-01").astype(float)
 # For each error of the reader of dates, the key under `registry.dates` that would mend it.
 KEY_THAT_MENDS = {
     DATE_ORDER_UNKNOWN: "order",
@@ -261,14 +264,17 @@ def _guess_program(dates: list[Reading], names: str) -> KeyGuess:
     day_numbers = [reading for reading in dates if reading.unit]
     if not day_numbers:
         return KeyGuess(PLACEHOLDER, f"{names} have numbers of days: {', '.join(DAY_ZERO)}?")
-    latest = max(day_numbers, key=lambda reading: reading.quantile(0.5))
-    first_and_last = np.array([latest.quantile(0.01), latest.quantile(0.99)])
+    # Dates of birth say least about the program, so they are shown only if there are no others.
+    shown = next(
+        (days for days in day_numbers if days.quantile(0.01) >= MIN_RECENT_DAY), day_numbers[-1]
+    )
+    first_and_last = np.array([shown.quantile(0.01), shown.quantile(0.99)])
     choices = []
-    for program in sorted(PROGRAMS, key=lambda program: program != latest.unit):
-        shift = np.datetime64(DAY_ZERO[program]) - np.datetime64(DAY_ZERO[latest.unit])
+    for program in sorted(PROGRAMS, key=lambda program: program != shown.unit):
+        shift = np.datetime64(DAY_ZERO[program]) - np.datetime64(DAY_ZERO[shown.unit])
         first, last = first_and_last + shift.astype(float)
-        if first >= FIRST_REGISTRY_DAY and last <= last_possible_day():
+        if program == shown.unit or MIN_DAY_OF_DIAGNOSIS <= first <= last <= last_possible_day():
             choices.append(
-                f"{program} puts {latest.names[0]} in {year_of(first)} to {year_of(last)}"
+                f"{program} puts {shown.names[0]} in {year_of(first)} to {year_of(last)}"
             )
-    return KeyGuess(latest.unit, f"{names} count days: {'; '.join(choices)}")
+    return KeyGuess(shown.unit, f"{names} count days: {'; '.join(choices)}")

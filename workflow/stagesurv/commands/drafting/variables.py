@@ -87,6 +87,7 @@ class DraftedVariables:
     """The draft of `registry.variables`, and what the analyses need to know of it.
 
     Attributes:
+        column_by_name: The column of each variable that has been drafted.
         annual_report: The keys of `annual_report` for site, morphology and region, each with its
             variable. There are none if no column tells sites apart.
         stage: The name of the variable for stage, or "" if there is none.
@@ -99,8 +100,7 @@ class DraftedVariables:
         self._profile = profile
         self._files = files
         self._in_life_table = in_life_table
-        self._drafted_columns: list[ColumnProfile] = []
-        self._names: list[str] = []
+        self.column_by_name: dict[str, ColumnProfile] = {}
         self.annual_report: dict[str, str] = {}
         self.stage = ""
         self.derived: dict[str, Any] = {}
@@ -110,8 +110,7 @@ class DraftedVariables:
         self, name: str, column: ColumnProfile, settings: Mapping[str, Any], checks: Sequence[str]
     ) -> str:
         """Return the line of one variable, and note that its column and its name are taken."""
-        self._drafted_columns.append(column)
-        self._names.append(name)
+        self.column_by_name[name] = column
         name_in_config = self._files.name_in_config(column)
         settings = settings if name_in_config == name else {"column": name_in_config, **settings}
         checks = [*checks, *self._files.checks_of_names(column)]
@@ -119,7 +118,9 @@ class DraftedVariables:
 
     @property
     def _unused(self) -> list[ColumnProfile]:
-        return [column for column in self._profile.unused if column not in self._drafted_columns]
+        return [
+            column for column in self._profile.unused if column not in self.column_by_name.values()
+        ]
 
     def sex_lines(self, labels: dict[str, str], check: str) -> Iterator[str]:
         """Yield the line of the variable `sex`, if its codes need labels or some are no sex."""
@@ -148,12 +149,21 @@ class DraftedVariables:
         choice = self._profile.stage
         assert choice
         stage, column = choice.value, choice.value.column
-        variable = stage_variable(column.levels)
+        # A bare 0 is in situ in some registries, and unknown in others.
+        is_zero_unknown = "0" in column.levels and stage.has_mortality_of_invasive("0")
+        is_zero_unknown = is_zero_unknown and "0" not in stage.rank_by_level
+        levels = dict(column.levels)
+        if is_zero_unknown:
+            del levels["0"]
+        variable = stage_variable(levels)
         settings = variable.settings()
         compare = partial(compare_stages, outcome=self._profile.timeline.outcome)
         checks = checks_of_choice(choice, compare)
         if not checks and not choice.name_match and stage.hazard_ratio < MIN_HAZARD_RATIO_OF_STAGES:
             checks.append("survival differs little between the levels; is it a grade?")
+        if is_zero_unknown:
+            settings["missing"] = ["0", *variable.missing]
+            checks.append("0 is taken as unknown, since too many die for it to be in situ")
         if not variable.system:
             settings = _settings_of_unknown_stages(column, settings, stage.rank_by_level)
         self.stage = "stage"
@@ -246,6 +256,7 @@ class DraftedVariables:
             if not (name_match(column, "grade") or name_match(column, "site"))
             and not any(stage.is_certain for stage in stages_of(column.levels).values())
             and len(column.levels) > 2
+            and column not in self._profile.passed_over
             and (column.numbers is None or len(column.levels) <= MAX_LISTED_LEVELS)
         ]
         if columns:
@@ -261,6 +272,7 @@ class DraftedVariables:
         # A cause of death has a value only for the dead.
         is_alive = ~self._profile.is_dead
         columns = [column for column in columns if column.has_value[is_alive].any()]
+        columns = [column for column in columns if column not in self._profile.passed_over]
         if not mortality:
             return columns
 
@@ -292,7 +304,7 @@ class DraftedVariables:
         for column in self._unused:
             name = column.name
             settings: dict[str, Any] = {}
-            if name in (*TAKEN_NAMES, *self._names):
+            if name in (*TAKEN_NAMES, *self.column_by_name):
                 name = f"my_{name}"
             if self._files.name_in_config(column) != name:
                 settings["column"] = self._files.name_in_config(column)

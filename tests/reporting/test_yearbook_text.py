@@ -24,7 +24,7 @@ from stagesurv.reporting.document import Section
 from stagesurv.reporting.maps.site_maps import add_maps, site_panels
 from stagesurv.reporting.published import PublishedResults
 from stagesurv.reporting.registry_text.placeholders import parse_placeholder
-from stagesurv.reporting.registry_text.quoting import PublishedFigures
+from stagesurv.reporting.registry_text.quoting import PREDICTION, PublishedFigures
 from stagesurv.settings.report import RegionMap, ReportSettings
 from stagesurv.studies.populations.nation import REGIONS, Nation
 from tests.annual.nations import Registry, rows_of
@@ -79,10 +79,15 @@ def published(registry_and_counts):
 
 
 @pytest.fixture(scope="module")
-def quoted(published):
+def figures(published):
     *sites, entry = published
     suppression = CellSuppression([], [], entry.rules)
-    figures = PublishedFigures(report_sites(sites), [entry], suppression, ReportSettings())
+    return PublishedFigures(report_sites(sites), [entry], suppression, ReportSettings())
+
+
+@pytest.fixture(scope="module")
+def quoted(figures):
+    """Gives the text of a placeholder in the commentary on colon cancer."""
     return lambda content: figures.cell(parse_placeholder(content), "Colon").text
 
 
@@ -109,6 +114,11 @@ def test_survival_is_that_of_the_primary_method(quoted, row_of):
     assert (quoted("period"), quoted("first_year")) == ("2018–2022", "2018")
 
 
+def test_a_prediction_is_marked_as_one(figures):
+    cell = figures.cell(parse_placeholder("survival time=1"), "Colon")
+    assert PREDICTION in [note.text for note in cell.footnotes]
+
+
 def test_a_share_of_a_stage_is_the_imputed_one(quoted, row_of):
     row = row_of("stage_distribution", stage="IV", missing_data="imputed")
     assert float(quoted("stage_share stage=IV").rstrip("%")) == pytest.approx(
@@ -124,7 +134,7 @@ def test_rates_are_those_of_the_tables(quoted, row_of):
     incidence = {"measure": "incidence", "standard": "europe2013"}
     row = row_of("rates", period="2018-2022", **incidence)
     assert quoted("incidence part=both") == f"{row.estimate:.1f} ({row.lower:.1f}–{row.upper:.1f})"
-    assert quoted("incidence part=risk_to_75") == f"{100 * row.risk_to_75:.1f}%"
+    assert quoted("incidence part=risk_to_75") == f"{100 * row.risk_to_75:.2f}%"
     men = row_of("rates", measure="incidence", standard="world", period="2022", sex="Male")
     assert quoted("incidence period=last_year sex=male standard=World") == f"{men.estimate:.1f}"
     assert quoted("incidence period=2022 sex=men part=count") == f"{5 * round(men.count / 5):,}"

@@ -297,6 +297,8 @@ class Document:
     appendix: "Document | None" = None
     # What stands before the numbers of its tables and figures.
     prefix: str = ""
+    # Whether a site may start on the page of the one before it, if half of that page is free.
+    sites_share_pages: bool = False
 
     def __post_init__(self) -> None:
         tables = (block for block in walk(self.sections) if isinstance(block, Table))

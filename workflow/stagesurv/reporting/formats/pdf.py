@@ -3,7 +3,7 @@
 import json
 import re
 from pathlib import Path
-from typing import Any
+from typing import Any, Final
 
 import typst
 
@@ -39,7 +39,7 @@ LONG_WORD = re.compile(r"[^\s\u200b]{22,}")
 PIECE_OF_WORD = re.compile(".{1,8}")
 ZERO_WIDTH_SPACE = "\u200b"
 # PDF/UA is the standard for accessible documents. Typst declares it, and refuses what breaks it.
-STANDARD = "ua-1"
+STANDARD: Final = "ua-1"
 # The standard allows no character that the fonts lack, so this box stands for one.
 MISSING_CHARACTER = "\u25a1"
 
@@ -53,6 +53,7 @@ def write_pdf(document: Document, path: Path, paper: str = "a4") -> None:
             "publisher": _breakable(document.publisher),
             "subtitle": _breakable(document.subtitle),
             "logo": document.logo,
+            "sites_share_pages": document.sites_share_pages,
             "paper": TYPST_PAPERS[paper],
             "language": document.language.code.partition("-")[0],
             "caution": _("Caution."),

@@ -6,6 +6,7 @@ from itertools import count
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from stagesurv.arrays import Floats
 from stagesurv.reporting.figures.axes import PanelGrid
@@ -57,6 +58,11 @@ class RegionMaps(Chart):
     # The rings of each region by its name, as `Outlines` has them, and the land of no region.
     rings: dict[str, list[Floats]]
     other_rings: list[Floats] = field(default_factory=list)
+
+    @property
+    def coloured_rows(self) -> pd.DataFrame:
+        """The rows of `data` that are higher or lower than the whole."""
+        return self.data[[self.looks[series] in COLOURED_LOOKS for series in self.data["series"]]]
 
     def draw(self, width: float) -> Canvas:
         """Draw the maps under their titles, and then the legend and the key to any numbers."""
@@ -124,8 +130,7 @@ class RegionMaps(Chart):
         """All the regions, or if they are many, those that are coloured on some map."""
         if len(self.rings) <= MAX_LABELS:
             return list(self.rings)
-        is_coloured = [self.looks[series] in COLOURED_LOOKS for series in self.data["series"]]
-        coloured_names = set(self.data.loc[is_coloured, "x"])
+        coloured_names = set(self.coloured_rows["x"])
         return [name for name in self.rings if name in coloured_names][:MAX_LABELS]
 
     def _draw_legend(self, canvas: Canvas, top: float) -> float:
@@ -182,7 +187,9 @@ def _draw_label(canvas: Canvas, label: _Label, look: Look) -> None:
     """
     x, y = (label.box.left + label.box.right) / 2, (label.box.top + label.box.bottom) / 2
     canvas.line([label.x, x], [y, y], Look(INK, width=0.5))
-    _fill(canvas, [_corners_of(label.box)], f'fill="{look.colour}"', Layer.MARKERS)
+    # A name in a neutral region needs no ground, which could only hide a border.
+    if look != NEUTRAL_LOOK or label.text != label.name:
+        _fill(canvas, [_corners_of(label.box)], f'fill="{look.colour}"', Layer.MARKERS)
     canvas.text(x, y, label.text, "center", WHITE if look == HIGHER_LOOK else INK, SMALL_SIZE)
 
 

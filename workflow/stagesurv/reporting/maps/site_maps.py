@@ -31,6 +31,7 @@ from stagesurv.reporting.maps.chart import (
     RegionMaps,
 )
 from stagesurv.reporting.maps.outlines import Outlines, load_outlines
+from stagesurv.reporting.notes import restrictions_in
 from stagesurv.reporting.published import PublishedResults
 from stagesurv.reporting.site_rates import REGION, SiteRates, rates_by_site
 from stagesurv.reporting.text import capitalised, caption, join_with_colon, with_en_dash
@@ -82,7 +83,7 @@ def add_maps(
                     gallery.folder,
                     f"{gallery.path}/maps/{site.name if site else f'{entry.name}-{number}'}",
                     join_with_colon(_("Maps of the regions"), section.title),
-                    caption(explanation),
+                    caption(explanation, *restrictions_in(maps.coloured_rows["note"])),
                 )
                 _insert(figure, section, site)
 

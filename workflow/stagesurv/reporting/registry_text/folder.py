@@ -66,7 +66,7 @@ def read_folder(folder: Path) -> list[TextFile]:
 
 def _entries(folder: Path) -> list[Path]:
     """Return the folder's entries, with those of its folder `sites` in place of that folder."""
-    entries = []
+    entries: list[Path] = []
     for path in folder.iterdir():
         is_of_sites = path.name.casefold() == SITES_FOLDER and path.is_dir()
         entries += path.iterdir() if is_of_sites and not path.is_symlink() else [path]

@@ -6,11 +6,12 @@ from dataclasses import replace
 from stagesurv.cohort.site_groups import ALL_SITES
 from stagesurv.errors import InputError, listed
 from stagesurv.measures import NET_SURVIVAL, PERCENT, SURVIVAL_INDEX
-from stagesurv.metadata import MAIN
+from stagesurv.messages import N_
+from stagesurv.metadata import COHORT, MAIN
 from stagesurv.reporting.builders.cells import estimate_cell, main_time
 from stagesurv.reporting.contents import ReportSite
 from stagesurv.reporting.disclosure.suppression import CellSuppression
-from stagesurv.reporting.document import Cell
+from stagesurv.reporting.document import Cell, Footnote
 from stagesurv.reporting.estimates import TIMELESS, Estimate, Method
 from stagesurv.reporting.language import _
 from stagesurv.reporting.layouts.site_tables import count_cell, stage_share_cell
@@ -38,6 +39,8 @@ from stagesurv.reporting.text import WITHHELD
 from stagesurv.reporting.user_files import name_meant
 from stagesurv.settings.report import ReportSettings
 from stagesurv.subgroups import Subgroup
+
+PREDICTION = N_("A prediction, which also rests on patients who were diagnosed earlier.")
 
 
 class PublishedFigures:
@@ -196,9 +199,11 @@ class PublishedFigures:
             raise InputError(NO_SUCH_FIGURE)
         if placeholder.part == words.COUNT:
             return self._count_cell(analysis, estimate)
-        return quoted_part(
-            estimate_cell(estimate), placeholder.part, estimate.method.definition.unit
-        )
+        cell = estimate_cell(estimate)
+        if estimate.has_value and estimate.approach != COHORT:
+            # In a table, the caption names the approach.
+            cell.footnotes.append(Footnote(_(PREDICTION)))
+        return quoted_part(cell, placeholder.part, estimate.method.definition.unit)
 
     def _count_cell(self, analysis: PublishedResults, estimate: Estimate) -> Cell:
         """Return the patients of an estimate's group, as the column of its table has them."""

@@ -9,6 +9,7 @@ from stagesurv.measures import PERCENT, measure_named
 from stagesurv.reporting.builders.cells import estimate_cell
 from stagesurv.reporting.document import Cell
 from stagesurv.reporting.language import _
+from stagesurv.reporting.rates_file import RISK_DECIMALS
 from stagesurv.reporting.registry_text import placeholders as words
 from stagesurv.reporting.registry_text.choosing import (
     NO_SUCH_FIGURE,
@@ -133,7 +134,7 @@ def _part_of(rate: Rate, part: str, site: SiteRates) -> Cell:
         text = absent if math.isnan(rate.count) else site.analysis.rules.rounded(rate.count)
         return Cell(text, footnotes=cell.footnotes)
     if part == words.RISK:
-        risk = number(PERCENT.factor * rate.risk_to_75, PERCENT.decimals)
+        risk = number(PERCENT.factor * rate.risk_to_75, RISK_DECIMALS)
         text = absent if math.isnan(rate.risk_to_75) else risk
         return quoted_part(replace(cell, text=text), words.ESTIMATE, PERCENT)
     return quoted_part(cell, part, rate.method.definition.unit)

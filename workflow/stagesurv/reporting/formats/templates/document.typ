@@ -23,6 +23,7 @@
 #set par(leading: 0.55em, spacing: 0.85em)
 #set list(marker: text(fill: accent, "•"), spacing: 0.7em)
 #set enum(spacing: 0.7em)
+#show quote.where(block: true): set block(above: 1em, below: 1em)
 #show quote.where(block: true): quotation => block(
   inset: (left: 9pt, y: 2pt), stroke: (left: 2pt + rule), quotation.body,
 )
@@ -206,7 +207,10 @@
   else if data.kind == "Paragraph" { par(data.text) }
   else if data.kind == "Prose" {
     show-prose(data.parts)
-    for note in data.footnotes { small-print(note.spans.map(show-span).join()) }
+    if data.footnotes.len() > 0 {
+      let footnotes = data.footnotes.map(note => note.spans.map(show-span).join())
+      block(above: 0.7em, below: 1em, small-print(footnotes.join(h(0.7em))))
+    }
   }
   else if data.kind == "Bullets" { list(..data.items) }
   else if data.kind == "Notice" {
@@ -248,9 +252,14 @@
   }
 })
 
-// Each site has pages to itself.
+// Each site has pages to itself, unless the document lets it have the free half of a page.
 #for (position, section) in doc.sections.enumerate() {
   let starts-page = position == 0 or section.is_site or doc.sections.at(position - 1).is_site
-  if starts-page { pagebreak(weak: true) }
+  let follows-site = position > 0 and doc.sections.at(position - 1).is_site
+  if doc.sites_share_pages and follows-site and section.is_site {
+    // This empty block moves to the next page if it does not fit. Its room is then given back.
+    block(height: 50%, breakable: false, above: 3em, below: 0pt)
+    v(-50% - 2em)
+  } else if starts-page { pagebreak(weak: true) }
   show-block(section, 1)
 }

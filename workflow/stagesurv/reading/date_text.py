@@ -75,11 +75,6 @@ class SplitDate:
     order: str = ""
 
 
-def month_number(word: str) -> int | None:
-    """Return the month that a word names, from 1 to 12, or None if it names none."""
-    return month_numbers([word]).get(word)
-
-
 def without_time(column: Column) -> Column:
     """Return a column of dates without times of day, and with a blank for whatever is no value."""
     text = column.text.mask(column.no_value, "")

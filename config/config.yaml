@@ -1,7 +1,7 @@
-# The annual survival report of a small simulated nation. Paths are relative to this file.
+# The annual report of a small simulated nation. Paths are relative to this file.
 seed: 2026
 
-# The two files below are simulated anew in place of being read. Remove this to use your own.
+# The four CSV files below are simulated anew in place of being read. Remove this to use your own.
 simulate: {population: small_nation}
 
 registry:
@@ -24,6 +24,16 @@ life_table:
   columns: {age: age, year: year, rate: rate}   # or survival, or death
   by: [sex]
 
+population:                       # mid-year residents, for incidence; optional
+  path: population.csv
+  columns: {age: age, year: year, population: population}
+  by: [sex, region]
+
+mortality:                        # deaths by underlying cause; optional
+  path: deaths.csv
+  columns: {site: icd10, age: age, year: year, deaths: deaths}
+  by: [sex, region]
+
 annual_report:                    # for anything else, add `analyses`
   site: icd10                     # ICD-10 codes get the built-in groups and their age standards
   stage: stage                    # imputed where it is missing
@@ -33,5 +43,7 @@ annual_report:                    # for anything else, add `analyses`
   imputation: {m: 20}
 
 report:
-  title: Cancer survival in a simulated nation
+  title: Cancer in a simulated nation
   language: en                    # or fr, de, es
+  text: text                      # a folder of your Markdown, which can quote the figures
+  map: {path: regions.geojson, key: name}

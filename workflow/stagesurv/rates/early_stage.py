@@ -22,6 +22,7 @@ from stagesurv.messages.multi_site import RECORDED_IN_SOME_YEARS
 from stagesurv.messages.stage_rates import EARLY_STAGES, STAGE_NOT_RECORDED
 from stagesurv.pooling.rubin import pool
 from stagesurv.rates.by_stage import recording_evidence
+from stagesurv.rates.formulas import wilson_interval
 from stagesurv.rates.records import Years
 from stagesurv.rates.site_stages import SiteStages, understood_stages
 from stagesurv.rates.standards import CRUDE
@@ -151,10 +152,8 @@ def pooled_share(counts: Floats, totals: Floats, confidence_level: float) -> dic
     has_variance = variances.mean(axis=0) > 0
     information = variances.mean(axis=0) / np.where(has_variance, pooled.se**2, np.nan)
     effective_total = totals * np.where(has_variance, information, 1.0)
-    spread = special.stdtrit(pooled.df, (1 + confidence_level) / 2) ** 2 / effective_total
-    middle = (share + spread / 2) / (1 + spread)
-    margin = np.sqrt(spread * share * (1 - share) + spread**2 / 4) / (1 + spread)
-    lower, upper = np.clip([middle - margin, middle + margin], 0, 1)
+    quantile = special.stdtrit(pooled.df, (1 + confidence_level) / 2)
+    lower, upper = wilson_interval(share, effective_total, quantile)
     return {"estimate": share, "se": pooled.se, "lower": lower, "upper": upper}
 
 

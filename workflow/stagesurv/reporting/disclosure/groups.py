@@ -28,8 +28,8 @@ def groups_with_rows(results: Results, rules: Rules) -> set[PatientsKey]:
     """Return the groups that have patients, without those that are parts of a small group.
 
     "Women with stage IV in 2018-2022" is a part of the women of that period, and of stage IV in
-    that period. It has rows only if neither of those is small. A multi-site entry divides every group
-    by period too. So there a group has no rows if it is small in every period.
+    that period. It has rows only if neither of those is small. A multi-site entry divides every
+    group by period too. So there a group has no rows if it is small in every period.
 
     Args:
         results: The exact results of one analysis, site or multi-site entry.

@@ -3,7 +3,7 @@
 python -m tests.benchmarks.stage_incidence [NATIONS] [--first SEED] [--scenario NAME]
 
 Each nation has 400 colon cancers a year for ten years, and the annual report's imputations.
-Stage is missing for about half at first and a tenth at last, and more often for the old and for
+Stage is missing for about 44% at first and 11% at last, and more often for the old and for
 those who soon die. Survival leaves out those aged 90 or more, so their stages are drawn by the rule
 for tumours outside it. The scenarios:
 

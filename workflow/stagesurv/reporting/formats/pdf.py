@@ -3,7 +3,7 @@
 import json
 import re
 from pathlib import Path
-from typing import Any, Final
+from typing import Any
 
 import typst
 
@@ -39,7 +39,7 @@ LONG_WORD = re.compile(r"[^\s\u200b]{22,}")
 PIECE_OF_WORD = re.compile(".{1,8}")
 ZERO_WIDTH_SPACE = "\u200b"
 # PDF/UA is the standard for accessible documents. Typst declares it, and refuses what breaks it.
-STANDARD: Final = "ua-1"
+STANDARD = "ua-1"
 # The standard allows no character that the fonts lack, so this box stands for one.
 MISSING_CHARACTER = "\u25a1"
 
@@ -62,7 +62,7 @@ def write_pdf(document: Document, path: Path, paper: str = "a4") -> None:
     content_json = json.dumps(content, ensure_ascii=False)
     boxes = dict.fromkeys(map(ord, undrawable(content_json)), MISSING_CHARACTER)
     content_json = content_json.translate(boxes)
-    pdf = typst.compile(  # type: ignore[type-var]  # Its stubs want the root as bytes too.
+    pdf = typst.compile(  # type: ignore[call-overload]  # Its stubs want the root as bytes too.
         TEMPLATE.read_bytes(),
         root=str(path.parent),
         font_paths=fonts_for(content_json),

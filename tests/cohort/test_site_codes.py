@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from stagesurv.cohort.site_codes import icd10_from_icdo3, is_mix_of_sites, looks_like_site_code
-from stagesurv.cohort.site_groups import ALL_SITES, OTHER_SITES, SiteGroups
+from stagesurv.cohort.site_groups import ALL_SITES, SiteGroups
 from stagesurv.settings.analyses import ForEach
 
 # A topography, a morphology, and how IARC's ICD-10 code for them begins.
@@ -84,24 +84,12 @@ def test_the_index_has_each_patient_of_all_sites_once(group_set):
     codes = [*ENTITIES, "C18.7", "C44.3", "C50.9", "C51.0", "C61", "C71.1", "C91.1", "C95.0"]
     sex = pd.Series(np.repeat(["Female", "Male"], len(codes)))
     groups = site_groups(codes * 2, group_set, sex)
-    rows = groups.rows_by_group(pd.Series(codes * 2), sex=sex)
+    rows = {
+        group.name: group.rows if group.of_its_sex is None else group.of_its_sex
+        for group in groups.groups
+    }
     times_counted = sum(rows[name].astype(int) for name in groups.for_index())
     assert list(times_counted) == list(rows[ALL_SITES].astype(int))
-
-
-def test_another_table_is_put_into_the_same_groups():
-    groups = site_groups(["C18.7", "C50.9", "C80"])
-    causes = pd.Series(["C180", "C50", "C50", "C34", "I21"])
-    sex = pd.Series(["Male", "Female", "Male", "Male", "Male"])
-    rows = groups.rows_by_group(causes, sex=sex)
-    assert {name: list(np.flatnonzero(mask)) for name, mask in rows.items() if mask.any()} == {
-        ALL_SITES: [0, 1, 2, 3],
-        "Colorectal": [0],
-        "Colon": [0],
-        "Lung": [3],
-        "Breast": [1],
-        OTHER_SITES: [2],
-    }
 
 
 @pytest.mark.parametrize(

@@ -76,8 +76,10 @@ class SiteGroups:
         # Without a built-in set, its `definitions` and `usual_standard` are those of "icd10".
         self.uses_built_in_set = for_each.site_groups not in (None, "none")
         self.has_icd_codes = is_icd10(cases[for_each.variable])
-        morphology = cases[for_each.morphology] if for_each.morphology else None
-        self.sites = self._converted(cases[for_each.variable], morphology)
+        self.sites = cases[for_each.variable]
+        # With a variable of morphology, the site codes are taken as ICD-O-3 topography.
+        if self.has_icd_codes and for_each.morphology:
+            self.sites = icd10_from_icdo3(self.sites, cases[for_each.morphology])
         self.site_levels: list[str] = list(self.sites.cat.categories)
 
         group_by_name = {group.name: group for group in self._built_in_groups()}
@@ -96,45 +98,14 @@ class SiteGroups:
         }
         # The rest is found among all the groups, so that `levels` does not change its patients.
         self.groups = self._with_patients(group_by_name.values())
-        self._group_by_name = group_by_name
-        self._groups_outside_rest: list[Group] = []
         if OTHER_SITES in group_by_name and group_by_name[OTHER_SITES].is_rest:
-            self._groups_outside_rest = [group_by_name[name] for name in self.for_index()]
-            rest_rows = self._rest_of_all_sites(self._groups_outside_rest, self.sites, cases["sex"])
-            rest = replace(group_by_name[OTHER_SITES], rows=rest_rows)
-            group_by_name[OTHER_SITES] = self._with_rows_of_its_sex(rest)
+            group_by_name[OTHER_SITES] = self._with_rest_of_all_sites(group_by_name[OTHER_SITES])
         # These include the groups without an eligible row, which may still have an incidence.
         self.all_groups = self._groups_in_levels(group_by_name)
         self.groups = self._with_patients(self.all_groups)
         self.warnings += self._other_sex_warnings()
         if self.uses_built_in_set:
             self.warnings += self._site_warnings()
-
-    def rows_by_group(
-        self, sites: pd.Series, morphology: pd.Series | None = None, sex: pd.Series | None = None
-    ) -> dict[str, Mask]:
-        """Return which rows of any table, such as one of deaths, are in each of `all_groups`.
-
-        The arguments are columns of that table. `sites` has codes or names, as the site variable
-        has. Give `morphology` only if they are topographies. With `sex`, in the registry's levels,
-        a group of one sex has only that sex, and the other sex's rows go to Other sites.
-        """
-        sites = self._converted(sites, morphology)
-        # A group without patients is not in the index, but it may have rows in this table.
-        empty_groups = [
-            group
-            for group in self._group_by_name.values()
-            if group.indexed and not (group.total or self._patients(group).any())
-        ]
-        rows_by_name = {}
-        for group in self.all_groups:
-            if group.is_rest:
-                groups_outside_rest = [*self._groups_outside_rest, *empty_groups]
-                rows = self._rest_of_all_sites(groups_outside_rest, sites, sex)
-            else:
-                rows = group.has_sites(sites)
-            rows_by_name[group.name] = group.rows_of_its_sex(rows, sex)
-        return rows_by_name
 
     def ungrouped(self) -> dict[str, int]:
         """Count the eligible rows in no group, by site. ICD-10 codes lose their subsite."""
@@ -193,24 +164,17 @@ class SiteGroups:
         """Return the groups that have an eligible row."""
         return [group for group in groups if (group.rows & self.eligible).any()]
 
-    def _converted(self, sites: pd.Series, morphology: pd.Series | None) -> pd.Series:
-        """Return the sites as categories. With a morphology, codes are ICD-O-3 topography."""
-        sites = sites.astype("category")
-        if self.has_icd_codes and morphology is not None:
-            return icd10_from_icdo3(sites, morphology.astype("category"))
-        return sites
-
-    def _rest_of_all_sites(
-        self, groups: list[Group], sites: pd.Series, sex: pd.Series | None
-    ) -> Mask:
-        """Return the rows of All sites that these groups, such as those of the index, do not have.
+    def _with_rest_of_all_sites(self, rest: Group) -> Group:
+        """Give a group the rows of All sites that the other groups of the index do not have.
 
         These are the codes in no group, and such cancers as those of the breast in men.
         """
-        rows = self._group_by_name[ALL_SITES].has_sites(sites)
-        for group in groups:
-            rows &= ~group.rows_of_its_sex(group.has_sites(sites), sex)
-        return rows
+        rows = self.in_all_sites.copy()
+        indexed_names = self.for_index()
+        for group in self.groups:
+            if group.name in indexed_names:
+                rows &= ~(group.rows if group.of_its_sex is None else group.of_its_sex)
+        return self._with_rows_of_its_sex(replace(rest, rows=rows))
 
     def _is_covered_by_smaller_groups(
         self, group: Group, patients_by_name: Mapping[str, Mask]

@@ -13,9 +13,9 @@ from stagesurv.arrays import Mask
 from stagesurv.columns import DAYS_PER_YEAR
 from stagesurv.commands.crude_survival import YEARS, kaplan_meier
 from stagesurv.commands.terminal import count_with_noun
+from stagesurv.profiling.ages import Age
 from stagesurv.profiling.choice import Choice, NameMatch, Option
 from stagesurv.profiling.outcomes import Outcome
-from stagesurv.profiling.timeline import Age
 from stagesurv.profiling.tumours import StageColumn
 
 MAX_RIVALS_NAMED = 3

@@ -20,9 +20,9 @@ from stagesurv.commands.terminal import join_first_few
 from stagesurv.errors import InputError
 from stagesurv.messages import Finding
 from stagesurv.messages.columns import UNUSED_COLUMN_FITS_BETTER, YEARS_WITHOUT_STAGE
+from stagesurv.profiling.ages import Age
 from stagesurv.profiling.choice import Choice, Option
 from stagesurv.profiling.roles import FileProfile
-from stagesurv.profiling.timeline import Age
 from stagesurv.reading.case_tables import names_by_key, read_case_tables, stacked
 from stagesurv.reading.table import Request, Table
 from stagesurv.settings.config import Config

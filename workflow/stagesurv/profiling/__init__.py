@@ -10,6 +10,7 @@ config with it.
 | `readings.py` | reads columns as dates, ages and lengths of time, in every way that is possible |
 | `choice.py` | chooses among scored options, and finds the rivals. Names only break ties |
 | `outcomes.py` | scores the ends of follow-up together with the vital statuses |
+| `ages.py` | scores the ages and the dates of birth |
 | `timeline.py` | scores whole assignments of diagnosis, end of follow-up, status and age |
 | `status.py` | says what each code of the vital status means |
 | `tumours.py`, `people.py` | find site and stage, and sex and the identifiers |

@@ -166,7 +166,7 @@ class ColumnProfile:
         if not self.has_whole_numbers:
             return False
         row_count = len(self.column.codes)
-        range_size = np.ptp(self.known_numbers) + 1
+        range_size = float(np.ptp(self.known_numbers)) + 1
         least_count = max(MIN_SHARE_DISTINCT * row_count, MIN_SHARE_OF_RANGE * range_size)
         return bool(self.distinct_count >= least_count)
 

@@ -15,7 +15,7 @@ from functools import cached_property
 
 import numpy as np
 
-from stagesurv.arrays import Floats, Mask, ratio
+from stagesurv.arrays import Floats, Integers, Mask, ratio
 from stagesurv.columns import DAYS_PER_YEAR
 from stagesurv.profiling.choice import NameMatch, name_match
 from stagesurv.profiling.columns import ColumnProfile
@@ -283,7 +283,7 @@ def can_be_in_one_file(first: Reading, second: Reading) -> bool:
 class Mortality:
     """Who died, against what their follow-up would lead one to expect."""
 
-    def __init__(self, outcome: Outcome, strata: Floats | None = None) -> None:
+    def __init__(self, outcome: Outcome, strata: Integers | None = None) -> None:
         """Expect the same hazard of everyone, times a factor for each value of `strata`."""
         days = outcome.ending.duration.middle
         is_known = ~np.isnan(days)
@@ -294,10 +294,9 @@ class Mortality:
         self._expected = np.cumsum(np.bincount(time_number, self._deaths) / at_risk)[time_number]
         if strata is not None:
             _, stratum = np.unique(strata, return_inverse=True)
-            factors = ratio(
-                np.bincount(stratum, self._deaths), np.bincount(stratum, self._expected)
-            )
-            self._expected *= factors[stratum]
+            deaths = np.bincount(stratum, self._deaths).astype(float)
+            expected = np.bincount(stratum, self._expected).astype(float)
+            self._expected *= ratio(deaths, expected)[stratum]
 
     def relative_hazard(self, rows: Mask) -> float:
         """Return the deaths in these rows over those expected, drawn a little towards 1."""

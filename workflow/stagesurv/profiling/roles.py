@@ -90,8 +90,9 @@ class FileProfile:
     @property
     def passed_over(self) -> list[ColumnProfile]:
         """The columns that say the same as the chosen age or stage, and so are nothing else."""
-        choices = filter(None, (self.timeline.age, self.stage))
-        names = {name for choice in choices for same in choice.equivalents for name in same.names}
+        ages = self.timeline.age.equivalents if self.timeline.age else []
+        stages = self.stage.equivalents if self.stage else []
+        names = {age.label for age in ages} | {stage.label for stage in stages}
         return [column for column in self.unused if column.name in names]
 
     @property

@@ -13,6 +13,16 @@ from functools import cached_property
 import numpy as np
 
 from stagesurv.columns import DAYS_PER_YEAR
+from stagesurv.profiling.ages import (
+    MIN_FIT_OF_AGES,
+    MIN_MEDIAN_AGE,
+    SLIGHT_PREFERENCE,
+    Age,
+    age_at,
+    are_same_ages,
+    fit_of_age,
+    share_within_a_life,
+)
 from stagesurv.profiling.choice import Choice, NameMatch, Option, choose, name_match, named_for
 from stagesurv.profiling.columns import ColumnProfile
 from stagesurv.profiling.outcomes import (
@@ -26,7 +36,6 @@ from stagesurv.profiling.outcomes import (
     possible_endings,
 )
 from stagesurv.profiling.readings import (
-    MAX_AGE,
     MAX_DAYS_APART,
     MIN_SHARE_AGREEING,
     Reading,
@@ -48,41 +57,9 @@ FOR_HAVING_AN_AGE = 0.2
 FOR_STARTING_AT_NEW_YEAR = 0.06
 FOR_COMING_FIRST = 0.05
 FOR_AGREEING_WITH_OTHER_COLUMNS = 0.05
-# This only orders options that are otherwise equal.
-SLIGHT_PREFERENCE = 0.01
-
-# Any numbers within a lifetime have the first fit as ages. The rest is added or taken away.
-FIT_OF_POSSIBLE_AGES = 0.5
-MIN_FIT_OF_AGES = 0.25
-FOR_USUAL_AGES = 0.05
-FOR_THE_OLD_DYING_SOONER = 0.08
-FOR_AGREEING_WITH_ANOTHER_AGE = 0.05
-FOR_A_DATE_DECADES_EARLIER = 0.2
-AGAINST_MANY_CHILDREN = 0.2
-AGAINST_BEING_ANOTHER_TIME = 0.3
-# In days. A date that is earlier than diagnosis by less than this is no birth.
-MIN_MEDIAN_AGE = 3 * DAYS_PER_YEAR
-# In years. Most patients' median age is within these limits, and ages vary by at least this much.
-USUAL_MEDIAN_AGES = (45, 80)
-MIN_SPREAD_OF_AGES = 3
-MIN_SPREAD_OF_ADULT_AGES = 6
-MIN_ADULT_AGE = 15
-MAX_SHARE_OF_CHILDREN = 0.12
-# A trend in deaths with this z counts in full.
-CLEAR_TREND = 4
 
 # Gives the last year for which there should be patients, if that is known.
 YearFinder = Callable[[], int | None]
-
-
-@dataclass(frozen=True)
-class Age:
-    """One way to get the age at diagnosis."""
-
-    # "age" or "birth_date", and that role's reading.
-    role: str
-    reading: Reading
-    at_diagnosis: Reading
 
 
 @dataclass(frozen=True)
@@ -165,7 +142,7 @@ def find_timeline(
         status = choose(trial.status_options(ending.value.ending), _have_same_dead, MIN_FIT, MARGIN)
     timeline = Timeline(diagnosis, ending, status)
     assert timeline.outcome
-    age = choose(trial.age_options(timeline.outcome), _are_same_ages, MIN_FIT_OF_AGES, MARGIN)
+    age = choose(trial.age_options(timeline.outcome), are_same_ages, MIN_FIT_OF_AGES, MARGIN)
     written_dates = [date for date in readings.dates if not date.unit]
     return replace(timeline, age=age, written_dates=written_dates)
 
@@ -176,10 +153,6 @@ def _have_same_times(first: Outcome, second: Outcome) -> bool:
 
 def _have_same_dead(first: Outcome, second: Outcome) -> bool:
     return bool(first.fit and second.fit) and np.array_equal(first.is_dead, second.is_dead)
-
-
-def _are_same_ages(first: Age, second: Age) -> bool:
-    return first.at_diagnosis.agrees_with(second.at_diagnosis)
 
 
 class _Readings:
@@ -196,7 +169,7 @@ class _Readings:
             reading for column in self._others for reading in duration_readings(column)
         ]
         ages = [reading for column in self._others for reading in age_readings(column)]
-        self.ages = [reading for reading in ages if _share_within_a_life(reading)]
+        self.ages = [reading for reading in ages if share_within_a_life(reading)]
         self.statuses = StatusColumns(columns)
 
     def only_named(self, role: str, readings: Sequence[Reading]) -> list[Reading]:
@@ -286,7 +259,7 @@ class _Trial:
         """Return whether other columns give this date too: its year, an age, or a follow-up."""
         births = [age for age in ages if age.role == "birth_date"]
         numbers = [age for age in ages if age.role == "age"]
-        if any(_are_same_ages(birth, number) for birth in births for number in numbers):
+        if any(are_same_ages(birth, number) for birth in births for number in numbers):
             return True
         dates = [
             date for date in self.readings.dates if not date.shares_column_with(self.diagnosis)
@@ -355,14 +328,14 @@ class _Trial:
         births = [date for date in readings.dates if can_be_in_one_file(date, self.diagnosis)]
         births += readings.only_named("birth_date", readings.dates)
         numbers = readings.ages + readings.only_named("age", readings.ages)
-        ages = [Age("birth_date", birth, _age_at(self.diagnosis, birth)) for birth in births]
+        ages = [Age("birth_date", birth, age_at(self.diagnosis, birth)) for birth in births]
         ages += [Age("age", reading, reading) for reading in numbers]
         used_names = {*self.diagnosis.names, *outcome.ending.names}
         if outcome.status:
             used_names.add(outcome.status.name)
         ages = [age for age in ages if used_names.isdisjoint(age.reading.names)]
 
-        possible_ages = [age for age in ages if _share_within_a_life(age.at_diagnosis)]
+        possible_ages = [age for age in ages if share_within_a_life(age.at_diagnosis)]
         mortality = Mortality(outcome)
         options = []
         for age in ages:
@@ -373,7 +346,7 @@ class _Trial:
                     for other in possible_ages
                     if not other.reading.shares_column_with(age.reading)
                 ]
-                fit = _fit_of_age(age, others, outcome.ending.duration, mortality)
+                fit = fit_of_age(age, others, outcome.ending.duration, mortality)
             match = name_match(age.reading.columns[0], age.role)
             years = age.at_diagnosis
             # A birth date is kept before an age that is as exact.
@@ -426,56 +399,8 @@ def _starts_at_new_year(dates: Reading) -> bool:
 
     Registries export whole years of diagnosis. Other dates start some weeks earlier or later.
     """
-    first_day = np.nanmin(dates.low)
+    first_day = float(np.nanmin(dates.low))
     # By chance, a gap of this many days without a patient is rare.
     longest_gap = 6 * (np.nanmax(dates.high) - first_day) / dates.is_known.sum() + 3
     new_year = np.datetime64(f"{year_of(first_day)}-01-01").astype(float)
     return bool(first_day - new_year <= longest_gap)
-
-
-def _age_at(diagnosis: Reading, births: Reading) -> Reading:
-    """Return the ages. A two-digit year of birth that is after diagnosis is a century earlier."""
-    ages = diagnosis.minus(births)
-    if not births.has_two_digit_years:
-        return ages
-    century = np.where(ages.high < 0, 100 * DAYS_PER_YEAR, 0)
-    return replace(ages, low=ages.low + century, high=ages.high + century)
-
-
-def _share_within_a_life(ages: Reading) -> float:
-    """Return the share of the rows with a possible age, or 0 if these are no patients' ages."""
-    years = ages.middle[ages.is_known] / DAYS_PER_YEAR
-    if not len(years) or np.subtract(*np.quantile(years, [0.9, 0.1])) < MIN_SPREAD_OF_AGES:
-        return 0.0
-    is_possible = (ages.high >= 0) & (ages.low <= MAX_AGE * DAYS_PER_YEAR)
-    return float(is_possible.mean()) if is_possible.sum() >= 0.9 * len(years) else 0.0
-
-
-def _fit_of_age(age: Age, others: Sequence[Age], follow_up: Reading, mortality: Mortality) -> float:
-    """Return how well some ages suit cancer patients at diagnosis. `others` are the other ages."""
-    ages = age.at_diagnosis
-    years = ages.middle / DAYS_PER_YEAR
-    fit = FIT_OF_POSSIBLE_AGES
-    median = np.nanmedian(years)
-    if np.mean(years < MIN_ADULT_AGE) > MAX_SHARE_OF_CHILDREN:
-        fit -= AGAINST_MANY_CHILDREN
-    elif np.nanstd(years) >= MIN_SPREAD_OF_ADULT_AGES:
-        if USUAL_MEDIAN_AGES[0] <= median <= USUAL_MEDIAN_AGES[1]:
-            fit += FOR_USUAL_AGES
-        # Many numbers pass for day numbers, so those get only half of this.
-        if age.role == "birth_date":
-            fit += FOR_A_DATE_DECADES_EARLIER / (2 if age.reading.unit else 1)
-    fit += FOR_THE_OLD_DYING_SOONER * np.clip(mortality.trend(years) / CLEAR_TREND, 0, 1)
-    if age.role == "age" and age.reading.unit == unit_in_name(age.reading.columns[0]):
-        fit += SLIGHT_PREFERENCE
-
-    # The column may be the follow-up itself, or another column's age with the follow-up added.
-    is_age_at_exit = any(
-        other.at_diagnosis.plus(follow_up).agrees_with(ages) and not _are_same_ages(age, other)
-        for other in others
-    )
-    if is_age_at_exit or ages.agrees_with(follow_up):
-        fit -= AGAINST_BEING_ANOTHER_TIME
-    elif any(_are_same_ages(age, other) for other in others):
-        fit += FOR_AGREEING_WITH_ANOTHER_AGE
-    return max(float(fit), SLIGHT_PREFERENCE) * _share_within_a_life(ages)

@@ -176,11 +176,11 @@ class CaseFiles:
                 new_names = by_place
             for other_name, name in new_names.items():
                 self._other_names.setdefault(name, []).append(other_name)
-            columns = [
+            renamed_columns = [
                 replace(column, name=new_names.get(column.name, column.name))
                 for column in table.columns
             ]
-            renamed_tables.append(replace(table, columns=columns))
+            renamed_tables.append(replace(table, columns=renamed_columns))
         self.table = stacked(renamed_tables)
 
 

@@ -289,7 +289,7 @@ class _Draft:
         outcome = self.profile.timeline.outcome
         longest = np.inf
         if outcome and outcome.ending.share_possible and self.profile.timeline.ending:
-            longest = np.nanmax(outcome.ending.duration.middle) / DAYS_PER_YEAR
+            longest = float(np.nanmax(outcome.ending.duration.middle)) / DAYS_PER_YEAR
         times = [time for time in USUAL_TIMES if time <= max(longest, USUAL_TIMES[0])]
         if self.variables.annual_report and not self.is_of_children:
             return self._annual_report_lines(times)

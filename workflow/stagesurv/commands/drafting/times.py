@@ -250,7 +250,7 @@ def _guess_date_key(key: str, dates: list[Reading], files: CaseFiles, settings: 
             ranges = read_dates(files.table, columns, settings.but(order=order))
         except InputError:
             continue
-        read_counts[order] = sum(np.count_nonzero(~np.isnan(days.first)) for days in ranges)
+        read_counts[order] = sum(int(np.sum(~np.isnan(days.first))) for days in ranges)
     best_orders = [order for order in ORDERS if read_counts[order] == max(read_counts.values())]
     if len(best_orders) == 1:
         return KeyGuess(best_orders[0])

@@ -112,7 +112,8 @@ def test_incidence_and_mortality_share_a_panel_and_survival_has_another(report):
     folder, document = report
     data = pd.read_csv(folder / f"{of_kind(section(document, 'Colon'), Figure)[0].path}.csv")
     assert list(data["panel"].unique()) == ["Incidence and mortality", "Net survival at 1 year"]
-    assert data.loc[data["series"] == "Mortality, Men", "Year"].tolist() == list(YEARS[:-1])
+    # Single years have too few cases, so each period stands at its middle.
+    assert data.loc[data["series"] == "Mortality, Men", "Year"].tolist() == [2013, 2017.5]
 
 
 def test_a_site_without_survival_has_pages_and_no_small_count(report):

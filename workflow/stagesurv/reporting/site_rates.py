@@ -108,6 +108,11 @@ class SiteRates:
         return self.site == ALL_SITES
 
     @property
+    def is_of_one_sex(self) -> bool:
+        """Whether the site is defined for women or for men alone."""
+        return self.definition.sex != "both"
+
+    @property
     def measures(self) -> list[Measure]:
         """Those of incidence and mortality that the site has. Both need a population."""
         return [measure for measure, period in self.last_periods.items() if period]
@@ -154,7 +159,7 @@ class SiteRates:
     def sexes(self) -> list[Subgroup]:
         """A group for each sex. There are none for a site of one sex."""
         sexes = self.groups(RATES, SEX) or self.groups(PREVALENCE_TABLE, SEX)
-        return sexes if len(sexes) > 1 and self.definition.sex == "both" else []
+        return sexes if len(sexes) > 1 and not self.is_of_one_sex else []
 
     def by_region(self, measure: Measure) -> list[Rate | None]:
         """Return the latest incidence or mortality of each region."""

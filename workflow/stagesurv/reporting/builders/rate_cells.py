@@ -16,6 +16,7 @@ from stagesurv.reporting.site_rates import Rate, rate_standard_title
 from stagesurv.reporting.text import NO_VALUE, WITHHELD, join_with_semicolons, number
 from stagesurv.reporting.wording import MISSING_DATA
 
+POPULATION_OF_ONE_SEX = N_("The rates of a site of one sex are among the residents of that sex")
 YEARLY_COUNTS = {INCIDENCE: N_("New cases a year"), MORTALITY: N_("Deaths a year")}
 
 

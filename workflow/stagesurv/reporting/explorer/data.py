@@ -51,7 +51,7 @@ from stagesurv.settings.multi_site import AGE_GROUP
 
 # A level of a dimension has an `id` and a `label`. It may have a `scope`, which is its words under
 # the chart's title. A site has `warnings`, and a measure has `decimals` and `isSurvival`. A level
-# with `isBlank` is that of the rows to which its dimension does not apply.
+# with `isBlank` does not apply to every measure, and is not missed if a choice has no row of it.
 Level = dict[str, Any]
 Value = TypeVar("Value", bound=Hashable)
 # The id of the time of a measure that has none, such as life expectancy.

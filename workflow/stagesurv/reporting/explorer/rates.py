@@ -8,7 +8,6 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from stagesurv.cohort.standards import UNSTANDARDISED
 from stagesurv.columns import EVERYONE, IMPUTED, RATE_GROUP_COLUMNS
 from stagesurv.measures import (
     ANNUAL_CHANGE,
@@ -19,6 +18,7 @@ from stagesurv.measures import (
     WHOLE_NUMBER,
     Measure,
 )
+from stagesurv.reporting.builders.rate_cells import POPULATION_OF_ONE_SEX
 from stagesurv.reporting.explorer.data import (
     Dimension,
     ExplorerSet,
@@ -32,6 +32,7 @@ from stagesurv.reporting.published import PublishedResults
 from stagesurv.reporting.site_rates import (
     primary_rate_rows,
     rate_standard_title,
+    rates_by_site,
     without_small_counts,
     years_of,
 )
@@ -39,6 +40,7 @@ from stagesurv.reporting.text import (
     capitalised,
     caption,
     join_with_colon,
+    join_with_commas,
     join_with_semicolons,
     number,
     with_en_dash,
@@ -86,9 +88,7 @@ def _measure_part(measure: Measure, rows: pd.DataFrame) -> Part:
 
 
 def _count_part(label: str, rows: pd.DataFrame) -> Part:
-    """Return the level that shows the counts of these rows. A count has no standard or interval."""
-    if len(rows):
-        rows = rows[rows["standard"] == UNSTANDARDISED]
+    """Return the level that shows the counts of these rows. A count has no interval."""
     no_value = float("nan")
     counts = rows.assign(estimate=rows["count"], lower=no_value, upper=no_value, count=no_value)
     return _part("count", label, counts, WHOLE_NUMBER.decimals)
@@ -102,14 +102,20 @@ def _rate_parts(entry: PublishedResults, measure: Measure) -> list[Part]:
     ]
     if measure is INCIDENCE:
         shares = _primary_rows(entry, EARLY_STAGE, EARLY_STAGE_SHARE)
-        parts.append(_measure_part(EARLY_STAGE_SHARE, shares))
+        # The column of counts has all the cases, of which the early ones are a share.
+        parts.append(_measure_part(EARLY_STAGE_SHARE, shares.assign(count=shares.get("cases"))))
     return parts
 
 
 def _prevalence_parts(entry: PublishedResults) -> list[Part]:
     """Return the prevalent persons, and their number per 100,000 if there is a population."""
     rows = _primary_rows(entry, PREVALENCE_TABLE, PREVALENCE)
-    return [_count_part(_("Persons alive"), rows), _measure_part(PREVALENCE, rows)]
+    if rows.empty:
+        return []
+    year = years_of(rows["period"].iloc[0])[1]
+    persons = _count_part(_("Persons alive at the end of {year}", year=year), rows)
+    label = join_with_commas(measure_label("", PREVALENCE.name), str(year))
+    return [persons, _part(PREVALENCE.name, label, rows, PREVALENCE.unit.decimals)]
 
 
 def _explorer_set(
@@ -150,7 +156,11 @@ def _explorer_set(
     count_indices, counts = indexed(
         mapped(rows["count"], lambda count: number(count) if count >= 0 else "")
     )
-    method_indices, methods = indexed(zip(rows["standard"], rows["missing_data"], strict=True))
+    sites_of_one_sex = [site for site, rates in rates_by_site(entry).items() if rates.is_of_one_sex]
+    is_of_one_sex = rows["site"].isin(sites_of_one_sex) & (rows["shown"] == measure.name)
+    method_indices, methods = indexed(
+        zip(rows["standard"], rows["missing_data"], is_of_one_sex, strict=True)
+    )
     remark_indices, remarks = indexed(zip(rows["support"], rows["note"], strict=True))
     columns += [count_indices, method_indices, remark_indices]
 
@@ -169,11 +179,12 @@ def _explorer_set(
     )
 
 
-def _method_text(standard: str, missing_data: str) -> str:
+def _method_text(standard: str, missing_data: str, is_of_one_sex: bool) -> str:
+    """Return how a row was made. `is_of_one_sex` says that one sex is its whole population."""
     phrases = [rate_standard_title(standard)]
     if missing_data == IMPUTED:
         phrases.append(_(MISSING_DATA[IMPUTED]))
-    return caption(join_with_semicolons(phrases))
+    return caption(join_with_semicolons(phrases), _(POPULATION_OF_ONE_SEX) if is_of_one_sex else "")
 
 
 def _site_dimension(entry: PublishedResults, rows: pd.DataFrame) -> Dimension:
@@ -188,12 +199,11 @@ def _site_dimension(entry: PublishedResults, rows: pd.DataFrame) -> Dimension:
 def _years_of_diagnosis_dimension(rows: pd.DataFrame) -> Dimension:
     """Return the dimension of a prevalence's years of diagnosis. The usual level is all of them."""
     title = _("Diagnosed in the last")
-    at_end = _("At the end of {year}", year=years_of(rows["period"].iloc[0])[1])
     levels = [
         {
             "id": f"{time:g}",
             "label": years(time),
-            "scope": f"{at_end} · {join_with_colon(title, years(time))}",
+            "scope": join_with_colon(title, years(time)),
         }
         for time in sorted(rows["years"].unique())
     ]
@@ -216,7 +226,12 @@ def _calendar_dimensions(
     ):
         ids = [EVERYONE, *sorted(set(level_ids) - {EVERYONE})]
         levels: list[Level] = [{"id": EVERYONE, "label": blank_label, "isBlank": True}]
-        levels += [{"id": level_id, "label": with_en_dash(level_id)} for level_id in ids[1:]]
+        # An annual change has a separate period, in which nobody looks for a rate.
+        ids_of_rates = set(level_ids[rows["shown"] != ANNUAL_CHANGE.name])
+        levels += [
+            {"id": period, "label": with_en_dash(period), "isBlank": period not in ids_of_rates}
+            for period in ids[1:]
+        ]
         usual = max(map(ids.index, level_ids[has_rate].unique()), default=0)
         if dimensions and dimensions[0].usual:
             usual = 0

@@ -30,8 +30,8 @@ from stagesurv.subgroups import ALL_PATIENTS, Subgroup
 PANEL_HEIGHT = 80
 # Rates are drawn for each year if this share of them is passed, and else for each period.
 MIN_SHARE_OF_YEARS_PASSED = 0.8
-# Nor are they drawn for each year if their median interval is wider than this share of the highest.
-MAX_WIDTH_OF_YEARLY_INTERVALS = 0.4
+# Nor are they drawn for each year if the groups' bands would fill more than this share of the scale.
+MAX_SHARE_FILLED_BY_BANDS = 0.6
 
 
 def trends_figure(
@@ -152,7 +152,7 @@ def _rates_over_time(
     passed = as_rows([rate for rate in yearly if rate.verdict == PASS])
     if yearly and len(passed) >= MIN_SHARE_OF_YEARS_PASSED * len(yearly):
         usual_width = (passed["upper"] - passed["lower"]).median()
-        if usual_width <= MAX_WIDTH_OF_YEARLY_INTERVALS * passed["estimate"].max():
+        if len(groups) * usual_width <= MAX_SHARE_FILLED_BY_BANDS * passed["estimate"].max():
             return yearly
     return [rate for measure in measures for rate in rates_in(measure, rates.periods(measure))]
 

@@ -8,6 +8,7 @@ from stagesurv.reporting.builders.cells import HEADLINE_TIME
 from stagesurv.reporting.builders.comparisons import HIGH, LOW
 from stagesurv.reporting.builders.gallery import Gallery
 from stagesurv.reporting.builders.rate_cells import (
+    POPULATION_OF_ONE_SEX,
     YEARLY_COUNTS,
     count_cell,
     describe_rates,
@@ -82,6 +83,7 @@ def _key_figures_table(rates: SiteRates) -> Table:
         caption(
             analysis.with_intervals(description),
             _("All ages"),
+            _(POPULATION_OF_ONE_SEX) if rates.is_of_one_sex else "",
             _("A risk leaves other causes of death aside"),
             _("Persons alive at the end of {year}", year=rates.prevalence_year) if times else "",
             yearly_counts_note(analysis.rules),

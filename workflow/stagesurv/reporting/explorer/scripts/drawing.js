@@ -147,6 +147,12 @@ function survivalRange(points) {
   };
 }
 
+// Returns the options that make a scale take in 0 and all the intervals.
+function rangeWithIntervals(points) {
+  const limits = points.flatMap(point => [point.lower ?? 0, point.upper ?? 0]);
+  return { suggestedMin: Math.min(0, ...limits), suggestedMax: Math.max(0, ...limits) };
+}
+
 // Returns a tick's value with as many decimals as it needs, up to six.
 function tickText(value) {
   const [, fraction = ""] = String(Number(value.toFixed(6))).split(".");
@@ -156,7 +162,7 @@ function tickText(value) {
 // Returns the options of the scale that has the estimates.
 function valueScale({ points, measure }) {
   return {
-    ...(measure.isSurvival ? survivalRange(points) : { beginAtZero: true }),
+    ...(measure.isSurvival ? survivalRange(points) : rangeWithIntervals(points)),
     ticks: { includeBounds: false, callback: tickText },
     title: { display: true, text: wrapText(measure.label, 48), color: MUTED },
     grid: { color: GRID },

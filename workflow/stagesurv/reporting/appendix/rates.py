@@ -112,7 +112,7 @@ def _files_table(edition: Mapping[str, Any]) -> list[Table]:
             )
     if not rows:
         return []
-    remark = "The section on the files says how they were read. The provenance has their checksums."
+    remark = "The section on the files has any notes on them, and the provenance their checksums."
     return [Table("The files of the rates", ["Content", "File", "By"], rows, remark)]
 
 

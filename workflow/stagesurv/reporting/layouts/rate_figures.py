@@ -30,7 +30,7 @@ from stagesurv.subgroups import ALL_PATIENTS, Subgroup
 PANEL_HEIGHT = 80
 # Rates are drawn for each year if this share of them is passed, and else for each period.
 MIN_SHARE_OF_YEARS_PASSED = 0.8
-# Nor are they drawn for each year if the groups' bands would fill more than this share of the scale.
+# Nor are they drawn for each year if the bands would fill more than this share of the scale.
 MAX_SHARE_FILLED_BY_BANDS = 0.6
 
 

@@ -178,14 +178,14 @@ def claims(results):
 @pytest.fixture(scope="module")
 def report(results, tmp_path_factory):
     """The document, and every statement that was put into words for it."""
-    worded, sentence = [], sentences._SentenceWriter.sentence
+    worded, sentence = [], sentences.SentenceWriter.sentence
 
     def recording(writer, statement):
         worded.append(statement)
         return sentence(writer, statement)
 
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(sentences._SentenceWriter, "sentence", recording)
+        patch.setattr(sentences.SentenceWriter, "sentence", recording)
         return publish(tmp_path_factory.mktemp("claims"), results), worded
 
 

@@ -181,8 +181,8 @@ def test_each_sex_has_separate_stage_shares_which_say_whom_they_leave_out(cases,
 
 
 def test_a_site_with_nobody_in_the_last_period_says_so(cases, tmp_path):
-    is_late = (cases["site"] == "Bone") & (cases["exit_date"].dt.year > 2017)
-    results = Registry(cases[~is_late]).report(levels=["Colon", "Bone"], times=[1])
+    is_late = (cases["site"] == "Lung") & (cases["exit_date"].dt.year > 2017)
+    results = Registry(cases[~is_late]).report(levels=["Colon", "Lung"], times=[1])
     summary = section(publish(tmp_path, list(results.values())), "Summary")
-    count = table_cells(summary, "Net survival (%) by site")["Bone"]["Patients diagnosed"]
+    count = table_cells(summary, "Net survival (%) by site")["Lung"]["Patients diagnosed"]
     assert footnote_texts(count) == ["No patients."]

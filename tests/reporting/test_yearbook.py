@@ -94,7 +94,7 @@ def test_the_opening_and_the_key_figures_have_the_known_counts(report):
     assert figures["New cases a year, 2016–2020"]["All"].value == 144
     assert figures["Deaths a year, 2016–2019"]["Men"].value == 15
     # Of the 19 age groups of 2,000 men, only that of 70 to 74 has deaths, and its weight is 2%.
-    assert figures["Rate per 100,000"]["Men"].value == 0.02 * 15 / 2000 * 1e5
+    assert figures["Rate per 100,000"]["Men"].value == pytest.approx(0.02 * 15 / 2000 * 1e5)
     assert figures["Risk to age 75 (%)"]["Men"].value == round(-100 * math.expm1(-5 * 15 / 2000), 2)
 
 

@@ -200,6 +200,7 @@ def _main_document(
         publisher=printable(settings.registry or ""),
         subtitle=scope_sentences.pop() if len(scope_sentences) == 1 else "",
         downloads=downloads,
+        sites_share_pages=any(rates.measures for rates in site_rates),
     )
 
 

@@ -39,6 +39,8 @@ from stagesurv.subgroups import ALL_PATIENTS, Subgroup
 
 # In points.
 PANEL_HEIGHT = 104
+# The headline's panels have few lines, and share a site's first page with its sentences.
+HEADLINE_PANEL_HEIGHT = 88
 # More lines than this cannot be told apart.
 MAX_LINES = 6
 
@@ -96,6 +98,10 @@ def panels_of(view: SiteView) -> Iterator[Panel]:
         yield trend_panel(view)
 
 
+def _panel_height(view: SiteView) -> float:
+    return HEADLINE_PANEL_HEIGHT if view.is_headline else PANEL_HEIGHT
+
+
 def _drawn_groups(view: SiteView) -> list[Subgroup]:
     """Return the groups that are drawn. The headline has the sexes, or else all patients."""
     return list(view.sexes or [ALL_PATIENTS]) if view.is_headline else view.groups
@@ -110,7 +116,7 @@ def trend_panel(view: SiteView) -> Panel:
     chart = replace(
         points_chart(data, view.method, _looks(view, groups), _("Period")),
         include=narrow_scale(view.method.definition, data["value"]),
-        height=PANEL_HEIGHT,
+        height=_panel_height(view),
     )
     # The caption names the periods whose estimates are not cohort estimates.
     periods_by_approach: dict[str, list[str]] = {}
@@ -135,7 +141,9 @@ def _curves_panel(view: SiteView) -> Iterator[Panel]:
     ]
     if curves := [curve for curve in curves if len(curve)]:
         data = pd.concat(curves, ignore_index=True)
-        chart = replace(curves_chart(data, view.method, _looks(view, groups)), height=PANEL_HEIGHT)
+        chart = replace(
+            curves_chart(data, view.method, _looks(view, groups)), height=_panel_height(view)
+        )
         title = join_with_commas(_("Since diagnosis"), with_en_dash(view.last_period))
         yield Panel(title, chart, estimates)
 

@@ -219,7 +219,7 @@ def _calendar_dimensions(
     latest period that has a rate.
     """
     has_rate = rows["estimate"].notna() & (rows["shown"] == rows["shown"].iloc[0])
-    dimensions = []
+    dimensions: list[Dimension] = []
     for name, title, blank_label, level_ids in (
         ("period", _("Period"), _("By year"), periods),
         ("year", _("Year"), _("By period"), single_years),

@@ -8,6 +8,7 @@ import math
 import msgspec
 import pandas as pd
 
+from stagesurv.cohort.site_groups import ALL_SITES
 from stagesurv.columns import EVERYONE
 from stagesurv.measures import MORTALITY_TO_INCIDENCE
 from stagesurv.messages import N_
@@ -66,6 +67,12 @@ def quality_heat_map(entry: PublishedResults, gallery: Gallery) -> list[Block]:
         return []
     by_series = cells_by_series(msgspec.convert(table.to_dict("records"), list[QualityCell]))
     of_registry = [series for series in by_series if series.is_of_whole_registry]
+    # The ratio of deaths to cases is known only for site groups, of which this is the widest.
+    of_registry += [
+        series
+        for series in by_series
+        if (series.indicator, series.site) == (MORTALITY_TO_INCIDENCE.name, ALL_SITES)
+    ]
     flagged = [series for series in flagged_series(by_series) if series not in of_registry]
     points = [
         {

@@ -187,7 +187,7 @@ def test_a_choice_that_was_not_estimated_changes_others_and_says_so(browser, ann
 
 def test_the_data_are_the_published_rows_and_no_more(annual):
     text = (annual / "explorer" / "data.js").read_text(encoding="utf-8")
-    (data,) = json.loads(text[text.index("{") : text.rindex("}") + 1])["sets"]
+    data, _prevalence = json.loads(text[text.index("{") : text.rindex("}") + 1])["sets"]
     rows = pd.read_csv(annual / "estimates.csv").fillna({"note": ""})
     rows = rows.assign(
         measure=rows.estimator + "." + rows.measure,

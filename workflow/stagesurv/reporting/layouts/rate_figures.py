@@ -53,8 +53,9 @@ def trends_figure(
     for measure in rates.measures:
         for group in groups:
             look = sex_looks[rates.analysis.group_name(group)]
-            dashes = DASHED if measure is MORTALITY else look.dashes
-            looks[series_name(measure, group)] = replace(look, dashes=dashes)
+            if measure is MORTALITY:
+                look = replace(look, dashes=DASHED, marker="v")
+            looks[series_name(measure, group)] = look
     series = [series_name(rate.method.definition, rate.group) for rate in drawn_rates]
     subjects = [_(measure.title) for measure in rates.measures]
     charts = {capitalised(joined(subjects)): _rates_chart(rates, drawn_rates, series, looks)}

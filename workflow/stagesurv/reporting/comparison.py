@@ -22,7 +22,7 @@ from stagesurv.reporting.document import Block, Cell, Footnote, Paragraph, Row, 
 from stagesurv.reporting.estimates import TIMELESS, Estimate, estimates_in
 from stagesurv.reporting.notes import footnotes_of
 from stagesurv.reporting.published import PublishedResults
-from stagesurv.reporting.site_rates import Rate, rates_by_site
+from stagesurv.reporting.site_rates import latest_rates
 from stagesurv.reporting.text import (
     caption,
     counted,
@@ -32,7 +32,7 @@ from stagesurv.reporting.text import (
     with_en_dash,
     years,
 )
-from stagesurv.results import CURVES, RATES, Results
+from stagesurv.results import CURVES, Results
 from stagesurv.settings.report import ReportSettings
 from stagesurv.subgroups import ALL_PATIENTS
 
@@ -312,7 +312,7 @@ def _largest_shifts(pairs: Sequence[_EstimatePair]) -> list[Block]:
 
 def _rate_changes(pair: _AnalysisPair) -> list[Block]:
     """Return which of incidence, mortality and prevalence are new or gone, and how they moved."""
-    old_figures, new_figures = _latest_rates(pair.old), _latest_rates(pair.new)
+    old_figures, new_figures = latest_rates(pair.old), latest_rates(pair.new)
     old_measures = dict.fromkeys(measure for _site, measure in old_figures)
     new_measures = dict.fromkeys(measure for _site, measure in new_figures)
     blocks: list[Block] = []
@@ -342,15 +342,6 @@ def _rate_changes(pair: _AnalysisPair) -> list[Block]:
         columns = ["Site and period", *EDITION_HEADINGS, "Change"]
         blocks.append(Table("Incidence, mortality and prevalence", columns, rows, remark))
     return blocks
-
-
-def _latest_rates(entry: PublishedResults) -> dict[tuple[str, str], Rate]:
-    """Return each site's latest rates and its prevalence, by the site and the measure."""
-    figures = []
-    for rates in rates_by_site(entry).values():
-        figures += [rates.get(RATES, measure) for measure in rates.measures]
-        figures.append(rates.prevalence(HEADLINE_TIME))
-    return {(rate.site, rate.method.measure): rate for rate in figures if rate}
 
 
 def _cases_table(pairs: Sequence[_AnalysisPair]) -> Table:

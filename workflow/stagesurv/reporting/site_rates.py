@@ -25,6 +25,7 @@ from stagesurv.measures import (
 from stagesurv.messages import N_
 from stagesurv.metadata import COHORT, MAIN, SiteDefinition
 from stagesurv.reliability.verdicts import Verdict
+from stagesurv.reporting.builders.cells import HEADLINE_TIME
 from stagesurv.reporting.estimates import TIMELESS, Estimate, Method
 from stagesurv.reporting.language import _
 from stagesurv.reporting.published import PublishedResults
@@ -244,6 +245,15 @@ def rates_by_site(analysis: PublishedResults) -> dict[str, SiteRates]:
     # A saved table has no value in place of an empty text.
     rows = sites.astype(object).where(sites.notna(), "").to_dict("records")
     return {str(row["site"]): SiteRates(analysis, row) for row in rows}
+
+
+def latest_rates(entry: PublishedResults) -> dict[tuple[str, str], Rate]:
+    """Return each site's latest rates and its prevalence, by the site and the measure."""
+    figures = []
+    for rates in rates_by_site(entry).values():
+        figures += [rates.get(RATES, measure) for measure in rates.measures]
+        figures.append(rates.prevalence(HEADLINE_TIME))
+    return {(rate.site, rate.method.measure): rate for rate in figures if rate}
 
 
 def with_rates(site: Results, tables: Mapping[str, pd.DataFrame]) -> Results:

@@ -96,6 +96,8 @@ def _count_part(label: str, rows: pd.DataFrame) -> Part:
 
 def _rate_parts(entry: PublishedResults, measure: Measure) -> list[Part]:
     """Return the rates of incidence or of mortality, and what is derived from them."""
+    if entry.table(RATES).empty:
+        return []
     parts = [
         _measure_part(measure, _primary_rows(entry, RATES, measure)),
         _measure_part(ANNUAL_CHANGE, _primary_rows(entry, RATE_TRENDS, measure)),

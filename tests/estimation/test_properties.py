@@ -79,9 +79,10 @@ def test_weighting_a_year_to_its_ages_changes_nothing(data):
     close(rows.loc[0, ["estimate", "se"]], rows.loc[1, ["estimate", "se"]])
 
 
-def test_conditional_survival_is_a_ratio(data):
+@pytest.mark.parametrize("estimator", ["pohar_perme", "ederer2"])
+def test_conditional_survival_is_a_ratio(estimator, data):
     settings = {"conditional": [{"given": 1, "more": 5}], "variance": "greenwood"}
-    rows = stagesurv.pohar_perme(*data, times=[1, 6], **settings)
+    rows = stagesurv.estimate(estimator, *data, times=[1, 6], **settings)
     one, six, conditional = (rows.iloc[k] for k in range(3))
     assert (conditional.measure, conditional.time) == ("net_survival_given_1", 6)
     close(conditional.estimate, six.estimate / one.estimate)

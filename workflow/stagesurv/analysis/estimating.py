@@ -73,17 +73,20 @@ def estimate_imputed(
     patients = setup.cohort.patients
     # Only an internal standard keeps the patients whom it was made from.
     has_internal_standard = any(standard.patients is not None for standard in setup.standards)
-    for imputation in imputations:
-        filled = apply_override(imputation.filled(patients), patients, override)
-        if setup.within and has_internal_standard:
-            standards = tuple(
-                _standard_of_selected(standard, setup, filled) for standard in setup.standards
-            )
-            new_setup = replace(setup, standards=standards)
-            new_estimator = type(estimator)(new_setup, estimator.options, estimator.model_choices)
-            yield new_estimator.estimate(filled)
-        else:
-            yield estimator.estimate(filled)
+    data_sets = (
+        apply_override(imputation.filled(patients), patients, override)
+        for imputation in imputations
+    )
+    if not (setup.within and has_internal_standard):
+        yield from estimator.estimate_each(data_sets)
+        return
+    for filled in data_sets:
+        standards = tuple(
+            _standard_of_selected(standard, setup, filled) for standard in setup.standards
+        )
+        new_setup = replace(setup, standards=standards)
+        new_estimator = type(estimator)(new_setup, estimator.options, estimator.model_choices)
+        yield new_estimator.estimate(filled)
 
 
 def apply_override(

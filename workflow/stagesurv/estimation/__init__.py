@@ -9,6 +9,7 @@ What all estimators share:
     contrasts            what a hazard ratio compares
 
 The non-parametric estimators, where each module builds on those above it:
+    members              who belongs to a group in each data set of a batch
     piecewise_sums       sums of expected hazards over patients, in linear time
     timeline             a cohort on one grid of times
     heavy_patients       the patients whose Pohar Perme weight has grown large
@@ -16,6 +17,8 @@ The non-parametric estimators, where each module builds on those above it:
     risk_sets            the risk sets that a formula reads
     variances            the variance formulas
     age_standardising    the weighted mean over age groups, and what to do where one runs out
+    curve_notes          the notes that say so
+    differences          each group's difference from its reference group
     non_parametric       the base class `NonParametric`
     actuarial            life tables with fixed intervals
     avoidable_deaths     the deaths that the reference group's survival would spare

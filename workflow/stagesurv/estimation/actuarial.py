@@ -28,11 +28,11 @@ from stagesurv.cohort.window import rounded_for_ties
 from stagesurv.columns import INTERVAL
 from stagesurv.errors import InputError, listed
 from stagesurv.estimation.age_standardising import EstimatesByMeasure
-from stagesurv.estimation.analysis import AnalysisSetup, Group, ImputedColumns, listed_times
+from stagesurv.estimation.analysis import AnalysisSetup, GroupBatch, ImputedColumns, listed_times
 from stagesurv.estimation.estimator import Curve, ModelChoices
 from stagesurv.estimation.group_sums import GroupSums
 from stagesurv.estimation.non_parametric import NonParametric
-from stagesurv.estimation.risk_sets import RiskSet
+from stagesurv.estimation.risk_sets import RiskSet, RiskSets
 from stagesurv.estimation.variances import VarianceOptions
 from stagesurv.measures import measure_named
 from stagesurv.messages import NO_NOTES, Notes
@@ -120,7 +120,7 @@ class IntervalTable:
 
 
 class IntervalSums(GroupSums):
-    """The sums over one group, for an analysis whose times are the ends of the intervals."""
+    """The sums over one group of one data set, where the analysis's times end the intervals."""
 
     @cached_property
     def _boundaries(self) -> Integers:
@@ -135,7 +135,7 @@ class IntervalSums(GroupSums):
         ends = self.analysis.times
         length = ends[0]
         sums = np.zeros((len(INTERVAL_SUMS), timeline.band_count, len(ends)))
-        remaining_rows = self.group.rows
+        remaining_rows = self.batch.only_group.rows
         for interval, start in enumerate(np.append(0.0, ends[:-1])):
             start_position, end_position = self._boundaries[interval : interval + 2]
             remaining_rows = remaining_rows[timeline.exit_position[remaining_rows] > start_position]
@@ -207,6 +207,7 @@ class ContinuousOrActuarial(NonParametric):
             interval_count = int(analysis.times[-1] * 12 / months + ROUNDING_TOLERANCE)
             ends = rounded_for_ties(np.arange(1, interval_count + 1) * months / 12)
             analysis = replace(analysis, times=ends)
+        self.takes_stacked_risk_sets = not months
         super().__init__(analysis, options, model_choices)
 
     @classmethod
@@ -227,29 +228,28 @@ class ContinuousOrActuarial(NonParametric):
                 "Change `actuarial_months`, or those `times` or `conditional` times."
             )
 
-    def sums_of(self, group: Group) -> GroupSums:
+    def sums_of(self, batch: GroupBatch) -> GroupSums:
         """Return the group's sums, with those by interval if the options ask for intervals."""
         if self.options.actuarial_months:
-            return IntervalSums(self.cohort_sums, group)
-        return super().sums_of(group)
+            return IntervalSums(self.cohort_sums, batch)
+        return super().sums_of(batch)
 
-    def actuarial_formula(self, risk: RiskSet) -> EstimatesByMeasure:
+    def actuarial_formula(self, risk: RiskSets) -> EstimatesByMeasure:
         """Return survival and its variance by the actuarial method."""
         assert isinstance(risk.group_sums, IntervalSums) and self.survival_measure
         table = risk.group_sums.table(risk.band_weights, risk.later_times)
         return {self.survival_measure: table.cumulative(self.is_relative)}
 
-    def estimate(self, imputed: ImputedColumns) -> list[Curve]:
-        """Return the usual curves, and then each group's table of intervals if there is one."""
-        curves = super().estimate(imputed)
+    def further_curves(self, curves: list[Curve], imputed: ImputedColumns) -> Iterator[Curve]:
+        """Yield each group's table of intervals, if the options ask for intervals."""
         if self.options.actuarial_months:
-            for group in self.analysis.groups(imputed):
-                curves += self._table_curves(group)
-        return curves
+            for batch in self.analysis.group_batches([imputed]):
+                yield from self._table_curves(batch)
 
-    def _table_curves(self, group: Group) -> Iterator[Curve]:
+    def _table_curves(self, batch: GroupBatch) -> Iterator[Curve]:
         """Yield a curve for each column of the group's table, which is not age-standardised."""
-        sums = IntervalSums(self.cohort_sums, group)
+        group = batch.only_group
+        sums = IntervalSums(self.cohort_sums, batch)
         risk = RiskSet.unstandardised(sums)
         table = sums.table(risk.band_weights)
         first_empty = (table.patients == 0).argmax()
@@ -273,7 +273,7 @@ class ContinuousOrActuarial(NonParametric):
                 ],
                 n=len(group.rows),
                 deaths=int(self.analysis.cohort.died[group.rows].sum()),
-                at_risk=sums.at_risk.sum(axis=0),
+                at_risk=sums.counts.at_risk[0].sum(axis=0),
                 term=INTERVAL,
                 effective_at_risk=ratio(np.ones(len(concentration)), concentration, np.nan),
                 heaviest_patient=estimate * largest_share if is_survival else None,

@@ -17,10 +17,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stagesurv.arrays import Floats, ratio
+from stagesurv.arrays import Floats, Integers, Mask, ratio
 from stagesurv.cohort.standards import Standard
 from stagesurv.estimation.group_sums import GroupSums
-from stagesurv.estimation.risk_sets import RiskSet, Unevenness
+from stagesurv.estimation.risk_sets import RiskSet, StackedRiskSets, Unevenness
 from stagesurv.measures import measure_named
 from stagesurv.messages import NO_NOTES, Message
 from stagesurv.messages.estimates import AGE_GROUPS_MERGED
@@ -52,7 +52,7 @@ class CurveSegment:
 
 
 class AgeGroupTable(NamedTuple):
-    """A rough life table of the patients. Each array is [age group, requested time]."""
+    """A rough life table of the patients. Each array is [data set, age group, requested time]."""
 
     at_risk: Floats
     deaths_so_far: Floats
@@ -60,7 +60,10 @@ class AgeGroupTable(NamedTuple):
 
 
 class AgeGroups:
-    """One group of one data set, divided into a standard's age groups."""
+    """One group in a batch of data sets, divided into a standard's age groups.
+
+    Whatever it gives at the requested times is [data set, time].
+    """
 
     def __init__(self, group_sums: GroupSums, standard: Standard) -> None:
         self.group_sums = group_sums
@@ -72,25 +75,36 @@ class AgeGroups:
         self._has_band = (self._age_group_of_band == age_groups[:, None]).astype(float)
         # The age groups to which the standard gives any weight.
         self.weighted_groups: AgeBlock = tuple(np.flatnonzero(self.weights).tolist())
-        # The patients in each age group, and those of them who are followed from diagnosis.
-        self.patient_counts = self._has_band @ group_sums.patient_counts
-        self.new_patient_counts = self._has_band @ group_sums.new_patient_counts
+        # The patients, and those who are followed from diagnosis, as [data set, age group].
+        self.patient_counts = group_sums.counts.patients @ self._has_band.T
+        self.new_patient_counts = group_sums.new_patient_counts @ self._has_band.T
         self._tables: dict[float, AgeGroupTable] = {}
 
     def risk_set(self, block: AgeBlock, conditioning_time: float) -> RiskSet:
-        """Return the risk set of one block of age groups, from `conditioning_time` onward."""
-        return RiskSet(self.group_sums, self.band_weights([block])[0], conditioning_time)
+        """Return the risk set of one block of age groups, in a batch of one data set."""
+        [[band_weights]] = self._band_weights([block])
+        return RiskSet(self.group_sums, band_weights, conditioning_time)
 
-    def band_weights(self, blocks: Sequence[AgeBlock]) -> Floats:
-        """Return the weight of a patient, as [block, age band]. It is 0 outside the block.
+    def stacked_risk_sets(
+        self, blocks: Sequence[AgeBlock], conditioning_time: float
+    ) -> StackedRiskSets:
+        """Return the risk sets of some blocks that share no age group, from young to old."""
+        has_band = np.array([self._has_band[list(block)].any(axis=0) for block in blocks])
+        weights = self._band_weights(blocks)
+        return StackedRiskSets(self.group_sums, weights, conditioning_time, has_band)
+
+    def _band_weights(self, blocks: Sequence[AgeBlock]) -> Floats:
+        """Return a patient's weight, as [data set, block, age band]. It is 0 outside the block.
 
         In a block of one age group all patients weigh alike, so their weight is 1.
         """
-        weights = np.zeros((len(blocks), len(self.weights)))
-        for row, block in zip(weights, blocks, strict=True):
-            for age_group in block:
-                row[age_group] = self._individual_weights[age_group] if len(block) > 1 else 1.0
-        return weights[:, self._age_group_of_band]
+        weights = np.zeros((len(self.patient_counts), len(blocks), len(self.weights)))
+        for index, block in enumerate(blocks):
+            if len(block) == 1:
+                weights[:, index, block[0]] = 1.0
+            else:
+                weights[:, index, block] = self._individual_weights[:, block]
+        return weights.take(self._age_group_of_band, axis=2)
 
     def single_segment(self, standardised_by: int) -> list[CurveSegment]:
         """Return a segment that uses the weighted mean, or individual weights, at all times."""
@@ -102,7 +116,8 @@ class AgeGroups:
     def merging_segments(self, conditioning_time: float) -> list[CurveSegment]:
         """Return segments that start as the weighted mean, and merge age groups as they run out.
 
-        Whenever a block runs out of patients, it joins the neighbour that runs out sooner.
+        Whenever a block runs out of patients, it joins the neighbour that runs out sooner. The
+        batch must have one data set.
         """
         blocks: list[AgeBlock] = [(age_group,) for age_group in self.weighted_groups]
         risk_sets = [self.risk_set(block, conditioning_time) for block in blocks]
@@ -138,9 +153,8 @@ class AgeGroups:
         times = times[times > conditioning_time]
         table = self._table(conditioning_time)
         unobserved_weight = self.weights @ np.where(table.at_risk == 0, table.survival, 0.0)
-        return np.cumsum(unobserved_weight * np.diff(times, prepend=conditioning_time)) / (
-            times - conditioning_time
-        )
+        step_lengths = np.diff(times, prepend=conditioning_time)
+        return np.cumsum(unobserved_weight * step_lengths, axis=1) / (times - conditioning_time)
 
     def sparse_variance(self, conditioning_time: float) -> Floats:
         """Return the variance to add for age groups in which hardly anyone has died, or is left.
@@ -160,99 +174,104 @@ class AgeGroups:
     def _table(self, conditioning_time: float) -> AgeGroupTable:
         """Return the rough life table of the times after `conditioning_time`."""
         if conditioning_time not in self._tables:
-            is_later = self.group_sums.analysis.times > conditioning_time
+            first_time = self.group_sums.analysis.times.searchsorted(conditioning_time, "right")
             has_band = self._has_band
             if not conditioning_time:
                 # An age group of only late entrants says nothing about survival from diagnosis.
-                has_band = np.where((self.new_patient_counts > 0)[:, None], has_band, 0.0)
-            at_risk = has_band @ self.group_sums.at_risk[:, is_later]
-            deaths = has_band @ self.group_sums.deaths[:, is_later]
-            survival = np.cumprod(ratio(at_risk, at_risk + deaths, otherwise=1.0), axis=1)
+                has_band = np.where((self.new_patient_counts > 0)[..., None], has_band, 0.0)
+            at_risk = has_band @ self.group_sums.counts.at_risk[..., first_time:]
+            deaths = has_band @ self.group_sums.counts.deaths[..., first_time:]
+            survival = np.cumprod(ratio(at_risk, at_risk + deaths, otherwise=1.0), axis=2)
             self._tables[conditioning_time] = AgeGroupTable(
-                at_risk, np.cumsum(deaths, axis=1), survival
+                at_risk, np.cumsum(deaths, axis=2), survival
             )
         return self._tables[conditioning_time]
 
     @cached_property
     def _individual_weights(self) -> Floats:
-        """The weight of one patient in each age group: the standard's weight / the new patients.
+        """The weight of one patient, as [data set, age group].
 
-        Where late entrants far outnumber the new patients, the divisor is raised to keep within
-        MAX_OVERWEIGHT. The weight is 0 in an age group of only late entrants, who would each carry
-        all of the group's weight.
+        It is the standard's weight / the new patients. Where late entrants far outnumber the new
+        patients, the divisor is raised to keep within MAX_OVERWEIGHT. The weight is 0 in an age
+        group of only late entrants, who would each carry all of the group's weight.
         """
-        most_at_risk = (self._has_band @ self.group_sums.at_risk).max(axis=1)
+        most_at_risk = (self._has_band @ self.group_sums.counts.at_risk).max(axis=2)
         size = np.maximum(self.new_patient_counts, most_at_risk / MAX_OVERWEIGHT)
         return ratio(self.weights, np.where(self.new_patient_counts > 0, size, 0.0))
 
 
 @dataclass(frozen=True)
 class BlockEstimates:
-    """The estimates for one block of age groups, at the requested times."""
+    """The estimates for one block of age groups, as [data set, requested time]."""
 
     measures: EstimatesByMeasure
-    # The number of requested times, from the first on, that have an estimate.
-    estimated_time_count: int
-    # Why the later times have none.
-    why_missing: Message | None
+    # For each data set, the number of requested times, from the first on, that have an estimate.
+    estimated_time_count: Integers
+    # For each data set, whether patients enter after the block first had nobody at risk.
+    has_later_entrants: Mask
     survival: Floats
     # How unevenly the weight at risk is spread over the patients.
     unevenness: Unevenness
 
 
 class WeightedMean:
-    """The blocks' estimates, added up under a standard's weights, each at the times it serves."""
+    """The blocks' estimates, added up under a standard's weights, each at the times it serves.
 
-    def __init__(self, time_count: int) -> None:
+    Its arrays are [data set, requested time].
+    """
+
+    def __init__(self, data_set_count: int, time_count: int) -> None:
+        shape = (data_set_count, time_count)
         self.measures: EstimatesByMeasure = {}
-        self.notes = [NO_NOTES] * time_count
-        # The method at each time, as a position in columns.STANDARDISATIONS.
+        self.notes = np.full(shape, NO_NOTES, dtype=object)
+        # The method at each time, as a position in columns.STANDARDISATIONS, for all data sets.
         self.standardised_by = np.zeros(time_count)
         # The most of the estimate that has rested on one patient so far.
-        self.heaviest_patient = np.zeros(time_count)
-        self._survival = np.zeros(time_count)
+        self.heaviest_patient = np.zeros(shape)
+        self._survival = np.zeros(shape)
         # The sum of the squares of what each patient at risk carries of the survival.
-        self._sum_of_squares = np.zeros(time_count)
+        self._sum_of_squares = np.zeros(shape)
 
     def add(self, block: BlockEstimates, weight: float, times: slice) -> None:
         """Add one block's estimates at these times, with its weight in the standard."""
+        part = np.s_[:, times]
         for name, (estimate, variance) in block.measures.items():
             if name not in self.measures:
-                self.measures[name] = np.zeros(len(estimate)), np.zeros(len(estimate))
+                self.measures[name] = np.zeros(estimate.shape), np.zeros(estimate.shape)
             total_estimate, total_variance = self.measures[name]
-            total_estimate[times] += weight * estimate[times]
-            total_variance[times] += weight**2 * variance[times]
-        contribution = weight * block.survival[times]
-        self._survival[times] += contribution
+            total_estimate[part] += weight * estimate[part]
+            total_variance[part] += weight**2 * variance[part]
+        contribution = weight * block.survival[part]
+        self._survival[part] += contribution
         # With weights w at risk, concentration is sum(w^2) / sum(w)^2, and the largest share is
         # max(w) / sum(w). Each is at its highest so far.
-        self._sum_of_squares[times] += contribution**2 * block.unevenness.concentration[times]
-        heaviest_of_block = contribution * block.unevenness.largest_share[times]
-        self.heaviest_patient[times] = np.maximum(self.heaviest_patient[times], heaviest_of_block)
+        self._sum_of_squares[part] += contribution**2 * block.unevenness.concentration[part]
+        heaviest_of_block = contribution * block.unevenness.largest_share[part]
+        self.heaviest_patient[part] = np.maximum(self.heaviest_patient[part], heaviest_of_block)
 
-    @property
+    @cached_property
     def effective_at_risk(self) -> Floats:
         """The effective number at risk, (sum w)^2 / sum w^2, with each block at its thinnest."""
         return ratio(self._survival**2, self._sum_of_squares, otherwise=np.nan)
 
-    def one_event(self, measure: str, complete_share: float) -> Floats:
+    def one_event(self, measure: str, complete_share: Floats) -> Floats:
         """Return how far one more event would move a measure.
 
         The event is a death of average weight. One death hardly moves a measure that comes from the
         life table, so there the event is one more very old patient.
 
-        `complete_share` is the share of the patients who are complete records. If it is under a
-        half, several patients are imputed after each complete record, and the event counts that
-        many times.
+        `complete_share` is the share of each data set's patients who are complete records. If it is
+        under a half, several patients are imputed after each complete record, and the event counts
+        that many times.
         """
-        copies = max(1 / complete_share - 1, 1.0)
+        copies = np.maximum(1 / complete_share - 1, 1.0)[:, None]
         if not measure_named(measure).from_life_table:
             return copies * ratio(self._sum_of_squares, self._survival)
         death_probability, _variance = self.measures[measure]
         added_probability = np.minimum(
             RISK_RATIO_OF_VERY_OLD * death_probability, 1 - death_probability
         )
-        return copies * added_probability / self.effective_at_risk[:1]
+        return copies * added_probability / self.effective_at_risk[:, :1]
 
 
 def age_group_names(standard: Standard, age_groups: Sequence[int]) -> str:

@@ -1,6 +1,6 @@
 """What an estimator is asked for: a cohort, with the times, groups and age standards to use."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import product
@@ -9,12 +9,13 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from stagesurv.arrays import Floats, Integers, Mask, Values
+from stagesurv.arrays import Floats, Integers, Mask, Values, is_known
 from stagesurv.cohort.follow_up import Cohort, codes_or_numbers
 from stagesurv.cohort.selection import in_range
 from stagesurv.cohort.standards import UNSTANDARDISED, Standard, make_standard
 from stagesurv.cohort.window import rounded_for_ties
 from stagesurv.columns import EVERYONE
+from stagesurv.estimation.members import Members
 from stagesurv.measures import conditional_name, measure_named
 from stagesurv.settings.analyses import AnalysisSettings
 from stagesurv.settings.base import Range
@@ -37,6 +38,34 @@ class Group:
 
     labels: GroupLabels
     rows: Integers
+
+
+@dataclass(frozen=True)
+class GroupBatch:
+    """One group in each of a batch of data sets: its complete records, and the patients added."""
+
+    labels: GroupLabels
+    # All the group's complete records. It is None if a data set lacks one of them, as under a
+    # scenario that changes recorded values. All the patients then count as added.
+    complete_rows: Integers | None
+    # The patients whom an imputation could add, and those whom these data sets do add.
+    possible_rows: Integers
+    added: Members
+
+    @classmethod
+    def of(cls, group: Group) -> "GroupBatch":
+        """Return any group of one data set as a batch."""
+        return cls(group.labels, None, group.rows, Members.of_one_data_set(group.rows))
+
+    @cached_property
+    def only_group(self) -> Group:
+        """The group, in a batch of one data set."""
+        assert self.added.data_set_count == 1
+        if self.complete_rows is None:
+            return Group(self.labels, self.added.rows)
+        rows = np.concatenate([self.complete_rows, self.added.rows])
+        # The stable sort is the quick one for two runs that are already in order.
+        return Group(self.labels, np.sort(rows, kind="stable"))
 
 
 class Comparison(NamedTuple):
@@ -86,13 +115,8 @@ class AnalysisSetup:
     def selected(self, imputed: ImputedColumns) -> Mask:
         """Return which patients have follow-up, and meet the selection on imputed variables."""
         is_selected = self.cohort.followed
-        for variable, levels_or_range in self.within.items():
-            values = self.values(variable, imputed)
-            if isinstance(levels_or_range, Range):
-                is_selected = is_selected & in_range(values, levels_or_range)
-            else:
-                wanted_codes = [self.levels(variable).index(level) for level in levels_or_range]
-                is_selected = is_selected & np.isin(values, wanted_codes)
+        for variable in self.within:
+            is_selected = is_selected & self._is_within(variable, self.values(variable, imputed))
         return is_selected
 
     def groups(self, imputed: ImputedColumns) -> list[Group]:
@@ -110,6 +134,48 @@ class AnalysisSetup:
                     is_member = is_member & (column == code)
             groups.append(Group(labels, np.flatnonzero(is_member)))
         return groups
+
+    def keeps_recorded_values(self, imputed: ImputedColumns) -> bool:
+        """Return whether a data set has every recorded value that selects or groups patients."""
+        return all(
+            ((imputed[variable] == recorded) | ~is_known(recorded)).all()
+            for variable, recorded in self._recorded_values.items()
+            if variable in imputed
+        )
+
+    def group_batches(self, data_sets: Sequence[ImputedColumns]) -> Iterator[GroupBatch]:
+        """Yield every group, in the order of `groups`, with its patients in each data set.
+
+        A data set that changes recorded values must be the only one.
+        """
+        if len(data_sets) == 1 and not self.keeps_recorded_values(data_sets[0]):
+            yield from map(GroupBatch.of, self.groups(data_sets[0]))
+            return
+        # Only the patients who lack a value can change their group.
+        rows = self.incomplete_rows
+        # By variable, their values as [patient, data set].
+        values = {
+            variable: np.stack([imputed.get(variable, recorded)[rows] for imputed in data_sets], 1)
+            for variable, recorded in self._recorded_values.items()
+        }
+        for labels, positions in self._possible_members.items():
+            is_member = np.ones((len(positions), len(data_sets)), dtype=bool)
+            for variable in self.within:
+                is_member &= self._is_within(variable, values[variable][positions])
+            for variable, code in zip(self.by, self._group_codes[labels], strict=True):
+                if code is not None:
+                    is_member &= values[variable][positions] == code
+            possible_rows = rows[positions]
+            added = Members(possible_rows, is_member).take(is_member.any(axis=1))
+            yield GroupBatch(labels, self.complete_record_groups[labels].rows, possible_rows, added)
+
+    @cached_property
+    def incomplete_rows(self) -> Integers:
+        """The followed patients who lack a value that selects or groups patients."""
+        lacks_value = np.zeros(len(self.cohort.exit), dtype=bool)
+        for recorded in self._recorded_values.values():
+            lacks_value |= ~is_known(recorded)
+        return np.flatnonzero(lacks_value & self.cohort.followed)
 
     @cached_property
     def complete_record_groups(self) -> dict[GroupLabels, Group]:
@@ -143,6 +209,40 @@ class AnalysisSetup:
                     reference_labels = with_level(labels, position, reference_level)
                     comparisons.append(Comparison(labels, reference_labels, versus))
         return comparisons
+
+    def _is_within(self, variable: str, values: Values) -> Mask:
+        """Return which of a variable's values meet the selection on it."""
+        levels_or_range = self.within[variable]
+        if isinstance(levels_or_range, Range):
+            return in_range(values, levels_or_range)
+        return np.isin(values, [self.levels(variable).index(level) for level in levels_or_range])
+
+    @cached_property
+    def _recorded_values(self) -> dict[str, Values]:
+        """The recorded values of each variable that selects or groups patients."""
+        return {variable: self.values(variable, {}) for variable in (*self.by, *self.within)}
+
+    @cached_property
+    def _possible_members(self) -> dict[GroupLabels, Integers]:
+        """For each group, where in `incomplete_rows` those are whom an imputation could add."""
+        rows = self.incomplete_rows
+        recorded = {variable: values[rows] for variable, values in self._recorded_values.items()}
+        is_missing = {variable: ~is_known(values) for variable, values in recorded.items()}
+        meets_selection = [(name, self._is_within(name, recorded[name])) for name in self.within]
+        positions_by_group = {}
+        for labels, codes in self._group_codes.items():
+            has_levels = [
+                (variable, recorded[variable] == code)
+                for variable, code in zip(self.by, codes, strict=True)
+                if code is not None
+            ]
+            is_member = np.ones(len(rows), dtype=bool)
+            could_be_member = np.ones(len(rows), dtype=bool)
+            for variable, meets_condition in meets_selection + has_levels:
+                is_member &= meets_condition
+                could_be_member &= meets_condition | is_missing[variable]
+            positions_by_group[labels] = np.flatnonzero(could_be_member & ~is_member)
+        return positions_by_group
 
     @cached_property
     def _merged_standards(self) -> dict[tuple[Standard, GroupLabels], Standard]:

@@ -15,12 +15,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from stagesurv.arrays import Floats, Integers
+from stagesurv.arrays import Floats
 from stagesurv.cohort.standards import Standard
 from stagesurv.estimation.age_standardising import AgeGroups
 from stagesurv.estimation.analysis import ImputedColumns
 from stagesurv.estimation.estimator import Curve
 from stagesurv.estimation.group_sums import GroupSums, ReusingSum
+from stagesurv.estimation.members import Members
 from stagesurv.estimation.non_parametric import NonParametric
 from stagesurv.estimation.timeline import PATIENTS_PER_PASS
 from stagesurv.measures import AVOIDABLE_DEATHS, NET_SURVIVAL, difference_name
@@ -41,21 +42,21 @@ class AvoidableDeaths:
     def __init__(self, estimator: NonParametric) -> None:
         self.estimator = estimator
         self.analysis = estimator.analysis
-        # Its method `over(group)` returns the group's N * S*. A group's complete records are the
+        # Its method `over(batch)` returns a group's N * S*. A group's complete records are the
         # same in every imputed data set, so their part of the sum is worked out only once.
-        self._expected_survivors = ReusingSum(estimator.cohort_sums, self._sum_expected_survival)
+        self._expected_survivors = ReusingSum(self._sum_expected_survival, np.add)
 
     def curves(self, survival_curves: Sequence[Curve], imputed: ImputedColumns) -> Iterator[Curve]:
         """Yield avoidable deaths for each difference in net survival among `survival_curves`."""
-        groups = self.analysis.groups(imputed)
-        sums_by_group = {group.labels: self.estimator.sums_of(group) for group in groups}
+        batches = self.analysis.group_batches([imputed])
+        sums_by_group = {batch.labels: self.estimator.sums_of(batch) for batch in batches}
         differences = {
             (curve.labels, curve.standard): curve
             for curve in survival_curves
             if curve.measure == difference_name(NET_SURVIVAL.name)
         }
         for labels, reference_labels, _versus in self.analysis.comparisons():
-            expected_survivors = self._expected_survivors.over(sums_by_group[labels].group)
+            expected_survivors = self._expected_survivors.over(sums_by_group[labels].batch)
             for standard in self.analysis.standards:
                 used_standard = self.analysis.standard_for(standard, labels)
                 estimate, variance, notes = self._sum_over_age_groups(
@@ -92,7 +93,8 @@ class AvoidableDeaths:
         """
         time_count = len(self.analysis.times)
         if not expected_survivors.any():
-            why = NOBODY_DIAGNOSED_IN_WINDOW() if len(group_sums.group.rows) else GROUP_IS_EMPTY()
+            has_patients = group_sums.counts.patients.any()
+            why = NOBODY_DIAGNOSED_IN_WINDOW() if has_patients else GROUP_IS_EMPTY()
             missing = np.full(time_count, np.nan)
             return missing, missing.copy(), [Notes.of(why)] * time_count
 
@@ -135,14 +137,14 @@ class AvoidableDeaths:
         # As in a standardised estimate, an age group with few deaths or survivors gets more
         # variance.
         if standard.cuts and self.estimator.options.variance == "auto":
-            variance = variance + ages.sparse_variance(0.0)
+            variance = variance + ages.sparse_variance(0.0)[0]
         return survival, variance, risk.unbroken_time_count
 
-    def _sum_expected_survival(self, rows: Integers) -> Floats:
-        """Return N * S* as [age band, time], over the `rows` that are followed from diagnosis."""
+    def _sum_expected_survival(self, members: Members) -> Floats:
+        """Return N * S* as [age band, time], over the patients who are followed from diagnosis."""
         cohort, times = self.analysis.cohort, self.analysis.times
         timeline = self.estimator.cohort_sums.timeline
-        rows = rows[cohort.entry[rows] == 0]
+        rows = members.rows[cohort.entry[members.rows] == 0]
         years = np.ceil(times).astype(np.intp)
         total = np.zeros((timeline.band_count, len(times)))
         for start in range(0, len(rows), PATIENTS_PER_PASS):

@@ -1,7 +1,7 @@
 """The base class of every estimator, and the one shape in which it gives its estimates."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -121,6 +121,10 @@ class Estimator(ABC):
     @abstractmethod
     def estimate(self, imputed: ImputedColumns) -> list[Curve]:
         """Return all curves of one data set. An empty mapping stands for the complete records."""
+
+    def estimate_each(self, data_sets: Iterable[ImputedColumns]) -> Iterator[list[Curve]]:
+        """Yield the curves of each data set. An estimator may work on several of them at once."""
+        return map(self.estimate, data_sets)
 
     def simplify(self, failed_groups: Collection[GroupLabels]) -> ModelChoices | None:
         """Return simpler models for the groups that had no estimate in some imputation.

@@ -1,190 +1,140 @@
 """Sums over each group's patients, with as little as possible done again for each imputation.
 
 A group consists of its complete records, which are the same in every data set, and the patients
-whom one imputation adds to it. The complete records are summed only once.
+whom one imputation adds to it. The complete records are summed only once. The added patients are
+summed for a whole batch of data sets at once.
 
 Sums are kept by age band, so that every age standard can use them. The "grid" has every time of
-entry and exit. The "requested times" are the few at which estimates are wanted. A patient is
-"heavy" while their Pohar Perme weight, 1 / expected survival, is above 2.
+entry and exit, and a "cell" is one age band at one of its times. The "requested times" are the few
+at which estimates are wanted. A patient is "heavy" while their Pohar Perme weight, 1 / expected
+survival, is above 2.
 """
 
-import math
 from collections.abc import Callable
 from functools import cached_property
-from typing import Literal, NamedTuple
+from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
-from stagesurv.arrays import Floats, Integers, Mask, ratio
-from stagesurv.estimation.analysis import AnalysisSetup, Group, GroupLabels
-from stagesurv.estimation.heavy_patients import (
-    COUNT,
-    LARGEST_WEIGHT,
-    SQUARED_WEIGHT,
-    WEIGHT,
-    HeavyPatients,
-    add_heavy_sums,
-)
-from stagesurv.estimation.timeline import CENSORED, DYING, STAYING, Quantity, Timeline
+from stagesurv.arrays import Floats, Integers, Mask
+from stagesurv.estimation.analysis import AnalysisSetup, GroupBatch, GroupLabels
+from stagesurv.estimation.heavy_patients import HeavyPatients, add_heavy_sums
+from stagesurv.estimation.members import Members
+from stagesurv.estimation.piecewise_sums import Cells
+from stagesurv.estimation.timeline import STATES, Quantity, Timeline
 
 MAX_CACHED_BYTES = 400e6
-# So many sums of imputed patients are kept for the other groups of their data set.
-MAX_RECENT_SUMS = 32
-# What can be summed. A `Quantity` is summed at every time of the grid. The sums over the heavy
-# patients and the REQUESTED_COUNTS are made only at the requested times, which is far less work.
-SumKind = Quantity | Literal["heavy", "requested_counts"]
-# The patients who are at risk, who died since the time before, and who entered at diagnosis.
-REQUESTED_COUNTS = AT_RISK, DEATHS, FROM_DIAGNOSIS = range(3)
+# A batch has so few data sets that their cells, and their patients, are no more than this in all.
+MAX_CELLS_IN_BATCH = 600_000
+MAX_PATIENTS_IN_BATCH = 6_000_000
+
+Sums = TypeVar("Sums")
 
 
-class WeightMoments(NamedTuple):
-    """The weights of the patients at risk, by age band and requested time."""
+class RequestedCounts(NamedTuple):
+    """The numbers of a group's patients, by data set and age band."""
 
-    total: Floats
-    sum_of_squares: Floats
-    largest: Floats
+    patients: Floats
+    from_diagnosis: Floats
+    all_deaths: Floats
+    # These two also have an axis for the requested times. The deaths are since the time before.
+    at_risk: Floats
+    deaths: Floats
 
 
 class CohortSums:
-    """Makes the sums for the groups of one data set after another, and keeps what is reusable."""
+    """Makes the sums for the groups of one batch after another, and keeps what is reusable."""
 
     def __init__(self, analysis: AnalysisSetup) -> None:
         self.analysis = analysis
         # Every standard's age groups are unions of these age bands, so one pass serves them all.
         age_cuts = np.unique([cut for standard in analysis.standards for cut in standard.cuts])
         self.band_starts = np.concatenate([[0.0], age_cuts])
-        group_is_imputed = np.zeros(len(analysis.cohort.exit), dtype=bool)
-        # A patient's group is imputed if they lack a grouping variable, or one of `within`, which
-        # is the part of the selection that is on imputed variables.
-        for variable in (*analysis.by, *analysis.within):
-            group_is_imputed |= analysis.cohort.patients[variable].isna().to_numpy()
-        self.timeline = Timeline(analysis.cohort, analysis.times, age_cuts, group_is_imputed)
+        self.timeline = Timeline(
+            analysis.cohort, analysis.times, age_cuts, analysis.incomplete_rows
+        )
         # Where the analysis's times lie on the timeline's grid.
         self.requested_positions = self.timeline.positions(analysis.times)
-        self._complete_record_sums: dict[tuple[SumKind, GroupLabels], Floats] = {}
+        # The grid is cut into intervals that end at these positions. The first has only time 0.
+        last_position = len(self.timeline.times) - 1
+        self.interval_ends = np.unique([0, *self.requested_positions, last_position])
+        self._sums_by_combination: dict[tuple[Quantity, int], Floats] = {}
         self._cached_bytes = 0
-        self._recent_sums: dict[tuple[SumKind, bytes], Floats] = {}
+        self.counts = ReusingSum(self._count, _add_counts)
+        self.heavy_sums = ReusingSum(self._sum_heavy_patients, add_heavy_sums)
 
-    def added_rows(self, group: Group) -> Integers | None:
-        """Return the patients whom imputation added to a group.
+    @property
+    def batch_size(self) -> int:
+        """The number of data sets that can be summed at once without much memory."""
+        by_cells = MAX_CELLS_IN_BATCH // len(self.timeline.all_cells)
+        by_patients = MAX_PATIENTS_IN_BATCH // max(len(self.timeline.age_band), 1)
+        return max(min(by_cells, by_patients), 1)
 
-        The result is None if the group lacks one of its complete records, as under a scenario that
-        changes recorded values.
+    def sum_complete_records(self, quantity: Quantity, rows: Integers, cells: Cells) -> Floats:
+        """Return a quantity's sum over a group's complete records, as [state, 1, cell].
+
+        The patients with each combination of the `by` variables are summed only once. So the group
+        (all, Distant) uses the sums of (Male, Distant) and (Female, Distant).
         """
-        complete_rows = self.analysis.complete_record_groups[group.labels].rows
-        is_complete_record = np.zeros(len(self.timeline.age_band), dtype=bool)
-        is_complete_record[complete_rows] = True
-        added_rows = group.rows[~is_complete_record[group.rows]]
-        if len(group.rows) - len(added_rows) < len(complete_rows):
-            return None
-        return added_rows
-
-    def sums(self, kind: SumKind, group: Group, added_rows: Integers | None) -> Floats:
-        """Return one kind of sum over a group, given the result of `added_rows` for it.
-
-        It is the cached sum over the group's complete records, plus the sum over the added
-        patients.
-        """
-        if added_rows is None:
-            return self._sum_rows(kind, group.rows)
-        total = self._sum_complete_records(kind, group.labels)
-        if not len(added_rows):
-            return total
-        if kind == "heavy":
-            # One of the heavy sums is a maximum, so they cannot simply be added.
-            return add_heavy_sums(self._sum_rows(kind, added_rows), total)
-        if kind == "requested_counts" or self._cell_of_known_levels is None:
-            return total + self._sum_rows(kind, added_rows)
-        # The added patients are split into cells, such as men and women. The group (all, Distant)
-        # then shares its sums with (Male, Distant) and (Female, Distant).
-        cells = self._cell_of_known_levels[added_rows]
-        for cell in np.flatnonzero(np.bincount(cells)):
-            total = total + self._sum_or_reuse(kind, added_rows[cells == cell])
+        total = np.zeros((len(STATES), 1, len(cells)))
+        combinations = self._combination[rows]
+        for combination in np.flatnonzero(np.bincount(combinations)).tolist():
+            sums = self._sums_by_combination.get((quantity, combination))
+            if sums is None:
+                members = Members.of_one_data_set(rows[combinations == combination])
+                sums = self.timeline.sums(quantity, members, self.timeline.all_cells)
+                if self._cached_bytes < MAX_CACHED_BYTES:
+                    self._sums_by_combination[quantity, combination] = sums
+                    self._cached_bytes += sums.nbytes
+            total += sums if cells.has_every_place else sums.take(cells.places, axis=2)
         return total
 
-    def _sum_complete_records(self, kind: SumKind, labels: GroupLabels) -> Floats:
-        """Return the sum over a group's complete records, and cache it while there is room."""
-        total = self._complete_record_sums.get((kind, labels))
-        if total is None:
-            total = self._sum_rows(kind, self.analysis.complete_record_groups[labels].rows)
-            if self._cached_bytes < MAX_CACHED_BYTES:
-                self._complete_record_sums[kind, labels] = total
-                self._cached_bytes += total.nbytes
-        return total
-
-    def _sum_or_reuse(self, kind: SumKind, rows: Integers) -> Floats:
-        """Return the sum over these patients, which a recent group may have needed too."""
-        key = (kind, rows.tobytes())
-        if key not in self._recent_sums:
-            if len(self._recent_sums) == MAX_RECENT_SUMS:
-                oldest_key = next(iter(self._recent_sums))
-                del self._recent_sums[oldest_key]
-            self._recent_sums[key] = self._sum_rows(kind, rows)
-        return self._recent_sums[key]
-
     @cached_property
-    def _cell_of_known_levels(self) -> Integers | None:
-        """A number for each patient's levels of the `by` variables that nobody lacks.
+    def _combination(self) -> Integers:
+        """A number for each patient's recorded levels of the `by` variables."""
+        number = np.zeros(len(self.timeline.age_band), dtype=np.intp)
+        for variable in self.analysis.by:
+            # Each variable is one digit. A missing value has the code -1, and is one more level.
+            number *= len(self.analysis.levels(variable)) + 1
+            number += self.analysis.values(variable, {})
+            number += 1
+        return number
 
-        It is None where splitting the patients by it would save no time: without margins such as
-        (all, Distant), without such variables, or with more groups than the cache of sums can
-        serve.
-        """
-        analysis = self.analysis
-        fully_known_variables = [
-            name for name in analysis.by if analysis.cohort.patients[name].notna().all()
-        ]
-        group_count = math.prod(len(analysis.levels(name)) for name in analysis.by)
-        if not (analysis.margins and fully_known_variables and 2 * group_count <= MAX_RECENT_SUMS):
-            return None
-        level_counts = [len(analysis.levels(name)) for name in fully_known_variables]
-        return np.ravel_multi_index(
-            [analysis.values(name, {}) for name in fully_known_variables], level_counts
+    def _count(self, members: Members) -> RequestedCounts:
+        """Count these patients."""
+        timeline, rows = self.timeline, members.rows
+        # Each age band has a column for each requested time, and one more for all later times.
+        column_count = len(self.requested_positions) + 1
+        band_start = timeline.age_band[rows] * column_count
+        cell_count = timeline.band_count * column_count
+
+        def count_by(column: Integers | int, is_counted: Mask | bool = True) -> Floats:
+            """Return the counts as [data set, age band, column]. The others go to a spare cell."""
+            cell = np.where(is_counted, band_start + column, cell_count)
+            counts = members.count_in(cell, cell_count + 1)[:, :-1].astype(float)
+            return counts.reshape(-1, timeline.band_count, column_count)
+
+        first_after, first_at_or_after = self._columns_of_positions
+        entry, exit_ = timeline.entry_position[rows], timeline.exit_position[rows]
+        entering, leaving = count_by(first_after[entry]), count_by(first_after[exit_])
+        deaths = count_by(first_at_or_after[exit_], timeline.cohort.died[rows])
+        return RequestedCounts(
+            patients=entering.sum(axis=2),
+            from_diagnosis=count_by(0, entry == 0)[..., 0].copy(),
+            all_deaths=deaths.sum(axis=2),
+            at_risk=np.cumsum(entering - leaving, axis=2)[..., :-1],
+            deaths=deaths[..., :-1],
         )
 
-    def _sum_rows(self, kind: SumKind, rows: Integers) -> Floats:
-        """Return one kind of sum over these rows of the cohort, without any cache."""
-        if kind == "requested_counts":
-            return self._requested_counts(rows)
-        if kind == "heavy":
-            return self._heavy_patients.sums(rows)
-        return self.timeline.sums(kind, rows)
-
-    def _requested_counts(self, rows: Integers) -> Floats:
-        """Return REQUESTED_COUNTS for these patients, as [count, age band, requested time].
-
-        Those who entered at diagnosis are all counted at the first requested time.
-        """
-        timeline = self.timeline
-        cells_per_band = len(self.requested_positions) + 1
-        entry_cell, exit_cell, death_cell = (cells[rows] for cells in self._requested_cells)
-
-        def count_in(cells: Integers) -> Integers:
-            counts = np.bincount(cells, minlength=timeline.band_count * cells_per_band)
-            return counts.reshape(-1, cells_per_band)[:, :-1]
-
-        at_risk = np.cumsum(count_in(entry_cell) - count_in(exit_cell), axis=1)
-        deaths = count_in(death_cell[timeline.cohort.died[rows]])
-        rows_from_diagnosis = rows[timeline.entry_position[rows] == 0]
-        from_diagnosis = count_in(timeline.age_band[rows_from_diagnosis] * cells_per_band)
-        return np.array([at_risk, deaths, from_diagnosis], dtype=float)
-
     @cached_property
-    def _requested_cells(self) -> tuple[Integers, Integers, Integers]:
-        """Each patient's first cell at risk, first cell no longer at risk, and cell of death.
+    def _columns_of_positions(self) -> tuple[Integers, Integers]:
+        """For each time of the grid, the first requested time after it, and at or after it."""
+        positions = np.arange(len(self.timeline.times))
+        requested = self.requested_positions
+        return requested.searchsorted(positions, "right"), requested.searchsorted(positions)
 
-        Each age band has a cell for each requested time, and one more for all later times.
-        """
-        timeline = self.timeline
-        positions = np.arange(len(timeline.times))
-        first_after = self.requested_positions.searchsorted(positions, "right")
-        first_at_or_after = self.requested_positions.searchsorted(positions)
-        band_start = timeline.age_band * (len(self.requested_positions) + 1)
-        return (
-            band_start + first_after[timeline.entry_position],
-            band_start + first_after[timeline.exit_position],
-            band_start + first_at_or_after[timeline.exit_position],
-        )
+    def _sum_heavy_patients(self, members: Members) -> Floats:
+        return self._heavy_patients.sums(members)
 
     @cached_property
     def _heavy_patients(self) -> HeavyPatients:
@@ -193,96 +143,99 @@ class CohortSums:
         return HeavyPatients(timeline.cohort, times, timeline.age_band, timeline.band_count)
 
 
-class ReusingSum:
+def _add_counts(first: RequestedCounts, second: RequestedCounts) -> RequestedCounts:
+    """Return the counts of two sets of patients together."""
+    return RequestedCounts(*map(np.add, first, second))
+
+
+class ReusingSum(Generic[Sums]):
     """Applies any sum over patients to groups, and sums each group's complete records only once."""
 
-    def __init__(self, cohort_sums: CohortSums, sum_rows: Callable[[Integers], Floats]) -> None:
-        self._cohort_sums = cohort_sums
-        self._sum_rows = sum_rows
-        self._complete_record_sums: dict[GroupLabels, Floats] = {}
+    def __init__(
+        self, sum_over: Callable[[Members], Sums], add: Callable[[Sums, Sums], Sums]
+    ) -> None:
+        self._sum_over = sum_over
+        self._add = add
+        self._complete_record_sums: dict[GroupLabels, Sums] = {}
 
-    def over(self, group: Group) -> Floats:
+    def over(self, batch: GroupBatch) -> Sums:
         """Return the sum over the group's patients."""
-        added_rows = self._cohort_sums.added_rows(group)
-        if added_rows is None:
-            return self._sum_rows(group.rows)
-        if group.labels not in self._complete_record_sums:
-            complete_group = self._cohort_sums.analysis.complete_record_groups[group.labels]
-            self._complete_record_sums[group.labels] = self._sum_rows(complete_group.rows)
-        return self._complete_record_sums[group.labels] + self._sum_rows(added_rows)
+        if batch.complete_rows is None:
+            return self._sum_over(batch.added)
+        if batch.labels not in self._complete_record_sums:
+            complete_records = Members.of_one_data_set(batch.complete_rows)
+            self._complete_record_sums[batch.labels] = self._sum_over(complete_records)
+        total = self._complete_record_sums[batch.labels]
+        if batch.added.data_set_count == 1 and not len(batch.added.rows):
+            return total
+        return self._add(total, self._sum_over(batch.added))
 
 
 class GroupSums:
-    """The sums over one group of one data set, by age band. Each is made when first asked for."""
+    """The sums over one group in a batch of data sets. Each is made when first asked for."""
 
-    def __init__(self, cohort_sums: CohortSums, group: Group) -> None:
+    def __init__(self, cohort_sums: CohortSums, batch: GroupBatch) -> None:
         self.cohort_sums = cohort_sums
         self.analysis = cohort_sums.analysis
         self.timeline = cohort_sums.timeline
-        self.group = group
-        self._added_rows = cohort_sums.added_rows(group)
-        self._sums: dict[SumKind, Floats] = {}
+        self.batch = batch
+        self._cells: dict[bytes, Cells] = {}
+        self._sums: dict[tuple[Quantity, Cells], Floats] = {}
 
-    def __getitem__(self, kind: SumKind) -> Floats:
-        if kind not in self._sums:
-            self._sums[kind] = self.cohort_sums.sums(kind, self.group, self._added_rows)
-        return self._sums[kind]
+    def over_cells(self, quantity: Quantity, cells: Cells) -> Floats:
+        """Return a quantity's sums as [state, data set, cell], at all cells or at `cells_of`."""
+        if (quantity, cells) not in self._sums:
+            batch = self.batch
+            has_cells = np.array([band.stop > band.start for band in cells.of_band])
+            added = batch.added.take(has_cells[self.timeline.age_band[batch.added.rows]])
+            total = self.timeline.sums(quantity, added, cells)
+            if batch.complete_rows is not None:
+                total += self.cohort_sums.sum_complete_records(quantity, batch.complete_rows, cells)
+            self._sums[quantity, cells] = total
+        return self._sums[quantity, cells]
+
+    def cells_of(self, has_band: Mask) -> Cells:
+        """Return the cells that some blocks of age bands need. `has_band` is [block, age band].
+
+        A block needs the ends of the intervals, and the times at which its risk set can change.
+        These do not depend on the data sets, so that a data set's rounding errors do not either.
+        """
+        key = has_band.tobytes()
+        if key not in self._cells:
+            is_wanted = np.zeros(self._can_change.shape, dtype=bool)
+            for of_block in has_band:
+                is_wanted[of_block] = self._can_change[of_block].any(axis=0)
+            self._cells[key] = Cells(self.timeline.times, is_wanted)
+        return self._cells[key]
 
     @cached_property
-    def patient_counts(self) -> Floats:
-        """The number of patients in each age band."""
-        bands = self.timeline.age_band[self.group.rows]
-        return np.bincount(bands, minlength=self.timeline.band_count).astype(float)
+    def counts(self) -> RequestedCounts:
+        """The numbers of patients."""
+        return self.cohort_sums.counts.over(self.batch)
+
+    @cached_property
+    def heavy_sums(self) -> Floats:
+        """The sums over the heavy patients, as [sum, data set, age band, requested time]."""
+        return self.cohort_sums.heavy_sums.over(self.batch)
 
     @cached_property
     def new_patient_counts(self) -> Floats:
-        """The number in each age band who are followed from diagnosis, or all if nobody is."""
-        from_diagnosis = self["requested_counts"][FROM_DIAGNOSIS, :, 0]
-        return from_diagnosis if from_diagnosis.any() else self.patient_counts
+        """The number who are followed from diagnosis, or all if nobody is, as [data set, band]."""
+        has_any = self.counts.from_diagnosis.any(axis=1, keepdims=True)
+        return np.where(has_any, self.counts.from_diagnosis, self.counts.patients)
 
     @cached_property
     def anyone_at_risk(self) -> Mask:
-        """Whether anyone is at risk, by age band and time of the grid."""
-        # The weights sum to exactly 0 where nobody is at risk. So if they have been summed already,
-        # the counts are not needed.
-        return _over_those_at_risk(self["weight" if "weight" in self._sums else "count"]) > 0
+        """Whether anyone is at risk in a batch of one data set, as [age band, time of the grid]."""
+        return self.timeline.anyone_at_risk(self.batch.only_group.rows)
 
     @cached_property
-    def at_risk(self) -> Floats:
-        """The number at risk, by age band and requested time."""
-        return self["requested_counts"][AT_RISK]
-
-    @cached_property
-    def deaths(self) -> Floats:
-        """The deaths since the requested time before, by age band and requested time."""
-        return self["requested_counts"][DEATHS]
-
-    @cached_property
-    def count_moments(self) -> WeightMoments:
-        """The moments of the weights if every patient weighs 1."""
-        return WeightMoments(self.at_risk, self.at_risk, np.minimum(self.at_risk, 1.0))
-
-    @cached_property
-    def weight_moments(self) -> WeightMoments:
-        """The moments of Pohar Perme's weights.
-
-        A patient who is not heavy is "light", with a weight between 1 and 2. The light patients of
-        an age band all count at their mean weight.
-        """
-        # These are [age band, requested time].
-        total = _over_those_at_risk(
-            self["weight"].take(self.cohort_sums.requested_positions, axis=2)
-        )
-        heavy_sums = self["heavy"]
-        light_total = np.maximum(total - heavy_sums[WEIGHT], 0.0)
-        light_mean = ratio(light_total, self.at_risk - heavy_sums[COUNT])
-        return WeightMoments(
-            total,
-            sum_of_squares=heavy_sums[SQUARED_WEIGHT] + light_total * light_mean,
-            largest=np.maximum(heavy_sums[LARGEST_WEIGHT], light_mean),
-        )
-
-
-def _over_those_at_risk(sums: Floats) -> Floats:
-    """Add up the states that are at risk, from sums by age band, state and time."""
-    return sums[:, STAYING] + sums[:, CENSORED] + sums[:, DYING]
+    def _can_change(self) -> Mask:
+        """Whether a patient may enter or exit, or an interval ends, as [age band, time]."""
+        can_change = np.zeros((self.timeline.band_count, len(self.timeline.times)), dtype=bool)
+        can_change[:, self.cohort_sums.interval_ends] = True
+        for rows in (self.batch.complete_rows, self.batch.possible_rows):
+            if rows is not None:
+                for places in self.timeline.entry_and_exit_cells(rows):
+                    can_change.reshape(-1)[places] = True
+        return can_change

@@ -11,11 +11,14 @@ import numpy as np
 
 from stagesurv.arrays import Floats, Integers, joined_ranges
 from stagesurv.cohort.follow_up import Cohort
+from stagesurv.estimation.members import Members
 
 # The expected cumulative hazard above which a patient is heavy.
 HEAVY_HAZARD = np.log(2.0)
 # The search for heavy patients starts a little below that, to allow for rounding.
 SEARCH_FROM = 0.99 * HEAVY_HAZARD
+# So many heavy patients are summed at a time, which bounds the memory.
+HEAVY_PER_PASS = 1024
 # The sums over the heavy patients who are at risk at a time are:
 #   COUNT, WEIGHT, SQUARED_WEIGHT   of 1, w and w^2
 #   DEATH_SHORTFALL                 of w^2 * (expected deaths - deaths) until the next time
@@ -59,19 +62,21 @@ class HeavyPatients:
         self._record_count = np.bincount(records.row, minlength=len(age_band))
         self._first_record = np.cumsum(self._record_count) - self._record_count
 
-    def sums(self, rows: Integers) -> Floats:
-        """Return each of HEAVY_SUMS over these patients, by age band and time."""
+    def sums(self, members: Members) -> Floats:
+        """Return each of HEAVY_SUMS over these patients, as [sum, data set, age band, time]."""
         cell_count = self._shape[0] * self._shape[1]
-        total = np.zeros((len(HEAVY_SUMS), cell_count))
-        rows = rows[self._record_count[rows] > 0]
-        if len(rows):
-            records = joined_ranges(self._first_record[rows], self._record_count[rows])
-            cells = self._cell[records]
-            total[COUNT] = np.bincount(cells, minlength=cell_count)
+        total = np.zeros((len(HEAVY_SUMS), members.data_set_count * cell_count))
+        for part in members.take(self._record_count[members.rows] > 0).in_parts(HEAVY_PER_PASS):
+            patient, data_set = part.pairs
+            rows = part.rows[patient]
+            record_counts = self._record_count[rows]
+            records = joined_ranges(self._first_record[rows], record_counts)
+            cells = self._cell[records] + np.repeat(data_set * cell_count, record_counts)
+            total[COUNT] += np.bincount(cells, minlength=total.shape[1])
             for kind, summands in self._summands.items():
-                total[kind] = np.bincount(cells, summands[records], cell_count)
+                np.add.at(total[kind], cells, summands[records])
             np.maximum.at(total[LARGEST_WEIGHT], cells, self._summands[WEIGHT][records])
-        return total.reshape(len(HEAVY_SUMS), *self._shape)
+        return total.reshape(len(HEAVY_SUMS), members.data_set_count, *self._shape)
 
 
 def add_heavy_sums(first: Floats, second: Floats) -> Floats:

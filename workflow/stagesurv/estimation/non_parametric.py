@@ -3,7 +3,8 @@
 A subclass gives only the formula, as a function of a risk set.
 
 The `by` variables form the groups, and a group's `labels` are its level of each. `imputed` holds
-the imputed variables of one data set, and is empty for the complete records.
+the imputed variables of one data set, and is empty for the complete records. A batch is some data
+sets that are estimated together. Each gets exactly the curves that it would get alone.
 
 A curve is age-standardised as a weighted mean over blocks. A block is one age group, or several
 neighbours that were merged. A segment is a run of times that have the same blocks.
@@ -12,10 +13,10 @@ in conditional survival.
 """
 
 from abc import abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -30,45 +31,45 @@ from stagesurv.estimation.age_standardising import (
     CurveSegment,
     EstimatesByMeasure,
     WeightedMean,
-    age_group_names,
-    merged_age_groups_note,
 )
-from stagesurv.estimation.analysis import Group, GroupLabels, ImputedColumns
+from stagesurv.estimation.analysis import Group, GroupBatch, GroupLabels, ImputedColumns
+from stagesurv.estimation.curve_notes import (
+    followed_by,
+    merging_notes,
+    reasons_for_gaps,
+    standard_notes,
+    with_no_deaths_noted,
+)
+from stagesurv.estimation.differences import differences
 from stagesurv.estimation.estimator import Curve, Estimator
 from stagesurv.estimation.group_sums import CohortSums, GroupSums
-from stagesurv.estimation.risk_sets import RiskSet, Unevenness
+from stagesurv.estimation.risk_sets import RiskSet, RiskSets, Unevenness
 from stagesurv.estimation.variances import VarianceOptions
-from stagesurv.measures import conditional_name, difference_name, measure_named
-from stagesurv.messages import NO_NOTES, Message, Notes
+from stagesurv.measures import conditional_name, measure_named
+from stagesurv.messages import Message, Notes
 from stagesurv.messages.estimates import (
-    AGE_GROUP_EMPTY,
-    AGE_GROUP_ONLY_LATE_ENTRANTS,
-    EXHAUSTED_AGE_GROUPS_MERGED,
-    FELL_BACK_TO_INDIVIDUAL_WEIGHTS,
-    GAP_IN_RISK_SET,
     GROUP_IS_EMPTY,
-    IN_AGE_GROUP,
-    IN_REFERENCE_GROUP,
     NO_DEATHS_NO_STANDARD_ERROR,
     NO_DEATHS_SO_FAR,
-    NOBODY_LEFT_AT_RISK,
-    TRY_AUTO_STANDARDISATION,
 )
-from stagesurv.subgroups import Subgroup
+
+# What a formula is given: `StackedRiskSets` if its estimator takes them, and else one `RiskSet`.
+Risk = Any
 
 
 @dataclass(frozen=True)
 class GroupData:
-    """What all the curves of one group in one data set have in common."""
+    """What all the curves of one group have in common. The first axis is the data set."""
 
     sums: GroupSums
-    deaths: int
+    patient_counts: list[int]
+    deaths: list[int]
     # The number who are followed from their diagnosis.
-    new_patient_count: float
+    new_patient_counts: list[float]
     # The number at risk at each of the analysis's times.
     at_risk: Floats
     # The share of the patients, or of the deaths, whose values were recorded and not imputed.
-    complete_share: float
+    complete_share: Floats
     # Says whom the formula could not use, if anyone.
     exclusion_note: Message | None
 
@@ -79,11 +80,12 @@ class NonParametric(Estimator):
     options_type: ClassVar[type[VarianceOptions]] = VarianceOptions
     # Whether each patient has the weight 1 / expected survival.
     weighs_patients: ClassVar[bool] = False
-    # Whether the formula takes a risk set with a row for each age group, which is quicker.
-    takes_all_age_groups: ClassVar[bool] = False
+    # Whether the formula takes the risk sets of all age groups and data sets at once, which is far
+    # quicker. Such a formula must use all the patients of a group, and must not read `imputed`.
+    takes_stacked_risk_sets: bool = False
 
     @abstractmethod
-    def formula(self, risk: RiskSet, imputed: ImputedColumns) -> EstimatesByMeasure:
+    def formula(self, risk: Risk, imputed: ImputedColumns) -> EstimatesByMeasure:
         """Return each measure's estimate and variance at the risk set's requested times."""
 
     def usable_patients(
@@ -96,9 +98,13 @@ class NonParametric(Estimator):
         """Return whether the formula reads an imputed variable, besides those of the groups."""
         return False
 
-    def sums_of(self, group: Group) -> GroupSums:
+    def further_curves(self, curves: list[Curve], imputed: ImputedColumns) -> Iterable[Curve]:
+        """Return any curves that are to follow the usual ones of a data set."""
+        return ()
+
+    def sums_of(self, batch: GroupBatch) -> GroupSums:
         """Return the sums from which the group's risk sets are made."""
-        return GroupSums(self.cohort_sums, group)
+        return GroupSums(self.cohort_sums, batch)
 
     @cached_property
     def cohort_sums(self) -> CohortSums:
@@ -107,71 +113,139 @@ class NonParametric(Estimator):
 
     def estimate(self, imputed: ImputedColumns) -> list[Curve]:
         """Return every group's curves, and then the differences between groups."""
-        curves: list[Curve] = []
+        [curves] = self._estimate_batch([imputed])
+        return curves
+
+    def estimate_each(self, data_sets: Iterable[ImputedColumns]) -> Iterator[list[Curve]]:
+        """Yield the curves of each data set, estimated in batches if the formula allows it."""
+        batch_size = self.cohort_sums.batch_size if self.takes_stacked_risk_sets else 1
+        batch: list[ImputedColumns] = []
+        for imputed in data_sets:
+            if not self.analysis.keeps_recorded_values(imputed):
+                # Such a data set cannot share the complete records with others.
+                yield from self._estimate_batch(batch)
+                yield self.estimate(imputed)
+                batch = []
+                continue
+            batch.append(imputed)
+            if len(batch) == batch_size:
+                yield from self._estimate_batch(batch)
+                batch = []
+        yield from self._estimate_batch(batch)
+
+    def _estimate_batch(self, data_sets: Sequence[ImputedColumns]) -> list[list[Curve]]:
+        """Return the curves of each data set."""
+        if not data_sets:
+            return []
+        curves_by_data_set: list[list[Curve]] = [[] for _ in data_sets]
         # Two groups often have the same patients, such as "all" and "Female" in a cancer of women.
         # Their curves are then made only once.
-        curves_by_patients: dict[tuple[bytes, int], list[Curve]] = {}
-        for group in self.analysis.groups(imputed):
-            complete_rows = self.analysis.complete_record_groups[group.labels].rows
-            has_only_complete_records = np.array_equal(group.rows, complete_rows)
-            if has_only_complete_records and not self.formula_reads_imputed(imputed):
-                # Imputation does not change this group, so its curves are made only once.
-                if group.labels not in self._complete_record_curves:
-                    self._complete_record_curves[group.labels] = self._group_curves(group, imputed)
-                curves += self._complete_record_curves[group.labels]
-                continue
-            # The complete records affect the curves too, so their number is part of the key.
-            key = (group.rows.tobytes(), len(complete_rows))
+        curves_by_patients: dict[tuple[bytes, ...], list[list[Curve]]] = {}
+        for batch in self.analysis.group_batches(data_sets):
+            key = self._fingerprint(batch)
             if key in curves_by_patients:
-                curves += [replace(curve, labels=group.labels) for curve in curves_by_patients[key]]
+                of_group = [
+                    [replace(curve, labels=batch.labels) for curve in curves]
+                    for curves in curves_by_patients[key]
+                ]
             else:
-                curves_by_patients[key] = self._group_curves(group, imputed)
-                curves += curves_by_patients[key]
-        return curves + list(self._differences(curves))
+                of_group = curves_by_patients[key] = self._new_or_reused_curves(batch, data_sets)
+            for curves, group_curves in zip(curves_by_data_set, of_group, strict=True):
+                curves += group_curves
+        for curves, imputed in zip(curves_by_data_set, data_sets, strict=True):
+            if self.survival_measure:
+                curves += list(differences(curves, self.survival_measure, self.analysis))
+            curves += list(self.further_curves(curves, imputed))
+        return curves_by_data_set
+
+    def _fingerprint(self, batch: GroupBatch) -> tuple[bytes, ...]:
+        """Return a key that two groups share only if they have the same curves."""
+        # The complete records affect the curves even of a data set that changes them.
+        complete_rows = self.analysis.complete_record_groups[batch.labels].rows
+        arrays = (complete_rows, batch.possible_rows, batch.added.rows, batch.added.is_member)
+        return tuple(array.tobytes() for array in arrays)
+
+    def _new_or_reused_curves(
+        self, batch: GroupBatch, data_sets: Sequence[ImputedColumns]
+    ) -> list[list[Curve]]:
+        """Return a group's curves in each data set. If imputation changes none, they are shared."""
+        has_only_complete_records = batch.complete_rows is not None and not len(batch.added.rows)
+        if not has_only_complete_records or self.formula_reads_imputed(data_sets[0]):
+            return self._group_curves(batch, data_sets[0])
+        if batch.labels not in self._complete_record_curves:
+            [curves] = self._group_curves(self._complete_records[batch.labels], {})
+            self._complete_record_curves[batch.labels] = curves
+        return [self._complete_record_curves[batch.labels]] * len(data_sets)
+
+    @cached_property
+    def _complete_records(self) -> dict[GroupLabels, GroupBatch]:
+        """Each group's complete records, as a batch of one data set."""
+        return {batch.labels: batch for batch in self.analysis.group_batches([{}])}
 
     @cached_property
     def _complete_record_curves(self) -> dict[GroupLabels, list[Curve]]:
         """A cache of the curves of groups that imputation does not change."""
         return {}
 
-    def _group_curves(self, whole_group: Group, imputed: ImputedColumns) -> list[Curve]:
-        """Return one group's curves under every age standard."""
-        cohort = self.analysis.cohort
-        group, exclusion_note = self.usable_patients(whole_group, imputed)
-        sums = self.sums_of(group)
-        deaths = int(np.count_nonzero(cohort.died[group.rows]))
+    def _usable_sums(
+        self, batch: GroupBatch, imputed: ImputedColumns
+    ) -> tuple[GroupSums, Message | None]:
+        """Return the sums over the patients whom the formula can use, and a note if not all."""
+        if self.takes_stacked_risk_sets:
+            return self.sums_of(batch), None
+        group, note = self.usable_patients(batch.only_group, imputed)
+        return self.sums_of(GroupBatch.of(group) if note else batch), note
+
+    def _group_curves(self, batch: GroupBatch, imputed: ImputedColumns) -> list[list[Curve]]:
+        """Return one group's curves under every age standard, for each data set.
+
+        `imputed` is the first data set. A formula that reads it has batches of one.
+        """
+        sums, exclusion_note = self._usable_sums(batch, imputed)
+        counts = sums.counts
+        patient_counts, deaths = counts.patients.sum(axis=1), counts.all_deaths.sum(axis=1)
         data = GroupData(
             sums,
-            deaths,
-            new_patient_count=float(np.count_nonzero(cohort.entry[group.rows] == 0)),
-            at_risk=sums.at_risk.sum(axis=0),
-            complete_share=self._complete_share(group, deaths, imputed),
+            patient_counts.astype(int).tolist(),
+            deaths.astype(int).tolist(),
+            new_patient_counts=counts.from_diagnosis.sum(axis=1).tolist(),
+            at_risk=counts.at_risk.sum(axis=1),
+            complete_share=self._complete_share(batch.labels, patient_counts, deaths, imputed),
             exclusion_note=exclusion_note,
         )
-        curves: list[Curve] = []
+        curves_by_data_set: list[list[Curve]] = [[] for _ in patient_counts]
         for standard in self.analysis.standards:
-            curves += self._curves_under(standard, data, imputed)
-        return curves
+            for data_set, curve in self._curves_under(standard, data, imputed):
+                curves_by_data_set[data_set].append(curve)
+        return curves_by_data_set
 
     def _curves_under(
         self, standard: Standard, data: GroupData, imputed: ImputedColumns
-    ) -> Iterator[Curve]:
-        """Yield one group's measures under one age standard, and then its conditional survival."""
+    ) -> Iterator[tuple[int, Curve]]:
+        """Yield one group's measures under one age standard, and then its conditional survival.
+
+        Each curve comes with the position of its data set in the batch.
+        """
         analysis = self.analysis
-        group = data.sums.group
+        labels = data.sums.batch.labels
         # The config's `merge_age_groups_below` may merge some of the standard's age groups. `cuts`
         # are the ages at which the age groups start.
-        age_groups = AgeGroups(data.sums, analysis.standard_for(standard, group.labels))
+        age_groups = AgeGroups(data.sums, analysis.standard_for(standard, labels))
         is_merged = age_groups.standard.cuts != standard.cuts
         unmerged_age_groups = AgeGroups(data.sums, standard) if is_merged else age_groups
-        curve_notes = Notes.of(data.exclusion_note, *self._standard_notes(age_groups, is_merged))
+        curve_notes = [
+            Notes.of(data.exclusion_note, *standard_notes(age_groups, data_set, is_merged))
+            if patient_count
+            else Notes.of(data.exclusion_note)
+            for data_set, patient_count in enumerate(data.patient_counts)
+        ]
         # Individual weights count only the patients who are followed from diagnosis.
         sizes = (
             age_groups.new_patient_counts
             if analysis.uses_individual_weights
             else age_groups.patient_counts
         )
-        smallest_age_group = min(sizes[age_group] for age_group in age_groups.weighted_groups)
+        smallest_age_group = sizes[:, age_groups.weighted_groups].min(axis=1).tolist()
         has_age_groups = bool(standard.cuts)
         # The option `variance: auto` raises the variance where it rests on few patients or deaths.
         raises_variance = self.options.variance == "auto"
@@ -181,81 +255,66 @@ class NonParametric(Estimator):
 
         conditioning_times = analysis.conditioning_times if self.survival_measure else ()
         for conditioning_time in (0.0, *conditioning_times):
-            is_later = analysis.times > conditioning_time
-            weighted_mean = self._weighted_mean(
-                age_groups, conditioning_time, int(is_later.sum()), imputed
-            )
+            first_time = analysis.times.searchsorted(conditioning_time, "right")
+            times = analysis.times[first_time:]
+            mean = self._weighted_mean(age_groups, conditioning_time, len(times), imputed)
             uninformed_weight = (
                 unmerged_age_groups.uninformed_weight(conditioning_time) if has_age_groups else None
             )
             sparse_variance: Floats | float = 0.0
             if raises_variance and len(age_groups.weighted_groups) > 1:
                 sparse_variance = age_groups.sparse_variance(conditioning_time)
-            for name, (estimate, variance) in weighted_mean.measures.items():
+            for name, (estimate, variance) in mean.measures.items():
                 # Only survival has a conditional form.
                 if conditioning_time and name != self.survival_measure:
                     continue
                 # A measure that is worked out from the life table hardly depends on the deaths.
                 if not measure_named(name).from_life_table:
                     variance = variance + sparse_variance
-                notes = weighted_mean.notes
-                if not len(group.rows):
-                    notes = [Notes.of(GROUP_IS_EMPTY())] * len(notes)
-                elif name == self.survival_measure:
-                    notes = _with_no_deaths_noted(notes, estimate, variance, no_deaths_note)
-                yield Curve(
-                    measure=conditional_name(name, conditioning_time),
-                    labels=group.labels,
-                    standard=standard.name,
-                    times=analysis.times[is_later],
-                    estimate=estimate,
-                    variance=variance,
-                    notes=_followed_by(notes, curve_notes),
-                    n=len(group.rows),
-                    n_diagnosed=data.new_patient_count,
-                    deaths=data.deaths,
-                    at_risk=data.at_risk[is_later],
-                    smallest_age_group=smallest_age_group if has_age_groups else np.nan,
-                    standardised_by=weighted_mean.standardised_by if has_age_groups else None,
-                    effective_at_risk=weighted_mean.effective_at_risk,
-                    heaviest_patient=weighted_mean.heaviest_patient,
-                    uninformed_weight=uninformed_weight,
-                    one_event=(
-                        weighted_mean.one_event(name, data.complete_share)
-                        if raises_variance
-                        else None
-                    ),
-                )
+                notes = mean.notes
+                if name == self.survival_measure:
+                    notes = with_no_deaths_noted(notes, estimate, variance, no_deaths_note)
+                one_event = mean.one_event(name, data.complete_share) if raises_variance else None
+                measure = conditional_name(name, conditioning_time)
+                for row, notes_by_time in enumerate(notes.tolist()):
+                    if not data.patient_counts[row]:
+                        notes_by_time = [Notes.of(GROUP_IS_EMPTY())] * len(times)
+                    curve = Curve(
+                        measure=measure,
+                        labels=labels,
+                        standard=standard.name,
+                        times=times,
+                        estimate=estimate[row],
+                        variance=variance[row],
+                        notes=followed_by(notes_by_time, curve_notes[row]),
+                        n=data.patient_counts[row],
+                        n_diagnosed=data.new_patient_counts[row],
+                        deaths=data.deaths[row],
+                        at_risk=data.at_risk[row, first_time:],
+                        smallest_age_group=smallest_age_group[row] if has_age_groups else np.nan,
+                        standardised_by=mean.standardised_by if has_age_groups else None,
+                        effective_at_risk=mean.effective_at_risk[row],
+                        heaviest_patient=mean.heaviest_patient[row],
+                        uninformed_weight=_row_of(uninformed_weight, row),
+                        one_event=_row_of(one_event, row),
+                    )
+                    yield row, curve
 
-    def _complete_share(self, group: Group, deaths: int, imputed: ImputedColumns) -> float:
-        """Return the share of a group's patients who are complete records.
+    def _complete_share(
+        self, labels: GroupLabels, patient_counts: Floats, deaths: Floats, imputed: ImputedColumns
+    ) -> Floats:
+        """Return the share of a group's patients who are complete records, in each data set.
 
         Where the cause of death is imputed, it is the share of the deaths that have a recorded
         cause, if that is less. One is added to each count, so that the share is never 0.
         """
-        complete_group = self.analysis.complete_record_groups[group.labels]
-        share_of_patients = (len(complete_group.rows) + 1) / (len(group.rows) + 1)
+        complete_group = self.analysis.complete_record_groups[labels]
+        share_of_patients = (len(complete_group.rows) + 1) / (patient_counts + 1)
         if not self.formula_reads_imputed(imputed):
             return share_of_patients
         usable_group, _note = self.usable_patients(complete_group, {})
         complete_record_deaths = np.count_nonzero(self.analysis.cohort.died[usable_group.rows])
-        return min(share_of_patients, (complete_record_deaths + 1) / (deaths + 1))
-
-    def _standard_notes(self, age_groups: AgeGroups, is_merged: bool) -> Iterator[Message]:
-        """Yield the notes on age groups that were merged for being sparse, or that are empty."""
-        if not len(age_groups.group_sums.group.rows):
-            return
-        if is_merged:
-            yield merged_age_groups_note(age_groups.standard)
-        empty_age_groups = [
-            age_group
-            for age_group in age_groups.weighted_groups
-            if not age_groups.new_patient_counts[age_group]
-        ]
-        if self.analysis.uses_individual_weights and empty_age_groups:
-            has_late_entrants = age_groups.patient_counts[empty_age_groups].any()
-            message_type = AGE_GROUP_ONLY_LATE_ENTRANTS if has_late_entrants else AGE_GROUP_EMPTY
-            yield message_type(ages=age_group_names(age_groups.standard, empty_age_groups))
+        return np.minimum(share_of_patients, (complete_record_deaths + 1) / (deaths + 1))
 
     @cached_property
     def _merging_segments(self) -> dict[tuple[GroupLabels, str, float], list[CurveSegment]]:
@@ -271,13 +330,11 @@ class NonParametric(Estimator):
             return age_groups.single_segment(INDIVIDUAL_WEIGHTS)
         if not self.analysis.has_auto_standardisation or len(age_groups.weighted_groups) == 1:
             return age_groups.single_segment(WEIGHTED_MEAN)
-        labels = age_groups.group_sums.group.labels
+        labels = age_groups.group_sums.batch.labels
         key = (labels, age_groups.standard.name, conditioning_time)
         if key not in self._merging_segments:
-            complete_group, _note = self.usable_patients(
-                self.analysis.complete_record_groups[labels], {}
-            )
-            complete_age_groups = AgeGroups(self.sums_of(complete_group), age_groups.standard)
+            complete_sums, _note = self._usable_sums(self._complete_records[labels], {})
+            complete_age_groups = AgeGroups(complete_sums, age_groups.standard)
             self._merging_segments[key] = complete_age_groups.merging_segments(conditioning_time)
         return self._merging_segments[key]
 
@@ -289,156 +346,62 @@ class NonParametric(Estimator):
         imputed: ImputedColumns,
     ) -> WeightedMean:
         """Apply the formula to each block of age groups, and return the standardised estimates."""
-        segments = self._segments(age_groups, conditioning_time)
-        blocks = list(dict.fromkeys(block for segment in segments for block in segment.blocks))
-        # A patient's weight, as [block, age band]. A formula takes all rows, or one at a time.
-        all_weights = age_groups.band_weights(blocks)
-        estimates: list[BlockEstimates] = []
-        for weights in [all_weights] if self.takes_all_age_groups else all_weights:
-            risk = RiskSet(age_groups.group_sums, weights, conditioning_time)
-            estimates += self._apply_formula(risk, imputed)
-        estimates_by_block = dict(zip(blocks, estimates, strict=True))
+        mean = WeightedMean(len(age_groups.patient_counts), time_count)
+        estimates: dict[AgeBlock, BlockEstimates] = {}
+        for segment in self._segments(age_groups, conditioning_time):
+            new_blocks = [block for block in segment.blocks if block not in estimates]
+            risks: Iterable[RiskSets]
+            if self.takes_stacked_risk_sets:
+                risks = [age_groups.stacked_risk_sets(new_blocks, conditioning_time)]
+            else:
+                risks = (age_groups.risk_set(block, conditioning_time) for block in new_blocks)
+            new_estimates = [each for risk in risks for each in self._apply_formula(risk, imputed)]
+            estimates.update(zip(new_blocks, new_estimates, strict=True))
 
-        weighted_mean = WeightedMean(time_count)
-        for segment in segments:
-            start, stop, _step = segment.times.indices(time_count)
-            weighted_mean.standardised_by[segment.times] = segment.standardised_by
-            merging_notes = self._merging_notes(segment, age_groups.standard)
-            weighted_mean.notes[start:stop] = [merging_notes] * (stop - start)
+            mean.standardised_by[segment.times] = segment.standardised_by
+            if self.analysis.has_auto_standardisation:
+                mean.notes[:, segment.times] = merging_notes(segment, age_groups.standard)
             # The oldest block goes first, so that the note names the youngest that has run out.
             for block in reversed(segment.blocks):
-                block_estimates = estimates_by_block[block]
                 weight = sum(age_groups.standard.weights[age_group] for age_group in block)
-                weighted_mean.add(block_estimates, weight, segment.times)
-                first_missing = max(block_estimates.estimated_time_count, start)
-                why = block_estimates.why_missing
-                if why and first_missing < stop:
-                    if len(segment.blocks) > 1:
-                        why = self._add_ages_to_reason(why, age_groups, block)
-                    missing_count = stop - first_missing
-                    weighted_mean.notes[first_missing:stop] = [Notes.of(why)] * missing_count
-        return weighted_mean
+                mean.add(estimates[block], weight, segment.times)
+                for where, why in reasons_for_gaps(estimates[block], age_groups, block, segment):
+                    mean.notes[where] = Notes.of(why)
+        return mean
 
-    def _merging_notes(self, segment: CurveSegment, standard: Standard) -> Notes:
-        """Return the note that a segment is not the plain weighted mean, as age groups ran out."""
-        if segment.standardised_by == WEIGHTED_MEAN or not self.analysis.has_auto_standardisation:
-            return NO_NOTES
-        if segment.standardised_by == INDIVIDUAL_WEIGHTS:
-            return Notes.of(FELL_BACK_TO_INDIVIDUAL_WEIGHTS())
-        merged_blocks = [block for block in segment.blocks if len(block) > 1]
-        names = [standard.group_name(block[0], block[-1]) for block in merged_blocks]
-        return Notes.of(EXHAUSTED_AGE_GROUPS_MERGED(groups=" and ".join(names)))
-
-    def _add_ages_to_reason(self, why: Message, age_groups: AgeGroups, block: AgeBlock) -> Message:
-        """Return why an estimate is missing, with the ages of the block that is the cause.
-
-        Unless the config has `standardisation: auto`, the note also advises that setting.
-        """
-        if not age_groups.patient_counts[list(block)].any():
-            why = GROUP_IS_EMPTY()
-        note = IN_AGE_GROUP(ages=age_groups.standard.group_name(block[0], block[-1]), remark=why)
-        if self.analysis.has_auto_standardisation:
-            return note
-        return TRY_AUTO_STANDARDISATION(remark=note)
-
-    def _apply_formula(self, risk: RiskSet, imputed: ImputedColumns) -> Iterator[BlockEstimates]:
-        """Yield the estimates for each block of age groups in the risk set.
+    def _apply_formula(self, risk: RiskSets, imputed: ImputedColumns) -> Iterator[BlockEstimates]:
+        """Yield the estimates for each block of age groups in the risk sets.
 
         A block has no estimates from the first time at which it has nobody at risk.
         """
-        all_measures = self.formula(risk, imputed)
+        measures = self.formula(risk, imputed)
+        unbroken_time_count, has_later_entrants = risk.continuity(self.weighs_patients)
         concentration, largest_share = risk.unevenness(self.weighs_patients)
-        for block_index, (unbroken_time_count, has_later_entrants) in enumerate(risk.continuities):
-            # The arrays are [block, time] if the formula takes all blocks at once, and else [time].
-            row = block_index if self.takes_all_age_groups else slice(None)
-            measures = {
-                name: (estimate[row], variance[row])
-                for name, (estimate, variance) in all_measures.items()
-            }
-            why_missing = None
-            if unbroken_time_count < len(risk.requested_positions):
-                why_missing = GAP_IN_RISK_SET() if has_later_entrants else NOBODY_LEFT_AT_RISK()
-                for estimate, variance in measures.values():
-                    estimate[unbroken_time_count:] = np.nan
-                    variance[unbroken_time_count:] = np.nan
-            if self.survival_measure:
-                survival, _variance = measures[self.survival_measure]
-            else:
-                survival = risk.kaplan_meier[risk.requested_positions]
-            unevenness = Unevenness(concentration[row], largest_share[row])
-            yield BlockEstimates(measures, unbroken_time_count, why_missing, survival, unevenness)
+        is_missing = np.arange(concentration.shape[-1]) >= unbroken_time_count[..., None]
+        for estimate, variance in measures.values():
+            estimate[is_missing] = np.nan
+            variance[is_missing] = np.nan
+        if self.survival_measure:
+            survival, _variance = measures[self.survival_measure]
+        else:
+            assert isinstance(risk, RiskSet)
+            survival = risk.kaplan_meier[risk.requested_positions]
 
-    def _differences(self, curves: list[Curve]) -> Iterator[Curve]:
-        """Yield each difference in survival from a reference group, under every age standard."""
-        survival = {
-            (curve.labels, curve.standard): curve
-            for curve in curves
-            if curve.measure == self.survival_measure
-        }
-        if not survival:
-            return
-        for labels, reference_labels, versus in self.analysis.comparisons():
-            for standard in self.analysis.standards:
-                reference = survival[reference_labels, standard.name]
-                yield _difference(survival[labels, standard.name], reference, versus)
+        # Stacked arrays begin with the axes [data set, block]. A single risk set has neither, and
+        # is given an axis for its one data set.
+        blocks: list[Any] = [np.newaxis]
+        if not isinstance(risk, RiskSet):
+            blocks = [np.s_[:, block] for block in range(unbroken_time_count.shape[1])]
+        for block in blocks:
+            yield BlockEstimates(
+                {name: (pair[0][block], pair[1][block]) for name, pair in measures.items()},
+                unbroken_time_count[block],
+                has_later_entrants[block],
+                survival[block],
+                Unevenness(concentration[block], largest_share[block]),
+            )
 
 
-def _difference(curve: Curve, reference: Curve, versus: Subgroup) -> Curve:
-    """Return one curve minus another. The groups share no patient, so their variances add.
-
-    `versus` is the level by which the reference group differs, such as stage = Localised. At each
-    time the group's notes are kept. The reference group's notes are used instead if the group has
-    none, or if only the reference group lacks an estimate.
-    """
-    only_reference_is_missing = np.isnan(reference.estimate) & ~np.isnan(curve.estimate)
-    notes = list(curve.notes)
-    for index, reference_notes in enumerate(reference.notes):
-        if reference_notes and (only_reference_is_missing[index] or not notes[index]):
-            first, *others = reference_notes.messages
-            notes[index] = Notes.of(_about_reference_group(first), *others)
-    return replace(
-        curve,
-        measure=difference_name(curve.measure),
-        estimate=curve.estimate - reference.estimate,
-        variance=curve.variance + reference.variance,
-        notes=notes,
-        versus=versus,
-        # A difference is judged by the two estimates that it compares.
-        effective_at_risk=None,
-        heaviest_patient=None,
-        uninformed_weight=None,
-        one_event=None,
-    )
-
-
-def _about_reference_group(note: Message) -> Message:
-    """Return the note reworded to say that it is about the reference group.
-
-    A note that advises `standardisation: auto` holds its reason as `remark`. Only that reason is
-    reworded.
-    """
-    if note.is_a(TRY_AUTO_STANDARDISATION):
-        return TRY_AUTO_STANDARDISATION(remark=IN_REFERENCE_GROUP(remark=note.parameter("remark")))
-    return IN_REFERENCE_GROUP(remark=note)
-
-
-def _with_no_deaths_noted(
-    notes: list[Notes], survival: Floats, variance: Floats, note: Message
-) -> list[Notes]:
-    """Return the notes with one more at the times when survival has no variance, as nobody died."""
-    notes = list(notes)
-    indices = np.flatnonzero((variance == 0) & (survival > 0)).tolist()
-    # Most times have the same notes, so each distinct one is extended only once.
-    distinct_notes = {notes[index] for index in indices}
-    new_notes_by_old = {old_notes: Notes.of(note, old_notes) for old_notes in distinct_notes}
-    for index in indices:
-        notes[index] = new_notes_by_old[notes[index]]
-    return notes
-
-
-def _followed_by(notes: list[Notes], curve_notes: Notes) -> list[Notes]:
-    """Return the notes of each time, followed by the notes that hold for the whole curve."""
-    if not curve_notes:
-        return notes
-    new_notes_by_old = {old_notes: Notes.of(old_notes, curve_notes) for old_notes in set(notes)}
-    return [new_notes_by_old[old_notes] for old_notes in notes]
+def _row_of(values: Floats | None, row: int) -> Floats | None:
+    """Return one row of an array, or None if there is no array."""
+    return None if values is None else values[row]

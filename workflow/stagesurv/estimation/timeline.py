@@ -1,7 +1,7 @@
 """A cohort laid along one grid of times: who enters, stays, leaves and dies at each.
 
 A stretch is a part of one patient's follow-up in which their expected death rate is constant. A
-pass is a batch of patients who are summed together.
+pass is a few thousand patients who are summed together. A cell is one age band at one time.
 
 The life table gives `pieces`. They have a column for each year of each patient's follow-up. The
 birthday and the new year cut that year into three stretches. `rate` is the expected rate in each
@@ -20,7 +20,8 @@ import pandas as pd
 from stagesurv.arrays import Floats, Integers, Mask, joined_ranges
 from stagesurv.cohort.follow_up import Cohort
 from stagesurv.columns import DAYS_PER_YEAR
-from stagesurv.estimation.piecewise_sums import Stretches, YearlyGrid
+from stagesurv.estimation.members import Members
+from stagesurv.estimation.piecewise_sums import Cells, Stretches, sum_hazards, sum_weights
 from stagesurv.life_tables.life_table import Pieces
 
 # What each patient adds at time t: 1, the expected cumulative hazard since diagnosis, or its
@@ -33,7 +34,9 @@ STATES = STAYING, ENTERING, CENSORED, DYING, DYING_SQUARED = range(5)
 PATIENTS_PER_PASS = 8192
 # Imputed patients are kept in passes this many times as long, so that one group's share of each
 # pass is worth a walk of the grid.
-LONGER_PASSES_IF_IMPUTED = 4
+LONGER_PASSES_IF_IMPUTED = 2
+# The lookup table of `count_until` has this many entries for each time of the grid.
+BUCKETS_PER_TIME = 2
 
 
 @dataclass(frozen=True)
@@ -43,53 +46,74 @@ class ExpectedHazards:
     rows: Integers
     at_entry: Floats
     at_exit: Floats
+    # They are in the order of the patients, and then of time.
     stretches: Stretches
 
-
-class IndexedHazards:
-    """Expected hazards with their stretches sorted by patient, so that `take` is quick."""
-
-    def __init__(self, hazards: ExpectedHazards, patient_of_stretch: Integers) -> None:
-        sorted_stretches = hazards.stretches.take(np.argsort(patient_of_stretch, kind="stable"))
-        self.hazards = replace(hazards, stretches=sorted_stretches)
-        self._stretch_count = np.bincount(patient_of_stretch, minlength=len(hazards.rows))
-        self._first_stretch = np.cumsum(self._stretch_count) - self._stretch_count
-
-    def take(self, positions: Integers) -> ExpectedHazards:
-        """Return the hazards of the patients at these positions in `hazards.rows`."""
-        hazards = self.hazards
-        stretches = joined_ranges(self._first_stretch[positions], self._stretch_count[positions])
-        return ExpectedHazards(
-            hazards.rows[positions],
-            hazards.at_entry[positions],
-            hazards.at_exit[positions],
-            hazards.stretches.take(stretches),
+    def take(self, positions: Integers) -> "ExpectedHazards":
+        """Return the hazards of the patients at these positions in `rows`, which must rise."""
+        if len(positions) == len(self.rows):
+            return self
+        counts = self._stretch_counts[positions]
+        first_stretches = (np.cumsum(self._stretch_counts) - self._stretch_counts)[positions]
+        stretches = replace(
+            self.stretches.take(joined_ranges(first_stretches, counts)),
+            patient=np.repeat(np.arange(len(positions), dtype=np.int32), counts),
         )
+        return ExpectedHazards(
+            self.rows[positions], self.at_entry[positions], self.at_exit[positions], stretches
+        )
+
+    @cached_property
+    def _stretch_counts(self) -> Integers:
+        """The number of each patient's stretches."""
+        return np.bincount(self.stretches.patient, minlength=len(self.rows))
+
+
+class TimeLookup:
+    """np.searchsorted among rising times from 0, made quicker by evenly spaced buckets."""
+
+    def __init__(self, times: Floats) -> None:
+        self._buckets_per_year = BUCKETS_PER_TIME * len(times) / times[-1]
+        times_in_bucket = np.bincount((times * self._buckets_per_year).astype(np.intp))
+        self._times_before_bucket = np.cumsum(times_in_bucket) - times_in_bucket
+        self._padded_times = np.append(times, np.inf)
+
+    def count_until(self, moments: Floats) -> Integers:
+        """Return how many of the times are at or before each moment."""
+        buckets = (moments * self._buckets_per_year).astype(np.intp)
+        count = self._times_before_bucket.take(buckets, mode="clip")
+        count += self._padded_times[count] <= moments
+        # One step is enough, unless several times of the moment's bucket are at or before it.
+        is_crowded = self._padded_times[count] <= moments
+        count[is_crowded] = np.searchsorted(self._padded_times, moments[is_crowded], side="right")
+        return count
 
 
 class Timeline:
     """A cohort on a grid of every entry, exit and requested time.
 
     No risk set changes between two times of the grid. Sums are kept apart by age band, and the
-    bands start at `age_cuts`. A patient whose group is imputed joins one group after another, so
-    their expected hazard is worked out only once.
+    bands start at `age_cuts`. The patients in `imputed_rows` join one group after another, so their
+    expected hazards are worked out only once.
     """
 
     def __init__(
-        self, cohort: Cohort, requested_times: Floats, age_cuts: Floats, group_is_imputed: Mask
+        self, cohort: Cohort, requested_times: Floats, age_cuts: Floats, imputed_rows: Integers
     ) -> None:
         self.cohort = cohort
-        self._group_is_imputed = group_is_imputed & cohort.followed
+        self._group_is_imputed = np.zeros(len(cohort.exit), dtype=bool)
+        self._group_is_imputed[imputed_rows] = True
         # Each patient's age band.
         self.age_band = np.searchsorted(age_cuts, cohort.age, side="right")
         self.band_count = len(age_cuts) + 1
         entries = pd.unique(cohort.entry[cohort.followed])
         exits = pd.unique(cohort.exit[cohort.followed])
         self.times = np.unique(np.concatenate([[0.0], requested_times, entries, exits]))
-        self._grid = YearlyGrid(self.times, self.band_count)
+        self.all_cells = Cells(self.times, np.ones((self.band_count, len(self.times)), dtype=bool))
+        self._lookup = TimeLookup(self.times)
         # Where each patient's entry and exit lie in `times`.
-        self.entry_position = self._grid.count_until(cohort.entry) - 1
-        self.exit_position = self._grid.count_until(cohort.exit) - 1
+        self.entry_position = self._lookup.count_until(cohort.entry) - 1
+        self.exit_position = self._lookup.count_until(cohort.exit) - 1
 
     def positions(self, requested_times: Floats) -> Integers:
         """Return the position on the grid at which each requested time is read.
@@ -118,27 +142,45 @@ class Timeline:
             )
         return positions
 
-    def sums(self, quantity: Quantity, rows: Integers) -> Floats:
-        """Return a quantity's sum over these patients, by age band, state and time.
+    def sums(self, quantity: Quantity, members: Members, cells: Cells) -> Floats:
+        """Return a quantity's sum over these patients, as [state, data set, cell].
+
+        The cells must include each patient's entry and exit.
 
         The sums of two sets of patients can be added. Any risk set is a sum of these states, never
         a difference, which would lose digits when a heavily weighted patient leaves.
         """
-        total = np.zeros((self.band_count, len(STATES), len(self.times)))
+        total = np.zeros((len(STATES), members.data_set_count, len(cells)))
         if quantity == "count":
-            self._add_entries_and_exits(total, rows, np.ones(len(rows)), np.ones(len(rows)))
-            leaving = total[:, CENSORED] + total[:, DYING]
-            total[:, STAYING] = np.cumsum(total[:, ENTERING] - leaving, axis=1) - total[:, ENTERING]
+            ones = np.ones(len(members.rows))
+            self._add_entries_and_exits(total, members, cells, ones, ones)
+            total[STAYING] = self._count_staying(members, cells)
             return total
-        for hazards in self._hazards_in_passes(rows):
+        for hazards in self._hazards_in_passes(members.rows):
+            first = members.rows.searchsorted(hazards.rows[0])
+            of_pass = members.take(slice(first, first + len(hazards.rows)))
             if quantity == "hazard":
-                total[:, STAYING] += self._grid.sum_hazards(hazards.stretches)
+                total[STAYING] += sum_hazards(hazards.stretches, of_pass, cells)
                 at_entry, at_exit = hazards.at_entry, hazards.at_exit
             else:
-                total[:, STAYING] += self._grid.sum_weights(hazards.stretches)
+                is_empty = self._count_staying(of_pass, cells) == 0
+                total[STAYING] += sum_weights(hazards.stretches, of_pass, cells, is_empty)
                 at_entry, at_exit = np.exp(hazards.at_entry), np.exp(hazards.at_exit)
-            self._add_entries_and_exits(total, hazards.rows, at_entry, at_exit)
+            self._add_entries_and_exits(total, of_pass, cells, at_entry, at_exit)
         return total
+
+    def anyone_at_risk(self, rows: Integers) -> Mask:
+        """Return whether any of these patients is at risk, as [age band, time]."""
+        cell_count = len(self.all_cells)
+        entry, exit_ = self.entry_and_exit_cells(rows)
+        change = np.bincount(entry, minlength=cell_count) - np.bincount(exit_, minlength=cell_count)
+        # Patients are at risk at their exit, but not yet at their entry.
+        return (np.cumsum(change) > change).reshape(self.band_count, -1)
+
+    def entry_and_exit_cells(self, rows: Integers) -> tuple[Integers, Integers]:
+        """Return where these patients enter and exit, in the flattened array [age band, time]."""
+        band_start = self.age_band[rows] * len(self.times)
+        return band_start + self.entry_position[rows], band_start + self.exit_position[rows]
 
     def deaths(self, rows: Integers, is_counted: Mask) -> Floats:
         """Return the deaths among `rows` for whom `is_counted` holds, as [age band, time]."""
@@ -156,19 +198,27 @@ class Timeline:
         length = max(times_longer * PATIENTS_PER_PASS, len(self.times) // 4)
         return (rows[start : start + length] for start in range(0, len(rows), length))
 
+    def _count_staying(self, members: Members, cells: Cells) -> Integers:
+        """Return how many entered before a time and leave after it, as [data set, cell]."""
+        entry, exit_ = map(cells.at_or_after, self.entry_and_exit_cells(members.rows))
+        change = members.count_in(entry + 1, len(cells)) - members.count_in(exit_, len(cells))
+        return np.cumsum(change, axis=1)
+
     def _add_entries_and_exits(
-        self, total: Floats, rows: Integers, at_entry: Floats, at_exit: Floats
+        self, total: Floats, members: Members, cells: Cells, at_entry: Floats, at_exit: Floats
     ) -> None:
-        """Add each patient's values at entry and at exit to `total`, by band, state and time."""
-        size = len(self.times)
-        died = self.cohort.died[rows]
-        # A cell is a position in the flattened array [age band, state, time].
-        flat_total = total.reshape(-1)
-        band_start = self.age_band[rows] * total[0].size
-        exit_cell = band_start + self.exit_position[rows]
-        np.add.at(flat_total, band_start + self.entry_position[rows] + ENTERING * size, at_entry)
-        np.add.at(flat_total, exit_cell + np.where(died, DYING * size, CENSORED * size), at_exit)
-        np.add.at(flat_total, exit_cell[died] + DYING_SQUARED * size, at_exit[died] ** 2)
+        """Add each patient's values at entry and exit to `total`, by state, data set and cell."""
+        entry, exit_ = map(cells.at_or_after, self.entry_and_exit_cells(members.rows))
+        died = self.cohort.died[members.rows]
+        patient, data_set = members.pairs
+        for state, cell, values in (
+            (ENTERING, entry, at_entry),
+            (np.where(died, DYING, CENSORED), exit_, at_exit),
+            (DYING_SQUARED, exit_, np.where(died, at_exit**2, 0.0)),
+        ):
+            in_first_data_set = np.intp(total[0].size) * state + cell
+            flat_position = in_first_data_set[patient] + data_set * len(cells)
+            np.add.at(total.reshape(-1), flat_position, values[patient])
 
     def _hazards_in_passes(self, rows: Integers) -> Iterator[ExpectedHazards]:
         """Yield these patients' expected hazards, a few thousand patients at a time.
@@ -176,25 +226,23 @@ class Timeline:
         The hazards come from the cache if every one of the patients has an imputed group.
         """
         if not len(rows) or not self._group_is_imputed[rows].all():
-            for pass_rows in self.passes(rows):
-                hazards, _patient_of_stretch = self._expected_hazards(pass_rows)
-                yield hazards
+            yield from map(self._expected_hazards, self.passes(rows))
             return
         is_wanted = np.zeros(len(self._group_is_imputed), dtype=bool)
         is_wanted[rows] = True
         for cached_pass in self._hazards_of_imputed:
-            positions = np.flatnonzero(is_wanted[cached_pass.hazards.rows])
+            positions = np.flatnonzero(is_wanted[cached_pass.rows])
             if len(positions):
                 yield cached_pass.take(positions)
 
     @cached_property
-    def _hazards_of_imputed(self) -> list[IndexedHazards]:
+    def _hazards_of_imputed(self) -> list[ExpectedHazards]:
         """The expected hazards of all patients whose group is imputed, in passes."""
         passes = self.passes(np.flatnonzero(self._group_is_imputed), LONGER_PASSES_IF_IMPUTED)
-        return [IndexedHazards(*self._expected_hazards(rows)) for rows in passes]
+        return [self._expected_hazards(rows) for rows in passes]
 
-    def _expected_hazards(self, rows: Integers) -> tuple[ExpectedHazards, Integers]:
-        """Return these patients' expected hazards, and where in `rows` each stretch belongs."""
+    def _expected_hazards(self, rows: Integers) -> ExpectedHazards:
+        """Return these patients' expected hazards."""
         entry, exit_ = self.cohort.entry[rows], self.cohort.exit[rows]
         pieces = self.cohort.pieces(rows, exit_)
         # Each patient's first column of `pieces`. Their last column ends at their exit.
@@ -205,28 +253,30 @@ class Timeline:
         bounds = np.minimum(pieces.bounds.take(entry_column, axis=1), entry)
         before_entry = pieces.rate.take(entry_column, axis=1) * (bounds[1:] - bounds[:-1])
         at_entry = pieces.hazard[0][entry_column] + before_entry.sum(axis=0)
-
-        stretches = self._stretches_while_staying(rows, pieces)
-        nonempty_stretches = np.flatnonzero(stretches.stop > stretches.start)
-        patient_of_stretch = np.tile(pieces.patient, 3)[nonempty_stretches]
-        hazards = ExpectedHazards(rows, at_entry, at_exit, stretches.take(nonempty_stretches))
-        return hazards, patient_of_stretch
+        return ExpectedHazards(rows, at_entry, at_exit, self._stretches_while_staying(rows, pieces))
 
     def _stretches_while_staying(self, rows: Integers, pieces: Pieces) -> Stretches:
-        """Return the three stretches of each patient-year, over the times between entry and exit.
-
-        The birthday and the new year cut each year of follow-up in three. A stretch may be empty.
-        """
+        """Return the stretches that cover a time of the grid between a patient's entry and exit."""
+        year_start = self._lookup.count_until(np.arange(pieces.year.max() + 2.0))
         # The first position on the grid after each of the four bounds, as [bound, patient-year]. It
         # is then cut to the times after the patient's entry and before their exit.
         position = np.empty(pieces.bounds.shape, dtype=np.intp)
-        position[0] = self._grid.year_start[pieces.year]
-        position[1:3] = self._grid.count_until(pieces.bounds[1:3])
-        position[3] = self._grid.year_start[pieces.year + 1]
+        position[0] = year_start[pieces.year]
+        position[1:3] = self._lookup.count_until(pieces.bounds[1:3])
+        position[3] = year_start[pieces.year + 1]
         np.maximum(position, (self.entry_position[rows] + 1)[pieces.patient], out=position)
         np.minimum(position, self.exit_position[rows][pieces.patient], out=position)
-        cell = self._grid.cell(position, pieces.year, self.age_band[rows][pieces.patient])
+        band_start = self.age_band[rows] * len(self.times)
+        cell = (position + band_start[pieces.patient]).astype(np.int32)
         mid_year_hazard = pieces.hazard[:3] + pieces.rate * (pieces.year + 0.5 - pieces.bounds[:3])
+
+        # The transposed array has each patient's stretches in the order of time.
+        column, stretch = np.divmod(np.flatnonzero((cell[1:] > cell[:3]).T), 3)
+        flat_position = stretch * len(pieces.year) + column
         return Stretches(
-            cell[:3].ravel(), cell[1:].ravel(), mid_year_hazard.ravel(), pieces.rate.ravel()
+            patient=pieces.patient.astype(np.int32)[column],
+            start=cell[:3].take(flat_position),
+            stop=cell[1:].take(flat_position),
+            mid_year_hazard=mid_year_hazard.take(flat_position),
+            rate=pieces.rate.take(flat_position),
         )

@@ -13,8 +13,7 @@ import numpy as np
 
 from stagesurv.arrays import Floats, Integers, ratio
 from stagesurv.cohort.follow_up import Cohort
-from stagesurv.estimation.heavy_patients import DEATH_SHORTFALL, EXPOSURE
-from stagesurv.estimation.risk_sets import RiskSet, StateSums
+from stagesurv.estimation.risk_sets import RiskSet, RiskSets, StateSums
 from stagesurv.settings.base import Settings
 
 RELSURV_IN_WORDS = " Its variance was that of relsurv, which makes no allowance for tied times."
@@ -47,28 +46,15 @@ def log_variance_steps(sums: StateSums, options: VarianceOptions) -> Floats:
 
 
 def survival_and_variance(
-    risk: RiskSet, factors: Floats, variance_steps: Floats
+    risk: RiskSets, factors: Floats, variance_steps: Floats
 ) -> tuple[Floats, Floats]:
     """Return a product-limit estimate and its variance, at the requested times.
 
     Each time of the grid multiplies survival by its factor, and adds its step to the variance of
     log survival.
     """
-    survival = _accumulate_at(np.multiply, factors, risk.requested_positions)
-    return survival, survival**2 * _accumulate_at(np.add, variance_steps, risk.requested_positions)
-
-
-def _accumulate_at(operation: np.ufunc, steps: Floats, positions: Integers) -> Floats:
-    """Return `operation.accumulate(steps)[positions]`, but more quickly.
-
-    Accumulating is slow, as each step waits for the last. So the steps between two positions are
-    reduced first.
-    """
-    if not len(positions) or (positions[1:] <= positions[:-1]).any():
-        return np.asarray(operation.accumulate(steps, axis=-1)[..., positions])
-    starts = np.concatenate([[0], positions[:-1] + 1])
-    between_positions = operation.reduceat(steps[..., : positions[-1] + 1], starts, axis=-1)
-    return np.asarray(operation.accumulate(between_positions, axis=-1))
+    survival = risk.accumulate(np.multiply, factors)
+    return survival, survival**2 * risk.accumulate(np.add, variance_steps)
 
 
 def squared_distance_sum(value: Floats, centre: Floats, weight: Floats) -> Floats:
@@ -81,23 +67,21 @@ def squared_distance_sum(value: Floats, centre: Floats, weight: Floats) -> Float
     return np.maximum(total, 0.0)
 
 
-def heavy_survivor_variance(risk: RiskSet, survival: Floats) -> Floats:
+def heavy_survivor_variance(risk: RiskSets, survival: Floats) -> Floats:
     """Return what Greenwood's variance of log net survival misses while heavy patients live on.
 
     Heavy patients are those with a weight above 2. Greenwood's variance sums w^2 / W^2 over those
     who die. This is the same sum over the deaths that are expected of heavy patients, by the life
     table and the last year's excess hazard, less their observed deaths. It is never below 0.
     """
-    # As [kind of sum, age band, requested time]: the heavy patients' sums of w^2 * (expected deaths
-    # - deaths), and of w^2 * time at risk, from each time until the next.
-    heavy_sums = risk.group_sums["heavy"][[DEATH_SHORTFALL, EXPOSURE], :, risk.later_times]
-    death_shortfall, exposure = risk.band_weights**2 @ heavy_sums
+    # The heavy patients' sums of w^2 * (expected deaths - deaths), and of w^2 * time at risk, from
+    # each requested time until the next.
+    death_shortfall, exposure = risk.heavy_shortfall_and_exposure()
     variance = np.zeros(survival.shape)
     if exposure.any():
         times = risk.group_sums.analysis.times[risk.later_times] - risk.conditioning_time
         excess_rate = _rate_in_last_year(times, survival)
-        weight_at_risk = risk.weight_sums.at_risk.take(risk.requested_positions, axis=-1)
-        steps = ratio(death_shortfall + excess_rate * exposure, weight_at_risk**2)
+        steps = ratio(death_shortfall + excess_rate * exposure, risk.weight_at_requested**2)
         # Each step covers the interval after its time, so it first counts at the next time.
         variance[..., 1:] = np.cumsum(steps[..., :-1], axis=-1)
     return np.maximum(variance, 0.0)
@@ -106,15 +90,17 @@ def heavy_survivor_variance(risk: RiskSet, survival: Floats) -> Floats:
 def _rate_in_last_year(times: Floats, survival: Floats) -> Floats:
     """Return the mean hazard in the year before each time, or 0 if it is negative.
 
-    `survival` is one curve, or has a row for each of several.
+    Time is the last axis of `survival`.
     """
-    hazard = -np.log(np.maximum(survival, np.finfo(float).tiny))
     times_from_zero = np.append(0.0, times)
-    year_earlier = [
-        np.interp(times - 1, times_from_zero, np.concatenate([[0.0], curve]))
-        for curve in hazard.reshape(-1, len(times))
-    ]
-    growth = np.maximum(hazard - np.reshape(year_earlier, hazard.shape), 0.0)
+    hazard = np.zeros((*survival.shape[:-1], len(times_from_zero)))
+    hazard[..., 1:] = -np.log(np.maximum(survival, np.finfo(float).tiny))
+    # The hazard a year earlier is interpolated between the two times around it.
+    year_earlier = np.maximum(times - 1, 0.0)
+    before = times_from_zero.searchsorted(year_earlier, "right") - 1
+    fraction = (year_earlier - times_from_zero[before]) / np.diff(times_from_zero)[before]
+    earlier_hazard = (1 - fraction) * hazard[..., before] + fraction * hazard[..., before + 1]
+    growth = np.maximum(hazard[..., 1:] - earlier_hazard, 0.0)
     return growth / np.minimum(times, 1.0)
 
 
@@ -186,7 +172,7 @@ def case_mix_variance(risk: RiskSet, crude_other: Floats, yearly_rates: Floats) 
 def weighted_patients(risk: RiskSet) -> tuple[Integers, Floats]:
     """Return the rows of the patients whose age band has a weight, and their squared weights."""
     age_band = risk.group_sums.timeline.age_band
-    rows = risk.group_sums.group.rows
+    rows = risk.group_sums.batch.only_group.rows
     rows = rows[risk.band_weights[age_band[rows]] > 0]
     return rows, risk.band_weights[age_band[rows]] ** 2
 

@@ -16,7 +16,7 @@ from stagesurv.estimation.actuarial import (
 )
 from stagesurv.estimation.age_standardising import EstimatesByMeasure
 from stagesurv.estimation.analysis import ImputedColumns
-from stagesurv.estimation.risk_sets import RiskSet
+from stagesurv.estimation.risk_sets import RiskSets
 from stagesurv.estimation.variances import (
     add_variance_sentence,
     log_variance_steps,
@@ -41,7 +41,7 @@ class Ederer2(ContinuousOrActuarial):
             return f"Relative survival was estimated by the Ederer II {actuarial_text}"
         return add_variance_sentence(cls.description, options)
 
-    def formula(self, risk: RiskSet, imputed: ImputedColumns) -> EstimatesByMeasure:
+    def formula(self, risk: RiskSets, imputed: ImputedColumns) -> EstimatesByMeasure:
         """Return relative survival and its variance."""
         if self.options.actuarial_months:
             return self.actuarial_formula(risk)

@@ -58,12 +58,14 @@ class LogRank(Estimator):
     def estimate(self, imputed: ImputedColumns) -> list[Curve]:
         """Return each `by` variable's scores and their covariance. Pooling makes them a test."""
         # Only the groups with one level of every `by` variable are compared, not those with "all".
-        groups = [group for group in self.analysis.groups(imputed) if EVERYONE not in group.labels]
+        batches = self.analysis.group_batches([imputed])
+        compared = [batch for batch in batches if EVERYONE not in batch.labels]
         risk_sets = {
-            group.labels: RiskSet.unstandardised(GroupSums(self._cohort_sums, group))
-            for group in groups
+            batch.labels: RiskSet.unstandardised(GroupSums(self._cohort_sums, batch))
+            for batch in compared
         }
-        rows = np.concatenate([group.rows for group in groups] or [np.zeros(0, dtype=np.intp)])
+        rows_by_group = [batch.only_group.rows for batch in compared]
+        rows = np.concatenate(rows_by_group or [np.zeros(0, dtype=np.intp)])
         curves = []
         for variable in self.analysis.by:
             scores, covariance = self._stratified_scores(variable, risk_sets)

@@ -14,7 +14,7 @@ from stagesurv.estimation.actuarial import (
 )
 from stagesurv.estimation.age_standardising import EstimatesByMeasure
 from stagesurv.estimation.analysis import ImputedColumns
-from stagesurv.estimation.risk_sets import RiskSet
+from stagesurv.estimation.risk_sets import RiskSets
 from stagesurv.estimation.variances import survival_and_variance
 from stagesurv.messages import N_
 
@@ -35,7 +35,7 @@ class Observed(ContinuousOrActuarial):
             return f"Overall survival was estimated by the {actuarial_text}"
         return cls.description
 
-    def formula(self, risk: RiskSet, imputed: ImputedColumns) -> EstimatesByMeasure:
+    def formula(self, risk: RiskSets, imputed: ImputedColumns) -> EstimatesByMeasure:
         """Return survival from all causes and its variance."""
         if self.options.actuarial_months:
             return self.actuarial_formula(risk)

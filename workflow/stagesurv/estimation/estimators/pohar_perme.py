@@ -10,6 +10,7 @@ As w' = w * rate, the exponential gains W(end) / W(start) while the risk set doe
 The variance also allows for very old patients who might have died, and did not.
 """
 
+from collections.abc import Iterable
 from functools import cached_property
 
 from stagesurv.arrays import ratio
@@ -19,7 +20,7 @@ from stagesurv.estimation.analysis import ImputedColumns
 from stagesurv.estimation.avoidable_deaths import AvoidableDeaths
 from stagesurv.estimation.estimator import Curve
 from stagesurv.estimation.non_parametric import NonParametric
-from stagesurv.estimation.risk_sets import RiskSet
+from stagesurv.estimation.risk_sets import RiskSets
 from stagesurv.estimation.variances import (
     RELSURV_IN_WORDS,
     VarianceOptions,
@@ -60,7 +61,7 @@ class PoharPerme(NonParametric):
     )
     survival_measure = "net_survival"
     weighs_patients = True
-    takes_all_age_groups = True
+    takes_stacked_risk_sets = True
     options_type = PoharPermeOptions
 
     @classmethod
@@ -84,14 +85,13 @@ class PoharPerme(NonParametric):
     def _avoidable_deaths(self) -> AvoidableDeaths:
         return AvoidableDeaths(self)
 
-    def estimate(self, imputed: ImputedColumns) -> list[Curve]:
-        """Return the curves of net survival, and then those of avoidable deaths if asked for."""
-        curves = super().estimate(imputed)
+    def further_curves(self, curves: list[Curve], imputed: ImputedColumns) -> Iterable[Curve]:
+        """Return the curves of avoidable deaths, if they are asked for."""
         if self.options.avoidable_deaths:
-            return [*curves, *self._avoidable_deaths.curves(curves, imputed)]
-        return curves
+            return self._avoidable_deaths.curves(curves, imputed)
+        return ()
 
-    def formula(self, risk: RiskSet, imputed: ImputedColumns) -> EstimatesByMeasure:
+    def formula(self, risk: RiskSets, imputed: ImputedColumns) -> EstimatesByMeasure:
         """Return net survival and its variance."""
         # Sums of w at each time of entry or exit. `at_risk_at_start` is W(start), and `at_risk`
         # W(end).

@@ -143,8 +143,8 @@ class ReferenceAdjusted(NonParametric):
         return ReferenceDeaths(self.cohort_sums.timeline, self._reference_rate_cohort)
 
     @cached_property
-    def _reference_death_sums(self) -> ReusingSum:
-        return ReusingSum(self.cohort_sums, self._reference_deaths.cumulative)
+    def _reference_death_sums(self) -> ReusingSum[Floats]:
+        return ReusingSum(lambda members: self._reference_deaths.cumulative(members.rows), np.add)
 
     def _reference_deaths_of(self, group_sums: GroupSums) -> Floats:
         """Return a group's weighted deaths so far under the reference rates, by age band and time.
@@ -152,7 +152,7 @@ class ReferenceAdjusted(NonParametric):
         The latest result is kept, as a group's age groups ask for it one after another.
         """
         if self._latest_group is not group_sums:
-            self._latest_reference_deaths = self._reference_death_sums.over(group_sums.group)
+            self._latest_reference_deaths = self._reference_death_sums.over(group_sums.batch)
             self._latest_group = group_sums
         return self._latest_reference_deaths
 

@@ -91,6 +91,15 @@ def test_a_command_keeps_its_flags(command, capsys):
     assert FLAGS[command] <= set(re.findall(r"--[a-z-]+", help_text))
 
 
+def released_keys(file_name):
+    """Return the keys of all releases. Each release's file has those that it added."""
+    return {
+        key
+        for path in STORED.parent.glob(f"*/{file_name}")
+        for key in json.loads(path.read_bytes())
+    }
+
+
 def keys_in(schema, path=""):
     if isinstance(schema, dict):
         for key, value in schema.get("properties", {}).items():
@@ -104,12 +113,12 @@ def test_every_released_config_key_is_still_read():
     keys = set(keys_in(schema_of(Config)))
     for name in estimator_names():
         keys |= set(keys_in(schema_of(find_estimator(name).options_type), f"estimators.{name}."))
-    assert set(json.loads((STORED / "config_keys.json").read_bytes())) <= keys
+    assert released_keys("config_keys.json") <= keys
 
 
 def test_every_text_of_a_users_catalogue_is_still_used():
     """A catalogue is keyed by the English, so a reworded text would fall back to it in silence."""
-    released = set(json.loads((STORED / "catalogue_keys.json").read_bytes()))
+    released = released_keys("catalogue_keys.json")
     used = {
         message.id[0] if message.pluralizable else message.id for message in extracted_messages()
     }

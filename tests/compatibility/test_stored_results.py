@@ -1,7 +1,8 @@
 """What users stored with each release still opens, and gives the same numbers.
 
 Never edit the files in stored/. The commit that a folder names wrote them, and format_1 is from
-2ff2c28. Files of curves are left out of ac6fe9d's folders to keep them small.
+2ff2c28. Files of curves are left out of ac6fe9d's folders to keep them small. dbf601b ran
+ac6fe9d's annual.yaml, and only the tables of the whole entry are kept.
 """
 
 import shutil
@@ -11,16 +12,16 @@ import numpy as np
 import pandas as pd
 import pytest
 
-import stagesurv as notebook
 from stagesurv.derived.index import BY_REGION
 from stagesurv.messages.estimates import NO_DEATHS_NO_STANDARD_ERROR, NO_DEATHS_SO_FAR
 from stagesurv.messages.multi_site import GROUPS_SHARE_LIFE_TABLE
 from stagesurv.pipeline.folder import FORMAT
 from stagesurv.results import Results
-from tests.workflow.commands import contents, stagesurv, table
+from tests.workflow.commands import analyse_into, contents, stagesurv, table
 
 STORED = Path(__file__).parent / "stored"
 SECOND_RELEASE = STORED / "ac6fe9d"
+THIRD_RELEASE = STORED / "dbf601b"
 # These take the verdicts of their parts, which ac6fe9d did not give them.
 DERIVED_MEASURES = ["survival_index", "stage_standardised_survival"]
 VERDICT = ["support", "support_note"]
@@ -40,8 +41,9 @@ def test_a_stored_folder_is_compared_and_run_again(tmp_path, version):
     assert f"Of {len(before)} estimates in both editions" in stagesurv("compare", old, new).stdout
 
 
-def test_stored_annual_results_are_read_and_written_again_byte_for_byte(tmp_path):
-    tables = SECOND_RELEASE / "annual_results" / "tables"
+@pytest.mark.parametrize("release", [SECOND_RELEASE, THIRD_RELEASE], ids=lambda path: path.name)
+def test_stored_annual_results_are_read_and_written_again_byte_for_byte(tmp_path, release):
+    tables = release / "annual_results" / "tables"
     Results.load(tables, "annual_report").save(tmp_path)
     written = contents(tmp_path)
     assert len(written) > 5
@@ -82,17 +84,37 @@ def without_allowance(now, then):
     return now
 
 
+@pytest.fixture(scope="module")
+def todays_tables(made_once):
+    """Gives the folder with the tables that one of the stored configs has today."""
+
+    def of_config(config):
+        path = SECOND_RELEASE / f"{config}.yaml"
+        return made_once(f"stored_{config}", lambda to: analyse_into(to, path)) / "tables"
+
+    return of_config
+
+
+@pytest.mark.slow
+def test_the_third_releases_tables_are_still_given(todays_tables):
+    stored = THIRD_RELEASE / "annual_results" / "tables"
+    paths = [path.relative_to(stored) for path in stored.rglob("*.csv")]
+    assert len(paths) >= 5
+    for path in paths:
+        then, now = (pd.read_csv(folder / path) for folder in (stored, todays_tables("annual")))
+        pd.testing.assert_frame_equal(now, then, rtol=1e-6, atol=1e-9, obj=str(path))
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("config", ["annual", "estimators"])
-def test_the_second_releases_values_are_still_given(tmp_path, config):
-    for results in notebook.analyse(SECOND_RELEASE / f"{config}.yaml", progress=False).values():
-        results.save(tmp_path)
+def test_the_second_releases_values_are_still_given(todays_tables, config):
     stored = SECOND_RELEASE / f"{config}_results" / "tables"
     paths = [path.relative_to(stored) for path in stored.rglob("*.csv")]
     assert len(paths) >= 3
     for path in paths:
         then, now = (
             pd.read_csv(folder / path, keep_default_na=False, na_values=[""])
-            for folder in (stored, tmp_path)
+            for folder in (stored, todays_tables(config))
         )
         now = without_regional_index(now)
         now = without_limits_for_no_deaths(now, then)

@@ -4,6 +4,7 @@ import json
 from dataclasses import replace
 from itertools import groupby
 from operator import attrgetter
+from unittest import mock
 
 import msgspec
 import numpy as np
@@ -17,6 +18,7 @@ from stagesurv.life_tables.life_table import LifeTable
 from stagesurv.metadata import Scope
 from stagesurv.reporting.chapter import write_chapter
 from stagesurv.reporting.document import Bullets, Table, walk
+from stagesurv.reporting.formats.pdf import write_pdf
 from stagesurv.reporting.report import write_report
 from stagesurv.reporting.site_rates import with_rates
 from stagesurv.results import Results
@@ -120,6 +122,28 @@ def publish(folder, analyses, warnings=(), **report):
         write_chapter(periods, parse(ReportSettings, report), chapters[-1], folder)
     edition = edition_of(analyses, warnings, **report)
     return write_report(edition, analyses, chapters, folder, folder / "report")
+
+
+def publish_only(formats, folder, analyses, **report):
+    """Publish as `publish` does, but spare the time of the formats that a test does not read.
+
+    `formats` has "pdf" for report.pdf, or "web". The CSV files are always written.
+    """
+    module = "stagesurv.reporting.report"
+
+    def write_main_pdf(document, path, paper):
+        if "pdf" in formats and path.name == "report.pdf":
+            write_pdf(document, path, paper)
+
+    unread = ["write_word", "write_workbook", *([] if "web" in formats else ["write_web"])]
+    with (
+        mock.patch.multiple(
+            module, write_pdf=write_main_pdf, **dict.fromkeys(unread, mock.DEFAULT)
+        ),
+        # Only Word has the figures as PNG.
+        mock.patch("stagesurv.reporting.figures.chart.as_png", return_value=b""),
+    ):
+        return publish(folder, analyses, **report)
 
 
 def section(document, title):

@@ -47,6 +47,7 @@ from tests.reporting.editions import (
     of_kind,
     pages_of_sites,
     publish,
+    publish_only,
     section,
     table_cells,
 )
@@ -110,7 +111,7 @@ def yearbook(registry, results, tmp_path_factory):
     *sites, entry = map(as_results, results.values())
     entry = replace(entry, tables=entry.tables | joined_rate_tables(cohorts.index.tumours, tables))
     settings = {"language": "de", "map": {"path": "map.geojson", "key": "name"}}
-    return folder / "report", publish(folder, [*sites, entry], **settings)
+    return folder / "report", publish_only(["pdf"], folder, [*sites, entry], **settings)
 
 
 def shown(results, **keys):

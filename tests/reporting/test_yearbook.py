@@ -3,6 +3,7 @@
 import math
 from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 import pytest
 from playwright.sync_api import sync_playwright
@@ -10,28 +11,50 @@ from scipy import stats
 
 from stagesurv.analysis.in_memory import analyse_all
 from stagesurv.cohort.registry import ingest
+from stagesurv.measures import INCIDENCE, MORTALITY
+from stagesurv.messages import NO_NOTES
 from stagesurv.population.counts import YearbookCounts
+from stagesurv.reliability.verdicts import PASS
+from stagesurv.reporting.builders.comparisons import Slope
+from stagesurv.reporting.builders.gallery import Gallery
+from stagesurv.reporting.builders.rate_cells import count_cell, describe_rates
+from stagesurv.reporting.builders.rate_sentences import rate_paragraph
+from stagesurv.reporting.builders.sentences import paragraph_of
 from stagesurv.reporting.changes import tested_difference as difference_of
+from stagesurv.reporting.changes import trend_of
 from stagesurv.reporting.claims import Direction, rate_claims_of
 from stagesurv.reporting.comparison import Edition, changes
 from stagesurv.reporting.document import Figure, Paragraph, Section, Table
+from stagesurv.reporting.explorer.rates import rate_sets
+from stagesurv.reporting.findings import levels_by_period
 from stagesurv.reporting.formats.terminal import as_text
+from stagesurv.reporting.layouts.rate_summary import RatesSummary
+from stagesurv.reporting.layouts.site_views import views_of
+from stagesurv.reporting.published import PublishedResults
 from stagesurv.reporting.rate_findings import (
     Commonest,
     NoRateTrend,
     RateTrend,
     SurvivalRoseWithIncidence,
+    unranked_sites,
 )
+from stagesurv.reporting.registry_text.placeholders import parse_placeholder
+from stagesurv.reporting.registry_text.quoting_rates import rate_cell
+from stagesurv.reporting.report import report_title
+from stagesurv.reporting.site_rates import rates_by_site
+from stagesurv.reporting.text import number
 from stagesurv.results import RATE_SITES, RATE_TABLES, RATES
 from stagesurv.settings.report import ReportSettings
+from stagesurv.settings.schema import parse
 from stagesurv.subgroups import ALL_PATIENTS
 from tests.rates.yearbook import YEARS, Yearbook, deaths_from, residents, sound_cases
 from tests.reporting.browser import CHROMIUM, needs_chromium, visiting
 from tests.reporting.editions import (
     bullet_text,
     edition_of,
+    footnote_texts,
     of_kind,
-    publish,
+    publish_only,
     section,
     table_cells,
 )
@@ -65,7 +88,7 @@ def results(tmp_path_factory):
 @pytest.fixture(scope="module")
 def report(results, tmp_path_factory):
     folder = tmp_path_factory.mktemp("yearbook")
-    return folder / "report", publish(folder, results)
+    return folder / "report", publish_only(["web"], folder, results)
 
 
 def with_entry_tables(results, **tables):
@@ -73,6 +96,12 @@ def with_entry_tables(results, **tables):
     *sites, entry = results
     kept = {name: rows for name, rows in (entry.tables | tables).items() if rows is not None}
     return [*sites, replace(entry, tables=kept)]
+
+
+def published_entry(results, report=None, **tables):
+    """Return the entry under these report settings, with some of its tables replaced."""
+    settings = parse(ReportSettings, report or {})
+    return PublishedResults(with_entry_tables(results, **tables)[-1], settings)
 
 
 def test_a_difference_is_beyond_chance_only_outside_the_998_limits():
@@ -90,6 +119,7 @@ def test_the_opening_and_the_key_figures_have_the_known_counts(report):
     assert document.title == "Cancer incidence, mortality and survival"
     summary = bullet_text(section(document, "Summary"))
     assert "Colon: In 2016–2020, there were 144 new cases a year" in summary
+    assert "there were 30 deaths from this cancer a year" in summary
     figures = table_cells(section(document, "Colon"), "Key figures: ")
     assert figures["New cases a year, 2016–2020"]["All"].value == 144
     assert figures["Deaths a year, 2016–2019"]["Men"].value == 15
@@ -153,6 +183,89 @@ def test_an_annual_change_whose_interval_only_just_excludes_zero_is_no_trend(res
     assert RateTrend not in map(type, claims)
     no_trend = next(claim for claim in claims if isinstance(claim, NoRateTrend))
     assert no_trend.largest_missed == pytest.approx(0.04 + stats.t.ppf(0.999, 8) * 0.01, abs=1e-4)
+    entry = published_entry(results)
+    assert "an estimated +4.1% a year, but that is not yet beyond doubt" in rate_paragraph(
+        [no_trend], entry
+    )
+    assert "No trend was found" in rate_paragraph([replace(no_trend, is_suggested=False)], entry)
+
+
+def test_a_trend_in_survival_whose_interval_excludes_zero_is_given(results):
+    colon = PublishedResults(results[0], ReportSettings())
+    level = next(iter(levels_by_period(views_of(colon)[0]).values()))
+
+    def sentence(value):
+        numbers = {"value": value, "se": 1, "lower": value - 1.96, "upper": value + 1.96}
+        slope = Slope(**numbers, periods=colon.metadata.periods, verdict=PASS)
+        return paragraph_of([trend_of(slope, level, 0.95)], colon)
+
+    assert "No trend was found" in sentence(-1.9)
+    assert "estimated at −2.00 points a year, but it is not yet beyond doubt" in sentence(-2)
+
+
+def test_earlier_diagnosis_is_not_named_beside_falling_deaths_or_from_crude_rates(results):
+    tables = results[-1].tables
+    trends, rates = tables["rate_trends"], tables[RATES]
+    falling = trends.assign(estimate=-3.0, lower=-5.0, upper=-1.0, df=7.0)
+    for changed in ({"rate_trends": falling}, {"rates": rates[rates["standard"] == "none"]}):
+        claims = rate_claims_of(with_entry_tables(results, **changed), ReportSettings())
+        assert SurvivalRoseWithIncidence not in map(type, claims)
+
+
+def test_the_opening_says_what_its_ranking_and_its_period_leave_out(results, tmp_path):
+    sites, rates = results[-1].tables[RATE_SITES], results[-1].tables[RATES]
+    # Leukaemia's cases are of one year, so its 10 women a year outrank the colon's 40 in five.
+    is_colon = rates["site"] == "Colon"
+    rates = rates.assign(count=np.where(is_colon, 40, 10), estimate=1.0, note=NO_NOTES)
+    sites = sites.assign(in_ranking=True, incidence_period=["2016-2020", "2016"])
+    entry = published_entry(results, rates=rates, rate_sites=sites)
+    summary = RatesSummary(list(rates_by_site(entry).values()), {})
+    opening = Section("", "", summary.around([], Gallery(tmp_path, "figures")))
+    assert "Leukaemia (10) and Colon (8.0). Only the sites in this report" in bullet_text(opening)
+    cells = table_cells(opening, "Cases and deaths")
+    notes = {site: footnote_texts(row["New cases a year"]) for site, row in cells.items()}
+    assert notes == {"Leukaemia": ["2016."], "Colon": []}
+
+    without_deaths = published_entry(results, rate_sites=sites.assign(mortality_period=""))
+    assert len(unranked_sites(list(rates_by_site(without_deaths).values()), MORTALITY)) == 2
+
+
+def test_a_withheld_prevalence_has_no_count(results):
+    """Leukaemia has 30 persons alive, which is no small count."""
+    entry = published_entry(results, {"publication": {"min_patients": 40}})
+    leukaemia = rates_by_site(entry)["Leukaemia"]
+    assert count_cell(leukaemia.prevalence(10)).text == "withheld"
+    assert rate_cell(parse_placeholder("prevalence"), leukaemia).text == "withheld"
+    # The cases are counted, not estimated. Only their rate is withheld.
+    cases = rate_cell(parse_placeholder("incidence part=count"), leukaemia)
+    assert (cases.text, cases.footnotes) == ("15", [])
+
+
+def test_the_report_says_which_figures_come_from_rounded_counts(results, report):
+    assert "Crude rates, shares and ratios" in bullet_text(section(report[1], "Methods"))
+    entry = published_entry(results)
+    colon = rates_by_site(entry)["Colon"]
+    crude, standardised = (colon.get(RATES, INCIDENCE, standard=key) for key in ("none", "world"))
+    assert describe_rates([crude], entry.rules).endswith("made from the rounded counts")
+    assert "rounded" not in describe_rates([standardised], entry.rules)
+    assert "rounded" not in describe_rates([crude], replace(entry.rules, hide_counts_below=0))
+
+
+def test_a_typed_title_is_kept(results):
+    site_rates = list(rates_by_site(published_entry(results)).values())
+    assert report_title(ReportSettings(title="Cancer survival"), site_rates) == "Cancer survival"
+    assert report_title(ReportSettings(), []) == "Cancer survival"
+    # Earlier releases recorded that title by default.
+    old, new = Edition(edition_of([], title="Cancer survival"), []), Edition(edition_of([]), [])
+    assert "are the same" in as_text(changes(old, new, publish=True))
+
+
+def test_the_explorer_rounds_as_the_tables_do(results):
+    rates = results[-1].tables[RATES].query("standard == 'world'").assign(estimate=0.35)
+    incidence = next(rate_sets(published_entry(results, rates=rates)))
+    estimates = {row[len(incidence.dimensions)] for row in incidence.rows}
+    assert float(number(0.35, 1)) in estimates
+    assert 0.4 not in estimates
 
 
 def test_the_appendix_says_which_rule_applies_to_what(report):
@@ -165,7 +278,8 @@ def test_the_appendix_says_which_rule_applies_to_what(report):
 
 def test_editions_with_and_without_rates_are_compared(results):
     def compared(old, new):
-        editions = (Edition(edition_of(analyses), analyses) for analyses in (old, new))
+        # The entry, which comes last, has all the rates.
+        editions = (Edition(edition_of(analyses), analyses[-1:]) for analyses in (old, new))
         return changes(*editions, publish=True)
 
     without = with_entry_tables(results, **dict.fromkeys([*RATE_TABLES, RATE_SITES]))

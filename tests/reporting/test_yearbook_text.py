@@ -10,6 +10,7 @@ import pytest
 from stagesurv import paths
 from stagesurv.analysis.in_memory import analyse_all
 from stagesurv.errors import InputError
+from stagesurv.measures import INCIDENCE
 from stagesurv.messages.report_files import (
     OUTLINES_OF_NO_REGION,
     REGIONS_NOT_ON_MAP,
@@ -18,13 +19,18 @@ from stagesurv.messages.report_files import (
 from stagesurv.pipeline.report_files import check_text_and_map, text_and_map_digests
 from stagesurv.population.counts import YearbookCounts
 from stagesurv.reporting.builders.gallery import Gallery
+from stagesurv.reporting.builders.rate_sentences import rate_paragraph
 from stagesurv.reporting.contents import report_sites
 from stagesurv.reporting.disclosure.suppression import CellSuppression
 from stagesurv.reporting.document import Section
+from stagesurv.reporting.layouts.rate_figures import rates_over_time
+from stagesurv.reporting.layouts.rate_pages import regions_table
 from stagesurv.reporting.maps.site_maps import add_maps, site_panels
 from stagesurv.reporting.published import PublishedResults
+from stagesurv.reporting.rate_findings import site_rate_findings
 from stagesurv.reporting.registry_text.placeholders import parse_placeholder
 from stagesurv.reporting.registry_text.quoting import PREDICTION, PublishedFigures
+from stagesurv.reporting.site_rates import rates_by_site
 from stagesurv.settings.report import RegionMap, ReportSettings
 from stagesurv.studies.populations.nation import REGIONS, Nation
 from tests.annual.nations import Registry, rows_of
@@ -179,6 +185,44 @@ def test_a_withheld_region_is_hatched_and_the_alternative_text_names_it(tmp_path
         figure.description
     )
     assert figure.size[1] <= 160
+
+
+def test_a_map_names_its_standard_and_the_regions_that_it_lacks(tmp_path, published):
+    (tmp_path / "map.json").write_text(MAP.read_text().replace('"North"', '"Nord"'))
+    section = Section("Colon", "colon", [], analyses=[published[-1].name], site="Colon")
+    report = ReportSettings(map=RegionMap(path="map.json"))
+    sites = report_sites(published[:1])
+    add_maps([section], sites, published[-1:], report, tmp_path, Gallery(tmp_path, "figures"))
+    assert "age-standardised (Europe 2013). Not on the map: North." in section.blocks[0].caption
+
+
+def test_the_caption_says_what_the_early_share_is_and_all_sites_die_of_cancer(published):
+    colon = rates_by_site(published[-1])["Colon"]
+    (table,) = regions_table(colon)
+    assert "Early stages: I and II; missing values imputed; made from the" in table.caption
+    footnotes = [note.text for row in table.rows for cell in row.cells for note in cell.footnotes]
+    assert not any("early stage" in text for text in footnotes)
+
+    _incidence, (deaths, *_trend), *_rest = site_rate_findings(colon)
+    of_all_sites = replace(deaths, site="All sites")
+    assert "deaths from cancer a year" in rate_paragraph([of_all_sites], colon.analysis)
+
+
+def test_recorded_stages_of_a_few_years_are_drawn_and_called_so(published):
+    """Only single years have rates by stage here, and their bands are wide."""
+    results = published[-1].results
+    rates, shares = results.tables["rates"], results.tables["early_stage"]
+    is_period = rates["period"].str.contains("-")
+    by_stage = rates["group"].map(lambda group: "stage" in group.variables).astype(bool)
+    tables = {
+        "rates": rates[~(by_stage & is_period)].assign(upper=1000.0),
+        "early_stage": shares[shares["missing_data"] != "imputed"],
+    }
+    entry = PublishedResults(replace(results, tables=results.tables | tables), ReportSettings())
+    colon = rates_by_site(entry)["Colon"]
+    drawn = rates_over_time(colon, [INCIDENCE], colon.groups("rates", "stage"))
+    assert {rate.period for rate in drawn} == set(colon.single_years)
+    assert "with a recorded stage" in rate_paragraph(site_rate_findings(colon)[-1], entry)
 
 
 @pytest.fixture(scope="module")

@@ -92,7 +92,9 @@ def trend_of(slope: Slope, level: Level, confidence_level: float) -> Trend | NoT
         "verdict": slope.verdict,
         **difference._asdict(),
     }
-    return Trend(**fields) if difference.direction else NoTrend(**fields)
+    if difference.direction:
+        return Trend(**fields)
+    return NoTrend(**fields, is_suggested=slope.lower > 0 or slope.upper < 0)
 
 
 def statements_on_change(

@@ -178,6 +178,8 @@ class NoTrend(NoDifference):
     """No slope was found. `value` is the change in a year."""
 
     years: tuple[int, int]
+    # Whether the interval in its table, which is narrower than the 99.8% limits, excludes 0.
+    is_suggested: bool = False
 
 
 @dataclass(frozen=True, kw_only=True)

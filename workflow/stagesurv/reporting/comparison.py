@@ -32,6 +32,7 @@ from stagesurv.reporting.text import (
     with_en_dash,
     years,
 )
+from stagesurv.reporting.wording import SURVIVAL_TITLE
 from stagesurv.results import CURVES, Results
 from stagesurv.settings.report import ReportSettings
 from stagesurv.subgroups import ALL_PATIENTS
@@ -423,6 +424,8 @@ def _provenance_of(edition: Edition) -> dict[str, Any]:
     config = public_config(edition.edition_json["config"])
     # This key differs between any two editions.
     config["report"].pop("compare_with", None)
+    # Earlier releases recorded this title where the config gave none.
+    config["report"]["title"] = config["report"].get("title") or SURVIVAL_TITLE
     checksums = {
         name: checksum[:CHECKSUM_LENGTH]
         for name, checksum in public_inputs(edition.edition_json).items()

@@ -11,7 +11,9 @@ from dataclasses import dataclass
 from scipy import special
 
 from stagesurv.cohort.site_codes import is_mix_of_sites
+from stagesurv.cohort.standards import UNSTANDARDISED
 from stagesurv.measures import EARLY_STAGE_SHARE, INCIDENCE, MORTALITY, Measure
+from stagesurv.reliability.verdicts import PASS
 from stagesurv.reporting.changes import tested_difference
 from stagesurv.reporting.claim_types import (
     Change,
@@ -57,6 +59,8 @@ class NoRateTrend(NoDifference):
     """No annual change was found. `value` is the slope of the rate's logarithm."""
 
     years: tuple[int, int]
+    # Whether the interval in its table, which is narrower than the 99.8% limits, excludes 0.
+    is_suggested: bool = False
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -78,6 +82,15 @@ class Commonest(Claim):
     """The sites with most cases, or most deaths, in one group. The commonest comes first."""
 
     parts: tuple[RateLevel, ...]
+
+
+@dataclass(frozen=True, kw_only=True)
+class LimitsOfRanking(Claim):
+    """What a ranking leaves out. `sites` could not be ranked, and may be commoner than the rest."""
+
+    sites: tuple[str, ...]
+    # Whether the config chooses only some sites for the report.
+    is_of_chosen_sites: bool
 
 
 def site_rate_findings(rates: SiteRates, survival: SiteView | None = None) -> list[list[Claim]]:
@@ -109,7 +122,13 @@ def opening_findings(sites: Sequence[SiteRates]) -> list[list[Claim]]:
             parts = tuple(_level(rates, rate) for rates, rate in ranking)
             if len(parts) > 1:
                 commonest.append(Commonest(**basis_of(parts), parts=parts))
-        paragraphs.append(commonest)
+        if commonest:
+            limits = LimitsOfRanking(
+                **basis_of(commonest[:1]) | {"verdict": PASS},
+                sites=tuple(rates.site for rates in unranked_sites(sites, measure)),
+                is_of_chosen_sites=has_only_chosen_sites(sites),
+            )
+            paragraphs.append([*commonest, limits])
     paragraphs += [_prevalence_findings(rates) for rates in totals]
     return [paragraph for paragraph in paragraphs if paragraph]
 
@@ -125,14 +144,37 @@ def ranked_sites(
 ) -> list[tuple[SiteRates, Rate]]:
     """Return the sites that do not overlap, each with its latest rate, by their falling counts.
 
-    A rest of unlike cancers is left out. So is a site whose count is not shown.
+    A rest of unlike cancers is left out. So is a site whose count is not shown. The counts are
+    those of a year, since one site's latest period may be shorter than another's.
     """
     ranking = []
     for rates in sites:
         rate = rates.get(RATES, measure, group)
         if rates.is_ranked and not is_mix_of_sites(rates.site) and rate and rate.count > 0:
             ranking.append((rates, rate))
-    return sorted(ranking, key=lambda site_and_rate: -site_and_rate[1].count)
+    return sorted(ranking, key=lambda site_and_rate: -site_and_rate[1].yearly_count)
+
+
+def unranked_sites(sites: Sequence[SiteRates], measure: Measure) -> list[SiteRates]:
+    """Return the sites that a ranking lacks for another reason than a small count or an overlap.
+
+    One may have no rate, as the colon has none if deaths are counted only for C18-C21. Or it has no
+    patient in the survival analysis, whose groups decide which sites overlap.
+    """
+    unranked = []
+    for rates in sites:
+        rate = rates.get(RATES, measure)
+        has_no_rate = rates.is_ranked and measure not in rates.measures
+        has_count_alone = not rates.has_survival and rate and rate.count > 0
+        if (has_no_rate or has_count_alone) and not is_mix_of_sites(rates.site):
+            unranked.append(rates)
+    return unranked
+
+
+def has_only_chosen_sites(sites: Sequence[SiteRates]) -> bool:
+    """Return whether the config names the report's sites, so that a commoner one may be absent."""
+    for_each = sites[0].analysis.settings.for_each
+    return bool(for_each and for_each.levels)
 
 
 def _fields_of(rates: SiteRates, rate: Rate) -> dict:
@@ -163,7 +205,10 @@ def _level_and_trend(rates: SiteRates, measure: Measure) -> list[Claim]:
         difference = tested_difference(slope, se, confidence_level, change.degrees_of_freedom)
         fields = _fields_of(rates, change) | difference._asdict()
         fields |= {"method": rate.method, "years": change.years}
-        claims.append(RateTrend(**fields) if difference.direction else NoRateTrend(**fields))
+        if difference.direction:
+            claims.append(RateTrend(**fields))
+        else:
+            claims.append(NoRateTrend(**fields, is_suggested=lower > 0 or upper < 0))
     return claims
 
 
@@ -206,7 +251,12 @@ def _survival_with_incidence(rates: SiteRates, survival: SiteView) -> list[Claim
     The site's pages must say that survival rose. The three measures are then compared between the
     first and the last period that has all of them.
     """
-    if survival.has_changing_mix_of_sites:
+    # A crude rate also rises because the population grows older.
+    if survival.has_changing_mix_of_sites or rates.standard == UNSTANDARDISED:
+        return []
+    # The table of key figures must not show a fall beside the words that none was found.
+    mortality_trend = rates.get(RATE_TRENDS, MORTALITY)
+    if mortality_trend and mortality_trend.upper < 0:
         return []
     on_survival = [claim for claim in change_findings(survival) if isinstance(claim, Claim)]
     if not any(claim.direction is Direction.UP for claim in on_survival):

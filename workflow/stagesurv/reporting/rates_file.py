@@ -9,8 +9,9 @@ import pandas as pd
 from stagesurv.columns import RATE_GROUP_COLUMNS
 from stagesurv.measures import ANNUAL_CHANGE, measure_named
 from stagesurv.reliability.verdicts import published_note_text
+from stagesurv.reporting.builders.rate_cells import RISK_DECIMALS
 from stagesurv.reporting.published import PublishedResults
-from stagesurv.reporting.site_rates import without_small_counts
+from stagesurv.reporting.site_rates import with_shown_counts
 from stagesurv.reporting.text import csv_number, write_csv
 from stagesurv.results import RATE_TABLES, RATE_TRENDS, levels_in, mapped
 
@@ -20,7 +21,6 @@ COLUMNS = (
     *("table", "measure", "site", "period", *RATE_GROUP_COLUMNS, "standard", "missing_data"),
     *("years", "count", "estimate", "lower", "upper", "unit", "risk_to_75", "note", "support"),
 )
-RISK_DECIMALS = 2
 
 
 def write_rates_csv(entries: Sequence[PublishedResults], path: Path) -> None:
@@ -33,7 +33,7 @@ def _csv_rows(entry: PublishedResults) -> Iterator[Sequence[str]]:
         published = entry.table(table)
         if published.empty:
             continue
-        for measure, rows in without_small_counts(published, entry).groupby("measure", sort=False):
+        for measure, rows in with_shown_counts(published, entry).groupby("measure", sort=False):
             texts = _as_text(rows, table, str(measure))
             yield from texts[list(COLUMNS)].itertuples(index=False)
 

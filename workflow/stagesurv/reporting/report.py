@@ -45,6 +45,7 @@ from stagesurv.reporting.sections.overview import brief_methods, data_quality, p
 from stagesurv.reporting.sections.registration_quality import quality_heat_map
 from stagesurv.reporting.site_rates import SiteRates, rates_by_site
 from stagesurv.reporting.text import csv_number, join_with_colon, printable, write_csv
+from stagesurv.reporting.wording import SURVIVAL_TITLE
 from stagesurv.results import Results
 from stagesurv.settings.report import ReportSettings
 
@@ -55,8 +56,6 @@ DOWNLOADS = {
     N_("Appendix"): "appendix.pdf",
     N_("All estimates"): "estimates.csv",
 }
-# The title that the config has by default, marked here for Babel to extract.
-N_("Cancer survival")
 # In estimates.csv, these columns of a multi-site entry stand before its grouping columns.
 MULTI_SITE_COLUMNS = ("site", "period", "approach")
 # Hazard ratios per unit, and the P values beside them, need more decimals than the report's.
@@ -157,7 +156,8 @@ def _main_document(
     representatives = [(site.link_cell(), site.representative) for site in sites]
     analyses_summary = analyses_summary_of(sites)
     figure_and_table = analyses_summary.figure_and_table(gallery)
-    rules_section = Section(_("Publication rules"), "rules", publication_rules(analyses[0].rules))
+    rules_blocks = publication_rules(analyses[0].rules, has_rates=_has_annual_report(entries))
+    rules_section = Section(_("Publication rules"), "rules", rules_blocks)
     heat_maps = [block for entry in entries for block in quality_heat_map(entry, gallery)]
     # Only the annual report has rates, and a config has at most one.
     site_rates = [rates for entry in entries for rates in rates_by_site(entry).values()]
@@ -195,7 +195,7 @@ def _main_document(
     if site_rates:
         downloads[_("Rates and prevalence")] = RATES_FILE
     return Document(
-        printable(_title(settings, site_rates)),
+        printable(report_title(settings, site_rates)),
         with_registry_text(sections, sites, entries, suppression, settings, config_folder),
         publisher=printable(settings.registry or ""),
         subtitle=scope_sentences.pop() if len(scope_sentences) == 1 else "",
@@ -204,11 +204,14 @@ def _main_document(
     )
 
 
-def _title(settings: ReportSettings, site_rates: Sequence[SiteRates]) -> str:
-    """Return the report's title. The default one names the rates too, if there are any."""
-    measures = {measure for rates in site_rates for measure in rates.measures}
-    if settings.title != ReportSettings().title or not measures:
+def report_title(settings: ReportSettings, site_rates: Sequence[SiteRates]) -> str:
+    """Return the config's title, or else one that names the measures of the report."""
+    if settings.title:
+        # `init` drafts one of the titles below, and those are translated.
         return _(settings.title)
+    measures = {measure for rates in site_rates for measure in rates.measures}
+    if not measures:
+        return _(SURVIVAL_TITLE)
     if MORTALITY in measures:
         return _("Cancer incidence, mortality and survival")
     return _("Cancer incidence and survival")

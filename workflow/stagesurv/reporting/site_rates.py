@@ -24,7 +24,7 @@ from stagesurv.measures import (
 )
 from stagesurv.messages import N_
 from stagesurv.metadata import COHORT, MAIN, SiteDefinition
-from stagesurv.reliability.verdicts import Verdict
+from stagesurv.reliability.verdicts import WITHHELD, Verdict
 from stagesurv.reporting.builders.cells import HEADLINE_TIME
 from stagesurv.reporting.estimates import TIMELESS, Estimate, Method
 from stagesurv.reporting.language import _
@@ -107,6 +107,12 @@ class SiteRates:
     def is_all_sites(self) -> bool:
         """Whether this is all cancers together."""
         return self.site == ALL_SITES
+
+    @property
+    def has_survival(self) -> bool:
+        """Whether any patient of the site is in the survival analysis."""
+        metadata = self.analysis.metadata
+        return self.site == metadata.level or self.site in metadata.sites
 
     @property
     def is_of_one_sex(self) -> bool:
@@ -219,9 +225,7 @@ class SiteRates:
         rows = self.analysis.table(table)
         if rows.empty:
             return rows
-        return primary_rate_rows(
-            without_small_counts(rows[rows["site"] == self.site], self.analysis)
-        )
+        return primary_rate_rows(with_shown_counts(rows[rows["site"] == self.site], self.analysis))
 
     def _by_key(self, table: str) -> dict[tuple, Rate]:
         """Return a table's primary rates by their measure, group, period, standard and time."""
@@ -266,11 +270,18 @@ def with_rates(site: Results, tables: Mapping[str, pd.DataFrame]) -> Results:
     return replace(site, tables=site.tables | rate_tables)
 
 
-def without_small_counts(rows: pd.DataFrame, analysis: PublishedResults) -> pd.DataFrame:
-    """Return published rows with NaN in place of the 1 that stands for any small count."""
+def with_shown_counts(rows: pd.DataFrame, analysis: PublishedResults) -> pd.DataFrame:
+    """Return published rows with NaN for each count that may not be shown.
+
+    One such count is the 1 that stands for any small count. And a prevalence or an imputed count is
+    itself an estimate, so it is withheld with its row.
+    """
     if "count" not in rows:
         return rows.assign(count=math.nan)
-    return rows.assign(count=rows["count"].mask(analysis.rules.is_small(rows["count"])))
+    is_estimate = (rows["measure"] == PREVALENCE.name) | (rows["missing_data"] == IMPUTED)
+    is_withheld = is_estimate & (rows["support"] == WITHHELD)
+    is_small = analysis.rules.is_small(rows["count"])
+    return rows.assign(count=rows["count"].mask(is_small | is_withheld))
 
 
 def primary_rate_rows(rows: pd.DataFrame) -> pd.DataFrame:

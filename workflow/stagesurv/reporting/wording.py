@@ -41,6 +41,8 @@ USUAL_SEX_CODES = {"1": MALE, "2": FEMALE}
 STAGES = (N_("Localised"), N_("Regional"), N_("Distant"))
 # In the rates by recorded stage, this is the level of the tumours without one.
 UNSTAGED = N_("unstaged")
+# The title of a report without rates, unless the config gives one.
+SURVIVAL_TITLE = N_("Cancer survival")
 MISSING_DATA = {
     "imputed": N_("missing values imputed"),
     "complete_records": N_("complete records"),

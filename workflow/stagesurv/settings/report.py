@@ -80,7 +80,8 @@ class RegionMap(Settings, frozen=True, kw_only=True):
 class ReportSettings(Settings, frozen=True, kw_only=True):
     """How the report looks, and what it may publish."""
 
-    title: Annotated[Name, must(maxLength=300)] = "Cancer survival"
+    # Without a title, the report's names its measures.
+    title: Annotated[Name, must(maxLength=300)] | None = None
     registry: Annotated[str, must(maxLength=300)] | None = None
     introduction: str | None = None
     # A folder of the registry's Markdown files. docs/text-and-maps.md describes them.

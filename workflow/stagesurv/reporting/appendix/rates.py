@@ -10,7 +10,7 @@ from stagesurv.cohort.standards import UNSTANDARDISED
 from stagesurv.columns import EVERYONE, IMPUTED
 from stagesurv.measures import INCIDENCE, MORTALITY, MORTALITY_TO_INCIDENCE
 from stagesurv.reporting.appendix.provenance import public_config
-from stagesurv.reporting.builders.rate_cells import rate_cell
+from stagesurv.reporting.builders.rate_cells import rate_cell, rounding_phrases
 from stagesurv.reporting.document import (
     Block,
     Cell,
@@ -25,7 +25,14 @@ from stagesurv.reporting.document import (
 from stagesurv.reporting.layouts.site_tables import MAX_PERIODS
 from stagesurv.reporting.published import PublishedResults
 from stagesurv.reporting.site_rates import STANDARD_NAMES, SiteRates, rates_by_site
-from stagesurv.reporting.text import capitalised, caption, joined, printable, with_en_dash
+from stagesurv.reporting.text import (
+    capitalised,
+    caption,
+    join_with_semicolons,
+    joined,
+    printable,
+    with_en_dash,
+)
 from stagesurv.results import DEATHS_TO_CASES, EARLY_STAGE, PREVALENCE, RATES, TUMOUR_FLOW
 
 # For each value of the flow's column `applies_to`, whether survival and incidence count its rows.
@@ -158,12 +165,15 @@ def _deaths_to_cases_tables(sites: Sequence[SiteRates]) -> list[Table]:
             rates.get(DEATHS_TO_CASES, MORTALITY_TO_INCIDENCE, period=period) for period in periods
         ]
         rows.append(Row([Cell(rates.title), *map(rate_cell, ratios)]))
+    entry = sites[0].analysis
+    phrases = ["Deaths over new cases in the same years"]
+    phrases += rounding_phrases(UNSTANDARDISED, entry.rules)
     table = Table(
         "The ratio of deaths to cases, an indicator of completeness",
         ["Site", *map(with_en_dash, periods)],
         rows,
         caption(
-            sites[0].analysis.with_intervals("Deaths over new cases in the same years"),
+            entry.with_intervals(join_with_semicolons(phrases)),
             "If incidence and survival are steady, it is near 1 minus long-term net survival",
             "A higher ratio suggests that cases are missed, or that causes of death are miscoded",
         ),

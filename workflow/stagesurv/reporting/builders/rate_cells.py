@@ -3,20 +3,30 @@
 import math
 from collections.abc import Iterable
 
+from stagesurv.cohort.standards import UNSTANDARDISED
 from stagesurv.columns import IMPUTED
 from stagesurv.measures import INCIDENCE, MORTALITY
 from stagesurv.messages import N_, Notes, Severity
 from stagesurv.reporting.builders.cells import estimate_cell
-from stagesurv.reporting.builders.rate_sentences import yearly_count_text
+from stagesurv.reporting.builders.rate_sentences import OF_THE_STAGED, yearly_count_text
 from stagesurv.reporting.disclosure.rules import Rules
 from stagesurv.reporting.document import Cell
 from stagesurv.reporting.language import _
 from stagesurv.reporting.notes import footnotes_of
-from stagesurv.reporting.site_rates import Rate, rate_standard_title
-from stagesurv.reporting.text import NO_VALUE, WITHHELD, join_with_semicolons, number
+from stagesurv.reporting.site_rates import STAGE, Rate, SiteRates, rate_standard_title
+from stagesurv.reporting.text import (
+    NO_VALUE,
+    WITHHELD,
+    caption,
+    join_with_semicolons,
+    joined,
+    number,
+)
 from stagesurv.reporting.wording import MISSING_DATA
+from stagesurv.results import EARLY_STAGE
 
 POPULATION_OF_ONE_SEX = N_("The rates of a site of one sex are among the residents of that sex")
+RISK_DECIMALS = 2
 YEARLY_COUNTS = {INCIDENCE: N_("New cases a year"), MORTALITY: N_("Deaths a year")}
 
 
@@ -37,16 +47,35 @@ def count_cell(rate: Rate | None) -> Cell:
 
 def risk_cell(rate: Rate | None) -> Cell:
     """Return the cell with the risk to age 75, in percent."""
-    return _cell_with(rate, number(100 * rate.risk_to_75 if rate else math.nan, 2))
+    return _cell_with(rate, number(100 * rate.risk_to_75 if rate else math.nan, RISK_DECIMALS))
 
 
-def describe_rates(rates: Iterable[Rate | None]) -> str:
+def describe_rates(rates: Iterable[Rate | None], rules: Rules) -> str:
     """Return a phrase such as "Rates per 100,000, age-standardised (World)"."""
     methods = [rate.method for rate in rates if rate]
     parts = [_("Rates per 100,000, {standard}", standard=rate_standard_title(methods[0].standard))]
     if any(method.missing_data == IMPUTED for method in methods):
         parts.append(_(MISSING_DATA[IMPUTED]))
-    return join_with_semicolons(parts)
+    return join_with_semicolons([*parts, *rounding_phrases(methods[0].standard, rules)])
+
+
+def rounding_phrases(standard: str, rules: Rules) -> list[str]:
+    """Return the phrase that a figure is made from rounded counts, if those of a standard are."""
+    is_rounded = standard == UNSTANDARDISED and rules.protects_small_counts
+    return [_("made from the rounded counts")] if is_rounded else []
+
+
+def describe_early_shares(rates: SiteRates) -> str:
+    """Return the sentences on a site's share diagnosed early, or "" if it has no such share."""
+    if not rates.early_stages:
+        return ""
+    names = [rates.analysis.level_name(STAGE, level) for level in rates.early_stages]
+    phrases = [_("Early stages: {stages}", stages=joined(names))]
+    is_imputed = any(share.method.missing_data == IMPUTED for share in rates.all_in(EARLY_STAGE))
+    if is_imputed:
+        phrases.append(_(MISSING_DATA[IMPUTED]))
+    phrases += rounding_phrases(UNSTANDARDISED, rates.analysis.rules)
+    return caption(join_with_semicolons(phrases), "" if is_imputed else _(OF_THE_STAGED))
 
 
 def yearly_counts_note(rules: Rules) -> str:

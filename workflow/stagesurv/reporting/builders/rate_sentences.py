@@ -3,6 +3,8 @@
 import math
 from collections.abc import Mapping, Sequence
 
+from stagesurv.cohort.site_groups import ALL_SITES
+from stagesurv.columns import IMPUTED
 from stagesurv.life_tables.labels import FEMALE, MALE
 from stagesurv.measures import INCIDENCE
 from stagesurv.messages import N_
@@ -12,7 +14,15 @@ from stagesurv.reporting.claim_types import Claim, Direction, Statement
 from stagesurv.reporting.language import _
 from stagesurv.reporting.published import PublishedResults
 from stagesurv.reporting.site_rates import Rate, rate_standard_title
-from stagesurv.reporting.text import join_with_colon, joined, number, percent, span, with_en_dash
+from stagesurv.reporting.text import (
+    caption,
+    join_with_colon,
+    joined,
+    number,
+    percent,
+    span,
+    with_en_dash,
+)
 from stagesurv.reporting.wording import SEXES
 from stagesurv.subgroups import ALL_PATIENTS
 
@@ -33,6 +43,7 @@ COMMONEST_OF_ALL = (
     N_("The commonest cancers, with their cases a year, were {sites}"),
     N_("The commonest causes of cancer death, with their deaths a year, were {sites}"),
 )
+OF_THE_STAGED = N_("The share is among the tumours with a recorded stage")
 
 
 def rate_paragraph(
@@ -49,6 +60,14 @@ def yearly_count_text(rate: Rate) -> str:
     return number(rate.yearly_count, 1 if rate.yearly_count < MIN_WHOLE_MEAN else 0)
 
 
+def limits_of_ranking(unranked_names: Sequence[str], is_of_chosen_sites: bool) -> str:
+    """Return the sentences on what a ranking of sites leaves out, or "" if it is complete."""
+    return caption(
+        _("Only the sites in this report are ranked") if is_of_chosen_sites else "",
+        _("Not ranked: {sites}", sites=joined(unranked_names)) if unranked_names else "",
+    )
+
+
 class _RateSentenceWriter(SentenceWriter):
     """Words the claims of one paragraph. A change in a share is worded as one in survival is."""
 
@@ -59,6 +78,14 @@ class _RateSentenceWriter(SentenceWriter):
                 return self._rate_level(statement)
             case claims.RateTrend():
                 return self._rate_trend(statement)
+            case claims.NoRateTrend(is_suggested=True):
+                change = percent(number(100 * math.expm1(statement.value), 1, signed=True))
+                return _(
+                    "Over {years}, the rate changed by an estimated {change} a year, but that is "
+                    "not yet beyond doubt by this report's stricter test (99.8% limits)",
+                    years=span(*statement.years),
+                    change=self.quoter.starred(change, statement.verdict),
+                )
             case claims.NoRateTrend():
                 # This is rounded up, so that "up to" stays true.
                 largest = math.ceil(1000 * math.expm1(statement.largest_missed)) / 10
@@ -69,7 +96,10 @@ class _RateSentenceWriter(SentenceWriter):
                     change=self.quoter.starred(percent(number(largest, 1)), statement.verdict),
                 )
             case claims.EarlyShares():
-                return self._early_shares(statement)
+                is_imputed = statement.method.missing_data == IMPUTED
+                return caption(
+                    self._early_shares(statement), "" if is_imputed else _(OF_THE_STAGED)
+                )
             case claims.SurvivalRoseWithIncidence():
                 then, now = map(with_en_dash, statement.parts[0].periods)
                 text = _(
@@ -82,6 +112,9 @@ class _RateSentenceWriter(SentenceWriter):
                 return f"{self.quoter.starred(text, statement.verdict)}. {reading}"
             case claims.Commonest():
                 return self._commonest(statement)
+            case claims.LimitsOfRanking():
+                names = [self.site_names[site] for site in statement.sites]
+                return limits_of_ranking(names, statement.is_of_chosen_sites)
             case claims.PrevalentPersons():
                 last_year = statement.rate.years[1]
                 return _(
@@ -99,9 +132,15 @@ class _RateSentenceWriter(SentenceWriter):
                 "In {period}, there were {count} new cases a year, or {rate} per 100,000, "
                 "{standard}"
             )
+        elif level.site == ALL_SITES:
+            template = N_(
+                "In {period}, there were {count} deaths from cancer a year, or {rate} per 100,000, "
+                "{standard}"
+            )
         else:
             template = N_(
-                "In {period}, there were {count} deaths a year, or {rate} per 100,000, {standard}"
+                "In {period}, there were {count} deaths from this cancer a year, or {rate} per "
+                "100,000, {standard}"
             )
         self.quoter.remember(level.rate.notes)
         return _(

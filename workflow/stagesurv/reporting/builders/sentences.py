@@ -79,6 +79,13 @@ class SentenceWriter:
                     years=span(*statement.years),
                     slope=self._starred(statement, _signed_points(statement.value, SLOPE_DECIMALS)),
                 )
+            case claims.NoTrend(is_suggested=True):
+                return _(
+                    "The trend over {years} is estimated at {slope} points a year, but it is not "
+                    "yet beyond doubt by this report's stricter test (99.8% limits)",
+                    years=span(*statement.years),
+                    slope=self._starred(statement, _signed_points(statement.value, SLOPE_DECIMALS)),
+                )
             case claims.FlaggedRegions():
                 return self._flagged_regions(statement)
             case claims.LargestChanges():

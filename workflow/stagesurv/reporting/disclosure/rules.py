@@ -201,8 +201,11 @@ class Rules(Thresholds):
                 is_suppressed[position] = True
         return is_suppressed
 
-    def count_rules_in_words(self) -> list[str]:
-        """Return sentences on what was done to the counts, and what that does not guard against."""
+    def count_rules_in_words(self, has_rates: bool = False) -> list[str]:
+        """Return sentences on what was done to the counts, and what that does not guard against.
+
+        `has_rates` says whether the report has incidence, mortality or prevalence.
+        """
         if not self.protects_small_counts:
             return []
         if self.suppresses_counts:
@@ -226,4 +229,23 @@ class Rules(Thresholds):
             "than that. The steps of another small group's curve can still show single deaths.",
             step=self.hide_counts_below,
         )
-        return [about_counts, about_estimates]
+        about_net_survival = _(
+            "Among the young, net survival can count the deaths too. So any estimate but a "
+            "model's is withheld where it would give away a number of deaths under {step}.",
+            step=self.hide_counts_below,
+        )
+        about_groups = _(
+            "A group of under {least} patients is not divided further, as the mere rows would tell "
+            "of its patients.",
+            least=self.smallest_count_shown,
+        )
+        sentences = [about_counts, about_estimates, about_net_survival, about_groups]
+        if has_rates:
+            about_rates = _(
+                "A rate, risk, share or prevalence of under {least} cases, zero included, is "
+                "withheld. Crude rates, shares and ratios are made from the rounded counts. "
+                "Standardised rates, risks and annual changes are made from the exact ones.",
+                least=self.smallest_count_shown,
+            )
+            sentences.append(about_rates)
+        return sentences

@@ -18,7 +18,8 @@ from stagesurv.measures import (
     WHOLE_NUMBER,
     Measure,
 )
-from stagesurv.reporting.builders.rate_cells import POPULATION_OF_ONE_SEX
+from stagesurv.reporting.builders.rate_cells import POPULATION_OF_ONE_SEX, rounding_phrases
+from stagesurv.reporting.disclosure.rules import Rules
 from stagesurv.reporting.explorer.data import (
     Dimension,
     ExplorerSet,
@@ -33,7 +34,7 @@ from stagesurv.reporting.site_rates import (
     primary_rate_rows,
     rate_standard_title,
     rates_by_site,
-    without_small_counts,
+    with_shown_counts,
     years_of,
 )
 from stagesurv.reporting.text import (
@@ -71,13 +72,17 @@ def _primary_rows(entry: PublishedResults, table: str, measure: Measure) -> pd.D
     rows = entry.table(table)
     if rows.empty:
         return pd.DataFrame(columns=[*NUMBERS, "count"], dtype=float)
-    return primary_rate_rows(without_small_counts(rows[rows["measure"] == measure.name], entry))
+    return primary_rate_rows(with_shown_counts(rows[rows["measure"] == measure.name], entry))
 
 
 def _part(level_id: str, label: str, rows: pd.DataFrame, decimals: int, factor: float = 1) -> Part:
     """Return a level with its rows. Their numbers are multiplied by `factor`, and then rounded."""
-    # Adding 0 turns -0.0 into 0.0.
-    numbers = {column: (factor * rows[column]).round(decimals) + 0.0 for column in NUMBERS}
+    # Python rounds a value such as 12.35 as the tables print it, and NumPy may not. Adding 0 turns
+    # -0.0 into 0.0.
+    numbers = {
+        column: [round(factor * value, decimals) + 0.0 for value in rows[column].tolist()]
+        for column in NUMBERS
+    }
     level = {"id": level_id, "label": label, "decimals": decimals, "isSurvival": False}
     return level, rows.assign(shown=level_id, **numbers)
 
@@ -160,8 +165,9 @@ def _explorer_set(
     )
     sites_of_one_sex = [site for site, rates in rates_by_site(entry).items() if rates.is_of_one_sex]
     is_of_one_sex = rows["site"].isin(sites_of_one_sex) & (rows["shown"] == measure.name)
+    is_trend = rows["shown"] == ANNUAL_CHANGE.name
     method_indices, methods = indexed(
-        zip(rows["standard"], rows["missing_data"], is_of_one_sex, strict=True)
+        zip(rows["standard"], rows["missing_data"], is_of_one_sex, is_trend, strict=True)
     )
     remark_indices, remarks = indexed(zip(rows["support"], rows["note"], strict=True))
     columns += [count_indices, method_indices, remark_indices]
@@ -176,16 +182,20 @@ def _explorer_set(
         counted=counted,
         rows=[list(row) for row in zip(*columns, strict=True)],
         counts=counts,
-        methods=[_method_text(*method) for method in methods],
+        methods=[_method_text(*method, entry.rules) for method in methods],
         remarks=[remark_data(*remark, is_above_100_percent=False) for remark in remarks],
     )
 
 
-def _method_text(standard: str, missing_data: str, is_of_one_sex: bool) -> str:
+def _method_text(
+    standard: str, missing_data: str, is_of_one_sex: bool, is_trend: bool, rules: Rules
+) -> str:
     """Return how a row was made. `is_of_one_sex` says that one sex is its whole population."""
     phrases = [rate_standard_title(standard)]
     if missing_data == IMPUTED:
         phrases.append(_(MISSING_DATA[IMPUTED]))
+    if not is_trend:
+        phrases += rounding_phrases(standard, rules)
     return caption(join_with_semicolons(phrases), _(POPULATION_OF_ONE_SEX) if is_of_one_sex else "")
 
 

@@ -11,7 +11,7 @@ from stagesurv.reliability.verdicts import PASS
 from stagesurv.reporting.builders.chart_data import as_rows, chart_data
 from stagesurv.reporting.builders.charts import narrow_scale
 from stagesurv.reporting.builders.gallery import Gallery
-from stagesurv.reporting.builders.rate_cells import describe_rates
+from stagesurv.reporting.builders.rate_cells import describe_early_shares, describe_rates
 from stagesurv.reporting.document import Figure
 from stagesurv.reporting.estimates import Estimate
 from stagesurv.reporting.figures.chart import Chart
@@ -42,7 +42,7 @@ def trends_figure(
     The two rates have one unit and share a scale. Survival has a panel and a scale to itself.
     """
     groups = rates.sexes or [ALL_PATIENTS]
-    drawn_rates = _rates_over_time(rates, rates.measures, groups)
+    drawn_rates = rates_over_time(rates, rates.measures, groups)
     sex_looks = _sex_looks(rates)
 
     def series_name(measure: Measure, group: Subgroup) -> str:
@@ -59,7 +59,7 @@ def trends_figure(
     series = [series_name(rate.method.definition, rate.group) for rate in drawn_rates]
     subjects = [_(measure.title) for measure in rates.measures]
     charts = {capitalised(joined(subjects)): _rates_chart(rates, drawn_rates, series, looks)}
-    remarks = [describe_rates(drawn_rates)] if drawn_rates else []
+    remarks = [describe_rates(drawn_rates, rates.analysis.rules)] if drawn_rates else []
 
     if survival and survival.has_times:
         found = (
@@ -86,7 +86,7 @@ def stage_figure(rates: SiteRates, gallery: Gallery, name: str) -> list[Figure]:
         for stage in rates.groups(RATES, STAGE)
         if stage.level(STAGE) != UNSTAGED or rates.has_unstaged
     ]
-    drawn_rates = _rates_over_time(rates, [INCIDENCE], stages)
+    drawn_rates = rates_over_time(rates, [INCIDENCE], stages)
     if not drawn_rates:
         return []
     analysis = rates.analysis
@@ -103,19 +103,13 @@ def stage_figure(rates: SiteRates, gallery: Gallery, name: str) -> list[Figure]:
         everyone = analysis.group_name(ALL_PATIENTS)
         chart = _shares_chart(rates, shares, [everyone] * len(shares), {everyone: ONLY_SERIES_LOOK})
         charts[_("Diagnosed at an early stage")] = replace(chart, value_label=_("Share (%)"))
-    remarks = [describe_rates(drawn_rates), _early_stages_remark(rates)]
+    remarks = [describe_rates(drawn_rates, rates.analysis.rules), describe_early_shares(rates)]
     if any(rate.method.missing_data == IMPUTED for rate in drawn_rates):
         remarks.append(_("With imputed stages, better recording does not look like a rise"))
     elif rates.has_unstaged:
         remarks.append(_("With recorded stages, better recording looks like a rise"))
     subject = _("{subject}, over time", subject=subject)
     return _figure(rates, charts, gallery, name, subject, remarks)
-
-
-def _early_stages_remark(rates: SiteRates) -> str:
-    """Return the sentence that says which stages are early, or "" if the site has no such share."""
-    names = [rates.analysis.level_name(STAGE, level) for level in rates.early_stages]
-    return _("Early stages: {stages}", stages=joined(names)) if names else ""
 
 
 def _figure(
@@ -139,10 +133,13 @@ def _figure(
     return gallery.add_panels(drawn, name, title, *remarks, midpoints, rates.analysis.bands)
 
 
-def _rates_over_time(
+def rates_over_time(
     rates: SiteRates, measures: Sequence[Measure], groups: Sequence[Subgroup]
 ) -> list[Rate]:
-    """Return the rates of each year, or those of each period if single years have too few cases."""
+    """Return the rates of each year, or those of each period if single years have too few cases.
+
+    If stage was not recorded throughout any period, only single years have rates by stage.
+    """
 
     def rates_in(measure: Measure, periods: Sequence[str]) -> list[Rate]:
         found = (rates.get(RATES, measure, group, period) for group in groups for period in periods)
@@ -155,7 +152,8 @@ def _rates_over_time(
         usual_width = (passed["upper"] - passed["lower"]).median()
         if len(groups) * usual_width <= MAX_SHARE_FILLED_BY_BANDS * passed["estimate"].max():
             return yearly
-    return [rate for measure in measures for rate in rates_in(measure, rates.periods(measure))]
+    by_period = [rate for measure in measures for rate in rates_in(measure, rates.periods(measure))]
+    return by_period if any(rate.has_value for rate in by_period) or passed.empty else yearly
 
 
 def _sex_looks(rates: SiteRates) -> dict[str, Look]:

@@ -1,9 +1,11 @@
 """What a site's pages say of its incidence, mortality and prevalence."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 from stagesurv.measures import EARLY_STAGE_SHARE, INCIDENCE, Measure
-from stagesurv.messages import N_
+from stagesurv.messages import N_, Notes
+from stagesurv.messages.stage_rates import EARLY_STAGES
 from stagesurv.reporting.builders.cells import HEADLINE_TIME
 from stagesurv.reporting.builders.comparisons import HIGH, LOW
 from stagesurv.reporting.builders.gallery import Gallery
@@ -11,6 +13,7 @@ from stagesurv.reporting.builders.rate_cells import (
     POPULATION_OF_ONE_SEX,
     YEARLY_COUNTS,
     count_cell,
+    describe_early_shares,
     describe_rates,
     rate_cell,
     risk_cell,
@@ -58,7 +61,7 @@ def rate_pages(rates: SiteRates, survival: SiteView | None, gallery: Gallery) ->
     blocks += trends_figure(rates, survival, gallery, "rates")
 
     blocks += stage_figure(rates, gallery, "rates-by-stage")
-    return [*blocks, *_regions_table(rates)]
+    return [*blocks, *regions_table(rates)]
 
 
 def _key_figures_table(rates: SiteRates) -> Table:
@@ -75,7 +78,7 @@ def _key_figures_table(rates: SiteRates) -> Table:
         cells = [count_cell(rates.prevalence(time, group)) for group in groups]
         rows.append(Row([Cell(name), *cells]))
     analysis = rates.analysis
-    description = describe_rates(rates.get(RATES, measure) for measure in rates.measures)
+    description = describe_rates([rates.get(RATES, rates.measures[0])], analysis.rules)
     return Table(
         join_with_colon(_("Key figures"), rates.title),
         [_("Measure"), _("All"), *map(analysis.group_name, rates.sexes)],
@@ -108,7 +111,7 @@ def _key_rows(rates: SiteRates, measure: Measure, groups: Sequence[Subgroup]) ->
         yield Row([Cell(name), *map(rate_cell, changes)])
 
 
-def _regions_table(rates: SiteRates) -> list[Table]:
+def regions_table(rates: SiteRates) -> list[Table]:
     """Return each region's latest rates, and its share diagnosed early at first and at last."""
     regions = rates.groups(RATES, REGION) or rates.groups(EARLY_STAGE, REGION)
     columns = []
@@ -128,7 +131,7 @@ def _regions_table(rates: SiteRates) -> list[Table]:
         shares = [rates.get(EARLY_STAGE, EARLY_STAGE_SHARE, region, period) for region in regions]
         if any(share and share.has_value for share in shares):
             title = _("Diagnosed at an early stage (%)")
-            columns.append(Column(with_en_dash(period), list(map(rate_cell, shares)), over=title))
+            columns.append(Column(with_en_dash(period), list(map(_share_cell, shares)), over=title))
     if not columns:
         return []
 
@@ -139,7 +142,10 @@ def _regions_table(rates: SiteRates) -> list[Table]:
     ]
     remarks = [capitalised(analysis.intervals)]
     if rate_column_count:
-        remarks = [analysis.with_intervals(describe_rates([rates.get(RATES, rates.measures[0])]))]
+        description = describe_rates([rates.get(RATES, rates.measures[0])], analysis.rules)
+        remarks = [analysis.with_intervals(description)]
+    if len(columns) > rate_column_count:
+        remarks.append(describe_early_shares(rates))
     return [
         Table(
             join_with_colon(analysis.with_by_phrase(_("Key figures"), [REGION]), rates.title),
@@ -149,6 +155,15 @@ def _regions_table(rates: SiteRates) -> list[Table]:
             over=["", *(column.over for column in columns)],
         )
     ]
+
+
+def _share_cell(share: Rate | None) -> Cell:
+    """Return a share diagnosed early, without the note on its stages. The caption names those."""
+    if share is None:
+        return rate_cell(None)
+    definition = share.notes.find(EARLY_STAGES)
+    notes = Notes.of(*(note for note in share.notes.messages if note != definition))
+    return rate_cell(replace(share, notes=notes))
 
 
 def _region_cell(rate: Rate | None) -> Cell:

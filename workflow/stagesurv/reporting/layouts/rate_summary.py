@@ -17,13 +17,20 @@ from stagesurv.reporting.builders.rate_cells import (
     yearly_count_cell,
     yearly_counts_note,
 )
-from stagesurv.reporting.builders.rate_sentences import rate_paragraph
+from stagesurv.reporting.builders.rate_sentences import limits_of_ranking, rate_paragraph
 from stagesurv.reporting.claim_types import Claim
-from stagesurv.reporting.document import Block, Bullets, Cell, Figure, Row, Section, Table
+from stagesurv.reporting.document import Block, Bullets, Cell, Figure, Footnote, Row, Section, Table
 from stagesurv.reporting.figures.dots import Dots
 from stagesurv.reporting.figures.style import BLUE, WINE, Look
 from stagesurv.reporting.language import _
-from stagesurv.reporting.rate_findings import Commonest, opening_findings, ranked_sites, sexes_of
+from stagesurv.reporting.rate_findings import (
+    Commonest,
+    has_only_chosen_sites,
+    opening_findings,
+    ranked_sites,
+    sexes_of,
+    unranked_sites,
+)
 from stagesurv.reporting.site_rates import SiteRates
 from stagesurv.reporting.text import (
     caption,
@@ -49,7 +56,9 @@ class RatesSummary:
         self.sites = sites
         self.anchors = anchors
         self.entry = sites[0].analysis
-        self.measures = list(dict.fromkeys(m for rates in sites for m in rates.measures))
+        self.measures = list(
+            dict.fromkeys(measure for rates in sites for measure in rates.measures)
+        )
         self.groups = sexes_of(sites) or [ALL_PATIENTS]
 
     def around(self, survival_blocks: list[Block], gallery: Gallery) -> list[Block]:
@@ -85,6 +94,7 @@ class RatesSummary:
         )
 
     def _period(self, measure: Measure) -> str:
+        """Return the latest period. A site whose registration has stopped has an earlier one."""
         return max(rates.last_periods[measure] for rates in self.sites)
 
     def _figure(self, gallery: Gallery) -> list[Figure]:
@@ -102,8 +112,10 @@ class RatesSummary:
         title = _("The commonest cancers")
         if MORTALITY in self.measures:
             title = _("The commonest cancers and causes of cancer death")
+        unranked_names = [rates.title for rates in unranked_sites(self.sites, INCIDENCE)]
+        limits = limits_of_ranking(unranked_names, has_only_chosen_sites(self.sites))
         return gallery.add_panels(
-            charts, f"commonest-{self.entry.name}", title, self._periods_remark()
+            charts, f"commonest-{self.entry.name}", title, self._periods_remark(), limits
         )
 
     def _ranking_chart(self, group: Subgroup) -> Dots | None:
@@ -145,9 +157,14 @@ class RatesSummary:
             for group, measure in columns:
                 rate = rates.get(RATES, measure, group)
                 # The intervals would not fit, and are on the sites' pages.
-                cells += [yearly_count_cell(rate), replace(rate_cell(rate), interval=[])]
+                pair = [yearly_count_cell(rate), replace(rate_cell(rate), interval=[])]
+                if rate and rate.has_value and rate.period != self._period(measure):
+                    for cell in pair:
+                        cell.footnotes.append(Footnote(caption(with_en_dash(rate.period))))
+                cells += pair
             rows.append(Row(cells, strong=rates.is_all_sites))
 
+        first_rates = [rates.get(RATES, self.measures[0]) for rates in self.sites]
         headings, upper_headings = [_("Site")], [""]
         for group, measure in columns:
             headings += [_(YEARLY_COUNTS[measure]), _("Rate")]
@@ -158,7 +175,7 @@ class RatesSummary:
             rows,
             caption(
                 self._periods_remark(),
-                describe_rates(rates.get(RATES, self.measures[0]) for rates in self.sites),
+                describe_rates(first_rates, self.entry.rules),
                 _("The sites do not overlap. Their pages have the intervals"),
                 yearly_counts_note(self.entry.rules),
             ),

@@ -13,6 +13,7 @@ from stagesurv.cohort.site_groups import ALL_SITES
 from stagesurv.reporting.builders.chart_data import as_rows, chart_data
 from stagesurv.reporting.builders.comparisons import HIGH, LOW
 from stagesurv.reporting.builders.gallery import Gallery
+from stagesurv.reporting.builders.rate_cells import describe_rates
 from stagesurv.reporting.contents import ReportSite
 from stagesurv.reporting.document import Figure, Section
 from stagesurv.reporting.estimates import Estimate
@@ -34,9 +35,8 @@ from stagesurv.reporting.maps.outlines import Outlines, load_outlines
 from stagesurv.reporting.notes import restrictions_in
 from stagesurv.reporting.published import PublishedResults
 from stagesurv.reporting.site_rates import REGION, SiteRates, rates_by_site
-from stagesurv.reporting.text import capitalised, caption, join_with_colon, with_en_dash
+from stagesurv.reporting.text import capitalised, caption, join_with_colon, joined, with_en_dash
 from stagesurv.reporting.wording import at_time
-from stagesurv.results import RATES
 from stagesurv.settings.report import ReportSettings
 
 # The flag of a region that was compared, and is within the 99.8% limits.
@@ -50,6 +50,8 @@ class MapPanel(NamedTuple):
     # The estimates of the regions, and the flag of each level that could be compared.
     estimates: Sequence[Estimate]
     flags: dict[str, str]
+    # For a map of rates, their unit and standard.
+    remark: str = ""
 
 
 def add_maps(
@@ -83,9 +85,20 @@ def add_maps(
                     gallery.folder,
                     f"{gallery.path}/maps/{site.name if site else f'{entry.name}-{number}'}",
                     join_with_colon(_("Maps of the regions"), section.title),
-                    caption(explanation, *restrictions_in(maps.coloured_rows["note"])),
+                    caption(
+                        explanation,
+                        *dict.fromkeys(panel.remark for panel in panels),
+                        _regions_without_outline(maps),
+                        *restrictions_in(maps.coloured_rows["note"]),
+                    ),
                 )
                 _insert(figure, section, site)
+
+
+def _regions_without_outline(maps: RegionMaps) -> str:
+    """Return the sentence that names the regions which the map file lacks, or "" if it has all."""
+    names = [name for name in maps.data["x"].unique() if name not in maps.rings]
+    return _("Not on the map: {regions}", regions=joined(names)) if names else ""
 
 
 def _insert(figure: Figure, pages: Section, site: PublishedResults | None) -> None:
@@ -132,15 +145,15 @@ def survival_panel(view: SiteView) -> MapPanel:
 def rate_panels(rates: SiteRates) -> Iterator[MapPanel]:
     """Yield the maps of incidence and mortality, with the flags of the table of rates."""
     for measure in rates.measures:
-        of_regions = (rates.get(RATES, measure, group) for group in rates.groups(RATES, REGION))
-        estimates = [rate for rate in of_regions if rate]
+        estimates = [rate for rate in rates.by_region(measure) if rate]
         flags = {
             rate.group.level(REGION): rate.flag if rate.flag in (HIGH, LOW) else WITHIN_LIMITS
             for rate in estimates
             if rate.has_value and not rate.verdict.cautions
         }
         period = with_en_dash(rates.last_periods[measure])
-        yield MapPanel(f"{capitalised(_(measure.title))}, {period}", estimates, flags)
+        remark = describe_rates(estimates, rates.analysis.rules) if flags else ""
+        yield MapPanel(f"{capitalised(_(measure.title))}, {period}", estimates, flags, remark)
 
 
 def region_maps(
@@ -160,7 +173,7 @@ def region_maps(
         None: (_("Withheld or not compared"), HATCHED_LOOK),
     }
     tables = []
-    for title, estimates, flags in panels:
+    for title, estimates, flags, _remark in panels:
         if any(level in rings for level in flags):
             panel_levels = [estimate.group.level(column) for estimate in estimates]
             names = [entry.level_name(column, level) for level in panel_levels]

@@ -2,14 +2,12 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
 
 from stagesurv.errors import InputError, listed
 from stagesurv.measures import PERCENT, measure_named
 from stagesurv.reporting.builders.cells import estimate_cell
+from stagesurv.reporting.builders.rate_cells import count_cell, risk_cell
 from stagesurv.reporting.document import Cell
-from stagesurv.reporting.language import _
-from stagesurv.reporting.rates_file import RISK_DECIMALS
 from stagesurv.reporting.registry_text import placeholders as words
 from stagesurv.reporting.registry_text.choosing import (
     NO_SUCH_FIGURE,
@@ -24,9 +22,9 @@ from stagesurv.reporting.site_rates import (
     SiteRates,
     primary_rate_rows,
     rate_of,
+    with_shown_counts,
     years_of,
 )
-from stagesurv.reporting.text import NO_VALUE, WITHHELD, number
 from stagesurv.results import EARLY_STAGE, PREVALENCE, RATE_TRENDS, RATES
 
 # The table that has each of these measures.
@@ -88,6 +86,11 @@ def _rates_of_measure(placeholder: Placeholder, site: SiteRates, table: str) -> 
         raise InputError(f"the report has no {placeholder.measure} of {site.site}.")
     if "missing_data" not in placeholder.keys:
         rows = primary_rate_rows(rows)
+    if table != RATE_TRENDS:
+        # A small count is kept, as a sentence can say "<10" where a table says "withheld".
+        is_small = site.analysis.rules.is_small(rows["count"])
+        shown_counts = with_shown_counts(rows, site.analysis)["count"]
+        rows = rows.assign(count=rows["count"].where(is_small, shown_counts))
     return [rate_of(row, table) for row in rows.to_dict("records")]
 
 
@@ -127,14 +130,12 @@ def _prevalence_time(placeholder: Placeholder, rates: Sequence[Rate]) -> float:
 
 
 def _part_of(rate: Rate, part: str, site: SiteRates) -> Cell:
-    """Return one part of a rate, with the rate's footnotes."""
-    cell = estimate_cell(rate)
-    absent = _(WITHHELD) if rate.is_withheld else NO_VALUE
+    """Return one part of a rate, with the footnotes that it has in a table."""
     if part == words.COUNT:
-        text = absent if math.isnan(rate.count) else site.analysis.rules.rounded(rate.count)
-        return Cell(text, footnotes=cell.footnotes)
+        cell, rules = count_cell(rate), site.analysis.rules
+        if rules.is_small(rate.count):
+            return Cell(rules.rounded(rate.count), footnotes=estimate_cell(rate).footnotes)
+        return Cell(cell.text, footnotes=cell.footnotes)
     if part == words.RISK:
-        risk = number(PERCENT.factor * rate.risk_to_75, RISK_DECIMALS)
-        text = absent if math.isnan(rate.risk_to_75) else risk
-        return quoted_part(replace(cell, text=text), words.ESTIMATE, PERCENT)
-    return quoted_part(cell, part, rate.method.definition.unit)
+        return quoted_part(risk_cell(rate), words.ESTIMATE, PERCENT)
+    return quoted_part(estimate_cell(rate), part, rate.method.definition.unit)

@@ -241,8 +241,8 @@ def _rate_methods(entry: PublishedResults) -> Iterator[str]:
         )
 
 
-def publication_rules(rules: Rules) -> list[Block]:
-    """Return the publication rules in words."""
+def publication_rules(rules: Rules, has_rates: bool = False) -> list[Block]:
+    """Return the publication rules in words. With `has_rates`, those on rates are among them."""
     items = []
     if reason_texts := list(_reasons_to_withhold(rules)):
         items.append(
@@ -253,7 +253,7 @@ def publication_rules(rules: Rules) -> list[Block]:
         )
     if rules.has_cautions:
         items.append(_("A star marks an estimate to be read with caution, and a note says why."))
-    items += rules.count_rules_in_words()
+    items += rules.count_rules_in_words(has_rates)
     if not items:
         return [Paragraph(_("No publication rule was applied: small groups and counts are shown."))]
     items.append(_("Curves are given on a fixed grid, never at the times of deaths."))

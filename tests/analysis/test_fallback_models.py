@@ -1,7 +1,5 @@
 """Rubin's rules need one model in all the imputations, even if its fit fails in some."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from stagesurv.analysis.analysis_planning import plan_analysis
@@ -27,11 +25,9 @@ def test_a_fit_that_fails_in_one_imputation_gives_all_of_them_a_simpler_model():
         return rows.query("missing_data == 'imputed' and measure == 'net_survival' and time == 5")
 
     before = imputed_rows()
-    data_sets = fitted.curves[NAME].imputed["main"]
-    data_sets[1] = [
-        replace(curve, estimate=np.nan * curve.estimate) if curve.labels == ("Distant",) else curve
-        for curve in data_sets[1]
-    ]
+    for curve in fitted.curves[NAME].imputed["main"]:
+        if curve.labels == ("Distant",):
+            curve.estimate[1] = np.nan
     after = imputed_rows()
 
     assert (after.estimate != before.estimate).tolist() == (after.stage == "Distant").tolist()

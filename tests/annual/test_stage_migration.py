@@ -1,7 +1,6 @@
 """Stage migration between periods and regions, and the real changes that it must not be seen in."""
 
 import numpy as np
-import pandas as pd
 import pytest
 
 from stagesurv.analysis.multi_site.stage_migration import mix_effect, within_effect
@@ -37,7 +36,7 @@ def site_of(entry, **changes):
 
 
 def table(estimates, se):
-    return pd.DataFrame({"estimate": estimates, "se": se}, index=["I", "II", "III"])
+    return dict(zip(["I", "II", "III"], np.broadcast(estimates, se), strict=True))
 
 
 def test_the_effects_and_their_standard_errors_against_their_formulas_and_a_simulation():

@@ -20,6 +20,7 @@ from stagesurv.cohort.follow_up import merge_life_table
 from stagesurv.cohort.window import select_window
 from stagesurv.estimation.analysis import AnalysisSetup, make_analysis
 from stagesurv.estimation.estimators import find_estimator
+from stagesurv.estimation.versions import stack_versions
 from stagesurv.imputation.imputer import Imputer, fit_shared_model
 from stagesurv.imputation.specifying import specify_imputation
 from stagesurv.life_tables.life_table import LifeTable
@@ -118,7 +119,8 @@ def stage_models(patients, life_table):
     analysis = StagesAlone(**vars(make_analysis(cohort, settings, patients)))
     method = find_estimator(MODEL)
     return pool_curves(
-        [method(analysis, method.options_type(**PAPERS_OPTIONS)).estimate({})], ["stage"]
+        stack_versions([method(analysis, method.options_type(**PAPERS_OPTIONS)).estimate({})]),
+        ["stage"],
     )
 
 

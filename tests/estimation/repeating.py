@@ -4,6 +4,7 @@ from stagesurv.analysis.estimating import make_estimator
 from stagesurv.cohort.follow_up import merge_life_table
 from stagesurv.cohort.window import select_window
 from stagesurv.estimation.analysis import is_reported
+from stagesurv.estimation.versions import stack_versions
 from stagesurv.life_tables.life_table import LifeTable
 from stagesurv.pooling.curves import pool_curves
 from stagesurv.settings.analyses import AnalysisSettings
@@ -20,5 +21,5 @@ def repeated(name, options, rates, samples, **keys):
         patients = patients.astype(text).assign(diagnosis_year=patients.diagnosis_date.dt.year)
         cohort = merge_life_table(select_window(patients, settings.window), table, settings.horizon)
         curves = make_estimator(settings, name, cohort, patients).estimate({})
-        rows = pool_curves([curves], settings.by)
+        rows = pool_curves(stack_versions([curves]), settings.by)
         yield rows[is_reported(rows, settings)]

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from stagesurv.estimation.estimator import Curve
+from stagesurv.estimation.versions import stack_versions
 from stagesurv.messages import NO_NOTES, MessageType, Notes, Severity, estimates, regression_models
 from stagesurv.messages.estimates import (
     AGE_GROUPS_MERGED,
@@ -29,9 +30,8 @@ from stagesurv.messages.regression_models import (
 )
 from stagesurv.messages.saved_text import read_notes
 from stagesurv.pipeline.parquet import (
-    ARRAY_FIELDS,
     JSON_FIELDS,
-    PLAIN_FIELDS,
+    NUMBER_FIELDS,
     Batches,
     curves_part,
     parquet_bytes,
@@ -105,7 +105,7 @@ def test_text_that_can_be_read_in_two_ways_keeps_its_text_and_footnote(message):
 
 
 def test_every_field_of_a_curve_is_stored():
-    assert {*PLAIN_FIELDS, *ARRAY_FIELDS, *JSON_FIELDS} == {field.name for field in fields(Curve)}
+    assert {*NUMBER_FIELDS, *JSON_FIELDS} == {field.name for field in fields(Curve)}
 
 
 def test_notes_reference_group_and_term_survive_a_working_file(tmp_path):
@@ -123,9 +123,12 @@ def test_notes_reference_group_and_term_survive_a_working_file(tmp_path):
             **common,
         ),
     ]
-    (tmp_path / "file").write_bytes(parquet_bytes([curves_part("a", 1, curves)]))
-    for stored, curve in zip(Batches([tmp_path / "file"]).curves("a", 1), curves, strict=True):
+    first, last = stack_versions([curves, curves]), stack_versions([curves])
+    batches = [curves_part("a", 1, first), curves_part("a", 3, last)]
+    (tmp_path / "file").write_bytes(parquet_bytes(batches))
+    stored_curves = Batches([tmp_path / "file"]).curves("a", range(1, 4))
+    for stored, curve in zip(stored_curves, stack_versions([curves] * 3), strict=True):
         for field in ("measure", *JSON_FIELDS):
             assert getattr(stored, field) == getattr(curve, field)
-        assert stored.estimate.tolist() == values.tolist()
+        assert stored.estimate.tolist() == [values.tolist()] * 3
         assert stored.at_risk is None

@@ -5,6 +5,7 @@ import pytest
 
 from stagesurv import pool
 from stagesurv.estimation.estimator import Curve
+from stagesurv.estimation.versions import stack_versions
 from stagesurv.messages import NO_NOTES, Notes
 from stagesurv.messages.estimates import (
     IDENTITY_SCALE_USED,
@@ -25,7 +26,7 @@ def pooled(measure, estimates, scale="auto", variance=1e-4):
         times = np.arange(1.0, len(values) + 1)
         return Curve(measure, (), "none", times, values, variance + 0 * values, notes, 50, 20)
 
-    return pool_curves([[curve(values)] for values in estimates], [], scale)
+    return pool_curves(stack_versions([curve(values)] for values in estimates), [], scale)
 
 
 def test_auto_takes_the_log_scale_for_the_whole_curve_if_it_comes_near_one():

@@ -15,6 +15,7 @@ from scipy.special import expit, softmax
 from stagesurv.analysis.reanalysis import Reanalysis, with_values_hidden
 from stagesurv.cohort.window import select_window
 from stagesurv.columns import DAYS_PER_YEAR
+from stagesurv.estimation.versions import stack_versions
 from stagesurv.life_tables.life_table import LifeTable
 from stagesurv.pooling.curves import pool_curve
 from stagesurv.settings.analyses import AnalysisSettings, Period
@@ -128,10 +129,10 @@ def replicate(seed, size=DIAGNOSED, m=20):
 def _pooled(data_sets):
     """Return the pooled estimates, lower limits and upper limits, each by stage and time."""
     stages = []
-    for versions in zip(*data_sets, strict=True):
-        if versions[0].measure == "net_survival" and versions[0].labels[0] in STAGES:
+    for versions in stack_versions(data_sets):
+        if versions.measure == "net_survival" and versions.labels[0] in STAGES:
             pooled = pool_curve(versions, "auto", 0.95)[0]
-            at = np.searchsorted(versions[0].times, TIMES)
+            at = np.searchsorted(versions.times, TIMES)
             stages.append([pooled.estimate[at], pooled.lower[at], pooled.upper[at]])
     return np.swapaxes(stages, 0, 1)
 

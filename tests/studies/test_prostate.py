@@ -5,6 +5,7 @@ import pytest
 
 import stagesurv
 from stagesurv.analysis.reanalysis import Reanalysis
+from stagesurv.estimation.versions import stack_versions
 from stagesurv.imputation.derived import add_derived
 from stagesurv.life_tables.life_table import LifeTable
 from stagesurv.pooling.curves import pool_curves
@@ -46,7 +47,9 @@ def test_pooled_cause_specific_survival_covers_the_truth(outcome):
         imputed = reanalysis.imputed(estimator, "cause", imputation, (seed,))
         truth = prostate.true_net_survival(simulated.complete, TIMES)
         both = [
-            pool_curves(data_sets, []).query("measure == 'survival' and time in @TIMES")
+            pool_curves(stack_versions(data_sets), []).query(
+                "measure == 'survival' and time in @TIMES"
+            )
             for data_sets in (imputed, [estimator.estimate({})])
         ]
         covered.append([(rows.lower < truth) & (truth < rows.upper) for rows in both])

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 from stagesurv.analysis.estimating import estimate_imputed, make_estimator
 from stagesurv.cohort.follow_up import Cohort
+from stagesurv.estimation.versions import stack_versions
 from stagesurv.pipeline.folder import Folder
 from stagesurv.pipeline.job import running
 from stagesurv.pipeline.parquet import (
@@ -23,11 +24,11 @@ if TYPE_CHECKING:
 
 
 def curve_parts(folder: Folder) -> Iterator[NamedTable]:
-    """Yield the curves of each of the job's data sets, one analysis after another.
+    """Yield the curves of the job's data sets, one analysis after another.
 
     `params.imputation_work` has each analysis that has imputations in this batch, with its scenario
-    and the numbers of those imputations. Each data set's curves are one table of the output file,
-    in which the number COMPLETE_RECORDS stands for the complete records.
+    and the numbers of those imputations. An analysis's curves in them are one table of the output
+    file, in which the number COMPLETE_RECORDS stands for the complete records.
     """
     params, wildcards = snakemake.params, snakemake.wildcards
     merged_patients = Stored(snakemake.input.merged)
@@ -53,14 +54,13 @@ def curve_parts(folder: Folder) -> Iterator[NamedTable]:
 
         if params.with_complete_records:
             # An empty mapping of imputed columns stands for the complete records.
-            curves = estimator.estimate({})
+            curves = stack_versions([estimator.estimate({})])
             yield curves_part(name, COMPLETE_RECORDS, curves, estimator.model_choices)
         if name in params.imputation_work:
             scenario, numbers = params.imputation_work[name]
             imputations = imputation_batches.of_window(name, cohort.patients, numbers)
             data_sets = estimate_imputed(estimator, imputations, scenario.override)
-            for number, curves in zip(numbers, data_sets, strict=True):
-                yield curves_part(name, number, curves)
+            yield curves_part(name, numbers[0], stack_versions(data_sets))
 
 
 with running(snakemake) as job:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from stagesurv.analysis.imputing import impute, impute_site
+from stagesurv.analysis.imputing import fit_site_models, impute, impute_site
 from stagesurv.imputation.imputer import SharedFit
 from stagesurv.pipeline.job import running
 from stagesurv.pipeline.parquet import NamedTable, Stored, imputation_part, parquet_bytes
@@ -31,6 +31,7 @@ def imputation_parts() -> Iterator[NamedTable]:
     for name, (shifts, numbers) in params.draws.items():
         if params.samples:
             samples = {sample: windows.frame(sample.name) for sample in params.samples}
+            fitted_models = fitted_models or fit_site_models(samples, params.specifications)
             # The file's first table will do, as any analysis has the site's variables and levels.
             site_patients = windows.frame(next(iter(windows.about)))
             imputations = impute_site(
@@ -48,7 +49,11 @@ def imputation_parts() -> Iterator[NamedTable]:
                 windows.frame(name), specification, stream, numbers, shifts, fitted_models.get(name)
             )
         for number, imputation in zip(numbers, imputations, strict=True):
-            yield imputation_part(name, number, imputation)
+            # A site's stage ranges draw from its models again, so those are stored once.
+            stores_models = params.samples and number == 1
+            yield imputation_part(
+                name, number, imputation, fitted_models if stores_models else None
+            )
 
 
 with running(snakemake) as job:

@@ -67,6 +67,7 @@ class UnitFiles:
             life_table=self.life_table,
             patients_of_sample=Stored(snakemake.input.windows).frame,
             imputations=imputations,
+            imputation_models=lambda: self.series["imputations", MAIN].fitted_models(),
             fitted_analysis=self.fitted_analysis,
         )
 
@@ -80,14 +81,12 @@ class UnitFiles:
         curves_by_scenario = {}
         for key in dict.fromkeys(scenario.key for scenario in plan.scenarios):
             batches = self.series[estimator, key]
-            curves_by_scenario[key] = [
-                batches.curves(plan.name, number) for number in range(1, plan.m + 1)
-            ]
+            curves_by_scenario[key] = batches.curves(plan.name, range(1, plan.m + 1))
         main_batches = self.series[estimator, MAIN]
         # The estimator's choices of model are stored beside its curves of the complete records.
         model_choices = main_batches.about(f"{plan.name}/{COMPLETE_RECORDS}")
         return EstimatorCurves(
-            model_choices, main_batches.curves(plan.name, COMPLETE_RECORDS), curves_by_scenario
+            model_choices, main_batches.curves(plan.name, [COMPLETE_RECORDS]), curves_by_scenario
         )
 
 

@@ -8,6 +8,7 @@ tables/<analysis>/analysis.json the analysis's settings, facts and column types
 """
 
 import json
+import re
 from collections.abc import Collection
 from dataclasses import dataclass
 from functools import cached_property
@@ -17,12 +18,18 @@ from typing import Any
 import msgspec
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.csv
 
 from stagesurv.settings.analyses import AnalysisSettings
 
 ESTIMATES = "estimates"
 # Enough for any use, and short of the last digits, which differ between processors.
 NUMBER_FORMAT = "%.10g"
+# How each type of column that analysis.json names is read.
+ARROW_TYPES = {"bool": pa.bool_(), "int": pa.int64(), "float": pa.float64(), "str": pa.string()}
+# A cell of a CSV file is quoted if it has one of these characters.
+NEEDS_QUOTES = re.compile(r'[,"\r\n]')
 
 
 @dataclass(frozen=True)
@@ -58,8 +65,7 @@ class AnalysisResults:
         for name, table in self.tables.items():
             # CSV has no types, so analysis.json keeps them for `load`.
             column_types[name] = {column: _column_type(table[column]) for column in table}
-            formatted = table.assign(**_formatted_numbers(table))
-            formatted.to_csv(_table_path(folder, self.name, name), index=False, lineterminator="\n")
+            _table_path(folder, self.name, name).write_bytes(_csv_text(table).encode())
         description = {"settings": self.settings, "facts": self.facts, "tables": column_types}
         text = json.dumps(description, indent=1, ensure_ascii=False) + "\n"
         (folder / self.name / "analysis.json").write_text(text, encoding="utf-8")
@@ -104,14 +110,39 @@ def _table_path(folder: Path, analysis: str, table: str) -> Path:
 
 def _read_table(path: Path, column_types: dict[str, str]) -> pd.DataFrame:
     """Read a CSV file. Only a blank in a column of floats is missing, so the level NA stays."""
-    numbers = [column for column, kind in column_types.items() if kind == "float"]
-    return pd.read_csv(
-        path,
-        dtype=column_types,
-        keep_default_na=False,
-        na_values={column: [""] for column in numbers},
-        float_precision="round_trip",
+    # Arrow reads numbers exactly, and several times as fast as pandas does.
+    types = {column: ARROW_TYPES[kind] for column, kind in column_types.items()}
+    table = pyarrow.csv.read_csv(
+        pa.BufferReader(path.read_bytes()),
+        pyarrow.csv.ReadOptions(use_threads=False),
+        pyarrow.csv.ParseOptions(newlines_in_values=True),
+        pyarrow.csv.ConvertOptions(column_types=types, null_values=[""]),
     )
+    return table.to_pandas(use_threads=False)
+
+
+def _csv_text(table: pd.DataFrame) -> str:
+    """Return the text of a table's CSV file. `to_csv` is slow, as it quotes every cell anew."""
+    numbers = _formatted_numbers(table)
+    columns = [numbers[name] if name in numbers else _text_cells(table[name]) for name in table]
+    header = [_quoted(str(name)) for name in table]
+    rows = zip(*(column.tolist() for column in columns), strict=True)
+    # A lone blank cell is quoted, as readers skip empty lines.
+    lines = [",".join(cells) or '""' for cells in (header, *rows)]
+    return "\n".join(lines) + "\n"
+
+
+def _text_cells(column: pd.Series) -> np.ndarray:
+    """Return the cells of a column that is not of floats, with "" for a missing value."""
+    codes, distinct = pd.factorize(column)
+    texts = [_quoted(text) for text in distinct.astype(str)]
+    # A missing value has the code -1.
+    return np.array([*texts, ""], dtype=object)[codes]
+
+
+def _quoted(text: str) -> str:
+    """Return a text as a cell of a CSV file."""
+    return '"' + text.replace('"', '""') + '"' if NEEDS_QUOTES.search(text) else text
 
 
 def _formatted_numbers(table: pd.DataFrame) -> dict[str, np.ndarray]:

@@ -11,12 +11,14 @@ import msgspec
 import numpy as np
 import pandas as pd
 
+from stagesurv.arrays import Mask
 from stagesurv.cohort.follow_up import Cohort, codes_or_numbers
 from stagesurv.cohort.selection import patients_known_to_meet
 from stagesurv.cohort.standards import Standard, make_standard
 from stagesurv.estimation.analysis import AnalysisSetup, GroupLabels, ImputedColumns, make_analysis
 from stagesurv.estimation.estimator import Curve, Estimator, ModelChoices
 from stagesurv.estimation.estimators import find_estimator
+from stagesurv.estimation.versions import CurveVersions, stack_versions
 from stagesurv.imputation.derived import update_derived
 from stagesurv.imputation.imputation import Imputation, completed_data
 from stagesurv.metadata import Override
@@ -32,9 +34,9 @@ class EstimatorCurves:
 
     # The choices that it made once, such as a model's knots, and used for every data set.
     model_choices: ModelChoices
-    complete_records: list[Curve]
-    # By a scenario's key, the curves of each imputation.
-    imputed: dict[str, list[list[Curve]]] = field(default_factory=dict)
+    complete_records: list[CurveVersions]
+    # By a scenario's key, the curves in all its imputations.
+    imputed: dict[str, list[CurveVersions]] = field(default_factory=dict)
 
 
 def make_estimator(
@@ -137,48 +139,51 @@ def _standard_of_selected(
 
 
 def simplify_failed_models(
-    data_sets: list[list[Curve]],
+    curves: list[CurveVersions],
     model_choices: ModelChoices,
     estimator_with: Callable[[ModelChoices], Estimator],
     imputations: Callable[[], Iterable[Imputation]],
     override: Override | None = None,
-) -> list[list[Curve]]:
+) -> list[CurveVersions]:
     """Return the curves of all imputations, from a simpler model wherever a fit failed in any.
 
     Rubin's rules need the same model in every imputation, so all of them are estimated again. That
     is repeated until no fit fails, or no simpler model is left.
 
     Args:
-        data_sets: The curves of each imputation, from the first choice of model.
+        curves: The curves in all the imputations, from the first choice of model.
         model_choices: That first choice. It is empty for an estimator that has no model.
         estimator_with: Returns the estimator that uses a given choice.
         imputations: Returns the imputations again.
         override: The scenario's assumption, if it has one.
     """
     while model_choices:
-        failed_groups = _groups_without_estimates(data_sets)
+        failed_groups = _groups_without_estimates(curves)
         if not failed_groups:
             break
         simpler_choices = estimator_with(model_choices).simplify(failed_groups)
         if simpler_choices is None:
             break
         model_choices = simpler_choices
-        data_sets = list(estimate_imputed(estimator_with(model_choices), imputations(), override))
-    return data_sets
+        estimator = estimator_with(model_choices)
+        curves = stack_versions(estimate_imputed(estimator, imputations(), override))
+    return curves
 
 
-def _groups_without_estimates(data_sets: Sequence[Sequence[Curve]]) -> list[GroupLabels]:
+def _groups_without_estimates(curves: Sequence[CurveVersions]) -> list[GroupLabels]:
     """Return the groups that have patients, but no estimate at all, in some data set.
 
     A group is given by its `labels`, which are its levels of the grouping variables.
     """
-    failed_groups: set[GroupLabels] = set()
-    for curves in data_sets:
+    # Both have a group's mask of the data sets.
+    has_patients: dict[GroupLabels, Mask] = {}
+    has_estimates: dict[GroupLabels, Mask] = {}
+    for curve in curves:
         # A curve with a term is a detail of the model, such as a coefficient.
-        estimates = [curve for curve in curves if not curve.term]
-        groups_with_patients = {curve.labels for curve in estimates if curve.n}
-        groups_with_estimates = {
-            curve.labels for curve in estimates if not np.isnan(curve.estimate).all()
-        }
-        failed_groups |= groups_with_patients - groups_with_estimates
-    return sorted(failed_groups)
+        if not curve.term:
+            group, is_estimated = curve.labels, ~np.isnan(curve.estimate).all(axis=1)
+            has_patients[group] = has_patients.get(group, False) | (curve.n > 0)
+            has_estimates[group] = has_estimates.get(group, False) | is_estimated
+    return sorted(
+        group for group in has_patients if (has_patients[group] & ~has_estimates[group]).any()
+    )

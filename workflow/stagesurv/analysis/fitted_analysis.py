@@ -17,7 +17,7 @@ from stagesurv.arrays import Mask
 from stagesurv.cohort.follow_up import Cohort
 from stagesurv.cohort.selection import patients_known_to_meet
 from stagesurv.columns import COMPLETE_RECORDS, EVERYONE, IMPUTED
-from stagesurv.estimation.estimator import Curve
+from stagesurv.estimation.versions import CurveVersions
 from stagesurv.imputation.derived import source_variables
 from stagesurv.imputation.imputation import Imputation
 from stagesurv.imputation.limits import Limit, limits_of
@@ -25,7 +25,7 @@ from stagesurv.measures import Kind, measure_named
 from stagesurv.messages import Message, Notes
 from stagesurv.messages.analysis import INCOMPLETE_NOT_IMPUTED, NOTHING_MISSING, UNRECORDED_LEFT_OUT
 from stagesurv.metadata import MAIN, Scenario
-from stagesurv.pooling.curves import DataSets, pool_curves, pool_tests
+from stagesurv.pooling.curves import pool_curves, pool_tests
 from stagesurv.results import mapped
 
 
@@ -46,8 +46,8 @@ class FittedAnalysis:
     # These are given only for an analysis of a multi-site entry.
     # The weaknesses of the site's shared imputation models, such as too few recorded values.
     shared_limits: list[Limit] | None = None
-    # Turns one data set's curves into those that are pooled, as by stage standardisation.
-    curves_to_pool: Callable[[list[Curve]], list[Curve]] = list
+    # Turns a series' curves into those that are pooled, as by stage standardisation.
+    curves_to_pool: Callable[[list[CurveVersions]], list[CurveVersions]] = list
 
     @property
     def selected_cohort(self) -> Cohort:
@@ -76,16 +76,17 @@ def pooled_rows(fitted: FittedAnalysis, estimator: str) -> tuple[pd.DataFrame, p
     settings, imputation = fitted.plan.settings, fitted.plan.imputation
     pooling_scale = imputation.pooling if imputation else "auto"
     curve_tables, test_tables = [], []
-    for missing_data, scenario, data_sets in _series_to_pool(fitted, estimator):
+    for missing_data, scenario, curves in _series_to_pool(fitted, estimator):
         keys = {"estimator": estimator, "missing_data": missing_data, "scenario": scenario}
-        data_sets = [fitted.curves_to_pool(list(curves)) for curves in data_sets]
-        rows = pool_curves(data_sets, settings.by, pooling_scale, settings.confidence_level)
+        curves = fitted.curves_to_pool(curves)
+        rows = pool_curves(curves, settings.by, pooling_scale, settings.confidence_level)
         curve_tables.append(rows.assign(**keys))
-        tests = pool_tests(data_sets)
-        test_tables.append(tests.assign(**keys)[[*keys, *tests]])
+        if len(tests := pool_tests(curves)):
+            test_tables.append(tests.assign(**keys)[[*keys, *tests]])
+    test_rows = pd.concat(test_tables, ignore_index=True) if test_tables else pd.DataFrame()
     return (
         _with_imputation_notes(pd.concat(curve_tables, ignore_index=True), fitted, estimator),
-        _with_imputation_notes(pd.concat(test_tables, ignore_index=True), fitted, estimator),
+        _with_imputation_notes(test_rows, fitted, estimator),
     )
 
 
@@ -102,14 +103,16 @@ def with_note(rows: pd.DataFrame, note: Message, is_for_row: Mask | None = None)
     return rows.assign(note=notes)
 
 
-def _series_to_pool(fitted: FittedAnalysis, estimator: str) -> Iterator[tuple[str, str, DataSets]]:
+def _series_to_pool(
+    fitted: FittedAnalysis, estimator: str
+) -> Iterator[tuple[str, str, list[CurveVersions]]]:
     """Yield each series of data sets whose curves are pooled together.
 
     The complete records are a series of one data set, and each scenario's imputations are another
     series. Each is yielded as its `missing_data`, its `scenario` and the curves of its data sets.
     """
     plan, curves = fitted.plan, fitted.curves[estimator]
-    yield COMPLETE_RECORDS, MAIN, [curves.complete_records]
+    yield COMPLETE_RECORDS, MAIN, curves.complete_records
 
     incomplete = plan.incomplete_by_estimator.get(estimator)
     if not incomplete:
@@ -120,14 +123,14 @@ def _series_to_pool(fitted: FittedAnalysis, estimator: str) -> Iterator[tuple[st
         # some programs read only those rows.
         if not incomplete.not_imputed and not plan.incomplete_selection:
             for scenario in plan.scenarios or [Scenario()]:
-                yield IMPUTED, scenario.name, [curves.complete_records]
+                yield IMPUTED, scenario.name, curves.complete_records
         return
 
     estimator_with = partial(
         make_estimator, plan.settings, estimator, fitted.cohort, fitted.diagnosed
     )
     for scenario in plan.scenarios:
-        data_sets = simplify_failed_models(
+        imputed_curves = simplify_failed_models(
             curves.imputed[scenario.key],
             curves.model_choices,
             estimator_with,
@@ -135,7 +138,7 @@ def _series_to_pool(fitted: FittedAnalysis, estimator: str) -> Iterator[tuple[st
             partial(fitted.imputations, scenario.imputations),
             scenario.override,
         )
-        yield IMPUTED, scenario.name, data_sets
+        yield IMPUTED, scenario.name, imputed_curves
 
 
 def _with_imputation_notes(

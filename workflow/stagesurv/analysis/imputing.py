@@ -43,6 +43,16 @@ def impute(
         yield imputer.draw(random_stream(*stream, number), shifts)
 
 
+def fit_site_models(
+    samples: Mapping[ImputationSample, pd.DataFrame], specifications: Mapping[str, Specification]
+) -> dict[str, SharedFit]:
+    """Return the fitted model of each of a site's imputation samples, by the sample's name."""
+    return {
+        sample.name: fit_shared_model(patients, specifications[sample.name])
+        for sample, patients in samples.items()
+    }
+
+
 def impute_site(
     site_patients: pd.DataFrame,
     samples: Mapping[ImputationSample, pd.DataFrame],

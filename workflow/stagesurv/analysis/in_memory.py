@@ -13,7 +13,7 @@ import pandas as pd
 from stagesurv.analysis.cohorts import Cohorts, form_cohorts
 from stagesurv.analysis.estimating import EstimatorCurves, estimate_imputed, make_estimator
 from stagesurv.analysis.fitted_analysis import FittedAnalysis
-from stagesurv.analysis.imputing import impute, impute_site
+from stagesurv.analysis.imputing import fit_site_models, impute, impute_site
 from stagesurv.analysis.multi_site.entry_results import join_sites
 from stagesurv.analysis.multi_site.site_results import FittedSite, site_results
 from stagesurv.analysis.plan import AnalysisPlan, WorkUnit
@@ -24,6 +24,7 @@ from stagesurv.analysis.windows import imputations_for, patient_tables
 from stagesurv.cohort.follow_up import merge_life_table
 from stagesurv.cohort.selection import Ingested
 from stagesurv.cohort.window import select_window
+from stagesurv.estimation.versions import stack_versions
 from stagesurv.imputation.imputation import Imputation
 from stagesurv.life_tables.life_table import LifeTable
 from stagesurv.messages import Finding
@@ -143,9 +144,12 @@ def _analyse_site(
     )
     samples = {sample: patients_by_name[sample.name] for sample in unit.imputation_samples}
     numbers = range(1, unit.most_imputations + 1)
+    models = fit_site_models(samples, unit.specifications)
     site_imputations = {}
     for scenario in _scenarios_to_draw(unit.analyses):
-        draws = impute_site(patients, samples, unit.specifications, seed, numbers, scenario.shifts)
+        draws = impute_site(
+            patients, samples, unit.specifications, seed, numbers, scenario.shifts, models
+        )
         site_imputations[scenario.key] = list(draws)
 
     def fitted_analysis(plan: AnalysisPlan) -> FittedAnalysis:
@@ -163,6 +167,7 @@ def _analyse_site(
         life_table=life_table,
         patients_of_sample=patients_by_name.__getitem__,
         imputations=lambda: site_imputations[MAIN],
+        imputation_models=lambda: models,
         fitted_analysis=fitted_analysis,
     )
     return site_results(fitted, seed), site_imputations.get(MAIN, [])
@@ -201,8 +206,10 @@ def _estimate_all(
         curves_by_scenario = {}
         for key, scenario in scenarios.items():
             draws = progress(imputations[scenario.imputations], name, plan.m)
-            curves_by_scenario[key] = list(estimate_imputed(estimator, draws, scenario.override))
-        complete_records = estimator.estimate({})
+            curves_by_scenario[key] = stack_versions(
+                estimate_imputed(estimator, draws, scenario.override)
+            )
+        complete_records = stack_versions([estimator.estimate({})])
         curves[name] = EstimatorCurves(
             estimator.model_choices, complete_records, curves_by_scenario
         )

@@ -6,7 +6,9 @@ import pandas as pd
 
 from stagesurv.analysis.description import describe, describe_imputed
 from stagesurv.analysis.evidence.columns import with_evidence, with_recorded_share
+from stagesurv.analysis.evidence.rounding import is_whole
 from stagesurv.analysis.fitted_analysis import FittedAnalysis, is_hazard_ratio, pooled_rows
+from stagesurv.analysis.plan import AnalysisPlan
 from stagesurv.analysis.sensitivity.tipping import tipping_points
 from stagesurv.columns import (
     ESTIMATE_COLUMNS,
@@ -37,6 +39,7 @@ from stagesurv.results import (
     wide_table,
     with_messages_as_text,
 )
+from stagesurv.settings.analyses import AnalysisSettings
 from stagesurv.settings.references import with_rates
 
 Tables = dict[str, pd.DataFrame]
@@ -63,6 +66,9 @@ def analysis_results(
     settings = plan.settings
     keys = analysis_keys(settings, plan.metadata.level, plan.metadata.period)
     tables = estimate_tables(fitted, keys, {variable: variable for variable in settings.by})
+    tables["information"] = _missing_information(tables, settings)
+    # The saved results list their tables in this order.
+    tables["tipping"] = tables.pop("tipping")
     tables["cause_checks"] = stacked(cause_checks)
     tables |= describe(fitted.diagnosed, patients, settings)
 
@@ -85,11 +91,21 @@ def analysis_results(
     return Results(plan.name, with_rates(settings, None), metadata, without_empty(tables))
 
 
+def _missing_information(tables: Tables, settings: AnalysisSettings) -> pd.DataFrame:
+    """Return how much of the variance of the estimates and ratios is due to the missing values."""
+    rows, ratios = tables[ESTIMATES], tables[HAZARD_RATIOS]
+    if len(ratios):
+        rows = stacked([rows, ratios[is_reported(ratios, settings) & is_hazard_ratio(ratios)]])
+    return missing_information(rows)
+
+
 def estimate_tables(
     fitted: FittedAnalysis,
     keys: Mapping[str, str],
     group_columns: Mapping[str, str],
     stage_weights: StageWeights | None = None,
+    *,
+    with_curves: bool = True,
 ) -> Tables:
     """Return all the tables that come from an analysis's curves. Some may be empty.
 
@@ -100,6 +116,7 @@ def estimate_tables(
         keys: The site, period, approach and view of its rows.
         group_columns: Each grouping column of the results, with the variable that fills it.
         stage_weights: The weights by which survival is stage-standardised, if it is.
+        with_curves: Whether the table of curves is wanted. Without it, few rows need judging.
     """
     settings = fitted.plan.settings
     rows_by_estimator = [pooled_rows(fitted, estimator) for estimator in settings.estimators]
@@ -111,6 +128,8 @@ def estimate_tables(
         curve_rows = pd.DataFrame(columns=columns, dtype=object)
         rows = long_table(curve_rows, group_columns, keys)
     else:
+        if not with_curves:
+            curve_rows = curve_rows[_is_needed_without_curves(curve_rows, fitted.plan)]
         # The columns of the verdicts are made first, so that they get their place in the table.
         curve_rows = with_evidence(curve_rows, fitted).assign(**dict.fromkeys(SUPPORT_COLUMNS, ""))
         rows = long_table(curve_rows[columns], group_columns, keys)
@@ -121,22 +140,28 @@ def estimate_tables(
     term_rows, curves = rows[has_term], rows[~has_term].drop(columns="term")
     # The estimates are the points of the curves at the times that the config lists.
     estimates = curves[is_reported(curves, settings)]
-    ratios = term_rows[is_reported(term_rows, settings) & is_hazard_ratio(term_rows)]
     return {
         ESTIMATES: estimates,
-        CURVES: curves[curves["time"].notna()],
+        CURVES: curves[curves["time"].notna()] if with_curves else pd.DataFrame(),
         **_term_tables(term_rows),
         "tests": _judged_tests(test_rows),
-        # How much of each estimate's variance is due to the missing values.
-        "information": missing_information(
-            stacked([estimates, ratios]) if len(ratios) else estimates
-        ),
         "tipping": tipping_points(curve_rows[~has_term], fitted.plan.sensitivity),
     }
 
 
+def _is_needed_without_curves(rows: pd.DataFrame, plan: AnalysisPlan) -> pd.Series:
+    """Return which pooled rows the tables other than the curves show, or take evidence from."""
+    times = rows["time"]
+    # The evidence has the rises between whole years, and a model's fit at the last time.
+    is_evidence = is_whole(times.to_numpy(float)) | (times == times.max())
+    has_conclusion = times.isin([conclusion.time for _, conclusion in plan.sensitivity.conclusions])
+    return is_reported(rows, plan.settings) | (rows["term"] != "") | is_evidence | has_conclusion
+
+
 def _term_tables(rows: pd.DataFrame) -> Tables:
     """Share out the rows that have a term among the tables of models, ratios and intervals."""
+    if rows.empty:
+        return dict.fromkeys(("models", HAZARD_RATIOS, "intervals"), pd.DataFrame())
     is_test = mapped(rows["measure"], lambda name: measure_named(name).tests_proportionality, bool)
     is_ratio_or_test = is_hazard_ratio(rows) | is_test
     is_interval = (rows["term"] == INTERVAL) & ~is_ratio_or_test

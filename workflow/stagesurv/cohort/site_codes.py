@@ -7,10 +7,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import yaml
 
 from stagesurv.arrays import Mask
-from stagesurv.paths import RESOURCES
 from stagesurv.reading.codes import (
     MORPHOLOGY,
     bare_icd_code,
@@ -19,6 +17,7 @@ from stagesurv.reading.codes import (
     starts_with_icd_code,
     trimmed,
 )
+from stagesurv.resource_files import read_resource
 
 # The three characters with which an ICD-10 code starts.
 ICD10_CATEGORY = re.compile(r"[a-z] ?\d\d", re.IGNORECASE)
@@ -45,7 +44,7 @@ Definitions = Mapping[str, Mapping[str, Any]]
 @cache
 def group_sets() -> dict[str, Any]:
     """Return each built-in set of groups by its name, with its `groups` and usual `standard`."""
-    return yaml.safe_load((RESOURCES / "site_groups.yaml").read_text(encoding="utf-8"))
+    return read_resource("site_groups.yaml")
 
 
 def is_mix_of_sites(name: str | None) -> bool:
@@ -151,7 +150,7 @@ def icd10_from_icdo3(topography: pd.Series, morphology: pd.Series) -> pd.Series:
 def _conversion_rules() -> list[tuple[tuple[str, ...], dict[int, str]]]:
     """Return each set of topographies, with the ICD-10 code of each morphology that moves there."""
     conversion = []
-    for entry in yaml.safe_load((RESOURCES / "morphologies.yaml").read_bytes()):
+    for entry in read_resource("morphologies.yaml"):
         code_by_morphology: dict[int, str] = {}
         for code, ranges in entry["rules"].items():
             for first, last in re.findall(r"(\d+)(?:-(\d+))?", str(ranges)):

@@ -13,11 +13,10 @@ from itertools import pairwise
 
 import numpy as np
 import pandas as pd
-import yaml
 
 from stagesurv.arrays import Floats, Integers
 from stagesurv.errors import InputError, suggest
-from stagesurv.paths import RESOURCES
+from stagesurv.resource_files import read_resource
 from stagesurv.settings.analyses import CustomStandard
 from stagesurv.settings.multi_site import BY_SITE
 
@@ -170,7 +169,7 @@ class Standard:
 @cache
 def published_standards() -> dict[str, dict[str, list[float]]]:
     """Return the `ages`, `age_groups` and `weights` of each published standard, by its name."""
-    return yaml.safe_load((RESOURCES / "age_standards.yaml").read_text(encoding="utf-8"))
+    return read_resource("age_standards.yaml")
 
 
 def standard_name(entry: str | CustomStandard) -> str:

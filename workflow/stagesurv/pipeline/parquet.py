@@ -7,11 +7,10 @@ never as text.
 
 import io
 import json
-from collections.abc import Iterable, Iterator
-from functools import cache
-from itertools import groupby, pairwise
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import chain, groupby, pairwise
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import msgspec
 import numpy as np
@@ -23,8 +22,10 @@ from stagesurv.analysis.plan import SITE_IMPUTATIONS
 from stagesurv.analysis.windows import imputations_for
 from stagesurv.columns import SITE_ROW
 from stagesurv.estimation.analysis import GroupLabels
-from stagesurv.estimation.estimator import Curve, ModelChoices
+from stagesurv.estimation.estimator import ModelChoices
+from stagesurv.estimation.versions import ARRAY_FIELDS, COUNT_FIELDS, CurveVersions, join_batches
 from stagesurv.imputation.imputation import Imputation
+from stagesurv.imputation.imputer import SharedFit
 from stagesurv.life_tables.life_table import LifeTable
 from stagesurv.messages import Message, Notes
 from stagesurv.pipeline.folder import RATES, Folder
@@ -38,35 +39,20 @@ COMPLETE_RECORDS = 0
 # With at most so many levels, codes of one byte leave room for those of a file's other cohorts.
 MAX_LEVELS_FOR_BYTE_CODES = 32
 
-# How each field of a `Curve` is stored: as a plain value, as a list of numbers, or as JSON.
-PLAIN_FIELDS = {
-    "measure": pa.string(),
-    "standard": pa.string(),
-    "n": pa.int64(),
-    "deaths": pa.int64(),
-    "n_diagnosed": pa.float64(),
-    "smallest_age_group": pa.float64(),
-    "extrapolated": pa.float64(),
-}
-ARRAY_FIELDS = (
-    "times",
-    "estimate",
-    "variance",
-    "at_risk",
-    "covariance",
-    "standardised_by",
-    "effective_at_risk",
-    "heaviest_patient",
-    "uninformed_weight",
-    "one_event",
-)
+# The fields of a curve that are stored as the bytes of their floats, and those stored as JSON.
+NUMBER_FIELDS = ("times", *COUNT_FIELDS, *ARRAY_FIELDS)
 JSON_FIELDS: dict[str, Any] = {
+    "measure": str,
+    "standard": str,
     "labels": GroupLabels,
     "versus": Subgroup,
     "term": str | Message,
-    # Most times of a curve share their notes, so each run of them is stored once, with its length.
-    "notes": list[tuple[Notes, int]],
+    # Most data sets, and most times, have the same notes as the one before. So each run of data
+    # sets, and within it each run of times, is stored once with its length.
+    "notes": list[tuple[list[tuple[Notes, int]], int]],
 }
+
+Item = TypeVar("Item")
 
 
 def parquet_bytes(tables: Iterable[NamedTable]) -> bytearray:
@@ -83,7 +69,7 @@ def parquet_bytes(tables: Iterable[NamedTable]) -> bytearray:
     previous_table = None
     for name, table, table_metadata in tables:
         if writer is None:
-            writer = pq.ParquetWriter(buffer, table.schema, write_statistics=False)
+            writer = _writer(buffer, table.schema)
         if table is not previous_table:
             row_group_size = max(len(table), 1)
             writer.write_table(_with_schema(table, writer.schema), row_group_size=row_group_size)
@@ -102,6 +88,19 @@ def parquet_bytes(tables: Iterable[NamedTable]) -> bytearray:
     )
     writer.close()
     return sealed(buffer.getbuffer())
+
+
+def _writer(buffer: io.BytesIO, schema: pa.Schema) -> pq.ParquetWriter:
+    """Return a writer of tables with this schema."""
+    # The bytes of curves hardly repeat, so trying to shrink them would only take time.
+    has_only_bytes = set(schema.types) == {pa.binary()}
+    return pq.ParquetWriter(
+        buffer,
+        schema,
+        write_statistics=False,
+        use_dictionary=not has_only_bytes,
+        compression="none" if has_only_bytes else "snappy",
+    )
 
 
 def _with_schema(table: pa.Table, schema: pa.Schema) -> pa.Table:
@@ -176,11 +175,17 @@ def frame_parts(frames: Iterable[tuple[str, pd.DataFrame]]) -> Iterator[NamedTab
         yield name, table, None
 
 
-def imputation_part(analysis: str, number: int, imputation: Imputation) -> NamedTable:
+def imputation_part(
+    analysis: str,
+    number: int,
+    imputation: Imputation,
+    fitted_models: Mapping[str, SharedFit] | None = None,
+) -> NamedTable:
     """Return an imputation as a table for `parquet_bytes`, with a row for each imputed value.
 
     `analysis` is the analysis's name, and `number` is that of the imputation. The variables' values
-    follow one another, and `value_counts` says how many each variable has.
+    follow one another, and `value_counts` says how many each variable has. Any `fitted_models` are
+    stored beside the table.
     """
     # For each variable, an imputation has the patients' rows that it filled, and their values.
     rows, values = zip(*imputation.values.values(), strict=True)
@@ -194,46 +199,71 @@ def imputation_part(analysis: str, number: int, imputation: Imputation) -> Named
         "value_counts": dict(zip(imputation.values, map(len, rows), strict=True)),
         "steps": imputation.steps,
         "notes": msgspec.to_builtins(imputation.notes),
+        "fitted_models": msgspec.to_builtins(fitted_models),
     }
     return f"{analysis}/{number}", table, about
 
 
 def curves_part(
-    analysis: str, number: int, curves: list[Curve], model_choices: ModelChoices | None = None
+    analysis: str,
+    first_number: int,
+    curves: Sequence[CurveVersions],
+    model_choices: ModelChoices | None = None,
 ) -> NamedTable:
-    """Return one data set's curves as a table for `parquet_bytes`, with a row for each curve.
+    """Return the curves of a batch of data sets as a table for `parquet_bytes`, a row for each.
 
-    `analysis` is the analysis's name, and `number` is an imputation's number or COMPLETE_RECORDS.
-    `model_choices` says which models the estimator chose, and is stored beside the table.
+    `analysis` is the analysis's name. `first_number` is the number of the batch's first imputation,
+    or COMPLETE_RECORDS. `model_choices` says which models the estimator chose, and is stored beside
+    the table.
     """
-    columns = {}
-    for field, arrow_type in PLAIN_FIELDS.items():
-        columns[field] = pa.array([getattr(curve, field) for curve in curves], arrow_type)
-    for field in ARRAY_FIELDS:
-        flat_arrays = [_flattened(getattr(curve, field)) for curve in curves]
-        columns[field] = pa.array(flat_arrays, pa.list_(pa.float64()))
+    columns: dict[str, list[bytes | None]] = {}
+    for field in NUMBER_FIELDS:
+        arrays = [getattr(curve, field) for curve in curves]
+        columns[field] = [
+            None if array is None else np.asarray(array, dtype=float).tobytes() for array in arrays
+        ]
     for field in JSON_FIELDS:
         values = [getattr(curve, field) for curve in curves]
         if field == "notes":
-            values = [_as_runs(notes) for notes in values]
-        columns[field] = pa.array([msgspec.json.encode(value) for value in values], pa.binary())
-    return f"{analysis}/{number}", pa.table(columns), model_choices
+            values = [
+                [(_as_runs(by_time), count) for by_time, count in _as_runs(notes)]
+                for notes in values
+            ]
+        columns[field] = [msgspec.json.encode(value) for value in values]
+    table = pa.table({field: pa.array(cells, pa.binary()) for field, cells in columns.items()})
+    return f"{analysis}/{first_number}", table, model_choices
 
 
-def _flattened(array: np.ndarray | None) -> np.ndarray | None:
-    return None if array is None else np.ravel(array).astype(float, copy=False)
+def _curve_in(row: dict[str, bytes]) -> CurveVersions:
+    """Return the curve that one row of a table from `curves_part` holds."""
+    fields = {name: msgspec.json.decode(row[name], type=kind) for name, kind in JSON_FIELDS.items()}
+    fields["notes"] = _from_runs((_from_runs(runs), count) for runs, count in fields["notes"])
+    m = len(fields["notes"])
+    fields |= {name: np.frombuffer(row[name]) for name in NUMBER_FIELDS if row[name] is not None}
+    for name in fields.keys() & ARRAY_FIELDS:
+        fields[name] = fields[name].reshape(m, -1)
+    if "covariance" in fields:
+        score_count = fields["estimate"].shape[1]
+        fields["covariance"] = fields["covariance"].reshape(m, score_count, score_count)
+    return CurveVersions(**fields)
 
 
-def _as_runs(notes_by_time: list[Notes]) -> list[tuple[Notes, int]]:
-    """Return the notes in run-length form: (notes, how many successive times have them)."""
-    return [(notes, len(list(run))) for notes, run in groupby(notes_by_time)]
+def _as_runs(items: Iterable[Item]) -> list[tuple[Item, int]]:
+    """Return some items in run-length form: (item, how many times it comes in succession)."""
+    return [(item, len(list(run))) for item, run in groupby(items)]
+
+
+def _from_runs(runs: Iterable[tuple[Item, int]]) -> list[Item]:
+    """Return the items that `_as_runs` was given."""
+    return list(chain.from_iterable([item] * count for item, count in runs))
 
 
 class Batches:
     """The files of one series of imputations, or of their estimates, read as if they were one."""
 
     def __init__(self, paths: Iterable[str | Path]) -> None:
-        # The file that holds each table. A table's name is "<analysis>/<number of the data set>".
+        # The file that holds each table. A table's name is "<analysis>/<number>", with the number
+        # of its data set. A table of curves has a batch of data sets, and the number of the first.
         self.files = {name: file for file in map(Stored, paths) for name in file.about}
 
     def about(self, name: str) -> Any:
@@ -257,6 +287,11 @@ class Batches:
             notes = msgspec.convert(about["notes"], list[Message])
             yield Imputation(values_by_variable, steps, notes)
 
+    def fitted_models(self) -> dict[str, SharedFit]:
+        """Return a site's imputation models by their sample. Its first imputation has them."""
+        stored = self.about(f"{SITE_IMPUTATIONS}/1")["fitted_models"]
+        return msgspec.convert(stored, dict[str, SharedFit])
+
     def of_window(
         self, analysis: str, patients: pd.DataFrame, numbers: Iterable[int]
     ) -> Iterator[Imputation]:
@@ -268,39 +303,11 @@ class Batches:
         name = SITE_IMPUTATIONS if SITE_ROW in patients else analysis
         return imputations_for(patients, self.imputations(name, numbers))
 
-    def curves(self, analysis: str, number: int) -> list[Curve]:
-        """Return the curves of one data set: an imputation's number, or COMPLETE_RECORDS."""
-        name = f"{analysis}/{number}"
-        table = self.files[name].table(name)
-        rows = table.drop_columns(list(ARRAY_FIELDS)).to_pylist()
-        for field in ARRAY_FIELDS:
-            for row, array in zip(rows, _arrays_in(table[field].combine_chunks()), strict=True):
-                row[field] = array
-        for row in rows:
-            for field in JSON_FIELDS:
-                row[field] = _decoded(field, row[field])
-            if row["covariance"] is not None:
-                # The matrix was stored flat. It has a row for each estimate.
-                row["covariance"] = row["covariance"].reshape(len(row["estimate"]), -1)
-        return [Curve(**row) for row in rows]
+    def curves(self, analysis: str, numbers: Iterable[int]) -> list[CurveVersions]:
+        """Return the curves of the batches that start at any of these numbers, joined.
 
-
-@cache
-def _decoded(field: str, stored: bytes) -> Any:
-    """Return the value of one of the JSON_FIELDS, from its stored JSON.
-
-    It is cached, as thousands of curves share a few values. Notes are expanded from their
-    run-length form, to one entry for each time.
-    """
-    value = msgspec.json.decode(stored, type=JSON_FIELDS[field])
-    if field == "notes":
-        return [notes for notes, run_length in value for _ in range(run_length)]
-    return value
-
-
-def _arrays_in(column: pa.ListArray) -> Iterator[np.ndarray | None]:
-    """Yield each list of a column as a NumPy array, without copying it, or None if it is null."""
-    values = column.values.to_numpy()
-    offsets = column.offsets.to_pylist()
-    for row, is_present in enumerate(column.is_valid().to_pylist()):
-        yield values[offsets[row] : offsets[row + 1]] if is_present else None
+        The numbers are those of imputations, or else only COMPLETE_RECORDS.
+        """
+        names = [f"{analysis}/{number}" for number in numbers]
+        tables = [self.files[name].table(name) for name in names if name in self.files]
+        return join_batches([[_curve_in(row) for row in table.to_pylist()] for table in tables])

@@ -7,14 +7,14 @@ With mean score Q, mean covariance U of rank k, and covariance B between imputat
 and chi2 / k is referred to an F distribution. One data set gives the plain chi-squared test.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 from scipy import special
 
 from stagesurv.arrays import Floats
-from stagesurv.estimation.estimator import Curve
+from stagesurv.estimation.versions import CurveVersions
 from stagesurv.measures import measure_named, proportionality_name
 from stagesurv.messages import Notes
 from stagesurv.messages.regression_models import PROPORTIONALITY_NOT_TESTABLE
@@ -53,7 +53,7 @@ def combine_scores(scores: Floats, covariances: Floats) -> dict[str, float]:
     return {"chi2": chi2, "df": k, "denominator_df": denominator_df, "p_value": p_value}
 
 
-def proportionality_results(curves: Sequence[Curve]) -> Iterator[tuple[list[Curve], float]]:
+def proportionality_results(curve: CurveVersions) -> Iterator[tuple[CurveVersions, float]]:
     """Pool one test of proportional hazards, from its curve in each data set.
 
     Yield the statistic and then the p-value, each with the test's degrees of freedom. Each comes as
@@ -61,8 +61,9 @@ def proportionality_results(curves: Sequence[Curve]) -> Iterator[tuple[list[Curv
     A level that some imputation lacks is left out of the test.
     """
     # The coefficients of the interactions with time, as [data set, coefficient].
-    interactions = np.array([curve.estimate for curve in curves])
-    covariances = np.array([curve.covariance for curve in curves])
+    interactions = curve.estimate
+    covariances = curve.covariance
+    assert covariances is not None
     is_estimated = (np.diagonal(covariances, axis1=1, axis2=2) > 0).all(axis=0)
     if is_estimated.any():
         covariances = covariances[:, is_estimated][:, :, is_estimated]
@@ -70,20 +71,15 @@ def proportionality_results(curves: Sequence[Curve]) -> Iterator[tuple[list[Curv
     else:
         test = {"chi2": np.nan, "df": np.nan, "p_value": np.nan}
         why_missing = [Notes.of(PROPORTIONALITY_NOT_TESTABLE())]
-        curves = [
-            curve if curve.notes[0] else replace(curve, notes=why_missing) for curve in curves
-        ]
-    cause = measure_named(curves[0].measure).cause
+        curve = replace(curve, notes=[notes if notes[0] else why_missing for notes in curve.notes])
+    cause = measure_named(curve.measure).cause
     for part, value in (("chi2", test["chi2"]), ("p", test["p_value"])):
-        as_single_values = [
-            replace(
-                curve,
-                measure=proportionality_name(part, cause),
-                times=np.array([np.nan]),
-                estimate=np.array([value]),
-                variance=np.array([np.nan]),
-                covariance=None,
-            )
-            for curve in curves
-        ]
-        yield as_single_values, test["df"]
+        as_single_value = replace(
+            curve,
+            measure=proportionality_name(part, cause),
+            times=np.array([np.nan]),
+            estimate=np.full((len(interactions), 1), value),
+            variance=np.full((len(interactions), 1), np.nan),
+            covariance=None,
+        )
+        yield as_single_value, test["df"]

@@ -5,11 +5,10 @@ from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
-import yaml
 
 from stagesurv.arrays import Floats
 from stagesurv.errors import InputError, suggest
-from stagesurv.paths import RESOURCES
+from stagesurv.resource_files import read_resource
 from stagesurv.settings.analyses import CustomStandard
 
 DEFAULT_STANDARDS = ("europe2013", "world")
@@ -92,7 +91,7 @@ def _standard_of(entry: str | CustomStandard) -> RateStandard:
 
 @cache
 def _built_in_standards() -> dict[str, RateStandard]:
-    weights_by_name = yaml.safe_load((RESOURCES / "rate_standards.yaml").read_bytes())
+    weights_by_name = read_resource("rate_standards.yaml")
     standards = {
         name: RateStandard(
             name, tuple(range(0, 5 * len(weights), 5)), tuple(_as_shares(weights).tolist())

@@ -4,9 +4,7 @@ from dataclasses import asdict, dataclass, replace
 from functools import cache
 from typing import Any, Self
 
-import yaml
-
-from stagesurv.paths import RESOURCES
+from stagesurv.resource_files import read_resource
 from stagesurv.settings.base import as_written
 from stagesurv.settings.report import Publication
 
@@ -113,4 +111,4 @@ class Thresholds:
 
 @cache
 def _presets() -> dict[str, dict[str, Any]]:
-    return yaml.safe_load((RESOURCES / "publication_rules.yaml").read_bytes())
+    return read_resource("publication_rules.yaml")

@@ -21,10 +21,12 @@ from stagesurv.cohort.window import rounded_for_ties, select_window
 from stagesurv.columns import EVERYONE
 from stagesurv.errors import InputError, problems_at, suggest
 from stagesurv.estimation.checks import check_estimation, levels_of
+from stagesurv.estimation.estimator import Curve
+from stagesurv.estimation.versions import stack_versions
 from stagesurv.imputation.outcomes import find_outcome_form
 from stagesurv.imputation.specifying import specify_imputation
 from stagesurv.life_tables.life_table import LifeTable
-from stagesurv.pooling.curves import DataSets, pool_curve
+from stagesurv.pooling.curves import pool_curve
 from stagesurv.randomness import random_stream
 from stagesurv.settings.analyses import AnalysisSettings
 from stagesurv.settings.imputation import ImputationSettings
@@ -278,7 +280,7 @@ class Resampling:
             share_missing=is_hidden.mean(),
         )
 
-    def _pooled_rows(self, data_sets: DataSets, scale: str) -> list[dict[str, Any]]:
+    def _pooled_rows(self, data_sets: list[list[Curve]], scale: str) -> list[dict[str, Any]]:
         """Return a row for each level and time studied, with the estimate pooled on this scale.
 
         `data_sets` has the curves of each imputation, or of the one data set without imputation.
@@ -287,14 +289,13 @@ class Resampling:
         settings = self.sampling.settings
         first_curve = data_sets[0][0]
         rows = []
-        for curve_in_each_data_set in zip(*data_sets, strict=True):
-            curve = curve_in_each_data_set[0]
+        for curve in stack_versions(data_sets):
             if (curve.measure, curve.standard) != (first_curve.measure, first_curve.standard):
                 continue
             # The only grouping variable is the removed one, so the one label is its level.
             if curve.labels == (EVERYONE,):
                 continue
-            pooled_curve, _ = pool_curve(curve_in_each_data_set, scale, settings.confidence_level)
+            pooled_curve, _ = pool_curve(curve, scale, settings.confidence_level)
             for position in np.searchsorted(curve.times, rounded_for_ties(settings.times)):
                 rows.append(
                     {

@@ -15,6 +15,7 @@ from stagesurv.cohort.standards import StandardKind, describe_standard
 from stagesurv.columns import COMPLETE_RECORDS, IMPUTED
 from stagesurv.estimation.estimators import find_estimator
 from stagesurv.estimation.non_parametric import NonParametric
+from stagesurv.estimation.versions import stack_versions
 from stagesurv.measures import NET_SURVIVAL, measure_named
 from stagesurv.metadata import MAIN
 from stagesurv.pooling.curves import pool_curves
@@ -77,15 +78,15 @@ def _benchmark_rows(rows: pd.DataFrame, fitted: FittedAnalysis) -> pd.DataFrame:
     estimator = make_estimator(settings, BENCHMARK_ESTIMATOR, fitted.cohort, fitted.diagnosed)
     # An empty mapping of imputed columns stands for the complete records. Their curves also serve
     # as the imputed ones if there are no imputations, that is if `plan.m` is 0.
-    complete_records = [estimator.estimate({})]
-    imputed_data_sets = complete_records
+    complete_records = stack_versions([estimator.estimate({})])
+    imputed_curves = complete_records
     if fitted.plan.m:
         imputations = islice(fitted.imputations(MAIN), BENCHMARK_IMPUTATIONS)
-        imputed_data_sets = list(estimate_imputed(estimator, imputations))
+        imputed_curves = stack_versions(estimate_imputed(estimator, imputations))
     return pd.concat(
         [
             pool_curves(complete_records, settings.by).assign(missing_data=COMPLETE_RECORDS),
-            pool_curves(imputed_data_sets, settings.by).assign(missing_data=IMPUTED),
+            pool_curves(imputed_curves, settings.by).assign(missing_data=IMPUTED),
         ]
     )
 

@@ -64,7 +64,7 @@ def rounding_error(
     missed_hazard = np.append(0.0, np.cumsum(ratio(dying * leaving_alive / 2, 1 - dying)))
     completed_intervals = (times / resolution + TOLERANCE).astype(np.intp)
     error_within_interval = np.where(
-        _is_whole(times / resolution), 0.0, dying[completed_intervals] / 2
+        is_whole(times / resolution), 0.0, dying[completed_intervals] / 2
     )
     error = survival[completed_intervals] * (
         missed_hazard[completed_intervals] + error_within_interval
@@ -87,7 +87,7 @@ def with_rises_between_whole_years(rows: pd.DataFrame, by: Sequence[str]) -> pd.
     """
     # The axes are [row, (rise, rise_z)].
     rises = np.full((len(rows), 2), np.nan)
-    positions = np.flatnonzero(_is_whole(rows["time"].to_numpy(float)) & rows["rise"].notna())
+    positions = np.flatnonzero(is_whole(rows["time"].to_numpy(float)) & rows["rise"].notna())
     at_whole_years = rows.iloc[positions]
     values = at_whole_years[["estimate", "se", "effective_at_risk"]].to_numpy(float)
     curve_keys = [key for key in (*METHOD_COLUMNS, *by) if key in rows]
@@ -98,8 +98,9 @@ def with_rises_between_whole_years(rows: pd.DataFrame, by: Sequence[str]) -> pd.
 
 def _is_at_middle(times: Floats, resolution: float) -> Mask:
     """Return which times stand at the middle of an interval of this length."""
-    return _is_whole(times / resolution - 0.5)
+    return is_whole(times / resolution - 0.5)
 
 
-def _is_whole(values: Floats) -> Mask:
+def is_whole(values: Floats) -> Mask:
+    """Return which values are whole numbers, but for rounding error."""
     return np.abs(values - np.round(values)) < TOLERANCE

@@ -4,7 +4,7 @@
 analysis's number of imputations, which is 0 if it imputes nothing.
 """
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
@@ -34,9 +34,10 @@ from stagesurv.columns import EVERYONE, METHOD_COLUMNS
 from stagesurv.derived.funnel import compare_regions
 from stagesurv.derived.parts import judge_estimates
 from stagesurv.derived.slopes import trend_slopes
-from stagesurv.estimation.estimator import Curve
 from stagesurv.estimation.stage_standardising import stage_standardised_curves
+from stagesurv.estimation.versions import CurveVersions
 from stagesurv.imputation.imputation import Imputation
+from stagesurv.imputation.imputer import SharedFit
 from stagesurv.imputation.limits import Limit, limits_of
 from stagesurv.imputation.specification import Specification
 from stagesurv.life_tables.life_table import LifeTable
@@ -74,6 +75,8 @@ class FittedSite:
     patients_of_sample: Callable[[str], pd.DataFrame]
     # Returns the imputations of the main scenario, in the rows of `patients`.
     imputations: Callable[[], Iterable[Imputation]]
+    # Returns the models that they were drawn from, by the name of each one's sample.
+    imputation_models: Callable[[], Mapping[str, SharedFit]]
     # Returns one of its analyses. They are asked for in turn, so only one is in memory.
     fitted_analysis: Callable[[AnalysisPlan], FittedAnalysis]
 
@@ -183,11 +186,10 @@ class _SiteTabulator:
             "view": plan.view,
         }
         group_columns = {self.column_of[variable]: variable for variable in plan.settings.by}
-        tables = estimate_tables(fitted, keys, group_columns, stage_weights)
-        # A site has no table of missing information, and has curves only for its last period.
-        del tables["information"]
-        if not plan.report_period.is_last:
-            del tables[CURVES]
+        # A site has curves only for its last period.
+        tables = estimate_tables(
+            fitted, keys, group_columns, stage_weights, with_curves=plan.report_period.is_last
+        )
 
         for name, table in without_empty(tables).items():
             # The tests and the tipping points do not have the fixed keys yet. The hazard ratios are
@@ -223,9 +225,9 @@ class _SiteTabulator:
         return with_note(table, GROUPS_SHARE_LIFE_TABLE(), is_gap)
 
     def _with_stage_standardised(
-        self, stage_position: int, only_standardised: bool, curves: list[Curve]
-    ) -> list[Curve]:
-        """Add the stage-standardised curves to those of one data set, or return only them.
+        self, stage_position: int, only_standardised: bool, curves: list[CurveVersions]
+    ) -> list[CurveVersions]:
+        """Add the stage-standardised curves to the others, or return only them.
 
         `stage_position` is the position of stage among the analysis's grouping variables.
         """

@@ -23,7 +23,6 @@ from stagesurv.columns import EVERYONE
 from stagesurv.derived.parts import StageWeights, judge_estimates
 from stagesurv.estimation.stage_distribution import latest_stage_shares, stage_distribution
 from stagesurv.imputation.imputation import Imputation
-from stagesurv.imputation.imputer import SharedFit, fit_shared_model
 from stagesurv.metadata import Shifts
 from stagesurv.reliability.thresholds import Thresholds
 
@@ -172,7 +171,7 @@ class SiteStages:
             self.seed,
             numbers,
             shifts,
-            self._fitted_models,
+            self.fitted.imputation_models(),
         )
 
     @cached_property
@@ -180,11 +179,3 @@ class SiteStages:
         """The patients of each of the site's imputation models."""
         samples = self.site.imputation_samples
         return {sample: self.fitted.patients_of_sample(sample.name) for sample in samples}
-
-    @cached_property
-    def _fitted_models(self) -> dict[str, SharedFit]:
-        """Each imputation model by the name of its sample, fitted once for all the shifts."""
-        return {
-            sample.name: fit_shared_model(patients, self.site.specifications[sample.name])
-            for sample, patients in self._samples.items()
-        }

@@ -13,7 +13,8 @@ has both, with opposite signs. The part of them that cancels out is taken as its
 needs no order of the stages, and it cannot tell migration from two real changes that cancel out.
 """
 
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -31,12 +32,22 @@ STANDARD_ERRORS = 3.5
 # Less than this may come from a population that ages, as the shares are not age-standardised.
 SMALLEST_MIGRATION = 0.01
 
+# Each stage's share or net survival, and its standard error.
+StageTable = Mapping[str, tuple[float, float]]
+
 
 class Effect(NamedTuple):
     """A difference in net survival, with its standard error."""
 
     size: float
     se: float
+
+
+class ByStage(NamedTuple):
+    """Shares or net survival, with their standard errors. Both are [stage]."""
+
+    estimate: Floats
+    se: Floats
 
 
 def period_migration(estimates: pd.DataFrame, shares: pd.DataFrame, column: str) -> Floats:
@@ -52,15 +63,17 @@ def period_migration(estimates: pd.DataFrame, shares: pd.DataFrame, column: str)
     by_stage = _main_rows(estimates, NET_SURVIVAL.name, column)
     shares = _imputed_if_any(shares).set_index(column)
     *earlier_periods, latest = shares["period"].unique()
-    latest_shares = shares[shares["period"] == latest]
+    shares_of = _parts(shares, ["period"])
+    latest_shares = shares_of[(latest,)]
+    survival_of = _parts(by_stage, ["period", "time"])
 
     errors = np.zeros(len(estimates))
     for period in earlier_periods:
         effects = {}
-        for time, rows in by_stage.groupby("time"):
-            survival, reference = rows[rows["period"] == period], rows[rows["period"] == latest]
+        for time in by_stage["time"].dropna().unique():
+            survival, reference = survival_of[period, time], survival_of[latest, time]
             effects[time] = (
-                mix_effect(shares[shares["period"] == period], latest_shares, reference),
+                mix_effect(shares_of[(period,)], latest_shares, reference),
                 within_effect(survival, reference, latest_shares),
             )
         is_of_period = (estimates["period"] == period).to_numpy()
@@ -91,18 +104,17 @@ def region_migration(
         on=["period", "time", "standard"],
         suffixes=("", "_of_all"),
     )
-    shares = _imputed_if_any(shares).set_index(column)
+    shares_of = _parts(_imputed_if_any(shares).set_index(column), ["period", region_column])
+    survival_of = _parts(by_stage, ["period", "time"])
+    pairs = pairs[["period", "region", "time", "estimate", "se", "estimate_of_all", "se_of_all"]]
 
     errors = np.zeros(len(estimates))
     for (period, region), rows in pairs.groupby(["period", "region"]):
-        period_shares = shares[shares["period"] == period]
-        region_shares = period_shares[period_shares[region_column] == region]
-        all_shares = period_shares[period_shares[region_column] == EVERYONE]
+        region_shares, all_shares = shares_of[period, region], shares_of[period, EVERYONE]
         effects = {}
         for row in rows.itertuples():
-            reference = by_stage[(by_stage["period"] == period) & (by_stage["time"] == row.time)]
             effects[row.time] = (
-                mix_effect(region_shares, all_shares, reference),
+                mix_effect(region_shares, all_shares, survival_of[period, row.time]),
                 # The region is a part of the whole, so this standard error errs on the high side.
                 Effect(row.estimate - row.estimate_of_all, np.hypot(row.se, row.se_of_all)),
             )
@@ -112,51 +124,57 @@ def region_migration(
 
 
 def mix_effect(
-    shares: pd.DataFrame, reference_shares: pd.DataFrame, reference_survival: pd.DataFrame
+    shares: StageTable, reference_shares: StageTable, reference_survival: StageTable
 ) -> Effect:
     """Return how far the reference's survival would move with another mix of stages.
 
-    Each table has `estimate` and `se`, with the stages as its index. A stage without survival
-    counts as having the mean survival of the others.
+    A stage without survival counts as having the mean survival of the others.
     """
-    shares, reference_shares, survival = _in_common(shares, reference_shares, reference_survival)
-    if not reference_shares["estimate"].sum():
+    mix, reference_mix, survival = _in_common(shares, reference_shares, reference_survival)
+    if not reference_mix.estimate.sum():
         return Effect(0.0, np.nan)
-    mean_survival = np.average(survival["estimate"], weights=reference_shares["estimate"])
-    deviations = survival["estimate"] - mean_survival
-    share_changes = shares["estimate"] - reference_shares["estimate"]
-    variance = ((share_changes * survival["se"]) ** 2).sum()
-    for table in (shares, reference_shares):
+    deviations = survival.estimate - np.average(survival.estimate, weights=reference_mix.estimate)
+    share_changes = mix.estimate - reference_mix.estimate
+    variance = ((share_changes * survival.se) ** 2).sum()
+    for share, se in (mix, reference_mix):
         # Shares are multinomial. `se` gives their effective number of patients after imputation.
-        share = table["estimate"]
         variance_per_patient = share @ deviations**2 - (share @ deviations) ** 2
         if variance_per_patient > 0:
-            variance += variance_per_patient * (table["se"] ** 2).sum() / (share @ (1 - share))
+            variance += variance_per_patient * (se**2).sum() / (share @ (1 - share))
     return Effect(float(share_changes @ deviations), float(np.sqrt(variance)))
 
 
 def within_effect(
-    survival: pd.DataFrame, reference_survival: pd.DataFrame, reference_shares: pd.DataFrame
+    survival: StageTable, reference_survival: StageTable, reference_shares: StageTable
 ) -> Effect:
     """Return the gap in survival at the reference's mix of stages.
 
-    Each table has `estimate` and `se`, with the stages as its index. A stage without survival on
-    either side counts as having no gap.
+    A stage without survival on either side counts as having no gap.
     """
-    survival, reference, shares = _in_common(survival, reference_survival, reference_shares)
-    gaps = survival["estimate"] - reference["estimate"]
-    variances = survival["se"] ** 2 + reference["se"] ** 2
-    weights = shares["estimate"]
-    return Effect(float(weights @ gaps), float(np.sqrt(weights**2 @ variances)))
+    group, reference, shares = _in_common(survival, reference_survival, reference_shares)
+    gaps = group.estimate - reference.estimate
+    variances = group.se**2 + reference.se**2
+    return Effect(float(shares.estimate @ gaps), float(np.sqrt(shares.estimate**2 @ variances)))
 
 
-def _in_common(*tables: pd.DataFrame) -> Iterator[pd.DataFrame]:
-    """Yield each table's `estimate` and `se` for the stages that have an estimate in them all."""
-    stages = tables[0].index
+def _in_common(*tables: StageTable) -> Iterator[ByStage]:
+    """Yield each table's values for the stages that are in them all."""
+    stages = [stage for stage in tables[0] if all(stage in table for table in tables)]
     for table in tables:
-        stages = stages.intersection(table.index[table["estimate"].notna()])
-    for table in tables:
-        yield table.loc[stages, ["estimate", "se"]].astype(float).fillna(0.0)
+        values = np.array([table[stage] for stage in stages], dtype=float).reshape(-1, 2)
+        yield ByStage(*values.T)
+
+
+def _parts(rows: pd.DataFrame, keys: list[str]) -> Mapping[tuple, StageTable]:
+    """Return the stages that have an estimate, for any values of the columns `keys`.
+
+    The rows have the stage as their index. A missing standard error counts as 0.
+    """
+    parts: dict[tuple, dict[str, tuple[float, float]]] = defaultdict(dict)
+    for stage, estimate, se, *key in rows[["estimate", "se", *keys]].itertuples(name=None):
+        if pd.notna(estimate):
+            parts[tuple(key)][stage] = (estimate, se if pd.notna(se) else 0.0)
+    return parts
 
 
 def _errors_at(times: pd.Series, effects: dict[float, tuple[Effect, Effect]]) -> Floats:

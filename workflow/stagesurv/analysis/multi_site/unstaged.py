@@ -13,6 +13,7 @@ from stagesurv.analysis.fitted_analysis import FittedAnalysis
 from stagesurv.analysis.plan import SensitivityPlan
 from stagesurv.analysis.tabulating import estimate_tables
 from stagesurv.cohort.follow_up import Cohort
+from stagesurv.estimation.versions import stack_versions
 from stagesurv.results import ESTIMATES
 from stagesurv.settings.analyses import AnalysisSettings
 
@@ -53,6 +54,8 @@ def unstaged_survival(by_stage: FittedAnalysis, stage: str, keys: dict[str, str]
         incomplete_by_estimator={},
     )
     estimator = make_estimator(settings, POHAR_PERME, cohort, by_stage.diagnosed)
-    curves = {POHAR_PERME: EstimatorCurves(estimator.model_choices, estimator.estimate({}))}
+    complete_records = stack_versions([estimator.estimate({})])
+    curves = {POHAR_PERME: EstimatorCurves(estimator.model_choices, complete_records)}
     fitted = replace(by_stage, plan=plan, cohort=cohort, curves=curves, curves_to_pool=list)
-    return estimate_tables(fitted, keys, {})[ESTIMATES].drop(columns=["group", "versus"])
+    estimates = estimate_tables(fitted, keys, {}, with_curves=False)[ESTIMATES]
+    return estimates.drop(columns=["group", "versus"])

@@ -18,10 +18,12 @@ from stagesurv.analysis.reanalysis import Reanalysis, with_values_hidden
 from stagesurv.arrays import Integers, Mask
 from stagesurv.cohort.selection import meets
 from stagesurv.estimation.analysis import ImputedColumns
+from stagesurv.estimation.estimator import Curve
+from stagesurv.estimation.versions import stack_versions
 from stagesurv.imputation.imputation import Imputation, completed_data
 from stagesurv.life_tables.life_table import LifeTable
 from stagesurv.measures import SURVIVAL
-from stagesurv.pooling.curves import DataSets, pool_curves
+from stagesurv.pooling.curves import pool_curves
 from stagesurv.randomness import random_stream
 from stagesurv.settings.analyses import AnalysisSettings
 
@@ -145,7 +147,9 @@ class CauseChecker:
             }
         )
 
-    def _pooled_survival(self, data_sets: DataSets) -> pd.DataFrame:
+    def _pooled_survival(self, data_sets: Iterable[list[Curve]]) -> pd.DataFrame:
         """Return the rows of cause-specific survival, pooled over the curves of some data sets."""
-        rows = pool_curves(data_sets, [], self.imputation.pooling, self.settings.confidence_level)
+        rows = pool_curves(
+            stack_versions(data_sets), [], self.imputation.pooling, self.settings.confidence_level
+        )
         return rows[rows["measure"] == SURVIVAL.name]

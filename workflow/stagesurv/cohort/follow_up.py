@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from stagesurv.arrays import Floats, Integers, Mask, Values
-from stagesurv.cohort.window import rounded_for_ties
+from stagesurv.cohort.window import rounded_for_ties, with_columns
 from stagesurv.columns import DAYS_PER_YEAR
 from stagesurv.life_tables.life_table import LifeTable, Pieces, decimal_year
 from stagesurv.metadata import FollowUpSummary, LifeTableEnds, PersonYears
@@ -174,7 +174,8 @@ def merge_life_table(patients: pd.DataFrame, life_table: LifeTable, horizon: flo
     # Without the rounding, a whole number of days could come out as just under it.
     days_to_exit = np.floor(np.round(exit_ * DAYS_PER_YEAR, 6)).astype(np.int64)
     exit_year = decimal_year(patients["diagnosis_date"].to_numpy("datetime64[D]") + days_to_exit)
-    merged_patients = patients.assign(
+    merged_patients = with_columns(
+        patients,
         risk_exit=exit_,
         risk_death=patients["risk_death"].to_numpy() & (exit_ == uncut_exit),
         life_table_stratum=stratum,

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from stagesurv.arrays import Floats, Integers, Mask
+from stagesurv.cohort.ordering import take_rows
 from stagesurv.cohort.summary import IngestionSummary
 from stagesurv.errors import InputError, suggest
 from stagesurv.messages import Finding, Message
@@ -82,9 +83,8 @@ def take_patients(cases: pd.DataFrame, summary: IngestionSummary, is_selected: M
         reason_number[is_selected] + 1, minlength=len(summary.excluded) + 1
     )[1:]
     is_patient = is_selected & (reason_number < 0)
-    patients = cases[is_patient].reset_index(drop=True)
-    for column in {EXCLUDED, REASONS, TUMOUR} & set(patients):
-        del patients[column]
+    columns = [name for name in cases if name not in (EXCLUDED, REASONS, TUMOUR)]
+    patients = take_rows(cases, np.flatnonzero(is_patient), columns)
     change_bits = patients.pop(CHANGED).to_numpy()
     changed_counts = [
         np.count_nonzero((change_bits >> bit) & 1) for bit in range(len(summary.changed))

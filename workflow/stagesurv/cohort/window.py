@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from stagesurv.arrays import Floats
+from stagesurv.arrays import Floats, Values
 from stagesurv.columns import DAYS_PER_YEAR, TIME_DECIMALS
 from stagesurv.settings.analyses import Period
 
@@ -13,6 +13,14 @@ from stagesurv.settings.analyses import Period
 def rounded_for_ties(years: Any) -> Floats:
     """Round times in years, so that those which differ only by a conversion of units are tied."""
     return np.round(np.asarray(years, dtype=float), TIME_DECIMALS)
+
+
+def with_columns(patients: pd.DataFrame, **columns: Values) -> pd.DataFrame:
+    """Return the table with these columns set. Unlike `assign`, this does not copy the others."""
+    patients = patients.copy(deep=False)
+    for name, values in columns.items():
+        patients[name] = values
+    return patients
 
 
 def select_window(
@@ -39,7 +47,7 @@ def select_window(
         entry = np.zeros(len(patients))
         exit_ = follow_up
     died = patients["dead"].to_numpy(bool) & (exit_ == follow_up)
-    patients = patients.assign(risk_entry=entry, risk_exit=exit_, risk_death=died)
+    patients = with_columns(patients, risk_entry=entry, risk_exit=exit_, risk_death=died)
     is_at_risk = exit_ > entry
     # Selecting rows copies the table, which is slow for a large one.
     if not is_at_risk.all():

@@ -105,9 +105,12 @@ def _heavy_patient_times(cohort: Cohort, times: Floats) -> HeavyPatientTimes:
     column = np.repeat(heavy_columns, times_in_year)
     time_index = joined_ranges(first_time, times_in_year)
     time = times[time_index]
-    stretch = (time > pieces.bounds[1, column]).astype(np.intp) + (time > pieces.bounds[2, column])
-    rate = pieces.rate[stretch, column]
-    hazard = pieces.hazard[stretch, column] + rate * (time - pieces.bounds[stretch, column])
+    stretch = (time > pieces.bounds[1].take(column)).astype(np.intp)
+    stretch += time > pieces.bounds[2].take(column)
+    # This is the position in the flattened arrays [stretch, column].
+    place = stretch * len(pieces.year) + column
+    rate = pieces.rate.take(place)
+    hazard = pieces.hazard.take(place) + rate * (time - pieces.bounds.take(place))
     heavy_records = np.flatnonzero(hazard > HEAVY_HAZARD)
     heavy_rows = rows[pieces.patient[column[heavy_records]]]
     return HeavyPatientTimes(
@@ -127,8 +130,10 @@ def _possibly_heavy(cohort: Cohort) -> Integers:
     ages = np.arange(int(exit_age.max(initial=0)) + 2)
     rates = highest_rates[np.clip(ages - table.first_age, 0, len(highest_rates) - 1)]
     hazard_by_age = np.cumsum(rates) - rates
-    hazard_at_exit_age = np.interp(exit_age, ages, hazard_by_age)
-    hazard_at_diagnosis_age = np.interp(cohort.age, ages, hazard_by_age)
-    return np.flatnonzero(
-        cohort.followed & (hazard_at_exit_age - hazard_at_diagnosis_age > SEARCH_FROM)
-    )
+
+    def hazard_at(age: Floats) -> Floats:
+        whole_age = age.astype(np.intp)
+        return hazard_by_age.take(whole_age) + rates.take(whole_age) * (age - whole_age)
+
+    highest_hazard = hazard_at(exit_age) - hazard_at(cohort.age)
+    return np.flatnonzero(cohort.followed & (highest_hazard > SEARCH_FROM))

@@ -31,7 +31,9 @@ class Members:
     @cached_property
     def pairs(self) -> tuple[Integers, Integers]:
         """Each pair of a patient's position in `rows` and a data set in which they are a member."""
-        return np.divmod(np.flatnonzero(self.is_member), self.data_set_count)
+        flat_position = np.flatnonzero(self.is_member)
+        patient = flat_position // self.data_set_count
+        return patient, flat_position - patient * self.data_set_count
 
     @cached_property
     def indicators(self) -> Floats:
@@ -49,7 +51,9 @@ class Members:
 
     def count_in(self, cell: Integers, cell_count: int) -> Integers:
         """Return the number of members as [data set, cell], given the cell of each patient."""
-        patient, data_set = self.pairs
-        flat_cell = data_set * cell_count + cell[patient]
+        flat_cell = cell
+        if self.data_set_count > 1:
+            patient, data_set = self.pairs
+            flat_cell = data_set * cell_count + cell.take(patient)
         counts = np.bincount(flat_cell, minlength=self.data_set_count * cell_count)
         return counts.reshape(self.data_set_count, cell_count)

@@ -60,9 +60,14 @@ class Cells:
         return places if self.has_every_place else self._cells_before.take(places)
 
     @cached_property
+    def positions(self) -> Integers:
+        """The position of each cell's time on the grid."""
+        return self.places - self.places // len(self._times) * len(self._times)
+
+    @cached_property
     def x(self) -> Floats:
         """Each cell's time since the middle of its year. The years are (0, 1], (1, 2] and so on."""
-        times = self._times[self.places % len(self._times)]
+        times = self._times[self.positions]
         return times - (np.ceil(times) - 0.5)
 
     @cached_property
@@ -74,26 +79,32 @@ class Cells:
 
 @dataclass(frozen=True)
 class Stretches:
-    """Stretches on which the expected cumulative hazard is `mid_year_hazard + rate * x`."""
+    """Stretches on which the expected cumulative hazard is `mid_year_hazard + rate * x`.
 
-    # The position of each one's patient among the patients who are summed.
+    Each column is one year of one patient's follow-up, in the order of the patients and then of
+    time. The birthday and the new year cut it into three stretches, of which some may be empty.
+    """
+
+    # For each column, the position of its patient among the patients who are summed.
     patient: Integers
-    # The first cell that each covers, and the cell after its last.
-    start: Integers
-    stop: Integers
+    # Stretch k covers the cells from bounds[k] to just before bounds[k + 1].
+    bounds: Integers
+    # These have a row for each of the three stretches.
     mid_year_hazard: Floats
     rate: Floats
 
-    def take(self, positions: Integers) -> "Stretches":
-        """Return the stretches at these positions."""
-        return Stretches(*(field[positions] for field in vars(self).values()))
+    def __len__(self) -> int:
+        return len(self.patient)
+
+    def take(self, columns: Integers) -> "Stretches":
+        """Return these columns, which must rise."""
+        if len(columns) == len(self):
+            return self
+        return Stretches(*(field.take(columns, axis=-1) for field in vars(self).values()))
 
     def among(self, cells: Cells) -> "Stretches":
-        """Renumber the cells from all places to these cells. Stretches that cover none go."""
-        if cells.has_every_place:
-            return self
-        start, stop = cells.at_or_after(self.start), cells.at_or_after(self.stop)
-        return replace(self, start=start, stop=stop).take(np.flatnonzero(stop > start))
+        """Return the stretches with their bounds turned from places into numbers of these cells."""
+        return replace(self, bounds=cells.at_or_after(self.bounds))
 
 
 class CellTotals:
@@ -120,40 +131,45 @@ class RunningSum:
     """Sums any coefficient of some stretches over those that cover each cell."""
 
     def __init__(self, stretches: Stretches, members: Members, cells: Cells) -> None:
-        patient, start, stop = stretches.patient, stretches.start, stretches.stop
-        # Where a patient's next stretch follows at once, the two changes are made as one.
-        is_continued = (start[1:] == stop[:-1]) & (patient[1:] == patient[:-1])
-        self._is_continued = is_continued.astype(float)
-        self._last_stretches = np.append(np.flatnonzero(~is_continued), len(start) - 1)
+        patient, bounds = stretches.patient, stretches.bounds
+        # Where the same patient's next year follows at once, the two changes are made as one.
+        self._is_continued = (bounds[0, 1:] == bounds[3, :-1]) & (patient[1:] == patient[:-1])
+        self._last_columns = np.append(np.flatnonzero(~self._is_continued), len(patient) - 1)
         self._changes = CellTotals(
-            np.concatenate([patient, patient[self._last_stretches]]),
-            np.concatenate([start, stop[self._last_stretches]]),
+            np.concatenate([patient, patient, patient, patient[self._last_columns]]),
+            np.concatenate([*bounds[:3], bounds[3, self._last_columns]]),
             members,
             len(cells),
         )
         # Only the older age bands have rates that call for the higher terms of a series.
-        first_cell = start.min()
+        first_cell = bounds[0].min()
         self.bands = [band for band in cells.of_band if band.stop > first_cell]
 
     def of(self, coefficient: Floats) -> Floats:
-        """Return the sum of the coefficients, as [cell, data set]."""
-        change = np.concatenate([coefficient, -coefficient[self._last_stretches]])
-        change[1 : len(coefficient)] -= coefficient[:-1] * self._is_continued
+        """Return the sum as [cell, data set], given the coefficients as [stretch, column]."""
+        change = np.empty(coefficient.size + len(self._last_columns))
+        # A stretch adds its coefficient, less that of the stretch before it.
+        at_starts = change[: coefficient.size].reshape(coefficient.shape)
+        at_starts[0] = coefficient[0]
+        at_starts[0, 1:] -= coefficient[2, :-1] * self._is_continued
+        np.subtract(coefficient[1:], coefficient[:2], out=at_starts[1:])
+        change[coefficient.size :] = -coefficient[2].take(self._last_columns)
         total = self._changes.of(change)
+        # Two data sets are summed as the parts of a complex number, which takes no longer than one.
+        running = total if total.shape[1] % 2 else total.view(complex)
         # Each age band starts from zero again.
         for band in self.bands:
-            np.add.accumulate(total[band], axis=0, out=total[band])
+            np.add.accumulate(running[band], axis=0, out=running[band])
         return total
 
 
 def sum_hazards(stretches: Stretches, members: Members, cells: Cells) -> Floats:
     """Return the sum of the expected cumulative hazards, as [data set, cell]."""
-    stretches = stretches.among(cells)
     terms = []
-    if len(stretches.rate):
-        running_sum = RunningSum(stretches, members, cells)
+    if len(stretches):
+        running_sum = RunningSum(stretches.among(cells), members, cells)
         terms = [(running_sum, stretches.mid_year_hazard), (running_sum, stretches.rate)]
-    return _sum_polynomials(terms, members, cells).T
+    return _sum_series(terms, members, cells).T
 
 
 def sum_weights(stretches: Stretches, members: Members, cells: Cells, is_empty: Mask) -> Floats:
@@ -165,10 +181,10 @@ def sum_weights(stretches: Stretches, members: Members, cells: Cells, is_empty: 
     with a steep rate, and in cells where the running sum has lost digits.
     """
     stretches = stretches.among(cells)
-    is_steep = np.abs(stretches.rate) > HIGHEST_SERIES_RATE
-    gentle_stretches = stretches.take(np.flatnonzero(~is_steep)) if is_steep.any() else stretches
+    is_steep = np.abs(stretches.rate).max(axis=0) > HIGHEST_SERIES_RATE
+    gentle_stretches = stretches.take(np.flatnonzero(~is_steep))
     # This is [cell, data set].
-    total = _sum_polynomials(_exponential_series(gentle_stretches, members, cells), members, cells)
+    total = _sum_series(_derivatives_of_weight(gentle_stretches, members, cells), members, cells)
 
     largest_so_far = np.concatenate([np.maximum.accumulate(total[band]) for band in cells.of_band])
     is_imprecise = (total < CANCELLATION_LIMIT * largest_so_far) & ~is_empty.T
@@ -182,41 +198,46 @@ def sum_weights(stretches: Stretches, members: Members, cells: Cells, is_empty: 
     return total.T
 
 
-def _sum_polynomials(
+def _sum_series(
     terms: Iterable[tuple[RunningSum, Floats]], members: Members, cells: Cells
 ) -> Floats:
-    """Return the sum of the stretches' polynomials, as [cell, data set].
+    """Return the sum of the stretches' Taylor series, as [cell, data set].
 
-    `terms` are the coefficients of x^0, x^1 and so on, each with the running sum of its stretches.
+    `terms` are the function, its first derivative and so on, at the middle of the year. Each comes
+    with the running sum of its stretches.
     """
     total = np.zeros((len(cells), members.data_set_count))
+    # This is x^order / order!.
     power_of_x = np.ones(len(cells))
-    for running_sum, coefficient in terms:
+    for order, (running_sum, derivative) in enumerate(terms):
         used_cells = slice(running_sum.bands[0].start, None)
-        term = running_sum.of(coefficient)[used_cells]
-        term *= power_of_x[used_cells, None]
+        term = running_sum.of(derivative)[used_cells]
+        if order:
+            power_of_x *= cells.x / order
+            term *= power_of_x[used_cells, None]
         total[used_cells] += term
-        power_of_x *= cells.x
     return total
 
 
-def _exponential_series(
+def _derivatives_of_weight(
     stretches: Stretches, members: Members, cells: Cells
 ) -> Iterator[tuple[RunningSum, Floats]]:
     """Yield the terms of exp(mid_year_hazard + rate * x), each for the stretches that need it."""
-    coefficient = np.exp(stretches.mid_year_hazard)
+    derivative = np.exp(stretches.mid_year_hazard)
+    highest_rate = np.abs(stretches.rate).max(axis=0)
     order = 0
-    while len(coefficient):
+    while len(stretches):
         running_sum = RunningSum(stretches, members, cells)
         for _ in range(FURTHER_TERMS if order else MIN_TERMS):
-            yield running_sum, coefficient
+            if order:
+                derivative *= stretches.rate
+            yield running_sum, derivative
             order += 1
-            coefficient *= stretches.rate
-            coefficient *= 1 / order
         # As x is at most 1/2, the next term is at most (rate / 2)^order / order!.
         negligible_rate = 2 * (NEGLIGIBLE_TERM * math.factorial(order)) ** (1 / order)
-        needs_term = np.flatnonzero(np.abs(stretches.rate) > negligible_rate)
-        stretches, coefficient = stretches.take(needs_term), coefficient[needs_term]
+        needs_term = np.flatnonzero(highest_rate > negligible_rate)
+        stretches = stretches.take(needs_term)
+        derivative, highest_rate = derivative.take(needs_term, axis=1), highest_rate[needs_term]
 
 
 def _sum_weights_directly(
@@ -227,13 +248,15 @@ def _sum_weights_directly(
     The sum is 0 in the cells that are not wanted.
     """
     wanted_before = np.concatenate([[0], np.cumsum(is_wanted)])
-    first_covered = wanted_before[stretches.start]
-    covered_count = wanted_before[stretches.stop] - first_covered
+    bounds = wanted_before.take(stretches.bounds)
+    first_covered, covered_count = bounds[:3].ravel(), np.diff(bounds, axis=0).ravel()
     covering_stretches = np.flatnonzero(covered_count)
 
-    # These have an entry for each pair of a stretch and a wanted cell that it covers.
+    # These have an entry for each pair of a stretch and a wanted cell that it covers. A stretch is
+    # given by its position in the flattened array [stretch, column].
     stretch = np.repeat(covering_stretches, covered_count[covering_stretches])
     position = joined_ranges(first_covered[covering_stretches], covered_count[covering_stretches])
     cell = np.flatnonzero(is_wanted)[position]
-    weights = np.exp(stretches.mid_year_hazard[stretch] + stretches.rate[stretch] * cells.x[cell])
-    return CellTotals(stretches.patient[stretch], cell, members, len(cells)).of(weights)
+    hazard = stretches.mid_year_hazard.take(stretch) + stretches.rate.take(stretch) * cells.x[cell]
+    patient = stretches.patient.take(stretch, mode="wrap")
+    return CellTotals(patient, cell, members, len(cells)).of(np.exp(hazard))

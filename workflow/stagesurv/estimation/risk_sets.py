@@ -333,8 +333,8 @@ class StackedRiskSets(RiskSets):
     def _positions(self) -> Integers:
         """The position of each step on the grid. All the bands of a block have the same times."""
         cells = self._cells
-        places = [cells.places[cells.of_band[band]] for band in self.has_band.argmax(axis=1)]
-        return np.concatenate(places) % len(self.group_sums.timeline.times)
+        first_bands = self.has_band.argmax(axis=1)
+        return np.concatenate([cells.positions[cells.of_band[band]] for band in first_bands])
 
     @cached_property
     def _interval_starts(self) -> Integers:

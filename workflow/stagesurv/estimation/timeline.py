@@ -46,17 +46,16 @@ class ExpectedHazards:
     rows: Integers
     at_entry: Floats
     at_exit: Floats
-    # They are in the order of the patients, and then of time.
     stretches: Stretches
 
     def take(self, positions: Integers) -> "ExpectedHazards":
         """Return the hazards of the patients at these positions in `rows`, which must rise."""
         if len(positions) == len(self.rows):
             return self
-        counts = self._stretch_counts[positions]
-        first_stretches = (np.cumsum(self._stretch_counts) - self._stretch_counts)[positions]
+        counts = self._column_counts[positions]
+        first_columns = (np.cumsum(self._column_counts) - self._column_counts)[positions]
         stretches = replace(
-            self.stretches.take(joined_ranges(first_stretches, counts)),
+            self.stretches.take(joined_ranges(first_columns, counts)),
             patient=np.repeat(np.arange(len(positions), dtype=np.int32), counts),
         )
         return ExpectedHazards(
@@ -64,8 +63,8 @@ class ExpectedHazards:
         )
 
     @cached_property
-    def _stretch_counts(self) -> Integers:
-        """The number of each patient's stretches."""
+    def _column_counts(self) -> Integers:
+        """The number of each patient's columns of stretches."""
         return np.bincount(self.stretches.patient, minlength=len(self.rows))
 
 
@@ -76,16 +75,18 @@ class TimeLookup:
         self._buckets_per_year = BUCKETS_PER_TIME * len(times) / times[-1]
         times_in_bucket = np.bincount((times * self._buckets_per_year).astype(np.intp))
         self._times_before_bucket = np.cumsum(times_in_bucket) - times_in_bucket
+        self._has_crowded_buckets = times_in_bucket.max() > 1
         self._padded_times = np.append(times, np.inf)
 
     def count_until(self, moments: Floats) -> Integers:
         """Return how many of the times are at or before each moment."""
         buckets = (moments * self._buckets_per_year).astype(np.intp)
         count = self._times_before_bucket.take(buckets, mode="clip")
-        count += self._padded_times[count] <= moments
+        count += self._padded_times.take(count) <= moments
         # One step is enough, unless several times of the moment's bucket are at or before it.
-        is_crowded = self._padded_times[count] <= moments
-        count[is_crowded] = np.searchsorted(self._padded_times, moments[is_crowded], side="right")
+        if self._has_crowded_buckets:
+            is_short = self._padded_times.take(count) <= moments
+            count[is_short] = np.searchsorted(self._padded_times, moments[is_short], side="right")
         return count
 
 
@@ -256,27 +257,26 @@ class Timeline:
         return ExpectedHazards(rows, at_entry, at_exit, self._stretches_while_staying(rows, pieces))
 
     def _stretches_while_staying(self, rows: Integers, pieces: Pieces) -> Stretches:
-        """Return the stretches that cover a time of the grid between a patient's entry and exit."""
+        """Return the stretches of each patient-year, over the times between entry and exit."""
         year_start = self._lookup.count_until(np.arange(pieces.year.max() + 2.0))
         # The first position on the grid after each of the four bounds, as [bound, patient-year]. It
         # is then cut to the times after the patient's entry and before their exit.
-        position = np.empty(pieces.bounds.shape, dtype=np.intp)
-        position[0] = year_start[pieces.year]
+        position = np.empty(pieces.bounds.shape, dtype=np.int32)
+        position[0] = year_start.take(pieces.year)
         position[1:3] = self._lookup.count_until(pieces.bounds[1:3])
-        position[3] = year_start[pieces.year + 1]
-        np.maximum(position, (self.entry_position[rows] + 1)[pieces.patient], out=position)
-        np.minimum(position, self.exit_position[rows][pieces.patient], out=position)
-        band_start = self.age_band[rows] * len(self.times)
-        cell = (position + band_start[pieces.patient]).astype(np.int32)
-        mid_year_hazard = pieces.hazard[:3] + pieces.rate * (pieces.year + 0.5 - pieces.bounds[:3])
-
-        # The transposed array has each patient's stretches in the order of time.
-        column, stretch = np.divmod(np.flatnonzero((cell[1:] > cell[:3]).T), 3)
-        flat_position = stretch * len(pieces.year) + column
-        return Stretches(
-            patient=pieces.patient.astype(np.int32)[column],
-            start=cell[:3].take(flat_position),
-            stop=cell[1:].take(flat_position),
-            mid_year_hazard=mid_year_hazard.take(flat_position),
-            rate=pieces.rate.take(flat_position),
+        position[3] = year_start[1:].take(pieces.year)
+        after_entry = (self.entry_position[rows] + 1).astype(np.int32)
+        exit_ = self.exit_position[rows].astype(np.int32)
+        np.maximum(position, after_entry.take(pieces.patient), out=position)
+        np.minimum(position, exit_.take(pieces.patient), out=position)
+        band_start = (self.age_band[rows] * len(self.times)).astype(np.int32)
+        position += band_start.take(pieces.patient)
+        mid_year_hazard = pieces.year + 0.5 - pieces.bounds[:3]
+        mid_year_hazard *= pieces.rate
+        mid_year_hazard += pieces.hazard[:3]
+        stretches = Stretches(
+            pieces.patient.astype(np.int32), position, mid_year_hazard, pieces.rate
         )
+        # The years before a late entry are left out.
+        entry_year = self.cohort.entry[rows].astype(np.intp)
+        return stretches.take(np.flatnonzero(pieces.year >= entry_year.take(pieces.patient)))

@@ -125,7 +125,7 @@ class LifeTable:
         year_counts = np.maximum(np.ceil(end).astype(np.intp), 1)
         first_piece = np.cumsum(year_counts) - year_counts
         patient = np.repeat(np.arange(len(end)), year_counts)
-        year = np.arange(len(patient)) - first_piece[patient]
+        year = np.arange(len(patient)) - first_piece.take(patient)
 
         whole_age = age.astype(np.intp)
         diagnosis_year = calendar_time.astype(np.intp)
@@ -133,16 +133,19 @@ class LifeTable:
         until_new_year = 1 - (calendar_time - diagnosis_year)
         bounds = np.empty((STRETCHES + 1, len(patient)))
         bounds[0] = year
-        bounds[1] = year + np.minimum(until_birthday, until_new_year)[patient]
-        bounds[2] = year + np.maximum(until_birthday, until_new_year)[patient]
-        bounds[3] = year + 1
-        np.minimum(bounds, end[patient], out=bounds)
+        bounds[1] = bounds[0] + np.minimum(until_birthday, until_new_year).take(patient)
+        bounds[2] = bounds[0] + np.maximum(until_birthday, until_new_year).take(patient)
+        bounds[3] = bounds[0] + 1
+        # Only a patient's last year can go past their end.
+        last_piece = first_piece + year_counts - 1
+        for bound in bounds[1:]:
+            bound[last_piece] = np.minimum(bound.take(last_piece), end)
 
         rate = self._rates_of_stretches(
-            stratum[patient],
-            whole_age[patient] + year,
-            diagnosis_year[patient] + year,
-            (until_birthday < until_new_year)[patient],
+            stratum.astype(np.intp).take(patient),
+            whole_age.take(patient) + year,
+            diagnosis_year.take(patient) + year,
+            (until_birthday < until_new_year).take(patient),
         )
         hazard = _cumulative_hazard(rate, bounds, first_piece, year_counts)
         return Pieces(patient, year, bounds, rate, hazard)
@@ -175,10 +178,14 @@ class LifeTable:
         starts. The middle stretch has the next age if the birthday comes before the new year, and
         otherwise the next calendar year.
         """
-        row, next_row = self._row(stratum, year), self._row(stratum, year + 1)
-        column, next_column = self._column(age), self._column(age + 1)
-        middle = np.where(is_birthday_first, row + next_column, next_row + column)
-        return self.rates.take(np.stack([row + column, middle, next_row + next_column]))
+        places = np.empty((STRETCHES, len(age)), dtype=np.intp)
+        np.add(self._row(stratum, year), self._column(age), out=places[0])
+        # These are the steps in the flattened table. There are none past its last age or year.
+        to_next_age = age < self.last_age
+        to_next_year = (year < self.last_year) * self.rates.shape[2]
+        np.add(places[0], np.where(is_birthday_first, to_next_age, to_next_year), out=places[1])
+        np.add(places[0], to_next_age + to_next_year, out=places[2])
+        return self.rates.take(places)
 
     def _row(self, stratum: Integers, year: Integers) -> Integers:
         """Return where the rates of each stratum and year begin in the flattened table."""
@@ -250,20 +257,24 @@ def _cumulative_hazard(
     A column is one year of one patient's follow-up, as in `Pieces`. `rate` is [stretch, column].
     Each patient has `year_counts` columns, which start at their `first_piece`.
     """
-    in_stretch = rate * (bounds[1:] - bounds[:-1])
+    in_stretch = bounds[1:] - bounds[:-1]
+    in_stretch *= rate
     in_year = in_stretch[0] + in_stretch[1] + in_stretch[2]
-    hazard = np.zeros_like(bounds)
+    hazard = np.empty_like(bounds)
     at_start_of_year = hazard[0]
+    at_start_of_year[first_piece] = 0.0
     # The hazard is summed year by year. One running sum over all the columns would carry one
     # patient's rounding errors into the next patient.
-    longest_first = first_piece[np.argsort(-year_counts)]
+    longest_first = first_piece[np.argsort(-year_counts.astype(np.int16), kind="stable")]
     # By year since diagnosis: the number of patients who also have the next year.
     patients_going_on = len(year_counts) - np.cumsum(np.bincount(year_counts))[1:-1]
+    so_far = np.zeros(len(year_counts))
     for year, patient_count in enumerate(patients_going_on):
         pieces = longest_first[:patient_count] + year
-        at_start_of_year[pieces + 1] = at_start_of_year[pieces] + in_year[pieces]
+        so_far = so_far[:patient_count] + in_year.take(pieces)
+        at_start_of_year[1:][pieces] = so_far
     for stretch in range(STRETCHES):
-        hazard[stretch + 1] = hazard[stretch] + in_stretch[stretch]
+        np.add(hazard[stretch], in_stretch[stretch], out=hazard[stretch + 1])
     return hazard
 
 

@@ -144,7 +144,9 @@ def _core_columns(rows: pd.DataFrame, dates: pd.Series, row_labels: pd.Index) ->
     is_possible_time = follow_up.between(NO_FOLLOW_UP_YEARS, OLDEST_AGE, inclusive="neither")
     require("follow_up", is_possible_time, "a time in years, above zero")
     require("diagnosis_date", dates.notna(), "a date")
-    require("dead", dead.notna() & (dead.isin([0, 1]) | dead.isin([False, True])), "True or False")
+    if dead.dtype != bool:
+        is_status = dead.notna() & (dead.isin([0, 1]) | dead.isin([False, True]))
+        require("dead", is_status, "True or False")
     columns = {
         "age": age,
         "follow_up": follow_up,
@@ -153,13 +155,16 @@ def _core_columns(rows: pd.DataFrame, dates: pd.Series, row_labels: pd.Index) ->
         "diagnosis_year": dates.dt.year,
     }
     if "cause" in rows:
-        cause = rows["cause"].astype(object)
-        is_cause = cause.isin([*CAUSES, ""]) | cause.isna()
+        # Only the distinct values are read. A missing value has the code -1, and takes the blank.
+        codes, distinct_values = pd.factorize(rows["cause"])
+        causes = pd.Index([*distinct_values, ""], dtype=object, tupleize_cols=False)
         # Leaving out the rows with a cause would leave out the deaths.
         hint = "Recode or rename the column"
+        is_cause = pd.Series(causes.isin([*CAUSES, ""])[codes])
         require("cause", is_cause, f"missing or one of {listed(CAUSES)}", hint)
-        cause_of_dead = cause.where(cause.isin(CAUSES) & columns["dead"])
-        columns["cause"] = cause_of_dead.astype(pd.CategoricalDtype(CAUSES))
+        cause_codes = pd.Index(CAUSES, dtype=object).get_indexer(causes)[codes]
+        codes_of_dead = np.where(columns["dead"], cause_codes, -1)
+        columns["cause"] = pd.Series(pd.Categorical.from_codes(codes_of_dead, CAUSES))
     return columns
 
 
@@ -226,5 +231,5 @@ def _as_variable(column: pd.Series, is_grouping: bool) -> pd.Series:
         if set(levels_as_in_file.categories) == set(levels):
             levels = list(levels_as_in_file.categories)
     # A missing value has the code -1, and so takes the -1 at the end.
-    codes = np.append(pd.Index(levels).get_indexer(texts), -1)[categorical.codes]
+    codes = np.append(pd.Index(levels).get_indexer(texts), -1).take(categorical.codes.to_numpy())
     return pd.Series(pd.Categorical.from_codes(codes, levels, categorical.ordered))

@@ -221,7 +221,7 @@ class DeathsInSpells:
             """Return how much of each spell lies before the patients' times, summed over them."""
             counts = summed(times)
             in_later_spells = counts.sum(axis=2, keepdims=True) - counts.cumsum(axis=2)
-            return np.asarray(in_later_spells + summed(times, times % 1))
+            return np.asarray(in_later_spells + summed(times, times - np.floor(times)))
 
         entry, exit_ = self._entry[rows], self._exit[rows]
         time_at_risk = (time_before(exit_) - time_before(entry)).round(9)
@@ -246,5 +246,5 @@ def variables_to_test(patients: pd.DataFrame, variables: Iterable[str]) -> list[
 
 def _are_heaped(times: Floats) -> bool:
     """Return whether many times fall in one month of the year, as when only the year is known."""
-    months = (12 * (times % 1)).astype(np.intp)
+    months = (12 * (times - np.floor(times))).astype(np.intp)
     return bool(np.bincount(months, minlength=12).max() > LARGEST_SHARE_IN_ONE_MONTH * len(times))

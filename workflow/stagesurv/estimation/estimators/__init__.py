@@ -2,6 +2,7 @@
 
 import importlib
 import pkgutil
+from functools import cache
 
 from stagesurv.errors import InputError, suggest
 from stagesurv.estimation.estimator import Estimator
@@ -12,6 +13,7 @@ def estimator_names() -> list[str]:
     return [module.name for module in pkgutil.iter_modules(__path__)]
 
 
+@cache
 def find_estimator(name: str) -> type[Estimator]:
     """Import and return the estimator of this name. Raise InputError if there is none."""
     if name not in estimator_names():

@@ -9,6 +9,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from stagesurv.arrays import Floats, Mask
 from stagesurv.columns import DAYS_PER_YEAR
@@ -180,10 +181,16 @@ class _WholeDates:
         first_days = dates.first[sample]
         is_whole = first_days == dates.last[sample]
         self.days = first_days[rows[sample] & is_whole].astype("M8[D]")
-        months = self.days.astype("M8[M]")
+        # Calendar arithmetic is slow, so it is done once for each distinct day.
+        day_of_row, days = pd.factorize(self.days.view(np.int64))
+        days = days.view("M8[D]")
+        months = days.astype("M8[M]")
         # From 0 for January.
-        self.month = months.astype(int) % 12
-        self.is_day_of_month = {"first": self.days == months, "last": self.days + 1 == months + 1}
+        self.month = (months.astype(int) % 12)[day_of_row]
+        self.is_day_of_month = {
+            "first": (days == months)[day_of_row],
+            "last": (days + 1 == months + 1)[day_of_row],
+        }
 
     def share(self, is_chosen: Mask) -> float:
         """Return the share of the dates that are chosen."""

@@ -98,6 +98,44 @@ def test_a_small_count_cannot_be_told_from_none(with_two_women, publication):
         assert two[["estimate", "se", "lower", "upper", "risk_to_75"]].isna().all()
 
 
+def shown_of(counts, with_two_women):
+    """Return whether each rate is shown, given the count of each stage and period."""
+    row = with_two_women[RATES].query("standard == 'world' and measure == 'incidence'").head(1)
+    rows = pd.concat(
+        [
+            row.assign(stage=stage, period=period, count=count)
+            for (stage, period), count in counts.items()
+        ],
+        ignore_index=True,
+    )
+    shown = published({RATES: rows}).set_index(["stage", "period"])["estimate"].notna()
+    return set(shown.index[shown])
+
+
+@pytest.mark.parametrize(
+    ("stage_counts", "shown_stages"),
+    [
+        ((1, 30, 12, 50), {"II", "IV"}),
+        ((1, 30, 6, 50), {"II", "IV"}),
+        ((7, 30, 12, 50), {"II", "III", "IV"}),
+        ((0, 30, 12, 50), {"II", "III", "IV"}),
+    ],
+)
+def test_a_site_minus_its_shown_stages_is_never_a_few_cases(
+    with_two_women, stage_counts, shown_stages
+):
+    stages = ["I", "II", "III", "IV", "all"]
+    counts = dict(zip(stages, [*stage_counts, sum(stage_counts)], strict=True))
+    shown = shown_of({(stage, "2018"): counts[stage] for stage in stages}, with_two_women)
+    assert {stage for stage, _period in shown} == shown_stages | {"all"}
+
+
+def test_nor_is_a_period_minus_its_shown_years(with_two_women):
+    counts = {"2018": 14, "2019": 2, "2020": 11, "2018-2020": 27}
+    shown = shown_of({("all", period): counts[period] for period in counts}, with_two_women)
+    assert {period for _stage, period in shown} == {"2018", "2018-2020"}
+
+
 def test_without_protection_the_rates_are_exact(with_two_women):
     row = row_of(published(with_two_women, hide_counts_below=0), "2018")
     assert row["count"] == 43

@@ -118,3 +118,8 @@ class TumourSummary(Record, frozen=True, kw_only=True):
     flow: list[TumourStep]
     # The rules that leave out some tumours, and of which it is not said what they apply to.
     undeclared_rules: list[str] = []
+
+
+def years_of(period: str) -> Years:
+    """Return the first and the last year of a period such as "2018-2022", or of a single year."""
+    return int(period[:4]), int(period[-4:])

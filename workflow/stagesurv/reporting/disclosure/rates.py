@@ -3,31 +3,34 @@
 The population is public, so a crude rate is a count in another unit. Exact counts that are large
 enough to show would still give away small ones: all cases minus the men's are the women's. So a
 crude rate, like any ratio of counts, is made anew from the rounded counts, and tells no more than
-they do. A standardised rate weights each case by its age, and is not changed.
+they do. A standardised rate weights each case by its age, and is not changed. But it is
+withheld where it would leave a few cases as the remainder of a total.
 """
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
-from stagesurv.arrays import Floats, Mask
+from stagesurv.arrays import Floats, Integers, Mask
 from stagesurv.measures import Kind, measure_named
 from stagesurv.rates.formulas import Rate, count_ratio, gamma_interval, wilson_interval
+from stagesurv.rates.records import years_of
 from stagesurv.rates.standards import CRUDE
 from stagesurv.reliability.rates import judge_rates
 from stagesurv.reliability.verdicts import WITHHELD, without_withheld
 from stagesurv.reporting.disclosure.estimates import NUMBERS, withhold
 from stagesurv.reporting.disclosure.rules import MEAN_COUNT_DECIMALS, Rules
-from stagesurv.results import RATE_TRENDS, Results, mapped
+from stagesurv.results import RATE_TRENDS, RATES, Results, mapped
 from stagesurv.subgroups import ALL_PATIENTS
 
+ROW_KEYS = ["measure", "site", "period", "group", "standard", "missing_data"]
 # `cases` is the denominator of a ratio of two counts.
 COUNT_COLUMNS = ("count", "cases")
 # These compare a region's rate with the nation's.
 RATIO_COLUMNS = ("ratio", "ratio_lower", "ratio_upper")
 # The other columns hold evidence for the verdicts, and are not published.
 PUBLISHED_COLUMNS = (
-    *("measure", "site", "period", "group", "standard", "missing_data"),
+    *ROW_KEYS,
     *("years", "first_year", "last_year", "df", "person_years", *COUNT_COLUMNS),
     *(*NUMBERS, "risk_to_75", *RATIO_COLUMNS, "flag", "note", "support", "support_note"),
 )
@@ -54,6 +57,8 @@ def published_rates(results: Results, name: str, rules: Rules) -> pd.DataFrame:
     if rules.protects_small_counts:
         # Every small count gets the same reason, so that none can be told from another, or from 0.
         withhold(rows, is_small, rules.smallest_count_shown)
+        if name == RATES:
+            withhold(rows, _complements(rows, rules.hide_counts_below), rules.smallest_count_shown)
         if name != RATE_TRENDS:
             rows = _from_rounded_counts(rows, rules, results.settings.confidence_level)
 
@@ -74,9 +79,12 @@ def _without_stages_of_small_sites(rows: pd.DataFrame, rules: Rules) -> pd.DataF
     Such rows exist only for the years in which stage was recorded. So they would tell when a lone
     patient was diagnosed, and that the stage is known.
     """
-    is_by_stage = mapped(rows["group"], lambda group: "stage" in group.variables, bool)
     largest_count = rows["count"].where(rows["group"] == ALL_PATIENTS).groupby(rows["site"])
-    return rows[~(is_by_stage & rules.is_small(largest_count.transform("max")))]
+    return rows[~(_is_by_stage(rows) & rules.is_small(largest_count.transform("max")))]
+
+
+def _is_by_stage(rows: pd.DataFrame) -> Mask:
+    return mapped(rows["group"], lambda group: "stage" in group.variables, bool)
 
 
 def _counts(rows: pd.DataFrame, column: str) -> pd.Series:
@@ -96,6 +104,58 @@ def _rests_on_small_count(rows: pd.DataFrame, rules: Rules) -> Mask:
     counts, cases = _counts(rows, "count"), _counts(rows, "cases")
     has_small_rest = _is_share(rows) & rules.is_small(cases - counts)
     return np.asarray(rules.is_small(counts) | rules.is_small(cases) | has_small_rest)
+
+
+def _complements(rows: pd.DataFrame, threshold: int) -> Mask:
+    """Return the further rates to withhold, so that no total leaves a small count as its remainder.
+
+    A site's rate minus those of its shown stages is the rate of the withheld stages, and so is its
+    variance. Those two give the count. A period minus its shown years does nearly the same. So if
+    the withheld parts have under `threshold` cases together, the smallest shown part joins them.
+    """
+    counts = _counts(rows, "count").fillna(0).to_numpy()
+    was_shown = rows["estimate"].notna().to_numpy()
+    is_shown = was_shown.copy()
+    totals = [_total_of_stages(rows), _total_of_years(rows)]
+    # To withhold a stage in one year changes the remainder of its period too, and the other way
+    # round. So go on until a whole pass withholds nothing more.
+    while True:
+        shown_count_before = is_shown.sum()
+        for total in totals:
+            is_part = total >= 0
+            withheld_cases = np.where(is_shown, 0, counts)
+            # `bincount` takes no negative numbers, so all the numbers are moved up by one.
+            remainder = np.bincount(total + 1, withheld_cases)[total + 1]
+            is_candidate = is_part & is_shown & (remainder > 0) & (remainder < threshold)
+            candidates = pd.Series(counts)[is_candidate]
+            is_shown[candidates.groupby(total[is_candidate]).idxmin()] = False
+        if is_shown.sum() == shown_count_before:
+            return np.asarray(was_shown & ~is_shown)
+
+
+def _total_of_stages(rows: pd.DataFrame) -> Integers:
+    """Return a number that the stages of one total share, and -1 for a row that is not by stage."""
+    totals = rows.assign(group=mapped(rows["group"], lambda group: group.without("stage")))
+    return np.where(_is_by_stage(rows), totals.groupby(ROW_KEYS, sort=False).ngroup(), -1)
+
+
+def _total_of_years(rows: pd.DataFrame) -> Integers:
+    """Return a number that the single years of one period share, and -1 for any other row.
+
+    Mortality may have a shorter last period beside the usual one. The shorter is then the total.
+    """
+    spans = {period: years_of(period) for period in rows["period"].unique()}
+    periods = sorted((last - first, first, last) for first, last in spans.values() if first < last)
+
+    def period_around(name: str) -> int:
+        year, last_year = spans[name]
+        for number, (_length, first, last) in enumerate(periods):
+            if year == last_year and first <= year <= last:
+                return number
+        return -1
+
+    totals = rows.assign(period=mapped(rows["period"], period_around, int))
+    return np.where(totals["period"] >= 0, totals.groupby(ROW_KEYS, sort=False).ngroup(), -1)
 
 
 def _from_rounded_counts(rows: pd.DataFrame, rules: Rules, confidence_level: float) -> pd.DataFrame:

@@ -8,7 +8,7 @@ from stagesurv.arrays import Integers
 from stagesurv.cohort.follow_up import Cohort
 from stagesurv.columns import EVERYONE
 from stagesurv.estimation.analysis import make_analysis
-from stagesurv.estimation.estimator import Curve
+from stagesurv.estimation.versions import CurveVersions
 from stagesurv.measures import NET_SURVIVAL
 from stagesurv.results import mapped
 
@@ -41,13 +41,15 @@ def with_last_estimates(table: pd.DataFrame, fitted: FittedAnalysis) -> pd.DataF
     return table.assign(last_estimate=last_estimates)
 
 
-def _last_estimate(curve: Curve, cohort: Cohort, patients: Integers) -> float:
+def _last_estimate(curve: CurveVersions, cohort: Cohort, patients: Integers) -> float:
     """Return the last value of a curve that ends early, or NaN if it never had one.
 
     The value is 0 if the last patient at risk died. The curve does not show that, as it has no
     estimate at its next time. `patients` are the rows of the cohort that the curve is of.
     """
-    first_missing = int(np.isnan(curve.estimate).argmax())
+    # The complete records are the only data set.
+    [survival] = curve.estimate
+    first_missing = int(np.isnan(survival).argmax())
     if first_missing == 0:
         return np.nan
     last_time, next_time = curve.times[first_missing - 1 : first_missing + 1]
@@ -56,4 +58,4 @@ def _last_estimate(curve: Curve, cohort: Cohort, patients: Integers) -> float:
     last_patients = entered[cohort.exit[entered] == last_exit]
     if last_exit < next_time and cohort.died[last_patients].all():
         return 0.0
-    return float(curve.estimate[first_missing - 1])
+    return float(survival[first_missing - 1])

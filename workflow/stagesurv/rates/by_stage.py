@@ -18,9 +18,10 @@ from stagesurv.measures import INCIDENCE
 from stagesurv.messages import NO_NOTES, Message, Notes
 from stagesurv.messages.stage_rates import STAGE_NOT_RECORDED, STAGE_TOO_RARE_FOR_TREND
 from stagesurv.pooling.rubin import pool
-from stagesurv.rates.formulas import Rate, Slope, annual_change, gamma_interval, log_slope
+from stagesurv.rates.formulas import Rate, gamma_interval
 from stagesurv.rates.grid import MIN_TREND_YEARS, Population, Stratum
 from stagesurv.rates.site_stages import SiteStages
+from stagesurv.rates.trends import by_series, trend_columns, yearly_strata
 
 
 @dataclass(frozen=True)
@@ -87,44 +88,21 @@ def stage_trend_rows(
         return pd.DataFrame()
     first_year = max(population.trend_years[0], stages.years[0])
     last_year = min(population.trend_years[1], stages.years[1])
-    year_count = last_year - first_year + 1
-    if year_count < MIN_TREND_YEARS:
+    if last_year - first_year + 1 < MIN_TREND_YEARS:
         return pd.DataFrame()
     series = population.strata([(first_year, last_year)], by_sex=True)
-    yearly_strata = [
-        Stratum((year, year), stratum.sex)
-        for stratum in series
-        for year in range(first_year, last_year + 1)
-    ]
-
-    def by_series(values: Floats) -> Floats:
-        """Return values that are [..., yearly stratum] as [..., series, year]."""
-        return values.reshape(*values.shape[:-1], len(series), year_count)
-
     frames = []
-    for counted in _stage_counts(tumours, stages, population, yearly_strata):
+    for counted in _stage_counts(tumours, stages, population, yearly_strata(series)):
         for standard in population.standards:
-            rates = population.rate(counted.counts, yearly_strata, standard, counted.totals)
-            # The years of one imputation share its parameters. So each imputation gets a line, and
-            # the slopes are pooled. A line through the pooled rates would seem too certain.
-            slopes = log_slope(by_series(rates.estimate), by_series(rates.variance))
-            slope, variance, df = pooled_slope(slopes)
-            estimate, lower, upper = annual_change(slope, variance, df, confidence_level)
-            columns = {
-                "count": by_series(counted.counts.mean(axis=0).sum(axis=-1)).min(axis=-1),
-                "estimate": estimate,
-                "se": (100 + estimate) * np.sqrt(variance),
-                "lower": lower,
-                "upper": upper,
-                "df": df,
-                "p_of_fit": np.median(slopes.p_of_fit, axis=0),
-                "first_year": np.array(first_year),
-                "last_year": np.array(last_year),
-                "note": _notes_where(np.isnan(slope), STAGE_TOO_RARE_FOR_TREND()),
-            }
+            columns = trend_columns(
+                population, counted.counts, series, standard, confidence_level, counted.totals
+            )
+            has_no_change = np.isnan(columns["estimate"])
+            columns["note"] = _notes_where(has_no_change, STAGE_TOO_RARE_FOR_TREND())
             if counted.missing_data == IMPUTED:
-                totals = by_series(counted.totals.sum(axis=-1)).sum(axis=-1)
-                columns |= recording_evidence(by_series(counted.recorded).sum(axis=-1), totals)
+                totals = by_series(counted.totals.sum(axis=-1), series).sum(axis=-1)
+                recorded = by_series(counted.recorded, series).sum(axis=-1)
+                columns |= recording_evidence(recorded, totals)
             frames.append(_as_rows(counted, series, standard.name, columns))
     return pd.concat(frames, ignore_index=True)
 
@@ -143,20 +121,6 @@ def pooled_rate(rates: Rate, confidence_level: float) -> dict[str, Floats]:
     rate = Rate(pooled.estimate, pooled.se**2, rates.largest_step.max(axis=0))
     lower, upper = gamma_interval(rate, raised_level)
     return {"estimate": pooled.estimate, "se": pooled.se, "lower": lower, "upper": upper}
-
-
-def pooled_slope(slopes: Slope) -> tuple[Floats, Floats, Floats]:
-    """Pool slopes that are [data set, ...]. Return the slope, its variance and degrees of freedom.
-
-    The variances within and between the imputations are both estimates, so the degrees of freedom
-    are Satterthwaite's. Unlike Barnard and Rubin's, they are the line's if nothing is imputed.
-    """
-    pooled = pool(slopes.estimate, slopes.variance)
-    variance = pooled.se**2
-    within_share = slopes.variance.mean(axis=0) / np.where(variance > 0, variance, np.nan)
-    # `pooled.df` is that of the variance between the imputations alone.
-    df = 1 / (1 / pooled.df + np.nan_to_num(within_share, nan=1.0) ** 2 / slopes.df)
-    return pooled.estimate, variance, df
 
 
 def recording_evidence(recorded: Floats, totals: Floats) -> dict[str, Floats]:

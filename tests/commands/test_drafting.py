@@ -316,3 +316,49 @@ def test_a_basis_of_diagnosis_in_words_and_a_column_of_other_deaths_are_marked(d
     rule = registry["rules"]["death_certificate_only"]
     assert rule == {"column": "basis", "values": ["Death certificate only"]}
     assert "also those in died_other" in desk.mark("status: died")
+
+
+def test_an_age_in_days_is_no_birth_date_beside_a_written_diagnosis(desk):
+    days = (desk.cases.diagnosis_date - desk.cases.birth_date).dt.days
+    drafted = desk.draft(without=["birth_date", "exit_date"], V1=days, V2=desk.days)
+    assert drafted["columns"]["age"] == "V1"
+    assert drafted["units"]["age"] == "days"
+
+
+def test_names_of_sites_go_before_bare_numbers_and_one_name_gives_the_sex(desk):
+    hospitals = np.resize([341, 509, 619, 187], len(desk.cases))
+    drafted = desk.draft(without=["topography", "sex"], site="Ovary", V1=hospitals)
+    assert "icd10" not in drafted["variables"]
+    assert drafted["sex"] == "female"
+
+
+def test_the_age_rule_takes_a_capped_age_at_its_cap(desk):
+    desk.draft(without=["birth_date"], age=desk.age.clip(upper=89.5).mask(desk.age > 80, 89.5))
+    assert not desk.mark("age: {from")
+
+
+def test_two_digit_years_are_told_from_days_by_their_span(desk):
+    diagnoses = desk.cases.diagnosis_date.dt.strftime("%d/%m/%y")
+    drafted = desk.draft(
+        without=["birth_date", "exit_date"], age=desk.age, time=desk.days, diagnosis_date=diagnoses
+    )
+    assert drafted["dates"]["order"] == "dmy"
+    assert desk.mark("order:")
+
+
+def test_one_repeat_of_an_identifier_is_drafted_as_a_patient_and_marked(desk):
+    cases = pd.concat([desk.cases, desk.cases[:1].assign(id=0, site="Ovary", topography="C56.9")])
+    people = [f"P{number}" for number in [*desk.cases.id, desk.cases.id[0]]]
+    ages = [*desk.age, desk.age[0]]
+    times = [*desk.days, desk.days[0]]
+    drafted = desk.draft(cases, ["birth_date", "exit_date"], V1=people, age=ages, time=times)
+    assert drafted["columns"]["patient"] == "V1"
+    assert desk.mark("patient:")
+
+
+def test_the_year_of_diagnosis_is_no_exit_date(desk):
+    years = desk.cases.diagnosis_date.dt.year
+    days = desk.days.mask(desk.days.index % 3 == 0, desk.days // 2 + 1)
+    recent = np.where(years > 2015, "new", "old")
+    drafted = desk.draft(without=["exit_date"], V1=days, V2=years, V3=recent)
+    assert drafted["columns"]["follow_up"] == "V1"

@@ -1,23 +1,39 @@
 """No ordinary file is misread in silence. tests/benchmarks/misreads.py runs many more."""
 
-from collections import Counter
-
 import pytest
 
 from tests.commands.misreads import trial
+from tests.commands.misreads.judging import marked_keys
 from tests.commands.misreads.trial import run_trial
 
 pytestmark = pytest.mark.slow
 
-SEEDS = range(40)
+SEEDS = range(12)
+# The draft reads this seed's files rightly, and marks none of the lines that are spoilt below.
+SEED_OF_PLAIN_FILES = 1
 
 
-def test_each_file_gives_the_clean_answer_a_warning_or_a_refusal(tmp_path):
+def test_each_file_is_read_rightly_or_the_user_is_told_where(tmp_path):
     trials = [run_trial(seed, tmp_path / str(seed)) for seed in SEEDS]
     assert not [result for result in trials if result.outcome in ("silently wrong", "crashed")]
-    # Refusing everything, or warning of everything, would pass too.
-    sound = Counter(result.outcome for result in trials if not result.is_damaged)
-    assert sound["clean"] > sound.total() / 2
+    # Refusing everything, or marking everything, would pass too.
+    sound = [result for result in trials if not result.is_damaged]
+    right = [result for result in sound if result.outcome == "right"]
+    assert len(right) > len(sound) / 2
+    in_doubt = [result for result in right if "registry.columns" in " ".join(result.marks)]
+    assert len(in_doubt) < len(right) / 2
+
+
+def test_a_mark_counts_only_for_its_line():
+    draft = """registry:
+  columns:
+    age: V1   # CHECK: V2 would fit too
+    status: V3
+  variables:
+    # CHECK: no stage was found
+    # V2: {}
+"""
+    assert marked_keys(draft) == ("registry.columns.age", "registry.variables.stage")
 
 
 @pytest.mark.parametrize(
@@ -38,6 +54,4 @@ def test_a_planted_misread_is_found(tmp_path, monkeypatch, table, column, spoil)
         return ingested
 
     monkeypatch.setattr(trial, "ingest", misreading)
-    outcomes = (run_trial(seed, tmp_path / str(seed)).outcome for seed in SEEDS)
-    first_unnoticed = next(outcome for outcome in outcomes if outcome not in ("refused", "warned"))
-    assert first_unnoticed == "silently wrong"
+    assert run_trial(SEED_OF_PLAIN_FILES, tmp_path, share_damaged=0).outcome == "silently wrong"

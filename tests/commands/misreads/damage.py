@@ -28,13 +28,16 @@ def stray_spaces_and_case(cases, rng):
         return f" {value.upper()}  " if isinstance(value, str) else value
 
     roles = ("sex", "status", "stage")
-    return all(_replace(cases, role, _random_rows(cases, rng, 0.2), spoil) for role in roles)
+    for role in roles:
+        _replace(cases, role, _random_rows(cases, rng, 0.2), spoil)
+    return True
 
 
 def total_row(cases, rng):
     if cases.sheet.format not in UNTYPED:
         return False
-    cases.sheet.append({cases.names["id"]: "Total", cases.names["sex"]: len(cases.truth)})
+    first, second, *_ = cases.sheet.columns
+    cases.sheet.append({first: "Total", second: len(cases.truth)})
     return True
 
 
@@ -59,7 +62,7 @@ def unknown_time_as_9999(cases, rng):
 
 
 def ages_as_group_codes(cases, rng):
-    if cases.column("age") is None:
+    if cases.column("age") is None or cases.column("birth") is not None:
         return False
     cases.put("age", np.minimum(cases.truth.age // 5 + 1, 18).astype(int))
     return True
@@ -104,11 +107,13 @@ def some_dates_as_day_numbers(cases, rng):
 
 def opened_in_month_first_excel(cases, rng):
     def converted(day):
+        if day is None:
+            return None
         return date(day.year, day.day, day.month) if day.day <= 12 else f"{day:%d/%m/%Y}"
 
     if cases.sheet.format != "xlsx" or not isinstance(cases.column("diagnosis")[0], date):
         return False
-    for role in ("birth", "diagnosis", "exit"):
+    for role in ("birth", "diagnosis", "exit", "death"):
         _replace(cases, role, range(len(cases.truth)), converted)
     return True
 

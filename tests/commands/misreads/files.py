@@ -1,10 +1,11 @@
 """A table saved in each format, by other libraries than those that read it where there are any."""
 
+import bz2
 import csv
 import gzip
 import io
+import lzma
 from dataclasses import dataclass, field
-from datetime import date
 
 import pandas as pd
 import pyreadstat
@@ -12,18 +13,23 @@ import xlsxwriter
 
 LABELLED = ("dta", "sav")
 STATISTICAL = (*LABELLED, "xpt")
+PACKERS = {"gz": gzip, "bz2": bz2, "xz": lzma}
 
 
 class Chooser:
-    """Random choices that are remembered, so that a failure can say what it was of."""
+    """Random choices that are remembered, so that a failure can say what it was of.
+
+    A choice is made once, so all the files of one export get the same.
+    """
 
     def __init__(self, rng):
         self.rng = rng
         self.made = {}
 
     def __call__(self, what, options):
-        options = list(options)
-        self.made[what] = options[self.rng.integers(len(options))]
+        if what not in self.made:
+            options = list(options)
+            self.made[what] = options[self.rng.integers(len(options))]
         return self.made[what]
 
 
@@ -43,14 +49,17 @@ class Sheet:
         for name, values in self.columns.items():
             values.append(row.get(name))
 
-    def save(self, folder, stem, choose):
+    def save(self, folder, stem, choose, may_pack=True):
         """Write the file, and return its path. A CSV file gets a random dialect."""
         path = folder / f"{stem}.{self.format}"
         if self.format == "csv":
-            return self._text(path, lambda what, options: choose(f"{stem} {what}", options))
+            kind = stem.partition("_")[0]
+            return self._text(
+                path, lambda what, options: choose(f"{kind} {what}", options), may_pack
+            )
         frame = pd.DataFrame(self.columns)
         if self.format == "xlsx":
-            self._workbook(path)
+            save_workbook(path, {"Sheet1": self})
         elif self.format == "parquet":
             frame.to_parquet(path)
         elif self.format == "dta":
@@ -64,7 +73,7 @@ class Sheet:
             pyreadstat.write_xport(frame, path)
         return path
 
-    def _text(self, path, choose):
+    def _text(self, path, choose, may_pack):
         delimiter = choose("delimiter", ",,;\t|")
         decimal = choose("decimal", ".," if delimiter in ";\t" else ".")
         quoting = choose("quoting", [csv.QUOTE_MINIMAL, csv.QUOTE_MINIMAL, csv.QUOTE_ALL])
@@ -78,25 +87,26 @@ class Sheet:
                 repr(cell).replace(".", decimal) if isinstance(cell, float) else cell
                 for cell in row
             )
-        data = text.getvalue().encode(
-            choose("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
-        )
-        if choose("packed", [False] * 5 + [True]):
-            path = path.with_suffix(".csv.gz")
-            data = gzip.compress(data)
+        encoding = choose("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
+        try:
+            data = text.getvalue().encode(encoding)
+        except UnicodeEncodeError:
+            data = text.getvalue().encode("utf-8")
+        if may_pack and (suffix := choose("packed", [None] * 9 + list(PACKERS))):
+            path = path.with_suffix(f".csv.{suffix}")
+            data = PACKERS[suffix].compress(data)
         path.write_bytes(data)
         return path
 
-    def _workbook(self, path):
-        with xlsxwriter.Workbook(path, {"default_date_format": "dd/mm/yyyy"}) as book:
-            page = book.add_worksheet()
-            for number, (name, values) in enumerate(self.columns.items()):
+
+def save_workbook(path, sheets):
+    """Write an Excel file with these sheets, which are given by their titles."""
+    with xlsxwriter.Workbook(path, {"default_date_format": "dd/mm/yyyy"}) as book:
+        for title, sheet in sheets.items():
+            page = book.add_worksheet(title)
+            for number, (name, values) in enumerate(sheet.columns.items()):
                 page.write_column(0, number, [name, *values])
-            for name, first, last in self.merged:
-                number = list(self.columns).index(name)
-                value = self.columns[name][first]
+            for name, first, last in sheet.merged:
+                number = list(sheet.columns).index(name)
+                value = sheet.columns[name][first]
                 page.merge_range(first + 1, number, last + 1, number, value, book.add_format())
-
-
-def as_dates(column):
-    return [date(stamp.year, stamp.month, stamp.day) for stamp in column]

@@ -12,7 +12,7 @@ import pandas as pd
 from stagesurv.analysis.cohorts import Cohorts
 from stagesurv.analysis.plan import AnalysisPlan, Plan, WorkUnit
 from stagesurv.arrays import Floats
-from stagesurv.cohort.selection import CHANGED, EXCLUDED, REASONS, Ingested
+from stagesurv.cohort.selection import CHANGED, EXCLUDED, REASONS, TUMOUR, Ingested
 from stagesurv.cohort.summary import IngestionSummary
 from stagesurv.columns import DAYS_PER_YEAR, PATIENT_COLUMNS
 from stagesurv.commands.crude_survival import crude_survival_lines
@@ -102,7 +102,7 @@ def _outcome_rows(patients: pd.DataFrame, status: Status) -> Rows:
 def _variable_rows(patients: pd.DataFrame) -> Rows:
     """Describe sex, and each variable that the config adds."""
     added_variables = patients.columns.drop(
-        [*PATIENT_COLUMNS, EXCLUDED, CHANGED, REASONS], errors="ignore"
+        [*PATIENT_COLUMNS, EXCLUDED, CHANGED, REASONS, TUMOUR], errors="ignore"
     )
     for name in ("sex", *added_variables):
         column = patients[name]

@@ -257,6 +257,9 @@ def possible_endings(
     dates = [reading for reading in dates if can_be_in_one_file(reading, diagnosis)]
     death_dates = [ending.death_date for ending in endings_by_death_alone(diagnosis, dates)]
     for exit_date in dates:
+        if exit_date.agrees_with(diagnosis) and not name_match(exit_date.columns[0], "exit_date"):
+            # This is the diagnosis again, such as its year.
+            continue
         yield Ending(diagnosis, exit_date)
         for death_date in filter(None, death_dates):
             if not exit_date.parts and can_be_in_one_file(exit_date, death_date):

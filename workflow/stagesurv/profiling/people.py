@@ -143,7 +143,8 @@ def find_patient(
     """Return the choice among the identifiers whose repeats are a patient's further tumours.
 
     Such rows have the same `facts_of_patient`, such as sex and birth date, but not the same
-    `facts_of_tumour`. A column with a patient's name need only repeat.
+    `facts_of_tumour`. If the repeats are so few that they may agree by chance, the choice is not
+    confirmed. A column with a patient's name need only repeat.
     """
     options = []
     for column in filter(could_identify, columns):
@@ -153,7 +154,7 @@ def find_patient(
             continue
         if _are_same_in(facts_of_patient, pairs):
             options.append(Option(column, (column.name,), 1, match))
-        elif match:
+        elif match or (facts_of_patient and _are_same_in(facts_of_patient, pairs, max_chance=1)):
             options.append(Option(column, (column.name,), 0, match))
 
     def agree(first: ColumnProfile, second: ColumnProfile) -> bool:
@@ -189,7 +190,9 @@ def _pairs_with_same_value(profile: ColumnProfile) -> tuple[Integers, Integers]:
     return rows[:-1][is_pair], rows[1:][is_pair]
 
 
-def _are_same_in(facts: Sequence[ColumnProfile], pairs: tuple[Integers, Integers]) -> bool:
+def _are_same_in(
+    facts: Sequence[ColumnProfile], pairs: tuple[Integers, Integers], max_chance: float = MAX_CHANCE
+) -> bool:
     """Return whether the rows of the pairs agree in all these columns, and not by chance."""
     first_rows, second_rows = pairs
     agrees = np.ones(len(first_rows), dtype=bool)
@@ -198,5 +201,5 @@ def _are_same_in(facts: Sequence[ColumnProfile], pairs: tuple[Integers, Integers
         column = fact.column
         agrees &= column.codes[first_rows] == column.codes[second_rows]
         chance_for_one_pair *= float(np.sum((column.counts / len(column.codes)) ** 2))
-    is_no_chance = chance_for_one_pair ** int(agrees.sum()) <= MAX_CHANCE
+    is_no_chance = chance_for_one_pair ** int(agrees.sum()) <= max_chance
     return bool(agrees.mean() >= MIN_SHARE_OF_PAIRS_AGREEING) and is_no_chance

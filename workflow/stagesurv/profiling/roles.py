@@ -49,6 +49,12 @@ class FileProfile:
             self._take("status", outcome.status)
 
         self.site_codes = find_site_codes(self.unused, self.is_dead)
+        is_weak = self.site_codes and not (
+            self.site_codes.is_confirmed or self.site_codes.name_match
+        )
+        if is_weak and find_site_names(self.unused):
+            # Bare numbers may be hospitals, and the names of sites can be nothing else.
+            self.site_codes = None
         if self.site_codes:
             self._take("site_codes", self.site_codes.value)
         other_codes = [option.value for option in self.site_codes.tied] if self.site_codes else []
@@ -122,7 +128,10 @@ class FileProfile:
         candidates = _without(self.unused, dates)
         facts_of_tumour = self._columns_of("diagnosis_date", "site_codes", "site_names", "age")
         # Sex and birth date are evidence enough. Otherwise the outcome must be the same too.
-        facts_of_patient = self._columns_of("sex", "birth_date")
+        facts_of_patient = self._columns_of("birth_date")
+        # A guess at sex may be a fact of the tumour, such as its side.
+        if self.sex and (self.sex.is_confirmed or self.sex.name_match):
+            facts_of_patient += self._columns_of("sex")
         if "birth_date" not in self.used:
             facts_of_patient += self._columns_of("status", "exit_date", "death_date")
         self.patient = find_patient(candidates, facts_of_patient, facts_of_tumour)

@@ -30,7 +30,7 @@ CODE_OF_NINES = r"9+|-9+|-1"
 
 # The records bear out a code's meaning only if this many patients have it.
 MIN_ROWS_OF_CODE = 5
-# A column is a sign of death if all but this share of the dead have a value, and of the living not.
+# A column is a sign of death if most of the dead have a value, and up to this share of the living.
 MAX_SHARE_OF_EXCEPTIONS = 0.1
 # A code that ends follow-up early is rather a death than a loss, if it has this share of such rows,
 # or if its patients are older than the living by this many standard errors.
@@ -110,16 +110,22 @@ def _meaning_by_signs(
     rows: Mask, surely_dead: Mask, outcome: Outcome, columns: Sequence[ColumnProfile]
 ) -> str | None:
     """Return whether these rows are DEAD or ALIVE, if a column that only the dead have shows it."""
+    if rows.sum() < MIN_ROWS_OF_CODE:
+        # So few of the dead may all lack a value by chance.
+        columns = [
+            column
+            for column in columns
+            if column.has_value[surely_dead].mean() >= 1 - MAX_SHARE_OF_EXCEPTIONS
+        ]
     if not rows.any():
         return None
     for column in columns:
-        is_sign_of_death = (
-            column.has_value[surely_dead].mean() >= 1 - MAX_SHARE_OF_EXCEPTIONS
-            and column.has_value[~outcome.is_dead].mean() <= MAX_SHARE_OF_EXCEPTIONS
-        )
+        share_of_dead = column.has_value[surely_dead].mean()
+        share_of_living = column.has_value[~outcome.is_dead].mean()
+        is_sign_of_death = share_of_dead > 1 / 2 and share_of_living <= MAX_SHARE_OF_EXCEPTIONS
         if not is_sign_of_death or column is outcome.status:
             continue
-        return DEAD if column.has_value[rows].mean() > 0.5 else ALIVE
+        return DEAD if column.has_value[rows].mean() > share_of_dead / 2 else ALIVE
     return None
 
 

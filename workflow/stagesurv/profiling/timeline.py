@@ -326,6 +326,13 @@ class _Trial:
         """Return each date of birth and each column of ages that could give the age."""
         readings = self.readings
         births = [date for date in readings.dates if can_be_in_one_file(date, self.diagnosis)]
+        if not (self.diagnosis.unit or self.diagnosis.parts):
+            # Beside a date that is written out, a count of days is an age rather than a birth date.
+            births = [
+                date
+                for date in births
+                if not date.unit or name_match(date.columns[0], "birth_date")
+            ]
         births += readings.only_named("birth_date", readings.dates)
         numbers = readings.ages + readings.only_named("age", readings.ages)
         ages = [Age("birth_date", birth, age_at(self.diagnosis, birth)) for birth in births]
@@ -367,7 +374,8 @@ def _unless_after_death(outcome: Outcome, dates: Sequence[Reading]) -> Outcome:
     if outcome.fit < MIN_FIT or not ending.exit_date or outcome.living_pile_up:
         return outcome
     for date in dates:
-        is_of_the_dead = np.mean(date.is_known == outcome.is_dead) >= MIN_SHARE_AGREEING
+        share_agreeing = np.mean(date.is_known == outcome.is_dead)
+        is_of_the_dead = date is ending.death_date or share_agreeing >= MIN_SHARE_AGREEING
         if is_of_the_dead and ending.exit_date.minus(date).quantile(0.25) > MAX_DAYS_APART:
             return replace(outcome, fit=0.0)
     return outcome

@@ -166,14 +166,14 @@ def lacks_letter_of_topography(column: ColumnProfile) -> bool:
 
 
 def find_site_names(columns: Sequence[ColumnProfile]) -> ColumnProfile | None:
-    """Return the column that tells sites apart by name, or whose own name says that it does."""
+    """Return the column that has names of sites, or whose name says that it tells sites apart."""
     known_names = by_comparable_name(group_sets()["icd10"]["groups"])
-    columns = [column for column in columns if len(column.levels) > 1]
-    for column in columns:
+    for column in sorted(columns, key=lambda column: len(column.levels) == 1):
         names = [level for level in column.levels if comparable_name(level) in known_names]
         # A site of metastasis is known in few rows.
         if column.rows_with(*names).mean() > 1 / 2 and column.has_value.mean() > MIN_SHARE_OF_CODES:
             return column
+    columns = [column for column in columns if len(column.levels) > 1]
     usual_columns = (column for column in columns if name_match(column, "site") is NameMatch.USUAL)
     return next(usual_columns, None)
 

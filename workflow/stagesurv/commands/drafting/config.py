@@ -123,7 +123,9 @@ class _Draft:
             sexes_in_life_table = {} if sex.sex_by_code else life_table_clues(life_table)[0]
             self.sex_labels, self.sex_check = sex_labels(sex, sexes_in_life_table)
         self.variables = DraftedVariables(self.profile, files, [])
-        ages = self.profile.ages / DAYS_PER_YEAR
+        # An age such as 85+ has no upper end, so each age is taken at its lowest.
+        age = self.profile.timeline.age
+        ages = age.value.at_diagnosis.low / DAYS_PER_YEAR if age else self.profile.ages
         self.known_ages = ages[~np.isnan(ages)]
         self.is_of_children = bool(
             len(self.known_ages) and np.median(self.known_ages) < YOUNGEST_AGE
@@ -219,6 +221,8 @@ class _Draft:
         if profile.sex:
             column = profile.sex.value.column
             checks = checks_of_choice(profile.sex) + files.checks_of_names(column)
+            if not (profile.sex.is_confirmed or profile.sex.name_match):
+                checks.append("if all are of one sex, give registry.sex instead")
             yield yaml_line(2, "sex", files.name_in_config(column), "; ".join(checks))
         elif not profile.sex_of_all:
             check = "no column found for sex; if all are of one sex, give registry.sex instead"
@@ -265,7 +269,7 @@ class _Draft:
             return
         checks = checks_of_choice(profile.patient) + files.checks_of_names(column)
         if not profile.patient.is_confirmed:
-            checks.append(f"rows with the same {column.name} do not seem to be one patient")
+            checks.append(f"rows with the same {column.name} may not be one patient")
         if not profile.site_codes and not profile.site_names:
             checks.append("it repeats, and every tumour counts; see rules.first_tumour")
         yield yaml_line(2, "patient", files.name_in_config(column), "; ".join(checks))

@@ -44,6 +44,8 @@ MAX_MONTHS_OF_FOLLOW_UP = 1200
 # Diagnoses are from 1970 or later in most files, and few are before 1940.
 MIN_RECENT_DAY = 0
 MIN_DAY_OF_DIAGNOSIS = np.datetime64("1940-01-01").astype(float)
+# The order of a date's parts is guessed if every other spreads the dates this many times as far.
+MIN_FACTOR_OF_SPANS = 2
 # For each error of the reader of dates, the key under `registry.dates` that would mend it.
 KEY_THAT_MENDS = {
     DATE_ORDER_UNKNOWN: "order",
@@ -243,6 +245,8 @@ def _guess_date_key(key: str, dates: list[Reading], files: CaseFiles, settings: 
 
     # Dates without separators are read in the order that leaves the fewest of them unread.
     read_counts = dict.fromkeys(ORDERS, 0)
+    # For each order, the days between the first and the last date of its shortest column.
+    spans = dict.fromkeys(ORDERS, np.inf)
     columns = [reading.columns[0].column for reading in dates]
     settings = settings.but(partial="midpoint", two_digit_years_until=date.today().year)
     for order in ORDERS:
@@ -250,10 +254,16 @@ def _guess_date_key(key: str, dates: list[Reading], files: CaseFiles, settings: 
             ranges = read_dates(files.table, columns, settings.but(order=order))
         except InputError:
             continue
-        read_counts[order] = sum(int(np.sum(~np.isnan(days.first))) for days in ranges)
+        known_days = [days.first[~np.isnan(days.first)] for days in ranges]
+        read_counts[order] = sum(map(len, known_days))
+        spans[order] = min((np.ptp(days) for days in known_days if len(days)), default=np.inf)
     best_orders = [order for order in ORDERS if read_counts[order] == max(read_counts.values())]
     if len(best_orders) == 1:
         return KeyGuess(best_orders[0])
+    # A day that is taken for a two-digit year scatters the dates over decades.
+    shortest, *others = sorted(best_orders, key=spans.__getitem__)
+    if all(spans[order] > MIN_FACTOR_OF_SPANS * spans[shortest] for order in others):
+        return KeyGuess(shortest, f"in any other order, {names} would spread over many more years")
     return KeyGuess(
         PLACEHOLDER, f"nothing shows the order of the parts in {names}: dmy, mdy or ymd?"
     )

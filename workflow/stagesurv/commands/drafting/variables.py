@@ -80,6 +80,8 @@ def sex_labels(
         )
     if sex.codes == ["1", "2"]:
         return {"1": MALE, "2": FEMALE}, "1 is taken as male"
+    if sex.codes == ["2"]:
+        return {"2": FEMALE}, "2 is taken as female"
     return dict.fromkeys(sex.codes, PLACEHOLDER), "say which code is Male and which Female"
 
 

@@ -122,7 +122,7 @@ HIGHEST_CATEGORY = {"T": 4, "N": 3, "M": 1}
 UNKNOWN = re.compile(
     r"(.* )?(unknown|unstaged|missing|not (known|stated|recorded|available|coded|staged)|no data)"
     r"\b.*|unk|nk|n/k|x|none given|blank\(s\)|unbekannt|ukjent|ukendt|okänd|tuntematon|inconnue?"
-    r"|onbekend|desconocid[oa]|sconosciuto"
+    r"|onbekend|desconocid[oa]|sconosciuto|[nk]\.[a-z]\.?"
 )
 
 

@@ -216,7 +216,7 @@ def test_the_opening_says_what_its_ranking_and_its_period_leave_out(results, tmp
     sites, rates = results[-1].tables[RATE_SITES], results[-1].tables[RATES]
     # Leukaemia's cases are of one year, so its 10 women a year outrank the colon's 40 in five.
     is_colon = rates["site"] == "Colon"
-    rates = rates.assign(count=np.where(is_colon, 40, 10), estimate=1.0, note=NO_NOTES)
+    rates = rates.assign(count=np.where(is_colon, 40, 10), estimate=1.0, se=0.1, note=NO_NOTES)
     sites = sites.assign(in_ranking=True, incidence_period=["2016-2020", "2016"])
     entry = published_entry(results, rates=rates, rate_sites=sites)
     summary = RatesSummary(list(rates_by_site(entry).values()), {})
@@ -261,7 +261,7 @@ def test_a_typed_title_is_kept(results):
 
 
 def test_the_explorer_rounds_as_the_tables_do(results):
-    rates = results[-1].tables[RATES].query("standard == 'world'").assign(estimate=0.35)
+    rates = results[-1].tables[RATES].query("standard == 'world'").assign(estimate=0.35, se=0.01)
     incidence = next(rate_sets(published_entry(results, rates=rates)))
     estimates = {row[len(incidence.dimensions)] for row in incidence.rows}
     assert float(number(0.35, 1)) in estimates

@@ -187,19 +187,23 @@ def test_a_withheld_region_is_hatched_and_the_alternative_text_names_it(tmp_path
     assert figure.size[1] <= 160
 
 
-def test_a_map_names_its_standard_and_the_regions_that_it_lacks(tmp_path, published):
+def test_a_map_names_crude_rates_and_the_regions_that_it_lacks(tmp_path, published):
     (tmp_path / "map.json").write_text(MAP.read_text().replace('"North"', '"Nord"'))
     section = Section("Colon", "colon", [], analyses=[published[-1].name], site="Colon")
     report = ReportSettings(map=RegionMap(path="map.json"))
     sites = report_sites(published[:1])
-    add_maps([section], sites, published[-1:], report, tmp_path, Gallery(tmp_path, "figures"))
-    assert "age-standardised (Europe 2013). Not on the map: North." in section.blocks[0].caption
+    results = published[-1].results
+    crude = {"rates": results.tables["rates"].query("standard == 'none'")}
+    entry = PublishedResults(replace(results, tables=results.tables | crude), ReportSettings())
+    add_maps([section], sites, [entry], report, tmp_path, Gallery(tmp_path, "figures"))
+    remarks = "not standardised; made from the rounded counts. Not on the map: North."
+    assert remarks in section.blocks[0].caption
 
 
 def test_the_caption_says_what_the_early_share_is_and_all_sites_die_of_cancer(published):
     colon = rates_by_site(published[-1])["Colon"]
     (table,) = regions_table(colon)
-    assert "Early stages: I and II; missing values imputed; made from the" in table.caption
+    assert "Early stages: I and II. Missing values imputed." in table.caption
     footnotes = [note.text for row in table.rows for cell in row.cells for note in cell.footnotes]
     assert not any("early stage" in text for text in footnotes)
 

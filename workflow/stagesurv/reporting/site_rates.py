@@ -212,6 +212,11 @@ class SiteRates:
             rate.has_value and rate.group.level(STAGE) == UNSTAGED for rate in self.all_in(RATES)
         )
 
+    @property
+    def has_imputed_shares(self) -> bool:
+        """Whether its shares diagnosed early use imputed stages."""
+        return any(share.method.missing_data == IMPUTED for share in self.all_in(EARLY_STAGE))
+
     @cached_property
     def early_stages(self) -> list[str]:
         """The levels of stage that count as early. There are none if the site has no such share."""

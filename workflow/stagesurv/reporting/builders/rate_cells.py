@@ -8,7 +8,7 @@ from stagesurv.columns import IMPUTED
 from stagesurv.measures import INCIDENCE, MORTALITY
 from stagesurv.messages import N_, Notes, Severity
 from stagesurv.reporting.builders.cells import estimate_cell
-from stagesurv.reporting.builders.rate_sentences import OF_THE_STAGED, yearly_count_text
+from stagesurv.reporting.builders.rate_sentences import yearly_count_text
 from stagesurv.reporting.disclosure.rules import Rules
 from stagesurv.reporting.document import Cell
 from stagesurv.reporting.language import _
@@ -17,13 +17,11 @@ from stagesurv.reporting.site_rates import STAGE, Rate, SiteRates, rate_standard
 from stagesurv.reporting.text import (
     NO_VALUE,
     WITHHELD,
-    caption,
     join_with_semicolons,
     joined,
     number,
 )
 from stagesurv.reporting.wording import MISSING_DATA
-from stagesurv.results import EARLY_STAGE
 
 POPULATION_OF_ONE_SEX = N_("The rates of a site of one sex are among the residents of that sex")
 RISK_DECIMALS = 2
@@ -65,17 +63,10 @@ def rounding_phrases(standard: str, rules: Rules) -> list[str]:
     return [_("made from the rounded counts")] if is_rounded else []
 
 
-def describe_early_shares(rates: SiteRates) -> str:
-    """Return the sentences on a site's share diagnosed early, or "" if it has no such share."""
-    if not rates.early_stages:
-        return ""
+def early_stages_remark(rates: SiteRates) -> str:
+    """Return the sentence that says which stages are early, or "" if the site has no such share."""
     names = [rates.analysis.level_name(STAGE, level) for level in rates.early_stages]
-    phrases = [_("Early stages: {stages}", stages=joined(names))]
-    is_imputed = any(share.method.missing_data == IMPUTED for share in rates.all_in(EARLY_STAGE))
-    if is_imputed:
-        phrases.append(_(MISSING_DATA[IMPUTED]))
-    phrases += rounding_phrases(UNSTANDARDISED, rates.analysis.rules)
-    return caption(join_with_semicolons(phrases), "" if is_imputed else _(OF_THE_STAGED))
+    return _("Early stages: {stages}", stages=joined(names)) if names else ""
 
 
 def yearly_counts_note(rules: Rules) -> str:

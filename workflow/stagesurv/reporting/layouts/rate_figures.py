@@ -11,7 +11,7 @@ from stagesurv.reliability.verdicts import PASS
 from stagesurv.reporting.builders.chart_data import as_rows, chart_data
 from stagesurv.reporting.builders.charts import narrow_scale
 from stagesurv.reporting.builders.gallery import Gallery
-from stagesurv.reporting.builders.rate_cells import describe_early_shares, describe_rates
+from stagesurv.reporting.builders.rate_cells import describe_rates, early_stages_remark
 from stagesurv.reporting.document import Figure
 from stagesurv.reporting.estimates import Estimate
 from stagesurv.reporting.figures.chart import Chart
@@ -103,7 +103,7 @@ def stage_figure(rates: SiteRates, gallery: Gallery, name: str) -> list[Figure]:
         everyone = analysis.group_name(ALL_PATIENTS)
         chart = _shares_chart(rates, shares, [everyone] * len(shares), {everyone: ONLY_SERIES_LOOK})
         charts[_("Diagnosed at an early stage")] = replace(chart, value_label=_("Share (%)"))
-    remarks = [describe_rates(drawn_rates, rates.analysis.rules), describe_early_shares(rates)]
+    remarks = [describe_rates(drawn_rates, rates.analysis.rules), early_stages_remark(rates)]
     if any(rate.method.missing_data == IMPUTED for rate in drawn_rates):
         remarks.append(_("With imputed stages, better recording does not look like a rise"))
     elif rates.has_unstaged:

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
+from stagesurv.columns import IMPUTED
 from stagesurv.measures import EARLY_STAGE_SHARE, INCIDENCE, Measure
 from stagesurv.messages import N_, Notes
 from stagesurv.messages.stage_rates import EARLY_STAGES
@@ -13,14 +14,14 @@ from stagesurv.reporting.builders.rate_cells import (
     POPULATION_OF_ONE_SEX,
     YEARLY_COUNTS,
     count_cell,
-    describe_early_shares,
     describe_rates,
+    early_stages_remark,
     rate_cell,
     risk_cell,
     yearly_count_cell,
     yearly_counts_note,
 )
-from stagesurv.reporting.builders.rate_sentences import rate_paragraph
+from stagesurv.reporting.builders.rate_sentences import OF_THE_STAGED, rate_paragraph
 from stagesurv.reporting.builders.tables import Column
 from stagesurv.reporting.document import Block, Bullets, Cell, Footnote, Row, Table
 from stagesurv.reporting.language import _
@@ -40,6 +41,7 @@ from stagesurv.reporting.text import (
     span,
     with_en_dash,
 )
+from stagesurv.reporting.wording import MISSING_DATA
 from stagesurv.results import EARLY_STAGE, RATE_TRENDS, RATES
 from stagesurv.subgroups import ALL_PATIENTS, Subgroup
 
@@ -145,7 +147,8 @@ def regions_table(rates: SiteRates) -> list[Table]:
         description = describe_rates([rates.get(RATES, rates.measures[0])], analysis.rules)
         remarks = [analysis.with_intervals(description)]
     if len(columns) > rate_column_count:
-        remarks.append(describe_early_shares(rates))
+        remarks.append(early_stages_remark(rates))
+        remarks.append(_(MISSING_DATA[IMPUTED] if rates.has_imputed_shares else OF_THE_STAGED))
     return [
         Table(
             join_with_colon(analysis.with_by_phrase(_("Key figures"), [REGION]), rates.title),

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from stagesurv.cohort.site_groups import ALL_SITES
+from stagesurv.cohort.standards import UNSTANDARDISED
 from stagesurv.reporting.builders.chart_data import as_rows, chart_data
 from stagesurv.reporting.builders.comparisons import HIGH, LOW
 from stagesurv.reporting.builders.gallery import Gallery
@@ -50,7 +51,7 @@ class MapPanel(NamedTuple):
     # The estimates of the regions, and the flag of each level that could be compared.
     estimates: Sequence[Estimate]
     flags: dict[str, str]
-    # For a map of rates, their unit and standard.
+    # What the caption must say of this map.
     remark: str = ""
 
 
@@ -152,7 +153,9 @@ def rate_panels(rates: SiteRates) -> Iterator[MapPanel]:
             if rate.has_value and not rate.verdict.cautions
         }
         period = with_en_dash(rates.last_periods[measure])
-        remark = describe_rates(estimates, rates.analysis.rules) if flags else ""
+        # A crude rate is higher where the residents are older, so the caption must call it crude.
+        is_crude = flags and rates.standard == UNSTANDARDISED
+        remark = describe_rates(estimates, rates.analysis.rules) if is_crude else ""
         yield MapPanel(f"{capitalised(_(measure.title))}, {period}", estimates, flags, remark)
 
 

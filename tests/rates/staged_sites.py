@@ -29,6 +29,7 @@ def tumours_of(count, **columns):
         "known_at_death": False,
         "person": np.arange(count),
         "site_row": np.arange(count),
+        "exclusion": -1,
     }
     table = pd.DataFrame(defaults | columns, index=range(count))
     dates = pd.to_datetime(table["diagnosis_date"])

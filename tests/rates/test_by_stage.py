@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
-from stagesurv.rates.rows import rate_rows, trend_rows
 
 from stagesurv.errors import InputError
 from stagesurv.measures import INCIDENCE
@@ -14,6 +13,7 @@ from stagesurv.messages.multi_site import RECORDED_IN_SOME_YEARS
 from stagesurv.messages.stage_rates import STAGE_NOT_RECORDED
 from stagesurv.rates.by_stage import stage_rate_rows, stage_trend_rows
 from stagesurv.rates.early_stage import early_levels, early_stage_rows
+from stagesurv.rates.rows import rate_rows, trend_rows
 from stagesurv.rates.site_stages import site_stages
 from tests.rates.staged_sites import (
     PERIODS,
@@ -210,6 +210,7 @@ def test_the_share_diagnosed_early_has_wilsons_interval_as_recorded_and_imputed(
         (["IA", "IB", "IIA", "III", "IV"], None, ("IA", "IB", "IIA")),
         (["Distant", "Localised", "Regional"], None, ("Localised",)),
         (["Dukes A", "Dukes B", "Dukes C", "Dukes D"], None, ("Dukes A", "Dukes B")),
+        (["0", "I", "II", "III"], None, ("I", "II")),
         (["low", "high"], None, ()),
         (["low", "high"], ["low"], ("low",)),
         (["1", "2", "3"], [1], ("1",)),

@@ -7,8 +7,13 @@ from scipy import stats
 
 from stagesurv.columns import DAYS_PER_YEAR
 from stagesurv.messages import stage_rates as notes
+from stagesurv.messages.rates import MANY_UNPLACED, YEARS_NOT_COVERED
+from stagesurv.messages.reliability import UNEVEN_DEATHS
+from stagesurv.quality.records import Flaw, FlawKind
 from stagesurv.rates.prevalence import prevalence_rows
 from stagesurv.rates.site_stages import site_stages
+from stagesurv.reliability.rates import judge_rates
+from stagesurv.reliability.thresholds import Thresholds
 from tests.rates.staged_sites import (
     RESIDENTS,
     one_row,
@@ -34,6 +39,11 @@ def rows_of(tumours, stages=None, population=None, **site):
 
 def codes_of(row):
     return {message.code for message in row.note.messages}
+
+
+def cautions_of(row):
+    [reasons] = judge_rates(pd.DataFrame([row]), Thresholds.default())["support_note"]
+    return {message.code for message in reasons.messages}
 
 
 def followed(count, closing=YEAR_END, loss_rate=0.0):
@@ -91,9 +101,13 @@ def test_the_lost_count_by_kaplan_meier_among_their_like():
         is_alike = stage == stage[row]
         if (is_alike & (days > days[row])).sum() < 10:
             is_alike[:] = True
-        chance = 1.0
+        # The curve ends with the tenth longest follow-up, and its late death rate is carried on.
+        end = sorted(days[is_alike])[-10]
+        is_late = is_alike & (days > end / 2)
+        late_rate = (is_late & is_dead).sum() / (days[is_late] - end / 2).sum()
+        chance = np.exp(-late_rate * max(days_to_end[row] - max(days[row], end), 0))
         for day in set(days[is_alike & is_dead]):
-            if days[row] < day <= days_to_end[row]:
+            if days[row] < day <= min(days_to_end[row], end):
                 deaths = (is_alike & is_dead & (days == day)).sum()
                 chance *= 1 - deaths / (is_alike & (days >= day)).sum()
         expected += chance
@@ -101,19 +115,68 @@ def test_the_lost_count_by_kaplan_meier_among_their_like():
     assert one_row(rows_of(tumours), years=10)["count"] == pytest.approx(expected)
 
 
-@pytest.mark.parametrize(
-    ("closing", "loss_rate", "note"),
-    [
-        ("2022-12-31", 0.1, notes.MANY_LOST_FOR_PREVALENCE),
-        ("2022-03-31", 0.0, notes.FOLLOW_UP_CLOSES_EARLY),
-    ],
-)
-def test_the_truth_is_found_when_many_are_lost_or_follow_up_closes_early(closing, loss_rate, note):
+@pytest.mark.parametrize(("closing", "loss_rate"), [("2022-12-31", 0.1), ("2022-03-31", 0.0)])
+def test_the_truth_is_found_when_many_are_lost_or_follow_up_closes_early(closing, loss_rate):
     tumours, is_alive = followed(20_000, pd.Timestamp(closing), loss_rate)
     row = one_row(rows_of(tumours, closing_date=closing), years=10)
     assert (~tumours.dead).sum() > 1.05 * is_alive.sum()
     assert row["count"] == pytest.approx(is_alive.sum(), rel=0.015)
-    assert note.code in codes_of(row)
+    assert row.many_lost if loss_rate else notes.FOLLOW_UP_CLOSES_EARLY.code in codes_of(row)
+
+
+def test_deaths_go_on_where_nobody_is_followed_and_the_count_is_cautioned():
+    tumours, is_alive = followed(20_000)
+    is_capped = tumours.follow_up > 5
+    tumours = tumours.assign(
+        follow_up=tumours.follow_up.clip(upper=5), dead=tumours.dead & ~is_capped
+    )
+    rows = rows_of(tumours)
+    assert (~tumours.dead).sum() > 1.06 * is_alive.sum()
+    assert one_row(rows, years=10)["count"] == pytest.approx(is_alive.sum(), rel=0.015)
+    assert [cautions_of(one_row(rows, years=years)) for years in (5, 10)] == [
+        set(),
+        {notes.MANY_LOST_FOR_PREVALENCE.code},
+    ]
+
+
+def test_unlinked_deaths_caution_the_counts_that_they_inflate():
+    tumours, is_alive = followed(6000)
+    years_to_end = years_between(tumours.diagnosis_date, YEAR_END)
+    is_unlinked = (tumours.region == "West") & (years_to_end - tumours.follow_up < 2)
+    tumours = tumours.assign(
+        follow_up=tumours.follow_up.mask(is_unlinked, years_to_end),
+        dead=tumours.dead & ~is_unlinked,
+    )
+    flaw = Flaw(kind=FlawKind.DEATHS, variable="region", level="West", start=2021, ratios=(0, 0))
+    rows = rows_of(tumours, flaws=(flaw,))
+    west = one_row(rows, years=10, region="West")
+    surplus = 1 - is_alive[tumours.region == "West"].sum() / west["count"]
+    assert west.deaths_bias == pytest.approx(surplus, rel=0.3)
+    assert cautions_of(west) == cautions_of(one_row(rows, years=10)) == {UNEVEN_DEATHS.code}
+    assert not cautions_of(one_row(rows, years=10, region="East"))
+    after_the_year = rows_of(tumours, flaws=(flaw.but(start=2023),))
+    assert (after_the_year.deaths_bias == 0).all()
+
+
+def test_a_region_is_cautioned_if_many_persons_have_none():
+    rows = rows_of(tumours_of(100, region=["East"] * 75 + [None] * 25))
+    east = one_row(rows, years=5, region="East")
+    assert (east.left_out, cautions_of(east)) == (0.25, {MANY_UNPLACED.code})
+    assert not cautions_of(one_row(rows, years=5, sex="Female"))
+
+
+@pytest.mark.parametrize("is_renamed", [False, True])
+def test_a_count_needs_its_regions_to_be_registered_in_all_its_years(is_renamed):
+    tumours, _is_alive = followed(200)
+    years = {"start": 2013, "ratios": (0.5,) * 5}
+    flaws = [Flaw(kind=FlawKind.ABSENT, variable="region", level="West", **years)]
+    if not is_renamed:
+        flaws.append(Flaw(kind=FlawKind.CASES, unless_grouped_by="region", **years))
+    rows = rows_of(tumours, flaws=tuple(flaws))
+    without_count = rows[rows["count"].isna()]
+    assert set(without_count.years) == {10}
+    assert set(without_count.region) == ({"West"} if is_renamed else {"West", "all"})
+    assert codes_of(without_count.iloc[0]) == {YEARS_NOT_COVERED.code}
 
 
 def test_there_is_no_figure_for_years_that_the_file_or_its_follow_up_lacks():

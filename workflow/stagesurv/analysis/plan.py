@@ -293,7 +293,7 @@ class Plan(Record, frozen=True, kw_only=True):
     def stage_plan(self, unit_name: str) -> StagePlan | None:
         """Return what the rates by stage of a site depend on, or None if it has none."""
         unit = self.units.get(unit_name)
-        if not unit or not unit.site or unit.site.settings.within:
+        if not unit or not unit.site:
             return None
         variable = unit.site.settings.group_columns["stage"]
         by_stage = [analysis for analysis in unit.analyses if variable in analysis.settings.by]

@@ -27,6 +27,7 @@ from stagesurv.life_tables.life_table import LifeTable
 from stagesurv.messages import Finding
 from stagesurv.messages.cohort import quoted_list
 from stagesurv.messages.rates import RULES_UNDECLARED
+from stagesurv.messages.stage_rates import IN_SITU_COUNTED
 from stagesurv.quality.flaw_warnings import flaw_warnings
 from stagesurv.rates.early_stage import early_levels
 from stagesurv.rates.records import TumourSummary
@@ -191,6 +192,10 @@ class _Planner:
         if report and report.early_stages:
             # This raises an InputError for a level that the registry lacks.
             early_levels(next(iter(tumours.sites.values())).stage_levels, report.early_stages)
+        in_situ = {level for site in tumours.sites.values() for level in site.in_situ_stages}
+        if report and (stages := in_situ - {str(level) for level in report.early_stages or ()}):
+            message = IN_SITU_COUNTED(stages=quoted_list(sorted(stages)))
+            self.warnings.append(Finding(f"{place}.stage", message))
         if tumours.undeclared_rules and self.config.population:
             message = RULES_UNDECLARED(rules=quoted_list(tumours.undeclared_rules))
             self.warnings.append(Finding(place, message))

@@ -11,6 +11,26 @@ STAGE_TOO_RARE_FOR_TREND = MessageType(
     N_("the stage has too few cases in some year for an annual change"),
 )
 EARLY_STAGES = MessageType("early_stages", Severity.NOTE, N_("an early stage means {stages}"))
+MANY_STAGES_DRAWN = MessageType(
+    "many_stages_drawn",
+    Severity.CAUTION,
+    N_(
+        "over {share}% of the cases lack a stage and are outside the survival analysis, so their "
+        "stage is taken from similar cases"
+    ),
+)
+IN_SITU_COUNTED = MessageType(
+    "in_situ_counted",
+    Severity.WARNING,
+    N_(
+        "The stage {stages} usually means in situ. Its tumours count as cancers in incidence and "
+        "prevalence, and do not count as diagnosed early."
+    ),
+    N_(
+        "Leave them out with the variable's `exclude`. If the code means unknown, list it under "
+        "`missing`. To count them as early, list it under annual_report.early_stages."
+    ),
+)
 
 FOLLOW_UP_CLOSES_EARLY = MessageType(
     "follow_up_closes_early",

@@ -100,6 +100,7 @@ def frame_tumours(
         region=patients[region] if region else no_levels,
         known_at_death=patients["dead"] & is_zero,
         person=_person_numbers(frame),
+        exclusion=-1,
     )
     order = canonical_order(patients)
     site_rows = np.where(is_followed[order], np.arange(len(order)), NO_ROW)

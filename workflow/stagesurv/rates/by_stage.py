@@ -34,6 +34,8 @@ class _StageCounts:
     counts: Floats
     # [stratum]: the tumours that have a recorded stage.
     recorded: Floats
+    # [stratum]: those whose stage is drawn outside the imputations of the survival analysis.
+    drawn: Floats
 
     @property
     def totals(self) -> Floats:
@@ -71,7 +73,8 @@ def stage_rate_rows(
             columns["person_years"] = person_years
             columns["note"] = _notes_where(~has_figures, STAGE_NOT_RECORDED())
             if counted.missing_data == IMPUTED:
-                columns |= recording_evidence(counted.recorded, counted.totals.sum(axis=-1))
+                totals = counted.totals.sum(axis=-1)
+                columns |= recording_evidence(counted.recorded, counted.drawn, totals)
             frames.append(_as_rows(counted, strata, standard.name, columns))
     return pd.concat(frames, ignore_index=True)
 
@@ -100,9 +103,8 @@ def stage_trend_rows(
             has_no_change = np.isnan(columns["estimate"])
             columns["note"] = _notes_where(has_no_change, STAGE_TOO_RARE_FOR_TREND())
             if counted.missing_data == IMPUTED:
-                totals = by_series(counted.totals.sum(axis=-1), series).sum(axis=-1)
-                recorded = by_series(counted.recorded, series).sum(axis=-1)
-                columns |= recording_evidence(recorded, totals)
+                yearly = np.array([counted.recorded, counted.drawn, counted.totals.sum(axis=-1)])
+                columns |= recording_evidence(*by_series(yearly, series).sum(axis=-1))
             frames.append(_as_rows(counted, series, standard.name, columns))
     return pd.concat(frames, ignore_index=True)
 
@@ -123,10 +125,18 @@ def pooled_rate(rates: Rate, confidence_level: float) -> dict[str, Floats]:
     return {"estimate": pooled.estimate, "se": pooled.se, "lower": lower, "upper": upper}
 
 
-def recording_evidence(recorded: Floats, totals: Floats) -> dict[str, Floats]:
-    """Return the columns by which imputed rows are judged, given the staged and all the tumours."""
-    share = recorded / np.where(totals > 0, totals, np.nan)
-    return {"recorded_patients": recorded, "recorded_share": share}
+def recording_evidence(recorded: Floats, drawn: Floats, totals: Floats) -> dict[str, Floats]:
+    """Return the columns by which imputed rows are judged.
+
+    The arrays count the tumours with a recorded stage, those whose stage is drawn outside the
+    imputations of the survival analysis, and all the tumours.
+    """
+    totals = np.where(totals > 0, totals, np.nan)
+    return {
+        "recorded_patients": recorded,
+        "recorded_share": recorded / totals,
+        "drawn_share": drawn / totals,
+    }
 
 
 def _stage_counts(
@@ -146,10 +156,11 @@ def _stage_counts(
 
     as_recorded = by_level(stages.recorded)
     recorded = as_recorded[:-1].sum(axis=(0, -1))
-    yield _StageCounts(COMPLETE_RECORDS, stages.recorded_levels, as_recorded[None], recorded)
+    drawn = grid.by_age(grid.count(cells[stages.is_drawn[is_counted]]), strata).sum(axis=-1)
+    yield _StageCounts(COMPLETE_RECORDS, stages.recorded_levels, as_recorded[None], recorded, drawn)
     if stages.completed is not None:
         imputed = np.array([by_level(codes)[:-1] for codes in stages.completed])
-        yield _StageCounts(IMPUTED, stages.levels, imputed, recorded)
+        yield _StageCounts(IMPUTED, stages.levels, imputed, recorded, drawn)
 
 
 def _notes_where(has_note: Mask, message: Message) -> np.ndarray:

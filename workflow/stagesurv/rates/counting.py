@@ -72,6 +72,8 @@ class Rule(NamedTuple):
     rows: Integers
     # If `applies_to` is only the default, the name under which the config could state it.
     undeclared_name: str | None = None
+    # Whether it may say something about a missing stage that age and outcome do not say.
+    is_clue_to_stage: bool = False
 
 
 class Counting:
@@ -152,6 +154,19 @@ class Counting:
                     positions[rule.rows] = position
         return positions
 
+    def exclusions(self) -> Integers:
+        """Return by row a number for a rule for survival that is a clue to its stage, or -1.
+
+        For example, the patients who were not operated on have more advanced stages.
+        """
+        numbers = np.full(len(self.cases), -1, dtype=np.int16)
+        # In the order of their names, the numbers do not depend on the order of the rows.
+        rules = [rule for rule in self.rules if rule.applies_to == SURVIVAL]
+        for number, rule in enumerate(sorted(rules, key=lambda rule: rule.reason)):
+            if rule.is_clue_to_stage:
+                numbers[rule.rows] = number
+        return numbers
+
     def steps(self, site: str, first_rules: Integers) -> list[TumourStep]:
         """Return a step of the flow for each rule, from the `first_rules` of one site's rows."""
         counts = np.bincount(first_rules + 1, minlength=len(self.rules) + 1)[1:]
@@ -205,7 +220,8 @@ class Counting:
         for reason in self._all_reasons:
             kind = self._kind_of_reason(reason)
             rows = np.flatnonzero(self._has_reason([reason]))
-            yield Rule(str(reason), kind or BOTH, rows, None if kind else str(reason))
+            is_clue = bool(_names_of(reason)) or reason.is_a(reasons.NOT_FIRST_TUMOUR)
+            yield Rule(str(reason), kind or BOTH, rows, None if kind else str(reason), is_clue)
 
     def _kind_of_reason(self, reason: Message) -> str | None:
         """Return what one of the registry's reasons applies to, or None if that is not known."""
@@ -230,7 +246,10 @@ class Counting:
         for name, criterion in criteria.items():
             kind = self._kind_of_selection(name)
             rows = np.flatnonzero(~meets(self.cases, {name: criterion}))
-            yield Rule(f"not selected by {name}", kind or BOTH, rows, None if kind else name)
+            # The mere lack of a value fails a selection by stage or by an imputed variable.
+            is_clue = name not in self.only_for_survival and name != self.stage
+            undeclared_name = None if kind else name
+            yield Rule(f"not selected by {name}", kind or BOTH, rows, undeclared_name, is_clue)
 
     def _kind_of_selection(self, variable: str) -> str | None:
         """Return what a selection by this variable applies to, or None if that is not known."""

@@ -29,7 +29,7 @@ from stagesurv.rates.standards import CRUDE
 from stagesurv.reading.stages import StageSystem
 from stagesurv.subgroups import ALL_PATIENTS, Subgroup
 
-# By default the early stages are I and II, A and B, or localised.
+# By default the early stages are I and II, A and B, or localised. The rank 0 is in situ.
 MAX_EARLY_RANK = {StageSystem.NUMBERED: 2, StageSystem.LETTERED: 2, StageSystem.SUMMARY: 1}
 
 
@@ -53,7 +53,7 @@ def early_levels(levels: Sequence[str], configured: Collection[object] | None) -
     return tuple(
         level
         for level, stage in zip(levels, stages, strict=True)
-        if stage.rank <= MAX_EARLY_RANK[stage.system]
+        if 0 < stage.rank <= MAX_EARLY_RANK[stage.system]
     )
 
 
@@ -95,6 +95,8 @@ def early_stage_rows(
         rows_of_groups = [np.flatnonzero(is_in & is_in_years) for is_in in groups.values()]
         totals = np.array([len(rows) for rows in rows_of_groups], dtype=float)
         recorded = np.array([is_staged[rows].sum() for rows in rows_of_groups], dtype=float)
+        drawn = np.array([stages.is_drawn[rows].sum() for rows in rows_of_groups], dtype=float)
+        left_out = [share_unplaced(tumours, group, is_in_years.astype(float)) for group in groups]
         for missing_data, is_early in is_early_by_method.items():
             # [data set, group].
             counts = np.array([is_early[:, rows].sum(axis=1) for rows in rows_of_groups]).T
@@ -102,13 +104,14 @@ def early_stage_rows(
             columns = {
                 "count": counts.mean(axis=0),
                 "cases": denominators,
+                "left_out": left_out,
                 **pooled_share(counts, denominators, confidence_level),
             }
             rows = pd.DataFrame(columns)
             if years[0] > years[1]:
                 rows.loc[:, :] = np.nan
             if missing_data == IMPUTED:
-                rows = rows.assign(**recording_evidence(recorded, totals))
+                rows = rows.assign(**recording_evidence(recorded, drawn, totals))
             frames.append(
                 rows.assign(
                     measure=EARLY_STAGE_SHARE.name,
@@ -136,6 +139,14 @@ def sexes_and_regions(tumours: pd.DataFrame, sex: str | None) -> dict[Subgroup, 
         for name in names:
             groups[Subgroup.of({variable: name})] = (tumours[variable] == name).to_numpy(bool)
     return groups
+
+
+def share_unplaced(tumours: pd.DataFrame, group: Subgroup, weights: Floats) -> float:
+    """Return the weighted share of the tumours that lack the sex or region which a group is by."""
+    is_unplaced = np.zeros(len(tumours), dtype=bool)
+    for variable in group.variables:
+        is_unplaced |= tumours[variable].isna().to_numpy()
+    return float(weights[is_unplaced].sum() / (weights.sum() or 1))
 
 
 def pooled_share(counts: Floats, totals: Floats, confidence_level: float) -> dict[str, Floats]:

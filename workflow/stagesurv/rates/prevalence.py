@@ -1,11 +1,6 @@
 """Prevalence: the persons who are alive at the end of the last year, by years since diagnosis.
 
-This is SEER's counting method. A person who is known to be alive then counts as 1. One who was lost
-at t years after diagnosis, and would have reached T, counts as S(T) / S(t). S is the Kaplan-Meier
-estimate of observed survival among patients like them.
-
-Gail MH, Kessler L, Midthune D, Scoppa S (1999). Two approaches for estimating disease prevalence
-from population-based registries of incidence and total mortality. Biometrics 55:1137-1144.
+rates/alive.py gives each person's chance of being alive. This module adds them up.
 """
 
 from collections.abc import Iterator
@@ -14,37 +9,34 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from stagesurv.analysis.evidence.closing_date import diagnosis_days
 from stagesurv.arrays import Floats, Integers, Mask
-from stagesurv.columns import COMPLETE_RECORDS, DAYS_PER_YEAR, EVERYONE, IMPUTED
+from stagesurv.columns import COMPLETE_RECORDS, EVERYONE, IMPUTED
 from stagesurv.measures import PREVALENCE
 from stagesurv.messages import Message, Notes
+from stagesurv.messages.rates import YEARS_NOT_COVERED
 from stagesurv.messages.stage_rates import (
     FOLLOW_UP_CLOSES_EARLY,
     LAST_YEARS_NOT_REGISTERED,
-    MANY_LOST_FOR_PREVALENCE,
     NO_FOLLOW_UP_IN_LAST_YEAR,
     STAGE_NOT_RECORDED,
 )
+from stagesurv.quality.records import FlawKind
+from stagesurv.rates.alive import Persons, last_day_of, persons_at_end
 from stagesurv.rates.by_stage import pooled_rate, recording_evidence
-from stagesurv.rates.early_stage import sexes_and_regions
+from stagesurv.rates.early_stage import sexes_and_regions, share_unplaced
 from stagesurv.rates.formulas import PER, Rate
 from stagesurv.rates.grid import Population, Stratum
-from stagesurv.rates.records import RateSite
-from stagesurv.rates.site_stages import SiteStages, class_numbers, like_age_groups
+from stagesurv.rates.records import RateSite, Years
+from stagesurv.rates.site_stages import SiteStages
 from stagesurv.rates.standards import CRUDE
 from stagesurv.subgroups import Subgroup
 
 # The numbers of years of diagnosis that are counted, besides that of the whole file.
 DURATIONS = (1, 5, 10)
-# A lost patient is like those who share the first of these sets of traits that has enough of them.
-TRAITS_TO_MATCH = (("age", "stage", "sex"), ("age", "stage"), ("age",), ())
-# So many must still be followed at the time since diagnosis at which the patient was lost.
-MIN_LIKE_PATIENTS = 10
 # Follow-up in whole months can seem to close this many days before the end of the year.
 MAX_DAYS_SHORT = 31
-# There is a caution if the deaths that are expected among the lost exceed this share of the count.
-MAX_SHARE_OF_UNSEEN_DEATHS = 0.05
+# There is a caution if the doubts about the lost add up to more than this share of the count.
+MAX_SHARE_IN_DOUBT = 0.05
 
 
 def prevalence_rows(
@@ -67,32 +59,38 @@ def prevalence_rows(
         confidence_level: The coverage of the intervals.
     """
     last_year = site.years[1]
-    person_rows, chances, chances_lost = _persons(tumours, last_year)
-    persons = tumours.iloc[person_rows]
-    groups = sexes_and_regions(persons, site.sex)
-    reason_for_no_figures = _reason_for_no_figures(site)
+    persons = persons_at_end(site, tumours)
+    latest_tumours = tumours.iloc[persons.rows]
+    groups = sexes_and_regions(latest_tumours, site.sex)
+    days_short = last_day_of(last_year) - np.datetime64(site.closing_date, "D").astype(float)
+    notes = Notes.of(FOLLOW_UP_CLOSES_EARLY() if days_short > MAX_DAYS_SHORT else None)
 
     rows = []
     for duration in _durations(site):
         years = (last_year - duration + 1, last_year)
-        is_recent = persons["year"].to_numpy() >= years[0]
-        notes = _notes_on_follow_up(site, chances[is_recent], chances_lost[is_recent])
+        is_recent = latest_tumours["year"].to_numpy() >= years[0]
         for group, is_in_group in groups.items():
-            is_counted = is_recent & is_in_group & (chances > 0)
+            counted = Persons(*(values[is_recent & is_in_group] for values in persons))
             residents = _residents(population, group, last_year)
+            left_out = share_unplaced(
+                latest_tumours, group, np.where(is_recent, persons.chances, 0)
+            )
+            reason_of_group = _reason_for_no_figures(site, group.level("region"), years)
             by_stage = None if "region" in group.variables else stages
-            for keys, is_member in _members(group, by_stage, person_rows[is_counted]):
+            for keys, is_member in _members(group, by_stage, counted.rows, counted.chances > 0):
                 row = keys | {"years": duration, "person_years": residents}
-                reason = reason_for_no_figures
+                reason = reason_of_group
                 if stages and "stage" in keys["group"].variables and not stages.has_years(years):
                     reason = reason or STAGE_NOT_RECORDED()
                 if reason:
                     rows.append(row | {"note": Notes.of(reason)})
                     continue
-                figures = _figures(is_member, chances[is_counted], residents, confidence_level)
-                rows.append(row | figures | {"note": notes})
+                row |= _figures(is_member, counted.chances, residents, confidence_level)
+                row |= _follow_up_evidence(is_member, counted)
+                rows.append(row | {"left_out": left_out, "note": notes})
     columns = ["group", "missing_data", "years", "count", "person_years", "estimate", "se"]
-    columns += ["lower", "upper", "note", "recorded_patients", "recorded_share"]
+    columns += ["lower", "upper", "note", "many_lost", "deaths_bias", "left_out"]
+    columns += ["recorded_patients", "recorded_share", "drawn_share"]
     table = pd.DataFrame(rows, columns=columns)
     return table.assign(measure=PREVALENCE.name, period=str(last_year), standard=CRUDE.name)
 
@@ -105,100 +103,35 @@ def _durations(site: RateSite) -> list[int]:
     return [*(years for years in DURATIONS if years < whole_file), whole_file]
 
 
-def _reason_for_no_figures(site: RateSite) -> Message | None:
-    """Return why the site has no prevalence at all, if that is so."""
+def _reason_for_no_figures(site: RateSite, region: str, years: Years) -> Message | None:
+    """Return why a region, or all of them, has no count of the diagnoses of some years, if so."""
     if site.years[1] in site.unregistered_years:
         return LAST_YEARS_NOT_REGISTERED()
     if int(site.closing_date[:4]) < site.years[1]:
         return NO_FOLLOW_UP_IN_LAST_YEAR()
+    for flaw in site.flaws:
+        if region == EVERYONE:
+            # A region that joins or leaves the registry moves the total. A renamed one does not.
+            is_lacking = bool(flaw.unless_grouped_by)
+        else:
+            is_lacking = flaw.kind is FlawKind.ABSENT and flaw.level == region
+        if is_lacking and flaw.start <= years[1] and flaw.end > years[0]:
+            return YEARS_NOT_COVERED()
     return None
 
 
-def _notes_on_follow_up(site: RateSite, chances: Floats, chances_lost: Floats) -> Notes:
-    """Return the notes on how much of a count is estimated. The arrays are those of `_persons`."""
-    closing_day = np.datetime64(site.closing_date, "D").astype(float)
-    closes_early = _last_day_of(site.years[1]) - closing_day > MAX_DAYS_SHORT
-    has_many_lost = chances_lost.sum() > max(MAX_SHARE_OF_UNSEEN_DEATHS * chances.sum(), 1)
-    return Notes.of(
-        FOLLOW_UP_CLOSES_EARLY() if closes_early else None,
-        MANY_LOST_FOR_PREVALENCE() if has_many_lost else None,
-    )
-
-
-def _persons(tumours: pd.DataFrame, last_year: int) -> tuple[Integers, Floats, Floats]:
-    """Find each person's latest tumour up to the last year, and whether they live to its end.
-
-    Returns:
-        By person: the position of that tumour's row; the chance of being alive; and the chance of
-        a death that was not seen, which is 0 unless the person was lost.
-    """
-    diagnosis_day = diagnosis_days(tumours)
-    # A tumour without usable follow-up shows only that its patient lived until the diagnosis.
-    follow_up_days = np.round(tumours["follow_up"].fillna(0).to_numpy(float) * DAYS_PER_YEAR)
-    records = pd.DataFrame(
-        {
-            "person": tumours["person"].to_numpy(),
-            "diagnosis_day": diagnosis_day,
-            "exit_day": diagnosis_day + follow_up_days,
-            "dead": (tumours["dead"] | tumours["known_at_death"]).to_numpy(bool),
-        }
-    )
-    # Any of a person's records may have the latest news of them.
-    records[["exit_day", "dead"]] = records.groupby("person")[["exit_day", "dead"]].transform("max")
-    records = records[tumours["year"].to_numpy() <= last_year]
-    latest = records.sort_values("diagnosis_day", kind="stable").groupby("person").tail(1)
-
-    last_day = _last_day_of(last_year)
-    exit_day, is_dead = latest["exit_day"].to_numpy(), latest["dead"].to_numpy(bool)
-    is_lost = ~is_dead & (exit_day < last_day)
-    chances = np.where(is_dead & (exit_day <= last_day), 0.0, 1.0)
-    person_rows = latest.index.to_numpy()
-    if is_lost.any():
-        start_day = latest["diagnosis_day"].to_numpy()
-        chances[is_lost] = _chances_of_the_lost(
-            tumours.iloc[person_rows], exit_day - start_day, is_dead, last_day - start_day, is_lost
-        )
-    return person_rows, chances, np.where(is_lost, 1 - chances, 0.0)
-
-
-def _chances_of_the_lost(
-    persons: pd.DataFrame, days_followed: Floats, is_dead: Mask, days_to_end: Floats, is_lost: Mask
-) -> Floats:
-    """Return each lost person's chance of living from their loss to the end of the last year.
-
-    All the arrays are by person, and the days are counted from the diagnosis. The stage is the
-    recorded one, so that a person counts the same in every imputation.
-    """
-    traits = pd.DataFrame(
-        {
-            "age": like_age_groups(persons),
-            "stage": persons["stage"].cat.codes.to_numpy(),
-            "sex": persons["sex"].cat.codes.to_numpy(),
-        }
-    )
-    chances = np.full(len(persons), np.nan)
-    for names in TRAITS_TO_MATCH:
-        classes = class_numbers(traits, names)
-        is_waiting = is_lost & np.isnan(chances)
-        for number in np.unique(classes[is_waiting]):
-            is_alike = classes == number
-            lost_rows = np.flatnonzero(is_waiting & is_alike)
-            days = np.sort(days_followed[is_alike])
-            death_days, deaths = np.unique(days_followed[is_alike & is_dead], return_counts=True)
-            at_risk = len(days) - days.searchsorted(death_days)
-            # Position i has the Kaplan-Meier estimate after the first i days with a death.
-            survival = np.append(1.0, np.cumprod(1 - deaths / at_risk))
-            if names:
-                still_followed = len(days) - days.searchsorted(days_followed[lost_rows], "right")
-                lost_rows = lost_rows[still_followed >= MIN_LIKE_PATIENTS]
-            at_loss = survival[death_days.searchsorted(days_followed[lost_rows], "right")]
-            at_end = survival[death_days.searchsorted(days_to_end[lost_rows], "right")]
-            chances[lost_rows] = at_end / at_loss
-    return chances[is_lost]
+def _follow_up_evidence(is_member: Mask, persons: Persons) -> dict[str, float]:
+    """Return the evidence on a row's follow-up. `is_member` is [data set, person]."""
+    weights = is_member.mean(axis=0)
+    count = weights @ persons.chances
+    return {
+        "many_lost": float(weights @ persons.doubts > max(MAX_SHARE_IN_DOUBT * count, 1)),
+        "deaths_bias": float(weights @ persons.hidden_deaths / max(count, 1)),
+    }
 
 
 def _members(
-    group: Subgroup, stages: SiteStages | None, tumour_rows: Integers
+    group: Subgroup, stages: SiteStages | None, tumour_rows: Integers, may_be_alive: Mask
 ) -> Iterator[tuple[dict[str, Any], Mask]]:
     """Yield the first columns of a group's row and of each of its stages, and who is in that row.
 
@@ -214,7 +147,12 @@ def _members(
         yield keys, (recorded == code)[None]
     if stages.completed is None:
         return
-    arrays = recording_evidence(np.array(np.sum(recorded >= 0)), np.array(len(recorded)))
+    living_rows = tumour_rows[may_be_alive]
+    arrays = recording_evidence(
+        np.array(np.sum(stages.recorded[living_rows] >= 0)),
+        np.array(np.sum(stages.is_drawn[living_rows])),
+        np.array(len(living_rows)),
+    )
     evidence = {name: float(value) for name, value in arrays.items()}
     completed = stages.completed[:, tumour_rows]
     for code, level in enumerate(stages.levels):
@@ -251,8 +189,3 @@ def _residents(population: Population | None, group: Subgroup, year: int) -> flo
     ):
         return np.nan
     return float(population.person_years_by_age([stratum]).sum())
-
-
-def _last_day_of(year: int) -> float:
-    """Return 31 December of a year, in days since 1970."""
-    return float(np.datetime64(f"{year}-12-31").astype(float))

@@ -46,6 +46,8 @@ class RateSite(Record, frozen=True, kw_only=True):
     # The registry's levels of stage, and those to which the codes of the site's imputations refer.
     stage_levels: tuple[str, ...] = ()
     stages_of_cohort: tuple[str, ...] = ()
+    # The levels of its tumours that mean in situ, unless it is meant to have such tumours.
+    in_situ_stages: tuple[str, ...] = ()
 
     # The report's years, its periods from the earliest, and the day on which follow-up ends.
     years: Years

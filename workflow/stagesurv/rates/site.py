@@ -11,8 +11,6 @@ from stagesurv.imputation.imputation import Imputation
 from stagesurv.measures import INCIDENCE, MORTALITY
 from stagesurv.messages import NO_NOTES, Message, Notes
 from stagesurv.messages.rates import DEATHS_NOT_SELECTED, OTHER_AGE_GROUPS
-from stagesurv.messages.saved_text import IN_NOTE_COLUMN
-from stagesurv.messages.stage_rates import MANY_LOST_FOR_PREVALENCE
 from stagesurv.population.counts import YearbookCounts
 from stagesurv.quality.records import FlawKind
 from stagesurv.randomness import random_stream
@@ -40,13 +38,14 @@ from stagesurv.results import (
 
 KEYS = ("measure", "site", "period", "group", "standard", "missing_data")
 INTERVAL = ("estimate", "se", "lower", "upper")
-EVIDENCE = ("cases_bias", "left_out", "recorded_patients", "recorded_share")
+EVIDENCE = ("cases_bias", "left_out", "recorded_patients", "recorded_share", "drawn_share")
+FOLLOW_UP = ("many_lost", "deaths_bias")
 REGION_AGAINST_NATION = ("ratio", "ratio_lower", "ratio_upper", "flag")
 # The columns of each table between its keys and its note. docs/rates.md describes them.
 COLUMNS = {
     RATES: ("count", "person_years", *INTERVAL, "risk_to_75", *REGION_AGAINST_NATION, *EVIDENCE),
     RATE_TRENDS: ("first_year", "last_year", "count", *INTERVAL, "df", "p_of_fit", *EVIDENCE),
-    PREVALENCE: ("years", "count", "person_years", *INTERVAL, "many_lost", *EVIDENCE),
+    PREVALENCE: ("years", "count", "person_years", *INTERVAL, *FOLLOW_UP, *EVIDENCE),
     EARLY_STAGE: ("early_stages", "count", "cases", *INTERVAL, *EVIDENCE),
     DEATHS_TO_CASES: ("count", "cases", *INTERVAL, *EVIDENCE),
 }
@@ -256,12 +255,6 @@ def _finished(
     # A column of any other type would be saved as text.
     rows = rows.astype(dict.fromkeys(EVIDENCE, float))
     rows["note"] = mapped(rows["note"], lambda note: note if isinstance(note, Notes) else NO_NOTES)
-    if name == PREVALENCE:
-        # A caution belongs in the verdict, which follows from the columns and not from the notes.
-        rows["many_lost"] = mapped(
-            rows["note"], lambda note: note.has(MANY_LOST_FOR_PREVALENCE), float
-        )
-        rows["note"] = mapped(rows["note"], lambda note: note.with_severity(*IN_NOTE_COLUMN))
     if "flag" in rows:
         rows["flag"] = mapped(rows["flag"], lambda flag: flag if isinstance(flag, str) else "")
 

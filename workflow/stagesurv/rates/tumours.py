@@ -12,7 +12,9 @@ A table has these columns:
     person            a number that the tumours of one person share
     site_row          the row in the site's cohort and its imputations, or NO_ROW if survival
                       leaves the tumour out. The table `tumour_flow` says why
+    exclusion         a number for a rule that leaves it out and is a clue to its stage, or -1
 
+If stage is derived from other variables, the columns of rates/stage_clues.py follow.
 The order of the rows in the case files changes none of these tables.
 """
 
@@ -41,6 +43,8 @@ from stagesurv.quality.registered_years import unregistered_years
 from stagesurv.rates.ages import UNKNOWN_AGE, completed_ages, recorded_age_starts
 from stagesurv.rates.counting import BOTH, INCIDENCE, NEITHER, SURVIVAL, Counting
 from stagesurv.rates.records import Causes, RateSite, TumourStep, TumourSummary
+from stagesurv.rates.site_stages import in_situ_levels
+from stagesurv.rates.stage_clues import clue_columns
 
 # A level is left out of the report if the rules remove all its rows, and it has at least so many.
 MIN_ROWS_OF_EXCLUDED_LEVEL = 10
@@ -177,6 +181,8 @@ class _Sites:
             "dead": dead | is_flagged,
             "known_at_death": is_flagged | (dead & (follow_up == 0)),
             "person": person,
+            "exclusion": counting.exclusions(),
+            **clue_columns(cases, self.variable_of["stage"], self.eligibility.settings.imputation),
         }
         return pd.DataFrame(columns, copy=False)
 
@@ -198,7 +204,7 @@ class _Sites:
         rows = rows[~is_of_other_sex]
         if self.site_groups.for_each.morphology:
             is_benign = self.is_not_malignant[rows]
-            if any(code.upper().startswith("D") for code in self._codes_of(group)):
+            if self._names_in_situ(group):
                 is_benign &= has_code(self.site_groups.sites.iloc[rows], MALIGNANT_ONLY_SITES)
             add_step(NOT_MALIGNANT, INCIDENCE, is_benign)
             rows = rows[~is_benign]
@@ -206,6 +212,10 @@ class _Sites:
             is_later = (self._site_rows(cohort)[rows] == NO_ROW) & (self.first_rules[rows] < 0)
             add_step(LATER_TUMOUR, SURVIVAL, is_later)
         return rows, steps
+
+    def _names_in_situ(self, group: Group) -> bool:
+        """Return whether a group's codes include some of in situ or benign tumours (D00-D48)."""
+        return any(code.upper().startswith("D") for code in self._codes_of(group))
 
     def _is_of_other_sex(self, group: Group, rows: Integers) -> Mask:
         """Return which rows a group loses for their sex. An unknown sex is taken as the group's."""
@@ -266,11 +276,14 @@ class _Sites:
             tumours=len(table),
             digest=digest_of(table),
             stages_of_cohort=cohort.stages,
+            in_situ_stages=() if self._names_in_situ(group) else in_situ_levels(table["stage"]),
             unregistered_years=tuple(
                 sorted({*self.shared_record.unregistered_years, *absent_years})
             ),
             flaws=tuple(
-                flaw for flaw in cohort.flaws if flaw.kind in (FlawKind.CASES, FlawKind.ABSENT)
+                flaw
+                for flaw in cohort.flaws
+                if flaw.kind in (FlawKind.CASES, FlawKind.ABSENT, FlawKind.DEATHS)
             ),
             causes=self._codes_of(group),
             other_causes=tuple(

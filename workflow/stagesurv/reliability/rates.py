@@ -8,6 +8,8 @@ A verdict follows from a row's columns and the thresholds. These columns are the
     left_out            the share that lacks what is needed to place it in the row or outside it
     recorded_patients   in an imputed row, those whose stage was recorded
     recorded_share      their share
+    drawn_share         the share that gets its stage outside the imputations of survival
+    deaths_bias         in prevalence, the share of the count whose deaths may be unrecorded
     many_lost           in prevalence, 1 if much of the count is estimated for lost patients
     p_of_fit            in a trend, the chance of so much scatter about a straight line
 """
@@ -20,7 +22,7 @@ import pandas as pd
 from stagesurv.measures import MORTALITY, MORTALITY_TO_INCIDENCE, PREVALENCE
 from stagesurv.messages import rates as messages
 from stagesurv.messages import reliability as reasons
-from stagesurv.messages.stage_rates import MANY_LOST_FOR_PREVALENCE
+from stagesurv.messages.stage_rates import MANY_LOST_FOR_PREVALENCE, MANY_STAGES_DRAWN
 from stagesurv.reliability.criteria import Breach, Evidence, is_notable_bias
 from stagesurv.reliability.thresholds import Thresholds
 from stagesurv.reliability.verdicts import WITHHELD, direct_verdicts, with_verdicts
@@ -75,7 +77,9 @@ def _reasons_for_caution(evidence: Evidence, thresholds: Thresholds) -> Iterator
     yield is_biased, messages.REGISTRATION_UNEVEN()
     if share := thresholds.caution_left_out:
         yield evidence["left_out"] > share, messages.MANY_UNPLACED(share=100 * share)
+        yield evidence["drawn_share"] > share, MANY_STAGES_DRAWN(share=100 * share)
     share = thresholds.caution_recorded_share
     yield evidence["recorded_share"] < share, reasons.MOSTLY_IMPUTED(share=100 * share)
+    yield is_notable_bias(evidence["deaths_bias"], relative_se, thresholds), reasons.UNEVEN_DEATHS()
     yield evidence["many_lost"] > 0, MANY_LOST_FOR_PREVALENCE()
     yield evidence["p_of_fit"] < MIN_P_OF_FIT, messages.LINE_DOES_NOT_FIT()

@@ -17,7 +17,7 @@ have a column for each grouping variable. Only a multi-site entry's keep site, p
 view. `Results.from_saved` is the way back.
 """
 
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -26,6 +26,7 @@ import msgspec
 import numpy as np
 import pandas as pd
 
+from stagesurv.arrays import Integers
 from stagesurv.columns import METHOD_COLUMNS, RATE_GROUP_COLUMNS, SCOPE_COLUMNS
 from stagesurv.messages import Message, Notes, Severity
 from stagesurv.messages.estimates import LEVEL_CONTRAST, PER_UNIT_CONTRAST
@@ -232,6 +233,24 @@ def mapped(values: pd.Series, function: Callable[[Any], Any], dtype: type = obje
     return results[codes]
 
 
+def combination_numbers(rows: pd.DataFrame, columns: Iterable[str]) -> tuple[Integers, Integers]:
+    """Number the combinations of some columns' values from 0, in the order in which they come.
+
+    Return each row's number, and each combination's first row. A missing value is a value too.
+    """
+    numbers = np.zeros(len(rows), dtype=np.intp)
+    for column in columns:
+        codes, distinct = pd.factorize(rows[column].to_numpy())
+        # A missing value has the code -1.
+        numbers, _ = pd.factorize(numbers * (len(distinct) + 1) + codes)
+    return numbers, np.unique(numbers, return_index=True)[1]
+
+
+def with_columns(rows: pd.DataFrame, columns: Mapping[str, Any]) -> pd.DataFrame:
+    """Return the rows with some new columns at the end. For many, `assign` would be slow."""
+    return pd.concat([rows, pd.DataFrame(columns, index=rows.index)], axis=1)
+
+
 def _as_text(value: object) -> object:
     return str(value) if isinstance(value, Notes | Message) else value
 
@@ -268,7 +287,9 @@ def _subgroups(rows: pd.DataFrame, sources: Mapping[str, str]) -> np.ndarray:
     """
     if not sources or rows.empty:
         return np.full(len(rows), ALL_PATIENTS, dtype=object)
-    codes, combinations = pd.MultiIndex.from_frame(rows[list(sources.values())]).factorize()
+    codes, first_rows = combination_numbers(rows, sources.values())
+    first_levels = [rows[column].to_numpy(object)[first_rows] for column in sources.values()]
+    combinations = zip(*first_levels, strict=True)
     distinct = [Subgroup.of(dict(zip(sources, levels, strict=True))) for levels in combinations]
     return np.array(distinct, dtype=object)[codes]
 

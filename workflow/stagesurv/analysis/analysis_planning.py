@@ -9,6 +9,7 @@ other patients by it. Here `selected` are the patients whose recorded values mee
 
 from collections.abc import Collection, Sequence
 
+import numpy as np
 import pandas as pd
 
 from stagesurv.analysis.characteristics import check_describe
@@ -17,7 +18,7 @@ from stagesurv.analysis.evidence.closing_date import EndOfData
 from stagesurv.analysis.plan import AnalysisPlan, DataSpan, IncompleteVariables, SensitivityPlan
 from stagesurv.analysis.sensitivity.scenarios import plan_sensitivity
 from stagesurv.cohort.selection import patients_known_to_meet
-from stagesurv.cohort.window import select_window
+from stagesurv.cohort.window import is_diagnosed_in, risk_intervals, select_window
 from stagesurv.errors import InputError, listed, problems_at
 from stagesurv.estimation.checks import categorical_variables, check_estimation
 from stagesurv.imputation.derived import source_variables
@@ -133,9 +134,9 @@ def has_follow_up(patients: pd.DataFrame, settings: AnalysisSettings) -> bool:
     window = settings.window
     if window and window.start > window.end:
         return True
-    follow_up = patients[["diagnosis_date", "follow_up", "dead"]]
-    entry_times = select_window(follow_up, window, settings.diagnosis_period)["risk_entry"]
-    return bool((entry_times < settings.horizon).any())
+    entry, exit_ = risk_intervals(patients, window)
+    is_at_risk = entry < np.minimum(exit_, settings.horizon)
+    return bool((is_at_risk & is_diagnosed_in(patients, settings.diagnosis_period)).any())
 
 
 def _specify_imputation(

@@ -181,7 +181,7 @@ def _groups_without_estimates(curves: Sequence[CurveVersions]) -> list[GroupLabe
     for curve in curves:
         # A curve with a term is a detail of the model, such as a coefficient.
         if not curve.term:
-            group, is_estimated = curve.labels, ~np.isnan(curve.estimate).all(axis=1)
+            group, is_estimated = curve.labels, np.asarray(~np.isnan(curve.estimate).all(axis=1))
             has_patients[group] = has_patients.get(group, False) | (curve.n > 0)
             has_estimates[group] = has_estimates.get(group, False) | is_estimated
     return sorted(

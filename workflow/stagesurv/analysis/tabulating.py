@@ -37,6 +37,7 @@ from stagesurv.results import (
     long_table,
     mapped,
     wide_table,
+    with_columns,
     with_messages_as_text,
 )
 from stagesurv.settings.analyses import AnalysisSettings
@@ -131,8 +132,8 @@ def estimate_tables(
         if not with_curves:
             curve_rows = curve_rows[_is_needed_without_curves(curve_rows, fitted.plan)]
         # The columns of the verdicts are made first, so that they get their place in the table.
-        curve_rows = with_evidence(curve_rows, fitted).assign(**dict.fromkeys(SUPPORT_COLUMNS, ""))
-        rows = long_table(curve_rows[columns], group_columns, keys)
+        rows = with_columns(with_evidence(curve_rows, fitted), dict.fromkeys(SUPPORT_COLUMNS, ""))
+        rows = long_table(rows[columns], group_columns, keys)
         rows = judge_estimates(rows, Thresholds.default(), stage_weights)
 
     # A row with a term is a detail of a model or of an actuarial table.

@@ -1,6 +1,7 @@
 """One group of cancer sites, and which rows of a table it has."""
 
 from dataclasses import dataclass
+from itertools import compress
 
 import pandas as pd
 
@@ -49,8 +50,10 @@ class Group:
             return rows
         return rows & sex.isin(self.sex_levels).to_numpy()
 
-    def takes_only_some_subsites(self, code: str) -> bool:
-        """Return whether the group has some subsites of a code such as C18, but not the code."""
-        subsites = [f"{bare_icd_code(code)}.{subsite}" for subsite in range(10)]
-        has_bare_code, *has_subsite = self.has_sites(pd.Series([code, *subsites], dtype="category"))
-        return any(has_subsite) and not has_bare_code
+    def needing_subsite(self, codes: list[str]) -> list[str]:
+        """Return the codes, such as C18, of which the group has some subsites but not the code."""
+        subsites = [f"{bare_icd_code(code)}.{subsite}" for code in codes for subsite in range(10)]
+        has_site = self.has_sites(pd.Series([*codes, *subsites], dtype="category"))
+        has_bare_code = has_site[: len(codes)]
+        has_subsite = has_site[len(codes) :].reshape(len(codes), 10).any(axis=1)
+        return list(compress(codes, has_subsite & ~has_bare_code))

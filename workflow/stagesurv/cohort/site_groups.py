@@ -353,9 +353,7 @@ class SiteGroups:
             if ICD10_CATEGORY.fullmatch(bare_icd_code(code))
         ]
         for group in self.groups:
-            codes_needing_subsite = [
-                code for code in bare_codes if group.takes_only_some_subsites(code)
-            ]
+            codes_needing_subsite = group.needing_subsite(bare_codes)
             if (
                 counts[codes_needing_subsite].sum()
                 > MAX_WITHOUT_SUBSITE * self._patients(group).sum()

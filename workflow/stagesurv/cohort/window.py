@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from stagesurv.arrays import Floats, Values
+from stagesurv.arrays import Floats, Mask, Values
 from stagesurv.columns import DAYS_PER_YEAR, TIME_DECIMALS
 from stagesurv.settings.analyses import Period
 
@@ -36,24 +36,37 @@ def select_window(
     The new columns `risk_entry` and `risk_exit` are in years since diagnosis, and `risk_death` says
     whether the patient died at `risk_exit`.
     """
-    if diagnosis_period:
-        dates = patients["diagnosis_date"]
-        patients = patients[dates.between(diagnosis_period.start, diagnosis_period.end)]
+    entry, exit_ = risk_intervals(patients, window)
+    died = patients["dead"].to_numpy(bool) & (exit_ == rounded_for_ties(patients["follow_up"]))
+    rows = np.flatnonzero((exit_ > entry) & is_diagnosed_in(patients, diagnosis_period))
+    # `take` copies the table. `assign` and `reset_index` would each copy it again.
+    in_window = patients.take(rows)
+    in_window.index = pd.RangeIndex(len(rows))
+    in_window["risk_entry"] = entry[rows]
+    in_window["risk_exit"] = exit_[rows]
+    in_window["risk_death"] = died[rows]
+    return in_window
+
+
+def is_diagnosed_in(patients: pd.DataFrame, dates: Period | None) -> Mask:
+    """Return who was diagnosed from the start to the end of some dates. Without any, all were."""
+    if not dates:
+        return np.ones(len(patients), dtype=bool)
+    diagnosed = patients["diagnosis_date"].to_numpy("datetime64[D]")
+    start, end = np.array([dates.start, dates.end], dtype="datetime64[D]")
+    return np.asarray((diagnosed >= start) & (diagnosed <= end))
+
+
+def risk_intervals(patients: pd.DataFrame, window: Period | None) -> tuple[Floats, Floats]:
+    """Return the years from diagnosis until each patient enters the window, and leaves it.
+
+    A patient has follow-up in the window only if the exit is after the entry.
+    """
     follow_up = rounded_for_ties(patients["follow_up"])
-    if window:
-        entry, window_end = _window_since_diagnosis(patients["diagnosis_date"], window)
-        exit_ = np.minimum(window_end, follow_up)
-    else:
-        entry = np.zeros(len(patients))
-        exit_ = follow_up
-    died = patients["dead"].to_numpy(bool) & (exit_ == follow_up)
-    patients = with_columns(patients, risk_entry=entry, risk_exit=exit_, risk_death=died)
-    is_at_risk = exit_ > entry
-    # Selecting rows copies the table, which is slow for a large one.
-    if not is_at_risk.all():
-        patients = patients[is_at_risk]
-    patients.index = pd.RangeIndex(len(patients))
-    return patients
+    if not window:
+        return np.zeros(len(patients)), follow_up
+    entry, window_end = _window_since_diagnosis(patients["diagnosis_date"], window)
+    return entry, np.minimum(window_end, follow_up)
 
 
 def _window_since_diagnosis(diagnosis_dates: pd.Series, window: Period) -> tuple[Floats, Floats]:

@@ -13,10 +13,16 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
 LIBRARIES = (
+    "pyarrow.pandas_compat",
+    "snakemake.io",
     "snakemake.iocontainers",
     "stagesurv.cohort.registry",
     "stagesurv.analysis.in_memory",
-    "stagesurv.pipeline.parquet",
+    "stagesurv.estimation.estimators.pohar_perme",
+    "stagesurv.imputation.methods.multinomial",
+    "stagesurv.pipeline.ingesting",
+    "stagesurv.pipeline.job",
+    "stagesurv.rates.storage",
     "stagesurv.reporting.report",
 )
 # NumPy reads these once, as it is imported.

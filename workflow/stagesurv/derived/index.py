@@ -13,10 +13,12 @@ periods, or of the regions. All the values of a series have the same cells and w
 """
 
 from collections.abc import Iterator, Sequence
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
+from stagesurv.arrays import Floats
 from stagesurv.cohort.site_groups import ALL_SITES
 from stagesurv.cohort.standards import UNSTANDARDISED
 from stagesurv.columns import EVERYONE
@@ -222,8 +224,9 @@ class _Series:
     def rows(self, confidence_level: float) -> Iterator[tuple[str, dict]]:
         """Yield each point's region and its row. A point with too few cells has no estimate."""
         has_one_standard = self.cells["standard"].nunique() == 1
-        for (period, region), cells in self.cells.groupby(POINT, sort=False):
-            first_cell, parts = cells.iloc[0], cells.merge(self.weights.reset_index())
+        weights = self.weights.reindex(pd.MultiIndex.from_frame(self.cells[CELL])).to_numpy()
+        for (period, region), cells in self.cells.assign(weight=weights).groupby(POINT, sort=False):
+            first_cell, parts = cells.iloc[0], cells[cells["weight"].notna()]
             shared_keys = ("estimator", "missing_data", "scenario", "approach", "time", "period")
             row = {key: first_cell[key] for key in shared_keys}
             row["standard"] = first_cell["standard"] if has_one_standard else BY_SITE
@@ -250,13 +253,19 @@ class _Series:
         A cell that is left out is taken to have the mean of its estimates at the other points. One
         that is carried forward may since have fallen to 0, and is taken to have fallen halfway.
         """
-        left_out_shares = self.shares.drop(self.weights.index)
-        distances = self._estimates.loc[left_out_shares.index].mean(axis=1) - index
-        known_error = abs((left_out_shares * distances).sum())
-        unknown_error = left_out_shares[distances.isna()].sum() * DISTANCE_OF_UNKNOWN_CELL
-        carried_cells = parts[parts["is_carried"]]
-        carried_error = (carried_cells["weight"] * carried_cells["estimate"]).sum() / 2
+        left_out_shares, mean_estimates = self._left_out_cells
+        distances = mean_estimates - index
+        known_error = abs(np.nansum(left_out_shares * distances))
+        unknown_error = left_out_shares[np.isnan(distances)].sum() * DISTANCE_OF_UNKNOWN_CELL
+        contributions = parts["weight"].to_numpy() * parts["estimate"].to_numpy()
+        carried_error = contributions[parts["is_carried"].to_numpy()].sum() / 2
         return float(known_error + unknown_error + carried_error)
+
+    @cached_property
+    def _left_out_cells(self) -> tuple[Floats, Floats]:
+        """The shares of the cells that have no weight, and their mean estimates at any points."""
+        shares = self.shares.drop(self.weights.index)
+        return shares.to_numpy(), self._estimates.loc[shares.index].mean(axis=1).to_numpy()
 
 
 def _carried_forward(cells: pd.DataFrame, shares: pd.Series) -> pd.DataFrame:

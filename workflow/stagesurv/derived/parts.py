@@ -12,7 +12,7 @@ from stagesurv.estimation.stage_distribution import latest_stage_shares
 from stagesurv.measures import NET_SURVIVAL, STAGE_STANDARDISED_SURVIVAL, measure_named
 from stagesurv.reliability.thresholds import Thresholds
 from stagesurv.reliability.verdicts import Derivation, judge
-from stagesurv.results import ESTIMATES, Results, levels_in, mapped
+from stagesurv.results import ESTIMATES, Results, combination_numbers, levels_in, mapped
 
 # Rows with the same values here differ only in their measure and their group. The view is not
 # among them, as an estimate that two views share stands in the table once.
@@ -87,7 +87,7 @@ def _differences(rows: pd.DataFrame) -> Iterator[Derivation]:
     positions = np.flatnonzero(pd.notna(compared_measures)).tolist()
     if not positions:
         return
-    contexts, groups, references = _contexts(rows), rows["group"].array, rows["versus"].array
+    contexts, groups, references = _contexts(rows), rows["group"].tolist(), rows["versus"].tolist()
     keys = zip(contexts, rows["measure"], rows["group"], strict=True)
     position_of = {key: position for position, key in enumerate(keys)}
     for position in positions:
@@ -105,7 +105,7 @@ def _stage_standardised(rows: pd.DataFrame, weights: StageWeights) -> Iterator[D
     positions = np.flatnonzero(rows["measure"] == STAGE_STANDARDISED_SURVIVAL.name).tolist()
     if not positions:
         return
-    contexts, groups, sites = _contexts(rows), rows["group"].array, rows["site"].array
+    contexts, groups, sites = _contexts(rows), rows["group"].tolist(), rows["site"].tolist()
     stages = levels_in(rows["group"], weights.column)
     groups_without_stage = mapped(rows["group"], lambda group: group.without(weights.column))
     # A stage without patients has no row in the saved tables, so it is no part here either.
@@ -127,4 +127,4 @@ def _contexts(rows: pd.DataFrame) -> list[int]:
 
     Such rows have the same site, period, approach, method and time.
     """
-    return rows.groupby([*_ALIKE, "time"], sort=False, dropna=False).ngroup().tolist()
+    return combination_numbers(rows, [*_ALIKE, "time"])[0].tolist()

@@ -7,6 +7,7 @@ import pandas as pd
 
 from stagesurv.arrays import Floats, Values, ratio
 from stagesurv.cohort.follow_up import codes_or_numbers
+from stagesurv.cohort.window import is_diagnosed_in
 from stagesurv.columns import EVERYONE
 from stagesurv.pooling.rubin import pool
 from stagesurv.settings.analyses import Period
@@ -30,18 +31,22 @@ def stage_distribution(
     stages = list(patients[stage].cat.categories)
     group_codes = codes_or_numbers(by).astype(np.intp)
     rows_by_period = [
-        np.flatnonzero(patients["diagnosis_date"].between(period.start, period.end))
+        np.flatnonzero(is_diagnosed_in(patients, period) & (group_codes >= 0))
         for period in periods.values()
     ]
+    # Each group has a cell for the missing stage, whose code is -1, and then one for each stage.
+    cells_per_group = 1 + len(stages)
+    first_stage_cells = group_codes * cells_per_group + 1
 
     def count_patients(stage_codes: Values) -> Floats:
         """Count the patients by period, group and stage. All the groups together come first."""
-        cells = group_codes * len(stages) + stage_codes
-        counts = []
-        for rows in rows_by_period:
-            known_rows = rows[(stage_codes[rows] >= 0) & (group_codes[rows] >= 0)]
-            counts.append(np.bincount(cells[known_rows], minlength=len(groups) * len(stages)))
-        by_group = np.reshape(counts, (len(periods), len(groups), len(stages))).astype(float)
+        cells = first_stage_cells + stage_codes
+        counts = [
+            np.bincount(cells[rows], minlength=len(groups) * cells_per_group)
+            for rows in rows_by_period
+        ]
+        by_cell = np.reshape(counts, (len(periods), len(groups), cells_per_group))
+        by_group = by_cell[:, :, 1:].astype(float)
         return np.concatenate([by_group.sum(axis=1, keepdims=True), by_group], axis=1)
 
     counts_by_missing_data = {

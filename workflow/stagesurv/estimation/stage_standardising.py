@@ -7,6 +7,7 @@ With the weight w and the net survival S of each stage,
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -103,5 +104,7 @@ def _carried_forward(curve: CurveVersions) -> CurveVersions:
     positions = np.arange(len(curve.times))
     positions = np.where(is_carried, np.minimum(positions, last_estimated), positions)
     fields = ("estimate", "variance", "effective_at_risk", "heaviest_patient")
-    carried = {name: np.take_along_axis(getattr(curve, name), positions, axis=1) for name in fields}
+    carried: dict[str, Any] = {
+        name: np.take_along_axis(getattr(curve, name), positions, axis=1) for name in fields
+    }
     return replace(curve, **carried)

@@ -5,6 +5,7 @@ The "versions" of a curve are that curve in each data set: each imputation, or t
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -87,7 +88,7 @@ def _stacked(versions: Sequence[Curve]) -> CurveVersions:
 def _joined(parts: Sequence[CurveVersions]) -> CurveVersions:
     """Return one curve in the data sets of all its parts, with the arrays that the first has."""
     first = parts[0]
-    fields = {}
+    fields: dict[str, Any] = {}
     for name in (*COUNT_FIELDS, *ARRAY_FIELDS):
         if getattr(first, name) is not None:
             arrays = [

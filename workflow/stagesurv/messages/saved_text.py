@@ -61,7 +61,9 @@ def recognise(text: str, severities: tuple[Severity, ...]) -> Message | None:
 def recognise_as(text: str, *types: MessageType) -> Message | None:
     """Return the message of the first of these types that fits the text, if any does."""
     for message_type in types:
-        if match := _pattern_of(message_type.text).fullmatch(text):
+        # Patterns are slow to compile, and the start of the text rules out most of them.
+        may_match = text.startswith(message_type.text.partition("{")[0])
+        if may_match and (match := _pattern_of(message_type.text).fullmatch(text)):
             return _message_from(message_type, match)
     return None
 

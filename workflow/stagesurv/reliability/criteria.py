@@ -54,13 +54,16 @@ class Evidence:
 
     def __init__(self, rows: pd.DataFrame) -> None:
         self.rows = rows
+        self._numbers: dict[str, Floats] = {}
 
     def __getitem__(self, column: str) -> Floats:
         """Return a column of numbers, or NaN in every row if there is no such column."""
         if column not in self.rows:
             return np.full(len(self.rows), np.nan)
-        # A saved table has 3 where memory has 2.9999999999999. Both must get the same verdict.
-        return self.rows[column].to_numpy(float, na_value=np.nan).round(9)
+        if column not in self._numbers:
+            # A saved table has 3 where memory has 2.9999999999999. Both must get the same verdict.
+            self._numbers[column] = self.rows[column].to_numpy(float, na_value=np.nan).round(9)
+        return self._numbers[column]
 
     def where(self, column: str, condition: Callable[[Any], bool]) -> Mask:
         """Return the rows whose value in a column of text or notes meets the condition."""

@@ -186,16 +186,19 @@ def _with_evidence_of_parts(rows: pd.DataFrame, derivations: Sequence[Derivation
 
     A bias that is small beside each part's standard error may be large beside the mean's.
     """
-    means = [derivation for derivation in derivations if derivation.weights is not None]
+    means = [derivation for derivation in derivations if derivation.weights]
     names = [name for name in AVERAGED_EVIDENCE if name in rows]
     if not means or not names:
         return rows
     # [row, column]
     values = rows[names].to_numpy(float, na_value=np.nan, copy=True)
-    for mean in means:
-        weights = np.asarray(mean.weights)
-        of_parts = weights @ values[list(mean.parts)] / weights.sum()
-        values[mean.row] = np.where(np.isnan(values[mean.row]), of_parts, values[mean.row])
+    # The parts of all the means follow one another, and `starts` has each mean's first.
+    parts = [part for mean in means for part in mean.parts]
+    weights = np.array([weight for mean in means for weight in mean.weights or ()])[:, None]
+    starts = np.cumsum([0, *(len(mean.parts) for mean in means[:-1])])
+    of_parts = np.add.reduceat(weights * values[parts], starts) / np.add.reduceat(weights, starts)
+    mean_rows = [mean.row for mean in means]
+    values[mean_rows] = np.where(np.isnan(values[mean_rows]), of_parts, values[mean_rows])
     return rows.assign(**dict(zip(names, values.T, strict=True)))
 
 

@@ -134,7 +134,10 @@ class Estimate:
 def estimates_in(rows: pd.DataFrame) -> list[Estimate]:
     """Return the rows of a published table as estimates, in their order."""
     estimates = []
-    for label, row in zip(rows.index, rows.to_dict("records"), strict=True):
+    names = list(rows.columns)
+    # `to_dict` would take several times as long.
+    for label, cells in zip(rows.index, rows.to_numpy(object).tolist(), strict=True):
+        row = dict(zip(names, cells, strict=True))
         estimate = Estimate(
             method=Method(*(row[column] for column in METHOD_COLUMNS)),
             **{column: row[column] for column in SCOPE_COLUMNS},

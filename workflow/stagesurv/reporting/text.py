@@ -5,6 +5,7 @@ import math
 import re
 import unicodedata
 from collections.abc import Iterable, Sequence
+from functools import cache
 from pathlib import Path
 from typing import Literal
 
@@ -145,10 +146,16 @@ def write_csv(path: Path, columns: Sequence[str], rows: Iterable[Sequence[str]])
 
     It has a byte-order mark, and no text in it can be taken for a formula.
     """
+
+    @cache
+    def safe_cell(text: str) -> str:
+        """Return a text as it is written. Most cells repeat a few texts."""
+        return _not_a_formula(printable(text))
+
     with path.open("w", encoding="utf-8-sig", newline="") as file:
         writer = csv.writer(file, lineterminator="\n")
         for row in [columns, *rows]:
-            writer.writerow([_not_a_formula(printable(text)) for text in row])
+            writer.writerow(map(safe_cell, row))
 
 
 def _not_a_formula(text: str) -> str:

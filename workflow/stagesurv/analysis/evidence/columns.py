@@ -9,6 +9,7 @@ and else None. `times` has each row's years since diagnosis.
 """
 
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import msgspec
 import numpy as np
@@ -16,7 +17,7 @@ import pandas as pd
 
 from stagesurv.analysis.evidence.benchmark import matching_rows, with_benchmark_evidence
 from stagesurv.analysis.evidence.closing_date import EndOfData
-from stagesurv.analysis.evidence.flaws import with_notes_on_absent_years, with_possible_biases
+from stagesurv.analysis.evidence.flaws import possible_biases, with_notes_on_absent_years
 from stagesurv.analysis.evidence.rounding import (
     WHOLE_YEARS,
     follow_up_resolution,
@@ -32,6 +33,7 @@ from stagesurv.estimation.analysis import make_analysis
 from stagesurv.estimation.estimators import find_estimator
 from stagesurv.imputation.derived import source_variables
 from stagesurv.measures import Kind, Measure, measure_named
+from stagesurv.results import combination_numbers, with_columns
 
 # Follow-up in whole years shrinks a log hazard ratio by 1% to 20%, and whole months a twelfth as
 # much.
@@ -51,22 +53,26 @@ def with_evidence(rows: pd.DataFrame, fitted: FittedAnalysis) -> pd.DataFrame:
     times = rows["time"].fillna(settings.horizon).to_numpy(float)
     curve_keys = ["estimator", "measure", "standard", *settings.by, "term", "versus"]
     end_of_data = EndOfData(fitted.diagnosed, fitted.plan.data_dates)
-    rows = with_recorded_share(rows, curve_keys).assign(
-        recorded_at_risk=_recorded_share_at_risk(rows, [*curve_keys, "time"]),
-        left_out=_left_out_shares(rows, fitted),
-        uneven_deaths=0.0,
-        rounding_error=_rounding_errors(rows, fitted, times, resolution),
-        outside_standard=_weight_outside_standard(rows, fitted),
-        late_deaths=end_of_data.late_death_share(fitted.cohort.patients, times),
-        window_filled=end_of_data.share_covered(settings.window),
-        model_gap=np.nan,
-        model_gap_se=np.nan,
-        reached_share=end_of_data.reached_share(fitted.cohort.patients, settings.window, times),
+    patients = fitted.cohort.patients
+    # If only recent patients have a value recorded, the later times rest on imputation alone.
+    [recorded_at_risk] = _of_complete_records(rows, [*curve_keys, "time"], ["at_risk"])
+    evidence = _recorded_shares(rows, curve_keys) | {
+        "recorded_at_risk": recorded_at_risk / rows["at_risk"],
+        "left_out": _left_out_shares(rows, fitted),
+        "uneven_deaths": 0.0,
+        "rounding_error": _rounding_errors(rows, fitted, times, resolution),
+        "outside_standard": _weight_outside_standard(rows, fitted),
+        "late_deaths": end_of_data.late_death_share(patients, times),
+        "window_filled": end_of_data.share_covered(settings.window),
+        "model_gap": np.nan,
+        "model_gap_se": np.nan,
+        "reached_share": end_of_data.reached_share(patients, settings.window, times),
         # These two compare several views, so a multi-site entry fills them in later.
-        missing_region_bias=np.nan,
-        stage_migration=np.nan,
-    )
-    rows = with_notes_on_absent_years(with_possible_biases(rows, fitted, times), fitted)
+        "missing_region_bias": np.nan,
+        "stage_migration": np.nan,
+    }
+    rows = with_columns(rows, evidence | possible_biases(rows, fitted, times))
+    rows = with_notes_on_absent_years(rows, fitted)
     rows = _with_evidence_on_terms(rows, fitted, resolution)
     return with_benchmark_evidence(rows, fitted, resolution)
 
@@ -78,29 +84,32 @@ def with_recorded_share(rows: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
     `recorded_share` is their share of the imputed row's patients. For an estimator that uses the
     cause of death, it is their share of the deaths if that is less.
     """
-    is_imputed = rows["missing_data"] == IMPUTED
-    if not is_imputed.any():
-        return rows.assign(recorded_patients=np.nan, recorded_share=np.nan)
-    complete_records = matching_rows(rows, rows.loc[~is_imputed, [*keys, "n", "deaths"]], keys)
-    share_of_patients = complete_records["n"] / rows["n"]
+    return with_columns(rows, _recorded_shares(rows, keys))
+
+
+def _recorded_shares(rows: pd.DataFrame, keys: list[str]) -> dict[str, Any]:
+    """Return the two columns that `with_recorded_share` adds."""
+    patients, deaths = _of_complete_records(rows, keys, ["n", "deaths"])
     is_by_cause = rows["estimator"].isin(ESTIMATORS_BY_CAUSE)
-    share_of_deaths = (complete_records["deaths"] / rows["deaths"]).where(is_by_cause)
-    return rows.assign(
-        recorded_patients=complete_records["n"].where(is_imputed),
-        recorded_share=np.fmin(share_of_patients, share_of_deaths).where(is_imputed),
-    )
+    share_of_deaths = np.where(is_by_cause, deaths / rows["deaths"], np.nan)
+    return {
+        "recorded_patients": patients,
+        "recorded_share": np.fmin(patients / rows["n"], share_of_deaths),
+    }
 
 
-def _recorded_share_at_risk(rows: pd.DataFrame, keys: list[str]) -> pd.Series | float:
-    """Return for each imputed row the share of those at risk whose values are recorded.
+def _of_complete_records(rows: pd.DataFrame, keys: list[str], columns: list[str]) -> list[Floats]:
+    """Return for each imputed row some columns of the complete records' row with the same `keys`.
 
-    If only recent patients have a value recorded, the later times rest on imputation alone.
+    Other rows get NaN. The rows of the complete records must come before the imputed ones.
     """
-    is_imputed = rows["missing_data"] == IMPUTED
+    is_imputed = (rows["missing_data"] == IMPUTED).to_numpy()
     if not is_imputed.any():
-        return np.nan
-    complete_records = matching_rows(rows, rows.loc[~is_imputed, [*keys, "at_risk"]], keys)
-    return (complete_records["at_risk"] / rows["at_risk"]).where(is_imputed)
+        return [np.full(len(rows), np.nan) for _column in columns]
+    numbers, first_rows = combination_numbers(rows, keys)
+    matches = first_rows[numbers]
+    has_match = is_imputed & ~is_imputed[matches]
+    return [np.where(has_match, rows[name].to_numpy(float)[matches], np.nan) for name in columns]
 
 
 def _left_out_shares(rows: pd.DataFrame, fitted: FittedAnalysis) -> Floats:
@@ -204,6 +213,8 @@ def _with_evidence_on_terms(
     also loses the patients who lack a covariate. Coarse follow-up shrinks the log of a ratio, and
     is not counted against a test.
     """
+    if not resolution and (rows["term"] == "").all():
+        return rows
     left_out = rows["left_out"].to_numpy(float, copy=True)
     rounding_errors = rows["rounding_error"].to_numpy(float, copy=True)
     for (estimator, measure_name), positions in rows.groupby(

@@ -21,8 +21,8 @@ from stagesurv.quality.records import FlawKind
 from stagesurv.results import mapped
 
 
-def with_possible_biases(rows: pd.DataFrame, fitted: FittedAnalysis, times: Floats) -> pd.DataFrame:
-    """Add `uneven_deaths`, and the possible bias from each kind of flaw.
+def possible_biases(rows: pd.DataFrame, fitted: FittedAnalysis, times: Floats) -> dict[str, Floats]:
+    """Return the column `uneven_deaths`, and that of the possible bias from each kind of flaw.
 
     `times` has each row's years since diagnosis. A row that is neither a survival nor a probability
     of death has NaN for its biases.
@@ -50,7 +50,7 @@ def with_possible_biases(rows: pd.DataFrame, fitted: FittedAnalysis, times: Floa
     # If survival is too high, a probability of death is too low. Adding 0 avoids a "-0".
     sign = np.select([is_survival, is_of_death], [1.0, -1.0], np.nan)
     columns = {column: sign * biases[kind] + 0.0 for kind, column in BIAS_COLUMN_OF.items()}
-    return rows.assign(uneven_deaths=uneven_deaths, **columns)
+    return {"uneven_deaths": uneven_deaths, **columns}
 
 
 def _follow_up_of_rows(

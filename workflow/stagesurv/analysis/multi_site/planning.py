@@ -14,11 +14,12 @@ from stagesurv.analysis.analysis_planning import has_follow_up, plan_analysis
 from stagesurv.analysis.cohorts import Cohorts
 from stagesurv.analysis.multi_site.checks import staging_change_warnings
 from stagesurv.analysis.multi_site.imputation_samples import is_in_samples, patients_of_sample
-from stagesurv.analysis.multi_site.recording import Recording, diagnosed_in
+from stagesurv.analysis.multi_site.recording import Recording
 from stagesurv.analysis.multi_site.scenarios import SiteLevels, sensitivity_for_view
 from stagesurv.analysis.periods import report_periods, whole_years
 from stagesurv.analysis.plan import AnalysisPlan, ImputationSample, SitePlan, settings_for_cohorts
 from stagesurv.cohort.selection import patients_known_to_meet
+from stagesurv.cohort.window import is_diagnosed_in
 from stagesurv.columns import DIAGNOSIS_PERIOD
 from stagesurv.errors import problems_at
 from stagesurv.estimation.checks import categorical_variables, check_estimation
@@ -102,6 +103,7 @@ class _SitePlanner:
         self.recording = Recording(self.patients, settings, self.views, self.span, members)
         # By the grouping variable whose levels were tested.
         self._death_flaws: dict[str, list[Flaw]] = {}
+        self._is_view_imputed: dict[str, bool] = {}
 
     def plan(self) -> tuple[SitePlan, list[AnalysisPlan]]:
         """Return the plan of the site, and its analyses."""
@@ -190,7 +192,7 @@ class _SitePlanner:
             settings = settings.but(conditional=(), max_follow_up=None)
 
         # A view is imputed even in a period that lacks nothing, as a trend must be of one method.
-        if not self._needs_imputation(view, diagnosed_in(self.patients, recorded_dates)):
+        if not self._is_imputed(view):
             return settings.but(imputation=None, sensitivity=Sensitivity())
         site_levels = SiteLevels(self.unit, self.cohorts)
         sensitivity = sensitivity_for_view(settings, period, self.settings, site_levels)
@@ -223,6 +225,13 @@ class _SitePlanner:
                 name for name in imputation.visit_order if name not in never_recorded
             ),
         )
+
+    def _is_imputed(self, view: str) -> bool:
+        """Return whether a view needs imputation in any of the years that it has."""
+        if view not in self._is_view_imputed:
+            is_in_years = is_diagnosed_in(self.patients, whole_years(*self.recording.years[view]))
+            self._is_view_imputed[view] = self._needs_imputation(view, self.patients[is_in_years])
+        return self._is_view_imputed[view]
 
     def _needs_imputation(self, view: str, patients: pd.DataFrame) -> bool:
         """Return whether some of these patients lack a variable of the view that is imputed."""

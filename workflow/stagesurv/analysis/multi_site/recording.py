@@ -12,6 +12,7 @@ import pandas as pd
 from stagesurv.analysis.periods import dates_within, name_of_dates
 from stagesurv.analysis.plan import DataSpan, RecordingGap, SitePlan, YearRange
 from stagesurv.arrays import Mask
+from stagesurv.cohort.window import is_diagnosed_in
 from stagesurv.metadata import ReportPeriod
 from stagesurv.settings.analyses import AnalysisSettings, Period
 from stagesurv.settings.imputation import ImputationSettings
@@ -53,11 +54,6 @@ def recorded_years(years: pd.Series, is_recorded: Mask, least_share: float) -> Y
     return first_year + start, first_year + stop - 1
 
 
-def diagnosed_in(patients: pd.DataFrame, dates: Period) -> pd.DataFrame:
-    """Return the patients who were diagnosed from the start to the end of these dates."""
-    return patients[patients["diagnosis_date"].between(dates.start, dates.end)]
-
-
 class Recording:
     """How well one site has recorded the variables of each of its views.
 
@@ -82,6 +78,7 @@ class Recording:
         self.members = members
         configured_share = settings.least_recorded
         self.least_share = MIN_RECORDED_SHARE if configured_share is None else configured_share
+        self._is_incomplete = {view: self.is_incomplete(view, patients) for view in views}
         self.gaps: list[RecordingGap] = []
         self.years: dict[str, YearRange] = {}
         for view in views:
@@ -105,10 +102,9 @@ class Recording:
         if view not in self.years:
             return None
         dates = dates_within(period.diagnosed, self.years[view])
-        period_dates = period.diagnosed
         # A period in which the site has no diagnosis at all is no gap in recording.
-        if self.patients["diagnosis_date"].between(period_dates.start, period_dates.end).any():
-            is_incomplete = self.is_incomplete(view, diagnosed_in(self.patients, dates))
+        if is_diagnosed_in(self.patients, period.diagnosed).any():
+            is_incomplete = self._is_incomplete[view][is_diagnosed_in(self.patients, dates)]
             if np.sum(~is_incomplete) < max(self.least_share * len(is_incomplete), 1):
                 self._add_gap(view, "too_little", period.name)
                 return None
@@ -121,7 +117,7 @@ class Recording:
 
         If there are no such years, the reason is added to `gaps`, and the result is None.
         """
-        is_incomplete = self.is_incomplete(view, self.patients)
+        is_incomplete = self._is_incomplete[view]
         diagnosis_years = self.patients["diagnosis_year"]
         first, last = self.span.years
         if is_incomplete.any():

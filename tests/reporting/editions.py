@@ -127,7 +127,7 @@ def publish(folder, analyses, warnings=(), **report):
 def publish_only(formats, folder, analyses, **report):
     """Publish as `publish` does, but spare the time of the formats that a test does not read.
 
-    `formats` has "pdf" for report.pdf, or "web". The CSV files are always written.
+    `formats` has "pdf" for report.pdf, or "web", which brings rates.csv.
     """
     module = "stagesurv.reporting.report"
 
@@ -135,7 +135,9 @@ def publish_only(formats, folder, analyses, **report):
         if "pdf" in formats and path.name == "report.pdf":
             write_pdf(document, path, paper)
 
-    unread = ["write_word", "write_workbook", *([] if "web" in formats else ["write_web"])]
+    unread = ["write_word", "write_workbook", "_write_estimates"]
+    if "web" not in formats:
+        unread += ["write_web", "write_rates_csv"]
     with (
         mock.patch.multiple(
             module, write_pdf=write_main_pdf, **dict.fromkeys(unread, mock.DEFAULT)

@@ -24,6 +24,7 @@ from stagesurv.measures import (
 )
 from stagesurv.messages import N_
 from stagesurv.metadata import COHORT, MAIN, SiteDefinition
+from stagesurv.rates.records import years_of
 from stagesurv.reliability.verdicts import WITHHELD, Verdict
 from stagesurv.reporting.builders.cells import HEADLINE_TIME
 from stagesurv.reporting.estimates import TIMELESS, Estimate, Method
@@ -299,11 +300,6 @@ def primary_rate_rows(rows: pd.DataFrame) -> pd.DataFrame:
     depends_on_stage = (rows["measure"] == EARLY_STAGE_SHARE.name) | is_by_stage
     has_imputed_rows = rows["site"].isin(rows.loc[is_imputed, "site"])
     return rows[is_imputed | ~(depends_on_stage & has_imputed_rows)]
-
-
-def years_of(period: str) -> tuple[int, int]:
-    """Return the first and the last year of a period, or of a single year."""
-    return int(period[:4]), int(period[-4:])
 
 
 def rate_standard_title(name: str) -> str:

@@ -18,6 +18,7 @@ from stagesurv.measures import (
     WHOLE_NUMBER,
     Measure,
 )
+from stagesurv.rates.records import years_of
 from stagesurv.reporting.builders.rate_cells import POPULATION_OF_ONE_SEX, rounding_phrases
 from stagesurv.reporting.disclosure.rules import Rules
 from stagesurv.reporting.explorer.data import (
@@ -35,7 +36,6 @@ from stagesurv.reporting.site_rates import (
     rate_standard_title,
     rates_by_site,
     with_shown_counts,
-    years_of,
 )
 from stagesurv.reporting.text import (
     capitalised,

@@ -7,6 +7,7 @@ import pandas as pd
 
 from stagesurv.columns import IMPUTED
 from stagesurv.measures import EARLY_STAGE_SHARE, INCIDENCE, MORTALITY, Measure
+from stagesurv.rates.records import years_of
 from stagesurv.reliability.verdicts import PASS
 from stagesurv.reporting.builders.chart_data import as_rows, chart_data
 from stagesurv.reporting.builders.charts import narrow_scale
@@ -20,7 +21,7 @@ from stagesurv.reporting.figures.style import DASHED, Look
 from stagesurv.reporting.language import _
 from stagesurv.reporting.layouts.site_views import SiteView
 from stagesurv.reporting.naming import ONLY_SERIES_LOOK
-from stagesurv.reporting.site_rates import SEX, STAGE, Rate, SiteRates, years_of
+from stagesurv.reporting.site_rates import SEX, STAGE, Rate, SiteRates
 from stagesurv.reporting.text import capitalised, join_with_colon, join_with_commas, joined
 from stagesurv.reporting.wording import UNSTAGED, at_time
 from stagesurv.results import EARLY_STAGE, RATES

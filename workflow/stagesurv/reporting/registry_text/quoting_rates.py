@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 from stagesurv.errors import InputError, listed
 from stagesurv.measures import PERCENT, measure_named
+from stagesurv.rates.records import years_of
 from stagesurv.reporting.builders.cells import estimate_cell
 from stagesurv.reporting.builders.rate_cells import count_cell, risk_cell
 from stagesurv.reporting.document import Cell
@@ -23,7 +24,6 @@ from stagesurv.reporting.site_rates import (
     primary_rate_rows,
     rate_of,
     with_shown_counts,
-    years_of,
 )
 from stagesurv.results import EARLY_STAGE, PREVALENCE, RATE_TRENDS, RATES
 

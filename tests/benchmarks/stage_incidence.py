@@ -19,7 +19,7 @@ import numpy as np
 import pandas as pd
 
 from stagesurv.analysis.cohorts import form_cohorts
-from stagesurv.analysis.imputing import impute_site
+from stagesurv.analysis.imputing import SiteImputer, fit_site_models
 from stagesurv.analysis.planning import make_plan
 from stagesurv.analysis.windows import patient_tables
 from stagesurv.population.counts import YearbookCounts
@@ -90,7 +90,9 @@ def tables_of(seed, patients=PATIENTS, scenario="level"):
     by_name = dict(patient_tables(name, {}, unit.imputation_samples, cohorts.patients.__getitem__))
     samples = {sample: by_name[sample.name] for sample in unit.imputation_samples}
     numbers = range(1, unit.most_imputations + 1)
-    imputations = impute_site(cohorts.patients[name], samples, unit.specifications, seed, numbers)
+    models = fit_site_models(samples, unit.specifications)
+    imputer = SiteImputer(cohorts.patients[name], samples, unit.specifications, seed, models)
+    imputations = imputer.draw(numbers)
     tables = site_rate_tables(
         plan.rate_sites[name],
         cohorts.tumours[name],

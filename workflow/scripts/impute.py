@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from stagesurv.analysis.imputing import fit_site_models, impute, impute_site
+from stagesurv.analysis.imputing import SiteImputer, fit_site_models, impute
 from stagesurv.imputation.imputer import SharedFit
 from stagesurv.pipeline.job import running
 from stagesurv.pipeline.parquet import NamedTable, Stored, imputation_part, parquet_bytes
@@ -34,15 +34,10 @@ def imputation_parts() -> Iterator[NamedTable]:
             fitted_models = fitted_models or fit_site_models(samples, params.specifications)
             # The file's first table will do, as any analysis has the site's variables and levels.
             site_patients = windows.frame(next(iter(windows.about)))
-            imputations = impute_site(
-                site_patients,
-                samples,
-                params.specifications,
-                params.seed,
-                numbers,
-                shifts,
-                fitted_models,
+            imputer = SiteImputer(
+                site_patients, samples, params.specifications, params.seed, fitted_models
             )
+            imputations = imputer.draw(numbers, shifts)
         else:
             specification, stream = params.specifications[name], (params.seed, name)
             imputations = impute(

@@ -246,7 +246,7 @@ def combination_numbers(rows: pd.DataFrame, columns: Iterable[str]) -> tuple[Int
     return numbers, np.unique(numbers, return_index=True)[1]
 
 
-def with_columns(rows: pd.DataFrame, columns: Mapping[str, Any]) -> pd.DataFrame:
+def with_new_columns(rows: pd.DataFrame, columns: Mapping[str, Any]) -> pd.DataFrame:
     """Return the rows with some new columns at the end. For many, `assign` would be slow."""
     return pd.concat([rows, pd.DataFrame(columns, index=rows.index)], axis=1)
 

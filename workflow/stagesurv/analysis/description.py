@@ -26,6 +26,7 @@ from stagesurv.analysis.characteristics import (
     summaries_table,
 )
 from stagesurv.cohort.selection import patients_known_to_meet
+from stagesurv.cohort.window import is_diagnosed_in, with_columns
 from stagesurv.columns import EVERYONE
 from stagesurv.imputation.imputation import Imputation
 from stagesurv.imputation.specification import Specification
@@ -46,18 +47,19 @@ def describe(
     counted.
     """
     diagnosed = patients_known_to_meet(diagnosed, settings.within)
-    period = settings.diagnosis_period
-    if period:
-        diagnosed = diagnosed[diagnosed["diagnosis_date"].between(period.start, period.end)]
+    if settings.diagnosis_period:
+        diagnosed = diagnosed[is_diagnosed_in(diagnosed, settings.diagnosis_period)]
     in_window = patients_known_to_meet(in_window, settings.within)
-    followed = in_window[in_window["risk_entry"] < settings.horizon]
+    is_followed = in_window["risk_entry"] < settings.horizon
+    # Selecting rows copies the table, which is slow for a large one.
+    followed = in_window if is_followed.all() else in_window[is_followed]
     died = followed["risk_death"] & (followed["risk_exit"] <= settings.horizon)
     variables = _usual_variables(in_window, settings)
     return {
         "groups": _groups_table(followed, died, settings.by),
         "baseline": _baseline_table(followed, died, variables, main_variable(settings.by)),
         "by_year": _by_year_table({"diagnosed": diagnosed, "in_window": followed}, variables),
-        **_tables_asked_for(diagnosed, followed.assign(dead=died), settings),
+        **_tables_asked_for(diagnosed, with_columns(followed, dead=died.to_numpy()), settings),
     }
 
 

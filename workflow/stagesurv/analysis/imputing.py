@@ -3,7 +3,7 @@
 Each imputation has a separate random stream, so it is the same whichever job draws it.
 """
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 import pandas as pd
@@ -53,16 +53,8 @@ def fit_site_models(
     }
 
 
-def impute_site(
-    site_patients: pd.DataFrame,
-    samples: Mapping[ImputationSample, pd.DataFrame],
-    specifications: Mapping[str, Specification],
-    seed: int,
-    numbers: Sequence[int],
-    shifts: Shifts | None = None,
-    fitted: Mapping[str, SharedFit] | None = None,
-) -> Iterator[Imputation]:
-    """Yield the imputations of a site of a multi-site entry, each combined from its samples'.
+class SiteImputer:
+    """Draws the imputations of a site of a multi-site entry, each combined from its samples'.
 
     A sample is the patients of one imputation model. A site group has the samples of its members,
     which are the smaller sites within it. A sample's random streams are named by its `stem`, the
@@ -73,16 +65,30 @@ def impute_site(
         samples: The patients of each of its imputation samples.
         specifications: The imputation model of each sample, by the sample's name.
         seed: The config's seed.
-        numbers: The numbers of the imputations, which count from 1.
-        shifts: The shifts of a scenario in which values are missing not at random.
-        fitted: The fitted models by the sample's name, if another job has fitted them.
+        fitted: The fitted models by the sample's name, from `fit_site_models`.
     """
-    draws_by_sample = []
-    for sample, patients in samples.items():
-        fitted_model = fitted.get(sample.name) if fitted else None
-        stream = (seed, sample.stem)
-        draws_by_sample.append(
-            impute(patients, specifications[sample.name], stream, numbers, shifts, fitted_model)
-        )
-    for one_of_each in zip(*draws_by_sample, strict=True):
-        yield combine_imputations(list(samples.values()), one_of_each, site_patients)
+
+    def __init__(
+        self,
+        site_patients: pd.DataFrame,
+        samples: Mapping[ImputationSample, pd.DataFrame],
+        specifications: Mapping[str, Specification],
+        seed: int,
+        fitted: Mapping[str, SharedFit],
+    ) -> None:
+        self.site_patients = site_patients
+        self.samples = samples
+        self.seed = seed
+        self.imputers = {
+            sample: Imputer(patients, specifications[sample.name], fitted[sample.name])
+            for sample, patients in samples.items()
+        }
+
+    def draw(self, numbers: Iterable[int], shifts: Shifts | None = None) -> Iterator[Imputation]:
+        """Yield the imputations that have these numbers, with a scenario's shifts if given."""
+        for number in numbers:
+            one_of_each = [
+                imputer.draw(random_stream(self.seed, sample.stem, number), shifts)
+                for sample, imputer in self.imputers.items()
+            ]
+            yield combine_imputations(list(self.samples.values()), one_of_each, self.site_patients)

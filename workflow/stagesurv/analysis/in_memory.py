@@ -13,7 +13,7 @@ import pandas as pd
 from stagesurv.analysis.cohorts import Cohorts, form_cohorts
 from stagesurv.analysis.estimating import EstimatorCurves, estimate_imputed, make_estimator
 from stagesurv.analysis.fitted_analysis import FittedAnalysis
-from stagesurv.analysis.imputing import fit_site_models, impute, impute_site
+from stagesurv.analysis.imputing import SiteImputer, fit_site_models, impute
 from stagesurv.analysis.multi_site.entry_results import join_sites
 from stagesurv.analysis.multi_site.site_results import FittedSite, site_results
 from stagesurv.analysis.plan import AnalysisPlan, WorkUnit
@@ -145,12 +145,13 @@ def _analyse_site(
     samples = {sample: patients_by_name[sample.name] for sample in unit.imputation_samples}
     numbers = range(1, unit.most_imputations + 1)
     models = fit_site_models(samples, unit.specifications)
-    site_imputations = {}
-    for scenario in _scenarios_to_draw(unit.analyses):
-        draws = impute_site(
-            patients, samples, unit.specifications, seed, numbers, scenario.shifts, models
-        )
-        site_imputations[scenario.key] = list(draws)
+    imputer = SiteImputer(patients, samples, unit.specifications, seed, models)
+    site_imputations = {
+        scenario.key: list(imputer.draw(numbers, scenario.shifts))
+        for scenario in _scenarios_to_draw(unit.analyses)
+    }
+    # This frees the models' matrices.
+    del imputer
 
     def fitted_analysis(plan: AnalysisPlan) -> FittedAnalysis:
         """Estimate one of the site's analyses, with its patients' part of the imputations."""

@@ -37,8 +37,8 @@ from stagesurv.results import (
     long_table,
     mapped,
     wide_table,
-    with_columns,
     with_messages_as_text,
+    with_new_columns,
 )
 from stagesurv.settings.analyses import AnalysisSettings
 from stagesurv.settings.references import with_rates
@@ -132,7 +132,9 @@ def estimate_tables(
         if not with_curves:
             curve_rows = curve_rows[_is_needed_without_curves(curve_rows, fitted.plan)]
         # The columns of the verdicts are made first, so that they get their place in the table.
-        rows = with_columns(with_evidence(curve_rows, fitted), dict.fromkeys(SUPPORT_COLUMNS, ""))
+        rows = with_new_columns(
+            with_evidence(curve_rows, fitted), dict.fromkeys(SUPPORT_COLUMNS, "")
+        )
         rows = long_table(rows[columns], group_columns, keys)
         rows = judge_estimates(rows, Thresholds.default(), stage_weights)
 

@@ -38,14 +38,13 @@ def select_window(
     """
     entry, exit_ = risk_intervals(patients, window)
     died = patients["dead"].to_numpy(bool) & (exit_ == rounded_for_ties(patients["follow_up"]))
-    rows = np.flatnonzero((exit_ > entry) & is_diagnosed_in(patients, diagnosis_period))
-    # `take` copies the table. `assign` and `reset_index` would each copy it again.
-    in_window = patients.take(rows)
-    in_window.index = pd.RangeIndex(len(rows))
-    in_window["risk_entry"] = entry[rows]
-    in_window["risk_exit"] = exit_[rows]
-    in_window["risk_death"] = died[rows]
-    return in_window
+    is_kept = (exit_ > entry) & is_diagnosed_in(patients, diagnosis_period)
+    patients = with_columns(patients, risk_entry=entry, risk_exit=exit_, risk_death=died)
+    # Selecting rows copies the table, which is slow for a large one.
+    if not is_kept.all():
+        patients = patients.take(np.flatnonzero(is_kept))
+    patients.index = pd.RangeIndex(len(patients))
+    return patients
 
 
 def is_diagnosed_in(patients: pd.DataFrame, dates: Period | None) -> Mask:

@@ -27,6 +27,9 @@ LIBRARIES = (
 )
 # NumPy reads these once, as it is imported.
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+# By default glibc hands a new process's freed arrays back to the system, and then asks for the
+# memory again. These are the limits, in bytes, that it would itself reach in a long process.
+REUSED_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(2**25), "MALLOC_TRIM_THRESHOLD_": str(2**26)}
 # In bytes. A request holds a job's script, its directory and its environment.
 LONGEST_REQUEST = 128 * 1024
 # The file descriptors of standard input, output and error.
@@ -63,7 +66,7 @@ def warm_prefix() -> Iterator[str]:
             stdin=subprocess.PIPE,
             stderr=subprocess.DEVNULL,
             pass_fds=[listener.fileno()],
-            env=os.environ | ONE_THREAD,
+            env=REUSED_MEMORY | os.environ | ONE_THREAD,
         )
         listener.close()
         with server:

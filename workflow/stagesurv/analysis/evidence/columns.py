@@ -33,7 +33,7 @@ from stagesurv.estimation.analysis import make_analysis
 from stagesurv.estimation.estimators import find_estimator
 from stagesurv.imputation.derived import source_variables
 from stagesurv.measures import Kind, Measure, measure_named
-from stagesurv.results import combination_numbers, with_columns
+from stagesurv.results import combination_numbers, with_new_columns
 
 # Follow-up in whole years shrinks a log hazard ratio by 1% to 20%, and whole months a twelfth as
 # much.
@@ -71,7 +71,7 @@ def with_evidence(rows: pd.DataFrame, fitted: FittedAnalysis) -> pd.DataFrame:
         "missing_region_bias": np.nan,
         "stage_migration": np.nan,
     }
-    rows = with_columns(rows, evidence | possible_biases(rows, fitted, times))
+    rows = with_new_columns(rows, evidence | possible_biases(rows, fitted, times))
     rows = with_notes_on_absent_years(rows, fitted)
     rows = _with_evidence_on_terms(rows, fitted, resolution)
     return with_benchmark_evidence(rows, fitted, resolution)
@@ -84,7 +84,7 @@ def with_recorded_share(rows: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
     `recorded_share` is their share of the imputed row's patients. For an estimator that uses the
     cause of death, it is their share of the deaths if that is less.
     """
-    return with_columns(rows, _recorded_shares(rows, keys))
+    return with_new_columns(rows, _recorded_shares(rows, keys))
 
 
 def _recorded_shares(rows: pd.DataFrame, keys: list[str]) -> dict[str, Any]:

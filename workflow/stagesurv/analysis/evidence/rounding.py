@@ -26,7 +26,8 @@ def follow_up_resolution(patients: pd.DataFrame) -> float | None:
     """Return 1 if all follow-up is in completed years, 1/12 if in months, and else None."""
     follow_up = patients["follow_up"].to_numpy(float)
     for resolution in COARSE_TIME_UNITS:
-        if _is_at_middle(follow_up, resolution).all():
+        # The first patient usually settles it, which saves looking at the others.
+        if all(_is_at_middle(times, resolution).all() for times in (follow_up[:1], follow_up)):
             return resolution
     return None
 

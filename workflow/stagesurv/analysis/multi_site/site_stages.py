@@ -11,19 +11,17 @@ import numpy as np
 import pandas as pd
 
 from stagesurv.analysis.fitted_analysis import FittedAnalysis
-from stagesurv.analysis.imputing import impute_site
+from stagesurv.analysis.imputing import SiteImputer
 from stagesurv.analysis.multi_site.stage_migration import period_migration, region_migration
 from stagesurv.analysis.multi_site.stage_ranges import STAGE_RANGES, stage_ranges
 from stagesurv.analysis.multi_site.unstaged import UNSTAGED, unstaged_survival
 from stagesurv.analysis.periods import dates_within
-from stagesurv.analysis.plan import AnalysisPlan, ImputationSample
+from stagesurv.analysis.plan import AnalysisPlan
 from stagesurv.analysis.tabulating import Tables
 from stagesurv.arrays import Values
 from stagesurv.columns import EVERYONE
 from stagesurv.derived.parts import StageWeights, judge_estimates
 from stagesurv.estimation.stage_distribution import latest_stage_shares, stage_distribution
-from stagesurv.imputation.imputation import Imputation
-from stagesurv.metadata import Shifts
 from stagesurv.reliability.thresholds import Thresholds
 
 if TYPE_CHECKING:
@@ -108,7 +106,7 @@ class SiteStages:
         if self.site.settings.stage_range is not False:
             column = self.column_of[self.variable]
             tables[STAGE_RANGES] = stage_ranges(
-                fitted, estimates, self.variable, column, self._redraw
+                fitted, estimates, self.variable, column, self._imputer
             )
         return tables
 
@@ -162,20 +160,13 @@ class SiteStages:
             if self.variable in imputation.values:
                 yield imputation.filled(self.fitted.patients)[self.variable]
 
-    def _redraw(self, numbers: Sequence[int], shifts: Shifts) -> Iterator[Imputation]:
-        """Draw some of the site's imputations again, with shifts and the same random numbers."""
-        return impute_site(
-            self.fitted.patients,
-            self._samples,
-            self.site.specifications,
-            self.seed,
-            numbers,
-            shifts,
-            self.fitted.imputation_models(),
+    def _imputer(self) -> SiteImputer:
+        """Return what draws the site's imputations again, with the same random numbers."""
+        samples = {
+            sample: self.fitted.patients_of_sample(sample.name)
+            for sample in self.site.imputation_samples
+        }
+        models = self.fitted.imputation_models()
+        return SiteImputer(
+            self.fitted.patients, samples, self.site.specifications, self.seed, models
         )
-
-    @cached_property
-    def _samples(self) -> dict[ImputationSample, pd.DataFrame]:
-        """The patients of each of the site's imputation models."""
-        samples = self.site.imputation_samples
-        return {sample: self.fitted.patients_of_sample(sample.name) for sample in samples}

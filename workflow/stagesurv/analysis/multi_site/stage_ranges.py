@@ -21,6 +21,7 @@ import pandas as pd
 
 from stagesurv.analysis.estimating import estimate_imputed, make_estimator
 from stagesurv.analysis.fitted_analysis import FittedAnalysis
+from stagesurv.analysis.imputing import SiteImputer
 from stagesurv.analysis.multi_site.unstaged import POHAR_PERME, plain_net_survival
 from stagesurv.analysis.windows import imputations_for
 from stagesurv.arrays import Floats
@@ -34,7 +35,7 @@ from stagesurv.messages.stage import (
     STAGE_ORDER_UNKNOWN,
     STAGE_RANGE_NEEDS_POHAR_PERME,
 )
-from stagesurv.metadata import MAIN, Shifts
+from stagesurv.metadata import MAIN
 from stagesurv.results import levels_in, mapped
 
 # The name of the table.
@@ -48,12 +49,13 @@ REDRAWN_IMPUTATIONS = 3
 # The order of the stages is not believed if survival goes against it by more than chance and this.
 ORDER_MARGIN, ORDER_STANDARD_ERRORS = 0.1, 3
 
-# Returns the site's imputations that have some numbers, drawn with some shifts.
-Redraw = Callable[[Sequence[int], Shifts], Iterable[Imputation]]
-
 
 def stage_ranges(
-    by_stage: FittedAnalysis, estimates: pd.DataFrame, stage: str, column: str, redraw: Redraw
+    by_stage: FittedAnalysis,
+    estimates: pd.DataFrame,
+    stage: str,
+    column: str,
+    make_imputer: Callable[[], SiteImputer],
 ) -> pd.DataFrame:
     """Return the table `stage_ranges`, with a row for each stage and time.
 
@@ -65,7 +67,7 @@ def stage_ranges(
         estimates: Its long table of estimates.
         stage: The variable that holds stage.
         column: The grouping column that the variable fills.
-        redraw: Draws the site's imputations again.
+        make_imputer: Returns what draws the site's imputations again.
     """
     model = by_stage.plan.imputation
     if not model or stage not in (*model.variables, *model.derived):
@@ -79,7 +81,7 @@ def stage_ranges(
     if reason := _reason_for_no_range(by_stage, recorded, stage):
         return table.assign(**dict.fromkeys(RANGE_COLUMNS, np.nan), note=Notes.of(reason))
 
-    less, more = _changes(by_stage, stage, table[[column, "time"]], redraw)
+    less, more = _changes(by_stage, stage, table[[column, "time"]], make_imputer())
     # The range includes the main analysis, as a stage may move the same way under both shifts.
     largest_fall = np.minimum.reduce([less, more, np.zeros(len(table))])
     largest_rise = np.maximum.reduce([less, more, np.zeros(len(table))])
@@ -148,7 +150,9 @@ def _contradicts_order(recorded: pd.DataFrame) -> bool:
     return False
 
 
-def _changes(by_stage: FittedAnalysis, stage: str, cells: pd.DataFrame, redraw: Redraw) -> Floats:
+def _changes(
+    by_stage: FittedAnalysis, stage: str, cells: pd.DataFrame, imputer: SiteImputer
+) -> Floats:
     """Return how far each shift moves net survival, as [shift, cell].
 
     `cells` has a stage and a time in each row.
@@ -163,7 +167,7 @@ def _changes(by_stage: FittedAnalysis, stage: str, cells: pd.DataFrame, redraw: 
     stages = list(by_stage.diagnosed[stage].cat.remove_unused_categories().cat.categories)
     changes = []
     for shift in stage_shifts(stages):
-        imputations = imputations_for(cohort.patients, redraw(numbers, {stage: shift}))
+        imputations = imputations_for(cohort.patients, imputer.draw(numbers, {stage: shift}))
         changes.append((_survival(estimator, imputations, cells) - unshifted).mean(axis=0))
     return np.array(changes)
 

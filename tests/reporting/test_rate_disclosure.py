@@ -13,6 +13,7 @@ from stagesurv.reporting.disclosure.rules import Rules
 from stagesurv.results import (
     DEATHS_TO_CASES,
     EARLY_STAGE,
+    RATE_TRENDS,
     RATES,
     loaded_rate_table,
     saved_rate_table,
@@ -140,3 +141,24 @@ def test_without_protection_the_rates_are_exact(with_two_women):
     row = row_of(published(with_two_women, hide_counts_below=0), "2018")
     assert row["count"] == 43
     assert row.estimate == row_of(with_two_women[RATES], "2018").estimate
+
+
+def test_a_truncated_rate_does_not_count_one_child_among_adults(tmp_path):
+    children = {"name": "children", "age_groups": [15], "weights": [1, 0]}
+    cases = with_tumours(sound_cases(), {"age": 4.5})
+    tables = Yearbook(tmp_path, cases, rate_standards=[children]).tables()
+    assert row_of(tables[RATES], "2018", standard="children").estimate > 0
+    assert published(tables).query("standard == 'children'")["estimate"].isna().all()
+
+
+def test_a_small_site_has_no_trend_by_stage_and_no_early_share(with_two_women):
+    tables = {
+        RATES: with_two_women[RATES].assign(count=1),
+        RATE_TRENDS: with_two_women[RATE_TRENDS].assign(stage="IV"),
+        EARLY_STAGE: with_two_women[DEATHS_TO_CASES].assign(measure="early_stage_share", cases=1),
+    }
+    results = SimpleNamespace(
+        tables={name: loaded_rate_table(rows) for name, rows in tables.items()}
+    )
+    for name in (RATE_TRENDS, EARLY_STAGE):
+        assert published_rates(results, name, Rules.from_config(Publication())).empty

@@ -50,9 +50,14 @@ def published_rates(results: Results, name: str, rules: Rules) -> pd.DataFrame:
     rows = rows.reindex(columns=[*dict.fromkeys([*rows, *NUMBERS, "count"])])
     is_small = np.zeros(len(rows), dtype=bool)
     if rules.protects_small_counts:
-        if name != RATE_TRENDS:
-            rows = _without_stages_of_small_sites(rows, rules)
+        # A trend's count is that of its smallest year, so the rates say whether its site is small.
+        counted_rows = results.tables[RATES] if name == RATE_TRENDS else rows
+        rows = _without_stages_of(_small_sites(counted_rows, rules), rows)
+        if rows.empty:
+            return pd.DataFrame()
         is_small = _rests_on_small_count(rows, rules)
+        if name == RATES:
+            is_small = is_small | _has_few_weighted_cases(rows, rules)
     rows = without_withheld(judge_rates(rows, rules))
     if rules.protects_small_counts:
         # Every small count gets the same reason, so that none can be told from another, or from 0.
@@ -73,14 +78,30 @@ def published_rates(results: Results, name: str, rules: Rules) -> pd.DataFrame:
     return rows[[column for column in PUBLISHED_COLUMNS if column in rows]]
 
 
-def _without_stages_of_small_sites(rows: pd.DataFrame, rules: Rules) -> pd.DataFrame:
-    """Return the rows without those by stage of a site in which every count is small.
+def _small_sites(rows: pd.DataFrame, rules: Rules) -> pd.Index:
+    """Return the sites in which every count of a table is small."""
+    counts = _counts(rows, "count").mask(_is_share(rows), _counts(rows, "cases"))
+    largest_counts = counts.where(rows["group"] == ALL_PATIENTS).groupby(rows["site"]).max()
+    return largest_counts.index[rules.is_small(largest_counts)]
+
+
+def _without_stages_of(sites: pd.Index, rows: pd.DataFrame) -> pd.DataFrame:
+    """Return the rows without these sites' rows by stage, and their shares diagnosed early.
 
     Such rows exist only for the years in which stage was recorded. So they would tell when a lone
     patient was diagnosed, and that the stage is known.
     """
-    largest_count = rows["count"].where(rows["group"] == ALL_PATIENTS).groupby(rows["site"])
-    return rows[~(_is_by_stage(rows) & rules.is_small(largest_count.transform("max")))]
+    return rows[~((_is_by_stage(rows) | _is_share(rows)) & rows["site"].isin(sites))]
+
+
+def _has_few_weighted_cases(rows: pd.DataFrame, rules: Rules) -> Mask:
+    """Return for each row whether its standardised rate may rest on a few of its cases.
+
+    A truncated standard gives no weight to most ages, so its rate can count a single child among
+    many adults. (rate / standard error)^2 is never more than the number of cases with a weight.
+    """
+    is_imprecise = rows["estimate"] ** 2 <= (rules.hide_counts_below - 0.5) * rows["se"] ** 2
+    return np.asarray(is_imprecise & (rows["standard"] != CRUDE.name))
 
 
 def _is_by_stage(rows: pd.DataFrame) -> Mask:

@@ -1,4 +1,4 @@
-"""One random way of writing a simulated registry, taken through `init` and `check`, and judged.
+"""One random way of writing a simulated registry, drafted by `init`, read, and judged.
 
 The truth comes from the simulated frames, and never passes through a reader. A wrong reading is
 excused only by a mark on the line at fault, or by a warning that names the column.
@@ -12,8 +12,6 @@ from functools import cache
 
 import numpy as np
 
-from stagesurv.analysis.cohorts import form_cohorts
-from stagesurv.analysis.planning import make_plan
 from stagesurv.cohort.registry import ingest
 from stagesurv.commands.column_warnings import stage_variable_of, unused_column_warnings
 from stagesurv.commands.init import init
@@ -92,7 +90,7 @@ def run_trial(seed, folder, share_damaged=SHARE_DAMAGED):
 def _check_and_judge(written, folder, cases, rates, marks):
     """Read the files with the config as written, and return the outcome and its reason.
 
-    Planning the analyses is slow, so it is done only for the warnings that may excuse a misread.
+    The search for a better unused column is slow, so it is made only if nothing else excuses.
     """
     config = parse(Config, written)
     ingested = ingest(config.registry, config.life_table, folder)
@@ -102,9 +100,8 @@ def _check_and_judge(written, folder, cases, rates, marks):
         return "right", ""
     if all(reading.is_excused(name, marks, ingested.summary.warnings) for name in misread):
         return "warned", ", ".join(misread)
-    plan = make_plan(config, form_cohorts(config.analyses, ingested, config.seed))
     stage = stage_variable_of(config)
-    warnings = [*plan.warnings, *unused_column_warnings(config.registry, stage, folder)]
+    warnings = [*ingested.summary.warnings, *unused_column_warnings(config.registry, stage, folder)]
     silent = [name for name in misread if not reading.is_excused(name, marks, warnings)]
     if silent:
         return "silently wrong", ", ".join(silent)

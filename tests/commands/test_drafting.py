@@ -362,3 +362,10 @@ def test_the_year_of_diagnosis_is_no_exit_date(desk):
     recent = np.where(years > 2015, "new", "old")
     drafted = desk.draft(without=["exit_date"], V1=days, V2=years, V3=recent)
     assert drafted["columns"]["follow_up"] == "V1"
+
+
+def test_the_one_sex_of_a_file_is_matched_to_the_codes_of_the_life_table(desk):
+    rates = pd.read_csv(desk.path / "rates.csv")
+    rates.assign(sex=(rates.sex == "Male").astype(int)).to_csv(desk.path / "rates.csv", index=False)
+    desk.draft(without=["sex", "topography"], site="Ovary")
+    assert yaml.safe_load(desk.text)["life_table"]["recode"] == {"sex": {"Female": [0]}}

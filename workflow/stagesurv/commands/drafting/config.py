@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from stagesurv.columns import DAYS_PER_YEAR
 from stagesurv.commands.choice_text import checks_of_choice
@@ -144,6 +145,12 @@ class _Draft:
             if PLACEHOLDER not in self.sex_labels.values():
                 labels |= {normalised(code): label for code, label in self.sex_labels.items()}
             columns.append(replace(sex.column.column, name="sex", labels=labels))
+        elif sex_of_all := self.profile.sex_of_all:
+            first = table.columns[0]
+            text = pd.Series([sex_of_all], dtype=first.text.dtype)
+            codes = np.zeros_like(first.codes)
+            column = replace(first, name="sex", codes=codes, text=text, labels={})
+            columns.append(replace(column, declared_missing=frozenset()))
         return replace(table, columns=columns)
 
     def count_lines(self, key: str, files: list[Path], directory: Path) -> list[str]:

@@ -1,4 +1,5 @@
 # From the checkout's top folder: conda env create --file envs/environment.yaml
+# The rules know the environment by this name.
 name: stagesurv
 channels:
   - conda-forge

@@ -11,6 +11,9 @@ from tests.workflow.project import Project
 # Tests run side by side; threads within each would only slow them.
 for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
     os.environ.setdefault(variable, "1")
+# Snakemake's Slurm plugin calls `scontrol` as it is imported. Without a config, that would look for
+# a cluster on the network.
+os.environ["SLURM_CONF"] = os.devnull
 
 
 @pytest.fixture(scope="session")

@@ -13,7 +13,8 @@ def test_resources_grow_with_the_data_and_on_retry(asked):
 
 
 def test_resources_are_those_that_the_manual_gives():
-    assert (resources.megabytes(5_000_000, 1), resources.minutes(50_000_000, 1)) == (6800, 25)
+    assert (resources.megabytes(5_000_000, 1), resources.minutes(50_000_000, 1)) == (6800, 20)
+    assert (resources.minutes(90_000, 1), resources.minutes(90_000, 1, with_base=False)) == (6, 1)
 
 
 def test_batches_grow_as_cohorts_shrink():

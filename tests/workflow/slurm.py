@@ -10,7 +10,21 @@ import time
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
-PROGRAMS = ("mungekey", "munged", "slurmctld", "slurmd", "sbatch", "srun")
+# All the commands that stagesurv, Snakemake's plugins and the tests call.
+CLIENTS = (
+    "sacct",
+    "sacctmgr",
+    "sbatch",
+    "scancel",
+    "scontrol",
+    "sinfo",
+    "squeue",
+    "srun",
+    "sshare",
+)
+PROGRAMS = ("mungekey", "munged", "slurmctld", "slurmd", *CLIENTS)
+# Jobs get a home folder that does not exist and cannot be made, as on nodes that lack the login's.
+WITHOUT_HOME = "export HOME=/dev/null/home"
 CONFIGURATION = """
 ClusterName=test
 SlurmctldHost={host}(127.0.0.1)
@@ -35,6 +49,8 @@ SlurmdParameters=config_overrides
 NodeName={host} NodeAddr=127.0.0.1 CPUs=2 RealMemory=16000
 PartitionName=main Nodes={host} Default=YES State=UP
 PartitionName=registry Nodes={host} State=UP
+PartitionName=short Nodes={host} MaxTime=2 State=UP
+PartitionName=closed Nodes={host} State=DOWN
 """
 
 
@@ -54,10 +70,13 @@ def one_node_cluster():
         conf = home / "slurm.conf"
         host, user = socket.gethostname().split(".")[0], getpass.getuser()
         conf.write_text(CONFIGURATION.format(host=host, user=user, home=home, ports=_free_ports()))
-        # Snakemake's job-step plugin drops SLURM_CONF.
-        srun = home / "bin" / "srun"
-        srun.write_text(f'#!/bin/sh\nSLURM_CONF={conf} exec {shutil.which("srun")} "$@"\n')
-        srun.chmod(0o755)
+        # Snakemake's job-step plugin drops SLURM_CONF, and without it a command asks DNS.
+        for name in CLIENTS:
+            wrapper = home / "bin" / name
+            setting = WITHOUT_HOME if name == "sbatch" else ""
+            call = f'SLURM_CONF={conf} exec {shutil.which(name)} "$@"'
+            wrapper.write_text(f"#!/bin/sh\n{setting}\n{call}\n")
+            wrapper.chmod(0o755)
         path = f"{home / 'bin'}{os.pathsep}{os.environ['PATH']}"
         environment = os.environ | {"SLURM_CONF": str(conf), "PATH": path}
 

@@ -33,6 +33,10 @@ def test_a_fresh_run_a_second_one_and_its_report(new, original):
     new.snakemake("--report", "workflow.zip")
     names = zipfile.ZipFile(new.folder / "workflow.zip").namelist()
     assert any(name.endswith("/report.pdf") for name in names)
+    # The pages lie with their figures and scripts, as in the report's folder.
+    (index,) = (name for name in names if name.endswith("/index.html"))
+    pages = {name for name in new.report() if not name.endswith(".snakemake_timestamp")}
+    assert {index.removesuffix("index.html") + name for name in pages} <= set(names)
 
 
 def test_a_dry_run_says_what_and_why_and_changes_nothing(finished):
@@ -111,15 +115,28 @@ def test_codes_keep_their_spelling(new):
     assert "forming the cohorts" not in stagesurv("run", new.config, "-n").stdout
 
 
-@pytest.mark.parametrize("prefix", ["", " as surv_*"])
-def test_as_a_module(new, original, prefix):
+@pytest.mark.parametrize(("prefix", "names"), [("", ""), ("surv/", " as surv_*")])
+def test_as_a_module(finished, original, prefix, names):
+    """With a prefix, every step up to the table runs. Without one, the finished work is kept."""
+    (finished.results / "tables" / "lung.csv").unlink()
     module = f"module surv:\n    snakefile: {str(paths.SNAKEFILE)!r}\n    config: config\n"
-    text = f'configfile: "config.yaml"\n{module}use rule * from surv{prefix}\n'
-    (new.folder / "Snakefile").write_text(text)
-    options = {"cwd": new.folder, "snakefile": "Snakefile"}
-    snakemake("results/tables/lung.csv", **options)
-    assert new.tables()["lung.csv"] == original.tables()["lung.csv"]
-    assert "Nothing to be done" in snakemake("results/tables/lung.csv", **options)
+    if prefix:
+        module += f"    prefix: {prefix!r}\n"
+    text = f'configfile: "config.yaml"\n{module}use rule * from surv{names}\n'
+    (finished.folder / "Snakefile").write_text(text)
+    options = {"cwd": finished.folder, "snakefile": "Snakefile"}
+    target = f"{prefix}results/tables/lung.csv"
+    snakemake(target, **options)
+    assert (finished.folder / target).read_bytes() == original.tables()["lung.csv"]
+    assert ("lung.csv" in finished.tables()) == (not prefix)
+    assert "Nothing to be done" in snakemake(target, **options)
+
+
+def test_the_only_lint_is_the_one_that_the_manual_explains(finished):
+    finished.snakemake("--lint", succeeds=False)
+    titles = set(re.findall(r"^ +\* (.+):$", finished.printed, re.MULTILINE))
+    assert titles == {"Mixed rules and functions in same snakefile."}
+    assert "Mixed rules and functions" in (paths.ROOT / "docs" / "running.md").read_text()
 
 
 def test_bad_input_is_named_without_a_traceback(new):

@@ -35,8 +35,11 @@ rule select_window:
         LOGS / "{unit}" / "select_window.log",
     group:
         slurm_group
+    conda:
+        conda_environment
     resources:
-        **requests(),
+        # The resampling study needs no later step of the unit.
+        **requests(has_base_time=TARGET == "validate"),
     params:
         analysis_dates=lambda wildcards: UNITS[wildcards.unit].analysis_dates,
         samples=imputation_samples,
@@ -57,6 +60,8 @@ rule merge_life_table:
         LOGS / "{unit}" / "merge_life_table.log",
     group:
         slurm_group
+    conda:
+        conda_environment
     resources:
         **requests(),
     params:
@@ -76,6 +81,8 @@ rule write_life_table:
     log:
         LOGS / "write_life_table.log",
     localrule: True
+    conda:
+        conda_environment
     params:
         by=list(RUN.config.life_table.by),
         made_from=lambda wildcards: key_of(RUN.code["computing"], PLAN.life_table_digest),

@@ -13,11 +13,13 @@ from functools import cache
 from pathlib import Path
 from types import SimpleNamespace
 
+from snakemake.settings.types import DeploymentMethod
+
 from stagesurv.analysis.plan import SITE_IMPUTATIONS
 from stagesurv.errors import InputError
 from stagesurv.metadata import MAIN
 from stagesurv.pipeline import history, plan_cache, resources as sizes
-from stagesurv.pipeline.folder import FORMED, SET_ASIDE, SMOOTHED
+from stagesurv.pipeline.folder import FORMED, SET_ASIDE, SMOOTHED, Folder
 from stagesurv.pipeline.run import run_of_workflow
 from stagesurv.pipeline.store import key_of
 from stagesurv.rates.records import RateSettings
@@ -33,10 +35,16 @@ def exit_on_input_error(function, *arguments):
         sys.exit(f"Error: {error}")
 
 
+# This gives the real path of a rule's file. It puts a module's `prefix` before a relative path.
+with_module_prefix = workflow.modifier.path_modifier.replace_prefix
+
 TARGET = config.get("target", "run")
 if TARGET not in ("run", "validate", "cohorts", "preview"):
     sys.exit(f"Error: there is no target {TARGET!r}. Choose run, validate or cohorts.")
-RUN = exit_on_input_error(run_of_workflow, config, workflow.configfiles)
+WRITTEN_RESULTS = os.path.normpath(str(config.get("results", "results")))
+RUN = exit_on_input_error(
+    run_of_workflow, config | {"results": with_module_prefix(WRITTEN_RESULTS)}, workflow.configfiles
+)
 # The plan needs the cohorts, so the target that only forms them has none.
 PLAN = None if TARGET == "cohorts" else exit_on_input_error(plan_cache.current_plan, RUN)
 UNITS = PLAN.units if PLAN else {}
@@ -44,16 +52,20 @@ MULTI_SITE_ENTRIES = PLAN.multi_site_entries if PLAN else {}
 
 FOLDER = RUN.folder
 config["folder"] = asdict(FOLDER)
-RESULTS = FOLDER.results
-WORK = FOLDER.work
+# The rules name their files without a module's prefix, because Snakemake adds it.
+FOLDER_IN_RULES = FOLDER if "frozen_run" in config else Folder(WRITTEN_RESULTS)
+RESULTS = FOLDER_IN_RULES.results
+WORK = FOLDER_IN_RULES.work
+COHORTS = FOLDER_IN_RULES.cohorts
 UNIT = WORK / "units" / "{unit}"
 LOGS = WORK / "logs"
-ORIGIN = history.origin_of(FOLDER)
+# `local` keeps a module's prefix off a file that is not in the results folder.
+ORIGIN = local(str(history.origin_of(FOLDER)))
 # Whether the cohorts must be formed again while an earlier run's work is still there. The
 # checkpoint `compare_cohorts` then spares the jobs of the cohorts that turn out the same.
 RENEWS_COHORTS = (
     TARGET != "preview"
-    and (WORK / "units").exists()
+    and (FOLDER.work / "units").exists()
     and history.is_trusted(FOLDER)
     and not plan_cache.has_current_cohorts(RUN)
 )
@@ -72,13 +84,16 @@ onstart:
     exit_on_input_error(FOLDER.claim)
     history.take_turn(FOLDER)
     remove_report_backup()
+    if not workflow.local_exec:
+        # Each job makes a cache as it starts, and a cluster's nodes may lack the user's home.
+        os.environ.update(XDG_CACHE_HOME=str(history.SNAKEMAKE_RECORD.absolute() / "cache"))
     if PLAN:
         plan_cache.adopt(RUN, PLAN)
 
 
 def remove_report_backup():
     """Remove Snakemake's copy of the last report. If a kill left one, it cannot make the next."""
-    report_folder = RESULTS / "report"
+    report_folder = FOLDER.results / "report"
     relative = report_folder.relative_to(report_folder.anchor)
     shutil.rmtree(Path(".snakemake/backups") / relative, ignore_errors=True)
 
@@ -86,7 +101,7 @@ def remove_report_backup():
 def files_of_target(wildcards):
     """Return the files that the config's `target` asks for."""
     if TARGET == "cohorts":
-        return FOLDER.cohorts / FORMED
+        return COHORTS / FORMED
     if TARGET == "validate":
         return RESULTS / "validation"
     return tables_and_report()
@@ -100,7 +115,29 @@ def cohorts(wildcards):
     """
     if RENEWS_COHORTS:
         checkpoints.compare_cohorts.get()
-    return FOLDER.cohorts / FORMED
+    return COHORTS / FORMED
+
+
+def users_files(names):
+    """Return the user's files, whose `names` are paths from the config's folder.
+
+    Their checksums are among the params, so their age plays no part.
+    """
+    return [local(ancient(os.path.relpath(Path(RUN.config_folder, name)))) for name in names]
+
+
+def config_folder(wildcards):
+    """Return the folder from which the config's paths start."""
+    return os.path.relpath(RUN.config_folder)
+
+
+def conda_environment(wildcards):
+    """Return the name of the environment in envs/environment.yaml, if conda is asked for.
+
+    Otherwise Snakemake would still call conda, to record what the environment holds.
+    """
+    uses_conda = DeploymentMethod.CONDA in workflow.deployment_settings.deployment_method
+    return "stagesurv" if uses_conda else None
 
 
 def for_unit(name):
@@ -118,6 +155,9 @@ def slurm_group(wildcards):
 
     No group spans units, because a failure discards all the work of its group.
     """
+    # A site in which survival has no patient has only its rates.
+    if wildcards.unit not in UNITS:
+        return None
     unit = UNITS[wildcards.unit]
     # The unit's most laborious step decides: imputing, or one of its estimators.
     effort = max(sizes.imputing_effort(unit), *unit.efforts.values())
@@ -129,19 +169,25 @@ def unit_patients(wildcards):
     return sizes.patients_of(UNITS[wildcards.unit])
 
 
-def requests(passes=lambda wildcards: 1, patients=unit_patients):
+def requests(passes=lambda wildcards: 1, patients=unit_patients, *, has_base_time=False):
     """Return a rule's resources: its memory, its running time and the config's Slurm options.
 
-    Both arguments are functions of a job's wildcards. `patients` gives the job's number of
-    patients, and `passes` how many times it passes over them. One pass is as much work as Pohar
-    Perme's estimates for one data set. Each new `attempt` at a job asks for twice as much.
+    `passes` and `patients` are functions of a job's wildcards. They give how many times the job
+    passes over its patients, and their number. One pass is as much work as Pohar Perme's estimates
+    for one data set. Each new `attempt` at a job asks for twice as much.
+
+    The steps of a small unit are one Slurm job, which needs the base time only once. So they get
+    it only if the rule `has_base_time`. A group's last rule has it, and so has any rule without a
+    group.
     """
 
     def memory(wildcards, attempt):
         return sizes.megabytes(patients(wildcards), attempt)
 
     def runtime(wildcards, attempt):
-        return sizes.minutes(passes(wildcards) * patients(wildcards), attempt)
+        with_base = has_base_time or not slurm_group(wildcards)
+        patients_passed = passes(wildcards) * patients(wildcards)
+        return sizes.minutes(patients_passed, attempt, with_base=with_base)
 
     slurm = as_written(RUN.config.execution.slurm)
     slurm_options = {f"slurm_{key}": value for key, value in slurm.items()}

@@ -82,6 +82,8 @@ rule estimate_records:
         LOGS / "{unit}" / "estimate_records.{estimator}.log",
     group:
         slurm_group
+    conda:
+        conda_environment
     resources:
         **requests(estimator_effort),
     params:
@@ -107,6 +109,8 @@ rule estimate:
         LOGS / "{unit}" / "estimate.{estimator}.{scenario}.{batch}.log",
     group:
         slurm_group
+    conda:
+        conda_environment
     resources:
         **requests(lambda wildcards: batch_length(wildcards) * estimator_effort(wildcards)),
     params:

@@ -80,8 +80,10 @@ rule fit_imputation:
         MODEL,
     log:
         LOGS / "{unit}" / "fit_imputation.log",
+    conda:
+        conda_environment
     resources:
-        **requests(lambda wildcards: sizes.FIT),
+        **requests(lambda wildcards: sizes.FIT, has_base_time=True),
     params:
         specifications=specifications,
         made_from=windows_origin,
@@ -102,6 +104,8 @@ rule impute:
         LOGS / "{unit}" / "impute.{scenario}.{batch}.log",
     group:
         slurm_group
+    conda:
+        conda_environment
     resources:
         **requests(imputing_passes),
     params:

@@ -6,16 +6,10 @@ if RUN.config.registry.rules.invalid_records == "set_aside":
     SET_ASIDE_OUTPUT["set_aside"] = RESULTS / SET_ASIDE
 
 
-def input_files(wildcards):
-    """Return the user's files. Their checksums are among the params, so their age plays no part."""
-    # The keys of `digests` are the files' paths from the config's folder, which is `RUN.config_folder`.
-    return [ancient(os.path.relpath(Path(RUN.config_folder, name))) for name in RUN.sources.digests]
-
-
 rule ingest:
     input:
         origin=ORIGIN,
-        files=input_files,
+        files=users_files(RUN.sources.digests),
     output:
         **SET_ASIDE_OUTPUT,
         cases=WORK / "cases.parquet",
@@ -23,9 +17,11 @@ rule ingest:
     log:
         LOGS / "ingest.log",
     localrule: True
+    conda:
+        conda_environment
     params:
         sources=[RUN.sources],
-        base=os.path.relpath(RUN.config_folder),
+        base=config_folder,
     message:
         "reading the files"
     script:
@@ -38,11 +34,13 @@ rule form_cohorts:
         cases=rules.ingest.output.cases,
         life_table=rules.ingest.output.life_table,
     output:
-        folder=directory(FOLDER.cohorts),
-        formed=FOLDER.cohorts / FORMED,
+        folder=directory(COHORTS),
+        formed=COHORTS / FORMED,
     log:
         LOGS / "form_cohorts.log",
     localrule: True
+    conda:
+        conda_environment
     params:
         entries=RUN.selections,
         seed=RUN.seed_for_removing_values,
@@ -59,7 +57,5 @@ checkpoint compare_cohorts:
     input:
         rules.form_cohorts.output.formed,
     output:
-        ORIGIN.with_suffix(".compared"),
+        touch(local(f"{ORIGIN}.compared")),
     localrule: True
-    shell:
-        "touch {output:q}"

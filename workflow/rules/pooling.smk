@@ -72,6 +72,12 @@ def files_to_pool(wildcards):
     return [path for paths in files_by_series(wildcards).values() for path in paths]
 
 
+def real_files_by_series(wildcards):
+    """Return `files_by_series` for the script. Snakemake adds a module's prefix only to inputs."""
+    files = files_by_series(wildcards)
+    return {key: [with_module_prefix(path) for path in paths] for key, paths in files.items()}
+
+
 def seed_if_imputed(wildcards):
     """Return the seed, or 0 for a unit without imputations, which a new seed must not rerun."""
     return RUN.config.seed if UNITS[wildcards.unit].most_imputations else 0
@@ -108,6 +114,8 @@ rule check_causes:
         LOGS / "{unit}" / "check_causes.{check}.{batch}.log",
     group:
         slurm_group
+    conda:
+        conda_environment
     resources:
         **requests(cause_check_passes),
     params:
@@ -133,11 +141,13 @@ rule pool:
         LOGS / "{unit}" / "pool.log",
     group:
         slurm_group
+    conda:
+        conda_environment
     resources:
         **requests(lambda wildcards: 1 + UNITS[wildcards.unit].most_imputations),
     params:
         unit=lambda wildcards: [UNITS[wildcards.unit]],
-        series=files_by_series,
+        series=real_files_by_series,
         seed=seed_if_imputed,
         made_from=results_origin,
     message:
@@ -158,6 +168,8 @@ rule join_sites:
     log:
         LOGS / "{entry}" / "join_sites.log",
     localrule: True
+    conda:
+        conda_environment
     params:
         entry=lambda wildcards: [MULTI_SITE_ENTRIES[wildcards.entry]],
         sites=lambda wildcards: [UNITS[name].stem for name in units_of_entry(wildcards)],

@@ -1,12 +1,5 @@
 # Read the residents and the deaths by cause. Only the rates depend on them.
 
-
-def count_files(wildcards):
-    """Return the user's files. Their checksums are among the params, so their age plays no part."""
-    names = RUN.count_sources.digests
-    return [ancient(os.path.relpath(Path(RUN.config_folder, name))) for name in names]
-
-
 if RUN.count_sources:
 
     rule read_population:
@@ -14,15 +7,17 @@ if RUN.count_sources:
             cohorts,
             cases=ancient(WORK / "cases.parquet"),
             life_table=ancient(WORK / "life_table.parquet"),
-            files=count_files,
+            files=users_files(RUN.count_sources.digests),
         output:
             WORK / "population.parquet",
         log:
             LOGS / "read_population.log",
         localrule: True
+        conda:
+            conda_environment
         params:
             sources=[RUN.count_sources],
-            base=os.path.relpath(RUN.config_folder),
+            base=config_folder,
             made_from=PLAN.counts_digest if PLAN else None,
         message:
             "reading the population"

@@ -61,7 +61,9 @@ rule estimate_rates:
     log:
         LOGS / "{unit}" / "estimate_rates.log",
     group:
-        lambda wildcards: slurm_group(wildcards) if wildcards.unit in UNITS else None
+        slurm_group
+    conda:
+        conda_environment
     resources:
         **requests(rates_passes, lambda wildcards: RATE_SITES[wildcards.unit].tumours),
     params:

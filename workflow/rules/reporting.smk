@@ -5,20 +5,21 @@ from stagesurv.pipeline.report_files import check_text_and_map
 TABLES = RESULTS / "tables"
 REPORT = RESULTS / "report"
 CHAPTER = UNIT / "chapter.zip"
+REPORT_PAGES = ("index.html", "explorer.html", "appendix.html")
+# These files need no other to be read.
 REPORT_FILES = (
-    "index.html",
     "report.pdf",
     "appendix.pdf",
     "report.docx",
     "report.xlsx",
-    "explorer.html",
-    "appendix.html",
     "estimates.csv",
     "provenance.json",
 )
 if any(entry.settings.is_annual_report for entry in MULTI_SITE_ENTRIES.values()):
     REPORT_FILES += ("rates.csv",)
 REPORT_FOLDERS = ("figures", "sites", "appendix", "explorer")
+# The heading of these files in Snakemake's own report.
+REPORT_CATEGORY = "Survival report"
 
 # The `stagesurv` command has made this check already. A job on a cluster need not repeat it.
 if PLAN and "frozen_run" not in config and workflow.is_main_process:
@@ -32,7 +33,20 @@ def tables_and_report():
         files += [TABLES / f"{name}.csv", TABLES / name]
     if RUN.config.life_table.has_counts:
         files.append(RESULTS / SMOOTHED)
-    return [*files, *rules.write_report.output, *rules.publish_report.output]
+    return [*files, *rules.write_report.output, *rules.publish_report.output, *pages_for_zip()]
+
+
+def pages_for_zip():
+    """Return the report's folder, marked for `snakemake --report NAME.zip`, if that is being made.
+
+    The pages need their figures and scripts, so the folder goes in whole. Snakemake refuses a
+    folder in a report that is one HTML file, which therefore gets only the files that stand alone.
+    """
+    makes_report = any(word.startswith("--report") for word in sys.argv)
+    names_zip = any(word.endswith(".zip") for word in sys.argv)
+    if makes_report and names_zip and (FOLDER.results / "report" / "index.html").exists():
+        return [report(str(REPORT), htmlindex="index.html", category=REPORT_CATEGORY)]
+    return []
 
 
 def edition(wildcards):
@@ -115,6 +129,8 @@ for number, (endings, packers) in enumerate(sorted(results_by_endings().items())
         wildcard_constraints:
             stem="|".join(map(re.escape, packers)),
         localrule: True
+        conda:
+            conda_environment
         params:
             made_from=lambda wildcards, packers=packers: tables_origin(packers[wildcards.stem]),
         message:
@@ -134,12 +150,14 @@ rule draw_figures:
         LOGS / "{unit}" / "draw_figures.log",
     group:
         slurm_group
+    conda:
+        conda_environment
     resources:
-        **requests(patients=lambda wildcards: 0),
+        **requests(patients=lambda wildcards: 0, has_base_time=True),
     params:
         analyses=lambda wildcards: UNITS[wildcards.unit].tables,
         report=[RUN.config.report.for_chapters()],
-        base=os.path.relpath(RUN.config_folder),
+        base=config_folder,
         made_from=chapter_origin,
     message:
         "{wildcards.unit}: drawing the figures"
@@ -157,10 +175,12 @@ rule write_report:
     log:
         LOGS / "write_report.log",
     localrule: True
+    conda:
+        conda_environment
     params:
         edition=edition,
         analyses=lambda wildcards: PLAN.tables,
-        base=os.path.relpath(RUN.config_folder),
+        base=config_folder,
         made_from=report_origin,
     message:
         "writing the report"
@@ -174,12 +194,15 @@ rule publish_report:
         cohorts,
         packed=rules.write_report.output.packed,
     output:
-        [report(update(REPORT / name), category="Survival report") for name in REPORT_FILES],
+        [report(update(REPORT / name), category=REPORT_CATEGORY) for name in REPORT_FILES],
+        [update(REPORT / name) for name in REPORT_PAGES],
         [update(directory(REPORT / name)) for name in REPORT_FOLDERS],
         update(RESULTS / "edition.json"),
     log:
         LOGS / "publish_report.log",
     localrule: True
+    conda:
+        conda_environment
     params:
         folders=REPORT_FOLDERS,
         made_from=report_origin,

@@ -72,6 +72,8 @@ rule define_study:
     log:
         LOGS / "{analysis}" / "define_study.log",
     localrule: True
+    conda:
+        conda_environment
     params:
         unit=lambda wildcards: study_of(wildcards).unit,
         sampling=lambda wildcards: [study_of(wildcards).sampling],
@@ -93,8 +95,10 @@ rule replicate:
     wildcard_constraints:
         mechanism="[^/]+",
         outcome="[^/]+",
+    conda:
+        conda_environment
     resources:
-        **requests(replicate_passes, replicate_patients),
+        **requests(replicate_passes, replicate_patients, has_base_time=True),
     params:
         unit=lambda wildcards: study_of(wildcards).unit,
         sampling=lambda wildcards: [study_of(wildcards).sampling],
@@ -116,6 +120,8 @@ rule summarise_study:
     log:
         LOGS / "summarise_study.log",
     localrule: True
+    conda:
+        conda_environment
     params:
         studies=lambda wildcards: studies(),
         simulated=bool(RUN.config.simulate),

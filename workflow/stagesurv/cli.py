@@ -5,6 +5,7 @@ Each command imports only what it needs, which keeps a rerun with nothing to do 
 
 import argparse
 import os
+import signal
 import sys
 import tempfile
 from collections.abc import Sequence
@@ -21,8 +22,8 @@ from stagesurv.settings.yaml_text import merge_configs, read_merged, read_yaml_t
 if TYPE_CHECKING:
     from stagesurv.pipeline.run import Run
 
-# The exit status that shells give to a command that Ctrl-C has stopped.
-INTERRUPTED = 130
+# The exit status of a command that a signal has stopped is this plus the signal's number.
+STOPPED_BY_SIGNAL = 128
 # With one of these flags Snakemake describes the workflow, and runs no job.
 DESCRIBING_FLAGS = ("--dag", "--rulegraph", "--filegraph", "--summary", "--list-rules", "--lint")
 
@@ -55,9 +56,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     except (InputError, OSError, MemoryError) as error:
         print(f"Error: {describe_failure(error)}", file=sys.stderr)
         return 1
-    except KeyboardInterrupt:
+    except KeyboardInterrupt as interrupt:
         print("Interrupted. The same command goes on from here.", file=sys.stderr)
-        return INTERRUPTED
+        return STOPPED_BY_SIGNAL + int(interrupt.args[0] if interrupt.args else signal.SIGINT)
 
 
 def _run_command(arguments: argparse.Namespace) -> int:
@@ -80,9 +81,11 @@ def _run_command(arguments: argparse.Namespace) -> int:
 
 def _run_command_on_config(arguments: argparse.Namespace) -> int:
     """Read the config, and run `check`, `run`, `validate` or `clean` on it."""
-    from stagesurv.commands.engine import working_directory
+    from stagesurv.commands.engine import refuse_system_without_snakemake, working_directory
     from stagesurv.pipeline.run import open_run
 
+    if arguments.command != "check":
+        refuse_system_without_snakemake(arguments.command)
     snakemake_options = _parse_snakemake_options(arguments.snakemake_words)
     config_files = [path.absolute() for path in (arguments.config, *snakemake_options.config_files)]
     config_as_written = read_merged(config_files)
@@ -172,9 +175,15 @@ def _parse_snakemake_options(words: list[str]) -> _SnakemakeOptions:
         "--configfile", "--configfiles", dest="configfiles", type=Path, nargs="+", default=[]
     )
     parser.add_argument("-n", "--dry-run", "--dryrun", action="store_true")
+    parser.add_argument("--directory", "--dir", "-d", nargs="?", const="")
     for flag in DESCRIBING_FLAGS:
         parser.add_argument(flag, dest="describing", action="append_const", const=flag, default=[])
     known_options, other_words = parser.parse_known_args(words)
+    if known_options.directory is not None:
+        raise InputError(
+            "--directory cannot be passed to Snakemake, because stagesurv chooses the working "
+            "directory. To put the results elsewhere, give --results DIR before the --."
+        )
     no_job_flags = (
         ["--dry-run", *known_options.describing]
         if known_options.dry_run

@@ -5,5 +5,7 @@ executor: slurm
 jobs: 50
 # Each retry doubles a job's memory and time.
 retries: 2
+# Slurm is polled this often, and down to a sixth as often while no job changes.
+seconds-between-status-checks: 10
 # Seconds to wait for files on a shared file system.
 latency-wait: 60

@@ -1,11 +1,13 @@
 """Call Snakemake by its command line, and follow its jobs through its log records."""
 
+import importlib.util
 import logging
 import os
 import re
+import signal
 import sys
 import tempfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from enum import Enum, auto
@@ -13,6 +15,7 @@ from pathlib import Path
 from typing import IO, Any, TextIO
 
 from stagesurv import paths
+from stagesurv.commands.terminal import printable
 from stagesurv.errors import InputError
 from stagesurv.pipeline import store
 from stagesurv.pipeline.run import Run
@@ -28,6 +31,10 @@ FIXED_OPTIONS = (
     "params",
     "input",
     "--max-checksum-file-size=4GB",
+    # This is all but Snakemake's caches. They lie in the user's home folder, which a cluster's
+    # nodes may not have.
+    "--shared-fs-usage",
+    *("persistence", "input-output", "software-deployment", "sources", "storage-local-copies"),
     "--keep-going",
     "--scheduler=greedy",
     "--workflow-profile=none",
@@ -37,6 +44,11 @@ STDOUT, STDERR = 1, 2
 
 # A rule names what its job is for by one of these wildcards.
 UNIT_WILDCARDS = ("unit", "entry", "stem", "analysis")
+
+# Ctrl-C, and what `kill` sends.
+STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
+# Those that have arrived. Snakemake catches the KeyboardInterrupt, and only reports a failure.
+_received_signals: list[int] = []
 
 
 class Output(Enum):
@@ -88,11 +100,46 @@ class Outcome:
     total: int = 0
     # All that Snakemake and its jobs printed, unless that went to the terminal.
     captured_output: str = ""
+    # The message of each Slurm job whose last attempt failed, by Snakemake's id.
+    slurm_failures: dict[str, str] = field(default_factory=dict)
 
     @property
     def unfinished_jobs(self) -> list[AnnouncedJob]:
         """The jobs that were started and did not finish."""
         return [job for job_id, job in self.jobs.items() if job_id not in self.finished_ids]
+
+
+def refuse_system_without_snakemake(command: str) -> None:
+    """Raise an error if this system is no Unix, which Snakemake's jobs need."""
+    # Python has the module fcntl on every Unix, and nowhere else.
+    if sys.platform == "win32" or importlib.util.find_spec("fcntl") is None:
+        raise InputError(
+            f"`stagesurv {command}` needs Linux or another Unix. On Windows, install stagesurv in "
+            "WSL (the Windows Subsystem for Linux), and run it there. `init`, `check`, `compare` "
+            "and the notebook's functions need no WSL."
+        )
+
+
+@contextmanager
+def stopping_on_signals() -> Iterator[None]:
+    """Make SIGTERM stop the command as Ctrl-C does. KeyboardInterrupt gets the signal's number."""
+    _received_signals.clear()
+    # A signal that the caller ignores, as a shell does for a background command, stays ignored.
+    handlers = {number: signal.getsignal(number) for number in STOP_SIGNALS}
+    for number, handler in handlers.items():
+        if handler is not signal.SIG_IGN:
+            signal.signal(number, _stop)
+    try:
+        yield
+    finally:
+        _received_signals.clear()
+        for number, handler in handlers.items():
+            signal.signal(number, handler)
+
+
+def _stop(signal_number: int, _frame: object) -> None:
+    _received_signals.append(signal_number)
+    raise KeyboardInterrupt(signal_number)
 
 
 def working_directory(results: Path, config: Path) -> tuple[Path, Path]:
@@ -127,24 +174,35 @@ def run_snakemake(run_file: Path, target: str, options: Sequence[str], output: O
     """
     from snakemake.cli import main
 
+    from stagesurv.commands.slurm_executor import slurm_reporting_to
+
     words = ["--snakefile", str(paths.SNAKEFILE), *FIXED_OPTIONS, *options]
     words += ["--config", f"frozen_run={run_file}", f"target={target}"]
     outcome = Outcome()
     logger = logging.getLogger("snakemake.logging")
     with tempfile.TemporaryFile() as capture_file:
         with _output_redirected(None if output is Output.SNAKEMAKE else capture_file) as terminal:
-            tracker = _JobTracker(outcome, terminal if output is Output.PROGRESS else None)
+
+            def show(line: str) -> None:
+                # One write keeps the lines of several threads apart.
+                terminal.write(f"{printable(line)}\n")
+
+            tracker = _JobTracker(outcome, show if output is Output.PROGRESS else None)
             logger.addFilter(tracker)
             try:
-                main(words)
+                with slurm_reporting_to(show, outcome.slurm_failures):
+                    main(words)
             except SystemExit as system_exit:
                 outcome.succeeded = not system_exit.code
                 if isinstance(system_exit.code, str):
                     print(system_exit.code, file=sys.stderr)
             finally:
                 logger.removeFilter(tracker)
+                tracker.restore_sigterm_handler()
         capture_file.seek(0)
         outcome.captured_output = capture_file.read().decode(errors="replace")
+    if _received_signals:
+        raise KeyboardInterrupt(_received_signals[0])
     return outcome
 
 
@@ -168,12 +226,17 @@ def prefix_commands(prefix: str) -> None:
 
 
 class _JobTracker(logging.Filter):
-    """Fills in an `Outcome` from Snakemake's log records, and prints progress to any terminal."""
+    """Fills in an `Outcome` from Snakemake's log records, and may `show` each finished job."""
 
-    def __init__(self, outcome: Outcome, terminal: TextIO | None) -> None:
+    def __init__(self, outcome: Outcome, show: Callable[[str], None] | None) -> None:
         super().__init__()
         self.outcome = outcome
-        self.terminal = terminal
+        self.show = show
+        self.sigterm_handler = signal.getsignal(signal.SIGTERM)
+
+    def restore_sigterm_handler(self) -> None:
+        """Replace the handler that Snakemake's scheduler sets, which waits for all queued jobs."""
+        signal.signal(signal.SIGTERM, self.sigterm_handler)
 
     def filter(self, record: Any) -> bool:
         """Note what the record says about jobs. Every record is let through."""
@@ -182,6 +245,8 @@ class _JobTracker(logging.Filter):
         # The rule "all" only names the target, and does no work.
         if event == "run_info":
             outcome.total = record.stats["total"] - record.stats.get("all", 0)
+        elif event == "job_started":
+            self.restore_sigterm_handler()
         elif event == "job_info" and record.rule_name != "all":
             outcome.jobs[record.jobid] = AnnouncedJob(
                 record.rule_name,
@@ -192,10 +257,10 @@ class _JobTracker(logging.Filter):
             )
         elif event == "job_finished" and record.job_id in outcome.jobs:
             outcome.finished_ids.add(record.job_id)
-            if self.terminal:
+            if self.show:
                 finished_count = str(len(outcome.finished_ids)).rjust(len(str(outcome.total)))
                 message = outcome.jobs[record.job_id].message
-                print(f"[{finished_count}/{outcome.total}] {message}", file=self.terminal)
+                self.show(f"[{finished_count}/{outcome.total}] {message}")
         return True
 
 

@@ -11,6 +11,7 @@ from stagesurv.commands.engine import (
     Output,
     prefix_commands,
     run_snakemake,
+    stopping_on_signals,
     write_run_file,
 )
 from stagesurv.commands.headline import print_ending
@@ -18,7 +19,7 @@ from stagesurv.commands.run_warnings import refuse_any_warning, warnings_of_run
 from stagesurv.commands.warm_start import warm_prefix
 from stagesurv.errors import InputError
 from stagesurv.pipeline import history, plan_cache
-from stagesurv.pipeline.failures import FAILED
+from stagesurv.pipeline.failures import FAILED, last_lines_about_failure
 from stagesurv.pipeline.folder import remove
 from stagesurv.pipeline.publishing import matches
 from stagesurv.pipeline.run import Run
@@ -30,11 +31,6 @@ MAX_ATTEMPTS = 5
 DAMAGED_FILE_ERROR = f"{DamagedFile.__module__}.{DamagedFile.__name__}:"
 # For each target, the rule that completes it.
 LAST_RULES = {"run": "publish_report", "validate": "summarise_study"}
-# If no job's log explains a failure, the lines of Snakemake's output that have one of these are
-# shown. The first letters are left off, so that they match in either case.
-SIGNS_OF_FAILURE = (FAILED, "rror", "illed", "died")
-MAX_SNAKEMAKE_LINES = 15
-LONGEST_SNAKEMAKE_LINE = 300
 
 
 @dataclass(frozen=True)
@@ -70,7 +66,7 @@ def execute(
     # The results folder is made if need be, and is locked against other runs.
     run.folder.claim()
     # The prefix hands each job to a process that has already imported the libraries.
-    with warm_prefix() as prefix:
+    with stopping_on_signals(), warm_prefix() as prefix:
         prefix_commands(prefix)
         return _run_with_retries(run, target, options, output, strict)
 
@@ -165,7 +161,7 @@ def _failures_in(outcome: Outcome) -> list[_Failure]:
     failures: dict[_Failure, _Failure] = {}
     for job in outcome.unfinished_jobs:
         log = Path(job.logs[0])
-        text = log.read_text(errors="replace") if log.is_file() else ""
+        text = log.read_text("utf-8", errors="replace") if log.is_file() else ""
         traceback, has_failed, cause = text.rpartition(FAILED)
         if not has_failed:
             continue
@@ -195,20 +191,14 @@ def _print_failure(outcome: Outcome, *, name_unfinished: bool = False) -> None:
         subject = f"analysis {failure.unit!r}" if failure.unit else "the run"
         lines.append(f"Error: {subject} failed while {failure.activity}: {failure.cause}")
         lines.append(f"  Log: {failure.log}")
+    # Slurm refuses every job for the same reason, which is said once.
+    lines += [f"Error: {message}" for message in dict.fromkeys(outcome.slurm_failures.values())]
     if not lines and outcome.captured_output:
         # A job that was killed, or could not write, leaves no log.
         lines.append("Error: the workflow stopped. Snakemake's last words:")
-        lines += _last_lines_about_failure(outcome.captured_output)
+        lines += last_lines_about_failure(outcome.captured_output)
     unfinished_units = dict.fromkeys(job.unit for job in outcome.unfinished_jobs if job.unit)
     if name_unfinished and unfinished_units:
         lines.append(f"Not finished: {', '.join(unfinished_units)}.")
     lines.append("The report was not rewritten. The same command goes on from what is done.")
     print("\n".join(lines), file=sys.stderr)
-
-
-def _last_lines_about_failure(snakemake_output: str) -> list[str]:
-    """Return the last distinct lines that mention a failure, or else simply the last ones."""
-    lines = [line for line in snakemake_output.splitlines() if line.strip()]
-    lines_about_failure = [line for line in lines if any(sign in line for sign in SIGNS_OF_FAILURE)]
-    distinct_lines = list(dict.fromkeys(lines_about_failure or lines))
-    return [f"  {line[:LONGEST_SNAKEMAKE_LINE]}" for line in distinct_lines[-MAX_SNAKEMAKE_LINES:]]

@@ -34,19 +34,22 @@ REUSED_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(2**25), "MALLOC_TRIM_THRESHOLD_":
 LONGEST_REQUEST = 128 * 1024
 # The file descriptors of standard input, output and error.
 STANDARD_STREAMS = (0, 1, 2)
+# If this environment variable has a value other than 0, each job starts a new Python.
+OFF_SWITCH = "STAGESURV_NO_FORK_SERVER"
 
 
 @contextmanager
 def warm_prefix() -> Iterator[str]:
     """Start the waiting process, and yield the command prefix that hands a job to it.
 
-    The prefix is empty where no such process can be had. Forks are safe only on Linux.
+    The prefix is empty if that process is switched off, or cannot be had. Forks are safe only on
+    Linux.
     """
     import shlex
     import subprocess
     import tempfile
 
-    if sys.platform != "linux":
+    if sys.platform != "linux" or os.environ.get(OFF_SWITCH, "") not in ("", "0"):
         yield ""
         return
     with (

@@ -1,7 +1,5 @@
 """The results folder: where things lie in it, who may read them, and holding it for one run."""
 
-import errno
-import fcntl
 import json
 import os
 import shutil
@@ -35,11 +33,9 @@ RATES = "_life_table.parquet"
 # The tumours that count for the incidence of one site of the annual report.
 TUMOURS = "_tumours_{unit}.parquet"
 
-# A lock file says who holds it, in no more than this many bytes.
-LOCK_TEXT_LENGTH = 200
-# The open lock file of each folder that this process holds. The system drops a lock when its
-# process ends, however it ends, so none is ever left behind.
-_lock_files: dict[Path, int] = {}
+# The lock of each folder that this process holds. The system drops a lock when its process ends,
+# however it ends, so none is ever left behind.
+_locks: dict[Path, object] = {}
 
 
 @dataclass(frozen=True)
@@ -99,7 +95,7 @@ class Folder:
 
         The half-written files of a run that was killed are removed.
         """
-        if self.results.resolve() in _lock_files:
+        if self.results.resolve() in _locks:
             return
         self.results.mkdir(parents=True, exist_ok=True)
         _lock(self.results.resolve())
@@ -171,19 +167,28 @@ def remove(paths: Iterable[Path]) -> None:
 
 def _lock(results: Path) -> None:
     """Lock a results folder for this process, or raise an error if another run holds it."""
-    descriptor = os.open(results / ".lock", os.O_RDWR | os.O_CREAT, 0o666)
+    # Every job imports this module, and none of them needs filelock.
+    from filelock import FileLock, Timeout
+
+    lock_file = results / ".lock"
+    # A soft lock is a file that a killed run would leave behind.
+    lock = FileLock(lock_file, blocking=False, thread_local=False, fallback_to_soft=False)
     try:
-        fcntl.lockf(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except OSError as error:
-        # Only these two errors mean that another run has the lock. Any other is ignored, as some
-        # cluster file systems have no locks, and a run must still be possible there.
-        if error.errno in (errno.EACCES, errno.EAGAIN):
-            holder = os.read(descriptor, LOCK_TEXT_LENGTH).decode(errors="replace")
-            os.close(descriptor)
-            raise InputError(
-                f"{results} is in use by another run ({holder}). Wait for it to end, or choose "
-                "another folder with --results."
-            ) from None
-    _lock_files[results] = descriptor
-    os.ftruncate(descriptor, 0)
-    os.write(descriptor, f"process {os.getpid()} on {socket.gethostname()}".encode())
+        lock.acquire()
+    except Timeout:
+        holder = ""
+        with suppress(OSError):
+            holder = f" ({lock_file.read_text('utf-8', errors='replace')})"
+        raise InputError(
+            f"{results} is in use by another run{holder}. Wait for it to end, or choose another "
+            "folder with --results."
+        ) from None
+    except PermissionError:
+        raise
+    except OSError:
+        # Some cluster file systems have no locks, and a run must still be possible there.
+        pass
+    _locks[results] = lock
+    # Some systems do not let a locked file be written, or read.
+    with suppress(OSError):
+        lock_file.write_text(f"process {os.getpid()} on {socket.gethostname()}", "utf-8")

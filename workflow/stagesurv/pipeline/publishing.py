@@ -3,6 +3,7 @@
 import ctypes
 import io
 import os
+import sys
 import tempfile
 import zipfile
 import zlib
@@ -77,6 +78,8 @@ def replace_folder(new: Path, target: Path) -> None:
 
 def _exchange(first: Path, second: Path) -> bool:
     """Swap two folders in one step, and return whether that worked. It does on most of Linux."""
+    if sys.platform != "linux":
+        return False
     renameat2 = getattr(ctypes.CDLL(None), "renameat2", None)
     if renameat2 is None:
         return False

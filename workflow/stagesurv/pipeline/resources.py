@@ -10,7 +10,10 @@ import math
 
 from stagesurv.analysis.plan import WorkUnit
 
-BASE_MEGABYTES, BASE_MINUTES = 800, 10
+# A job holds two processes of Snakemake besides its step's.
+BASE_MEGABYTES = 800
+# For starting Snakemake and the libraries, from a file system that may be slow.
+BASE_MINUTES = 5
 MEGABYTES_PER_MILLION = 1200
 # For one pass over a million patients.
 MINUTES_PER_MILLION = 0.3
@@ -86,10 +89,13 @@ def megabytes(patients: int, attempt: int) -> int:
     return math.ceil(BASE_MEGABYTES + MEGABYTES_PER_MILLION * patients / 1e6) * 2 ** (attempt - 1)
 
 
-def minutes(patients_passed: float, attempt: int) -> int:
-    """Return the time to ask for, from a job's patients times its passes over them.
+def minutes(patients_passed: float, attempt: int, *, with_base: bool = True) -> int:
+    """Return the time to ask for, from a step's patients times its passes over them.
 
-    `attempt` is 1 for a job's first try, and each retry doubles the request.
+    `attempt` is 1 for a job's first try, and each retry doubles the request. Snakemake adds up the
+    times of the steps in a group, so only one of them is `with_base`.
     """
-    first_request = math.ceil(BASE_MINUTES + MINUTES_PER_MILLION * patients_passed / 1e6)
+    first_request = max(math.ceil(MINUTES_PER_MILLION * patients_passed / 1e6), 1)
+    if with_base:
+        first_request += BASE_MINUTES
     return first_request * 2 ** (attempt - 1)

@@ -190,7 +190,7 @@ def run_of_workflow(config: dict[str, Any], files: Sequence[str | Path]) -> Run:
 def input_digests(registry: Registry, life_table: LifeTableSettings, base: Path) -> dict[str, str]:
     """Return the checksum of each case file and life table file, by its path from `base`."""
     files = input_files(registry, life_table, base)
-    return {os.path.relpath(path, base): _readable_digest(path, "the config") for path in files}
+    return {paths.path_from(base, path): _readable_digest(path, "the config") for path in files}
 
 
 def _count_sources(config: Config, base: Path) -> CountSources | None:
@@ -224,7 +224,7 @@ def _table_digests(tables: Iterable[tuple[str, TableSettings]], base: Path) -> d
         for file in find_files(settings.path, base, key):
             # A SEER*Stat export may have a dictionary file beside it, which is an input too.
             for path in filter(None, (file, dictionary_beside(file))):
-                digests[os.path.relpath(path, base)] = _readable_digest(path, key)
+                digests[paths.path_from(base, path)] = _readable_digest(path, key)
     return digests
 
 

@@ -5,7 +5,6 @@ tells the user what to settle. `yaml_line` takes the depth of indentation, the k
 any check. PLACEHOLDER is the word that the user must replace.
 """
 
-import os
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -34,6 +33,7 @@ from stagesurv.commands.drafting.times import (
 from stagesurv.commands.drafting.variables import DraftedVariables, flag_rule_lines, sex_labels
 from stagesurv.commands.terminal import count_with_noun
 from stagesurv.errors import InputError
+from stagesurv.paths import path_from
 from stagesurv.profiling.roles import FileProfile
 from stagesurv.reading.codes import normalised
 from stagesurv.reading.table import Table
@@ -106,7 +106,7 @@ def draft_config(
 
 
 def _relative_paths(files: list[Path], directory: Path) -> list[str]:
-    return [os.path.relpath(file.resolve(), directory.resolve()) for file in files]
+    return [path_from(directory.resolve(), file.resolve()) for file in files]
 
 
 class _Draft:

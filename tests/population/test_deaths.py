@@ -5,7 +5,7 @@ import pytest
 
 from stagesurv.errors import InputError
 from stagesurv.messages import population as messages
-from stagesurv.population.causes import causes_in_group, code_of, subsites_of
+from stagesurv.population.causes import causes_in_group, code_of, sites_in, subsites_of
 from tests.life_tables.helpers import find_message
 
 
@@ -41,8 +41,11 @@ def test_the_codes_in_a_label(label, code):
 
 def test_a_range_belongs_to_a_group_only_if_it_lies_within():
     codes = ["C18.7", "C19-C20", "C18-C21", "C34", "C00-C97"]
-    assert causes_in_group(codes, ["C18-C20"]) == (["C18.7", "C19-C20"], ["C18-C21", "C00-C97"])
-    assert causes_in_group(codes, ["C00-C43", "C45-C97"]) == (codes, [])
+    cases = {"C18.7": 100, "C34": 20, "C44": 100}
+    inside, straddling = causes_in_group(codes, sites_in("C18-C20"), cases)
+    assert (inside, straddling) == (["C18.7", "C19-C20"], ["C18-C21", "C00-C97"])
+    assert causes_in_group(codes, sites_in("C00-C43", "C45-C97"), cases) == (codes, [])
+    assert causes_in_group(codes, sites_in("C00-C32", "C35-C97"), cases)[1] == ["C00-C97"]
 
 
 def test_a_range_beside_its_parts_keeps_only_the_rest(nation):

@@ -60,7 +60,8 @@ def population_of():
     grid = Grid(range(2013, 2023), SEXES, REGIONS, STANDARD.age_starts)
     person_years = np.zeros(grid.shape)
     person_years[:, :-1, :-1, :-1] = RESIDENTS
-    return Population(grid, person_years, np.ones((10, 3), bool), (STANDARD, CRUDE), PERIODS)
+    covered_years = dict.fromkeys([*REGIONS, "all"], np.ones(10, bool))
+    return Population(grid, person_years, covered_years, (STANDARD, CRUDE), PERIODS)
 
 
 def plain(rows):

@@ -117,7 +117,8 @@ def test_tumours_of_unknown_age_sex_or_region_are_counted(tmp_path, book):
 
 def test_a_selection_of_regions_selects_their_residents(tmp_path):
     book = Yearbook(tmp_path, sound_cases(), select={"region": "North"})
-    rates = book.tables(deaths=deaths_from({"C18": 10}))["rates"]
+    counts = book.read_counts(residents(), deaths_from({"C18": 10}), by=["sex", "region"])
+    rates = book.tables(counts=counts)["rates"]
     assert list(row_of(rates)[["count", "person_years"]]) == [60, PERSON_YEARS / 2]
     assert set(rates["region"]) == {"all", "North"}
     assert row_of(rates, measure="mortality")["note"] == str(messages.DEATHS_OF_OTHER_PEOPLE())

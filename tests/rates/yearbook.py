@@ -6,12 +6,16 @@ import yaml
 
 from stagesurv.analysis.cohorts import form_cohorts
 from stagesurv.cohort.registry import ingest
+from stagesurv.population.cases import cases_of_report
 from stagesurv.population.counts import YearbookCounts
+from stagesurv.population.reading import load_counts
 from stagesurv.rates.entry import joined_rate_tables
 from stagesurv.rates.records import RateSettings
 from stagesurv.rates.site import site_rate_tables
 from stagesurv.results import RATE_TABLES, saved_rate_table
 from stagesurv.settings.config import load_config
+from stagesurv.settings.population import MortalitySettings, PopulationSettings
+from stagesurv.settings.schema import parse
 
 YEARS = range(2011, 2021)
 SEXES, REGIONS = ("Female", "Male"), ("North", "South")
@@ -91,8 +95,9 @@ class Yearbook:
         }
         (folder / "config.yaml").write_text(yaml.safe_dump(keys))
         self.config = load_config(folder / "config.yaml")
-        ingested = ingest(self.config.registry, self.config.life_table, folder)
-        self.cohorts = form_cohorts(self.config.analyses, ingested, seed=1)
+        self.folder = folder
+        self.ingested = ingest(self.config.registry, self.config.life_table, folder)
+        self.cohorts = form_cohorts(self.config.analyses, self.ingested, seed=1)
         self.summary = self.cohorts.index.tumours
         self.units = {site.name: unit for unit, site in self.summary.sites.items()}
 
@@ -104,10 +109,23 @@ class Yearbook:
         steps = [step for step in self.summary.flow if step.site == site and step.count]
         return {step.reason: (step.applies_to, step.count) for step in steps}
 
-    def tables(self, site="Colon", population=None, deaths=None):
+    def read_counts(self, population, deaths=None, **population_keys):
+        """Write tables from `residents` and `deaths_from` as files, and read them as a run does."""
+        sources = []
+        for table, kind in ((population, PopulationSettings), (deaths, MortalitySettings)):
+            if table is not None:
+                names = {"age_from": "age", "person_years": "population", "code": "site"}
+                table = table.drop(columns="age_to").rename(columns=names)
+                table.to_csv(self.folder / f"{kind.key}.csv", index=False)
+                keys = population_keys if kind is PopulationSettings else {}
+                sources.append((parse(kind, {"path": f"{kind.key}.csv", **keys}), self.folder))
+        cases = cases_of_report(self.ingested, self.config.analyses["annual_report"])
+        return load_counts(cases, *sources)
+
+    def tables(self, site="Colon", population=None, deaths=None, counts=None):
         """Return a site's tables as they are saved."""
         unit = self.units[site]
-        counts = YearbookCounts(residents() if population is None else population, deaths)
+        counts = counts or YearbookCounts(residents() if population is None else population, deaths)
         settings = RateSettings.of(self.config)
         tables = site_rate_tables(
             self.summary.sites[unit], self.tumours(site), None, (), counts, settings

@@ -49,6 +49,7 @@ from stagesurv.metadata import FlowStep, SiteDefinition
 from stagesurv.quality.diagnoses import certificate_flaws
 from stagesurv.quality.records import Flaw, QualityCell
 from stagesurv.randomness import random_stream
+from stagesurv.rates.counting import Counting
 from stagesurv.rates.records import TumourSummary
 from stagesurv.rates.tumours import SiteCohort, count_tumours
 from stagesurv.reading.codes import match_level
@@ -163,7 +164,7 @@ def form_cohorts(
 
 
 @dataclass(frozen=True)
-class _Entry:
+class Entry:
     """One entry of the config, with what all its sites share."""
 
     name: str
@@ -174,6 +175,14 @@ class _Entry:
     criteria: Criteria
     # Given only for an entry that has site groups, or is a multi-site entry.
     eligibility: Eligibility | None
+    # What is odd about its selection, its years and its sites.
+    warnings: list[Finding]
+
+    def counting(self) -> Counting:
+        """Return which of the cases count for the annual report's incidence."""
+        assert self.eligibility
+        within = self.selector.criteria_within_imputations(self.criteria)
+        return Counting(self.eligibility, self.criteria, within)
 
     def criteria_of(self, level: str | None) -> Criteria:
         """Return the entry's criteria, with the criterion that chooses one level of `for_each`.
@@ -190,11 +199,36 @@ class _Entry:
         return {**self.criteria, variable: (level,) if is_selected else ()}
 
 
+def checked_entry(ingested: Ingested, name: str, settings: AnalysisSettings, place: str) -> Entry:
+    """Check an entry's selection against the cases, and find its years and its site groups."""
+    cases, summary = ingested.cases, ingested.summary
+    selected_by = {*settings.select, settings.for_each_variable}
+    if settings.imputation and selected_by & settings.imputation.derived.keys():
+        with problems_at(f"{place}."):
+            # The entry selects by a derived variable, so the cases need that column now.
+            cases = add_derived(cases, settings.imputation)
+    selector = Selector(cases, settings)
+    criteria = criteria_of(cases, summary, settings.select, place)
+    warnings: list[Finding] = []
+    for variable, wanted_values in settings.select.items():
+        key = f"{place}.select.{variable}"
+        warnings += absent_value_warnings(cases, summary, variable, wanted_values, key)
+
+    eligibility = None
+    if has_eligibility_rules(settings):
+        within = selector.criteria_within_imputations(criteria)
+        criteria_before_imputation = _without(criteria, within)
+        eligibility = Eligibility(cases, summary, settings, criteria_before_imputation, place)
+        warnings += eligibility.warnings
+    return Entry(name, settings, place, selector, criteria, eligibility, warnings)
+
+
 class _CohortBuilder:
     """Collects the cohorts of one entry after another."""
 
     def __init__(self, ingested: Ingested, life_table: LifeTable, seed: int) -> None:
         self.life_table = life_table
+        self.ingested = ingested
         self.cases = ingested.cases
         self.summary = ingested.summary
         self.seed = seed
@@ -212,7 +246,8 @@ class _CohortBuilder:
 
     def add_entry(self, name: str, settings: AnalysisSettings, place: str) -> None:
         """Form the cohort of each of an entry's sites."""
-        entry = self._checked_entry(name, settings, place)
+        entry = checked_entry(self.ingested, name, settings, place)
+        self.warnings += entry.warnings
         eligibility = entry.eligibility
         if eligibility and eligibility.site_groups:
             stems = _stems(name, [group.name for group in eligibility.site_groups.groups])
@@ -239,7 +274,7 @@ class _CohortBuilder:
 
     def _count_tumours(
         self,
-        entry: _Entry,
+        entry: Entry,
         unit_names: Mapping[str | None, str],
         flaws: Mapping[str | None, list[Flaw]],
     ) -> None:
@@ -250,12 +285,9 @@ class _CohortBuilder:
         for site, unit in unit_names.items():
             stages = levels_of(self.patients[unit], stage, f"{entry.place}.stage") if stage else ()
             cohorts[site] = SiteCohort(unit, self._case_rows[site], flaws[site], tuple(stages))
-        within = entry.selector.criteria_within_imputations(entry.criteria)
-        self.tumour_summary, self.tumours = count_tumours(
-            entry.eligibility, entry.criteria, within, cohorts
-        )
+        self.tumour_summary, self.tumours = count_tumours(entry.counting(), cohorts)
 
-    def _find_flaws(self, entry: _Entry, levels: list[str | None]) -> dict[str | None, list[Flaw]]:
+    def _find_flaws(self, entry: Entry, levels: list[str | None]) -> dict[str | None, list[Flaw]]:
         """Return the flaws of each site, and keep a multi-site entry's table of quality."""
         cases, eligibility = entry.selector.cases, entry.eligibility
         rows_of_sites = {}
@@ -273,33 +305,7 @@ class _CohortBuilder:
             for level, rows in rows_of_sites.items()
         }
 
-    def _checked_entry(self, name: str, settings: AnalysisSettings, place: str) -> _Entry:
-        """Check an entry's selection against the cases, and keep the warnings about it."""
-        cases = self.cases
-        selected_by = {*settings.select, settings.for_each_variable}
-        if settings.imputation and selected_by & settings.imputation.derived.keys():
-            with problems_at(f"{place}."):
-                # The entry selects by a derived variable, so the cases need that column now.
-                cases = add_derived(cases, settings.imputation)
-        selector = Selector(cases, settings)
-        criteria = criteria_of(cases, self.summary, settings.select, place)
-        for variable, wanted_values in settings.select.items():
-            key = f"{place}.select.{variable}"
-            self.warnings += absent_value_warnings(
-                cases, self.summary, variable, wanted_values, key
-            )
-
-        eligibility = None
-        if has_eligibility_rules(settings):
-            within = selector.criteria_within_imputations(criteria)
-            criteria_before_imputation = _without(criteria, within)
-            eligibility = Eligibility(
-                cases, self.summary, settings, criteria_before_imputation, place
-            )
-            self.warnings += eligibility.warnings
-        return _Entry(name, settings, place, selector, criteria, eligibility)
-
-    def _stems_of_levels(self, entry: _Entry) -> dict[str | None, str]:
+    def _stems_of_levels(self, entry: Entry) -> dict[str | None, str]:
         """Return the stem of each level of `for_each.variable`, or the entry's one stem.
 
         The levels are those that the config lists, or else all that have patients. The patients who
@@ -362,7 +368,7 @@ class _CohortBuilder:
         return stem + "+" * earlier_stems.count(stem.casefold())
 
     def _form_cohort(
-        self, entry: _Entry, level: str | None, stem: str
+        self, entry: Entry, level: str | None, stem: str
     ) -> tuple[pd.DataFrame, CohortDescription]:
         """Return the patients of one level of an entry, and the description of their cohort."""
         settings = entry.settings
@@ -408,7 +414,7 @@ class _CohortBuilder:
         )
 
     def _count_unselectable(
-        self, entry: _Entry, level: str | None, within: CriteriaOnImputed
+        self, entry: Entry, level: str | None, within: CriteriaOnImputed
     ) -> tuple[list[FlowStep], list[str]]:
         """Count and warn of the patients who are left out for lack of a variable of the selection.
 

@@ -11,6 +11,15 @@ RULES_UNDECLARED = MessageType(
     ),
     N_("List each under annual_report.applies_to, with survival or both."),
 )
+LATER_YEARS_LEFT_OUT = MessageType(
+    "later_years_left_out",
+    Severity.WARNING,
+    N_(
+        "The report ends with {year}, the last year that has patients for survival. The tumours "
+        "of later years are in no rate."
+    ),
+    N_("Extend the follow-up, or confirm that year with annual_report.last_year."),
+)
 
 YEARS_NOT_COVERED = MessageType(
     "years_not_covered", Severity.NOTE, N_("the files do not cover all of these years")
@@ -27,6 +36,16 @@ DEATHS_OF_OTHER_PEOPLE = MessageType(
     "deaths_of_other_people",
     Severity.NOTE,
     N_("the file of deaths does not tell the report's regions from the others"),
+)
+DEATHS_OF_UNREGISTERED_SITES = MessageType(
+    "deaths_of_unregistered_sites",
+    Severity.NOTE,
+    N_("many of the deaths are from cancers that the case file lacks"),
+)
+SOME_DEATHS_OF_UNREGISTERED_SITES = MessageType(
+    "some_deaths_of_unregistered_sites",
+    Severity.NOTE,
+    N_("the deaths include some cancers that the case file lacks"),
 )
 DEATHS_NOT_SELECTED = MessageType(
     "deaths_not_selected",

@@ -15,6 +15,8 @@ from stagesurv.notebook.feedback import data_frame_wording
 from stagesurv.notebook.preparing import check_seed_and_name
 from stagesurv.notebook.tumours import FrameTumours, frame_tumours, impute_stages
 from stagesurv.population.reading import from_frames
+from stagesurv.population.sexes import only_sex
+from stagesurv.quality.diagnoses import flaws_of_counts
 from stagesurv.quality.registered_years import unregistered_years
 from stagesurv.rates.records import RateSettings, RateSite
 from stagesurv.rates.site import site_rate_tables
@@ -50,7 +52,7 @@ def incidence(
     Args:
         tumours: One row for each tumour, with `age` in years, `sex` and `diagnosis_date`. Every row
             counts. With `stage`, it also needs `dead` and `follow_up`, which may be 0 or missing.
-            If all are of one sex, the rates are of that sex's population.
+            If 99.8% are of one sex, the rates are of that sex's population.
         population: The mid-year `population` by `age`, `year`, `sex` and perhaps the region. Ages
             may be groups, such as "0-4" and "85+". Only the table "early_stage" does without it.
         table: "rates", "rate_trends" for their annual changes, or "early_stage" for the share
@@ -211,6 +213,8 @@ def _site_table(
         seed=int(seed),
     )
     counted = tumours.counted[is_counted].reset_index(drop=True)
+    if site.sex:
+        counted["sex"] = pd.Series(site.sex, counted.index, dtype=counted["sex"].dtype)
     tables = site_rate_tables(site, counted, stages, imputations, counts, settings)
     if table not in tables:
         raise InputError("early_stages: it is not known which stages are early. List them.")
@@ -226,13 +230,13 @@ def _site_of(tumours: FrameTumours, report: AnnualReport, name: str) -> RateSite
             f"last_year: diagnoses run from {first_year} to {last_year}. Choose one of those years."
         )
     last_year = report.last_year or last_year
-    dates = counted["diagnosis_date"][counted["year"] <= last_year].to_numpy()
-    sexes = counted["sex"].unique()
+    is_counted = counted["year"] <= last_year
+    dates = counted["diagnosis_date"][is_counted].to_numpy()
     stage_levels = tuple(counted["stage"].cat.categories)
-    return RateSite(
+    site = RateSite(
         name=name,
         definition=SiteDefinition(),
-        sex=sexes[0] if len(sexes) == 1 and counted["sex"].notna().all() else None,
+        sex=only_sex((), counted["sex"][is_counted]),
         years=(first_year, last_year),
         periods=tuple(year_ranges(first_year, last_year, report.period_years)),
         closing_date=as_date(last_day_followed(counted.fillna({"follow_up": 0.0}))),
@@ -241,3 +245,4 @@ def _site_of(tumours: FrameTumours, report: AnnualReport, name: str) -> RateSite
         stage_levels=stage_levels,
         stages_of_cohort=stage_levels,
     )
+    return site.with_flaws(flaws_of_counts(tumours.patients[is_counted], report.region))

@@ -59,7 +59,7 @@ def read_counts(
     from stagesurv.population.cases import cases_of_report
     from stagesurv.population.reading import load_counts
 
-    cases = cases_of_report(ingested, sources.cases_wanted)
+    cases = cases_of_report(ingested, sources.cases_wanted.entry)
     population, mortality = sources.population, sources.mortality
     if sources.simulate:
         from stagesurv.studies.populations import DEATHS, POPULATION, write_simulated
@@ -81,18 +81,21 @@ def counts_bytes(counts: YearbookCounts) -> bytearray:
     tables = [table for table in (counts.population, counts.deaths) if table is not None]
     # A working file has one set of columns, so the deaths are stored below the population.
     shapes = [(len(table), list(table)) for table in tables]
-    return parquet_bytes([frame_part(pd.concat(tables, ignore_index=True), about=shapes)])
+    about = {"shapes": shapes, "has_deaths_of_others": counts.has_deaths_of_others}
+    return parquet_bytes([frame_part(pd.concat(tables, ignore_index=True), about=about)])
 
 
 def stored_counts(path: str | Path) -> YearbookCounts:
     """Return the tables that `counts_bytes` gave. Their notes and warnings are in the plan."""
     stored = Stored(path)
     frame = stored.frame()
-    (length, columns), *shape_of_deaths = stored.about[""]
+    about = stored.about[""]
+    (length, columns), *shape_of_deaths = about["shapes"]
     deaths = None
     if shape_of_deaths:
         deaths = frame.iloc[length:][shape_of_deaths[0][1]].reset_index(drop=True)
-    return YearbookCounts(frame.iloc[:length][columns], deaths)
+    population = frame.iloc[:length][columns]
+    return YearbookCounts(population, deaths, has_deaths_of_others=about["has_deaths_of_others"])
 
 
 def stored_cohorts(folder: Path) -> Cohorts:

@@ -22,6 +22,10 @@ MAX_SHARE_OF_UNKNOWN_AGE = 0.01
 # Cancer rates change much within a wider group than this, from this age on.
 MAX_GROUP_WIDTH, CANCER_RISES_FROM_AGE = 10, 45
 MIN_AGE_OF_OPEN_GROUP = 75
+# A last group that reaches this age is taken as open, whatever its label says.
+NOBODY_LEFT_FROM_AGE = 100
+# A last age below this is no open group. The ages are then cut short, or are numbers of groups.
+MIN_LAST_AGE = 60
 
 
 def settle_ages(file: CountFile) -> None:
@@ -65,39 +69,68 @@ def _ends_of_groups(rows: pd.DataFrame) -> Floats:
 
 
 def _drop_subtotals(file: CountFile) -> None:
-    """Where a group such as 0-14 stands beside its parts, keep either it or them.
-
-    The parts are kept, unless in that year they hold fewer people than the group.
-    """
+    """Where a group such as 0-14 stands beside its parts, keep either it or them."""
     groups = _distinct_groups(file.rows)
     skipped_labels: list[str] = []
     # The narrowest come first, so that a group's parts have no subtotals left among them.
     for start, end in sorted(groups, key=lambda group: (group[1] - group[0], -group[0])):
-        if sum(start <= first and last <= end for first, last in groups) == 1:
-            continue
-        rows = file.rows
-        is_whole = (rows["age_from"] == start) & (rows["age_to"] == end)
-        is_part = (rows["age_from"] >= start) & (rows["age_to"] <= end) & ~is_whole
-        blocks_with_whole = rows.loc[is_whole & rows["value"].notna(), "block"]
-        is_beside_whole = is_part & rows["block"].isin(blocks_with_whole)
-
-        years = rows["year"]
-        whole = rows["value"].where(is_whole).groupby(years).transform("sum")
-        parts = rows["value"].where(is_beside_whole).groupby(years).transform("sum")
-        file.refuse(
-            is_whole & (parts > (1 + MAX_ROUNDING) * whole + 1) & rows["left_out"].isna(),
-            "its ages include those of other rows, but it is not their total. Remove one.",
-        )
-        has_hidden_parts = (is_beside_whole & rows["value"].isna()).groupby(years).transform("any")
-        keeps_parts = (parts >= (1 - MAX_ROUNDING) * whole) | (has_hidden_parts & (parts > 0))
-        is_blank_beside_parts = rows["value"].isna() & rows["block"].isin(rows["block"][is_part])
-        is_skipped_whole = is_whole & (
-            (keeps_parts & rows["value"].notna()) | is_blank_beside_parts
-        )
-        skipped_labels += list(rows.loc[is_skipped_whole, "age_label"].unique())
-        file.rows = rows[~(is_skipped_whole | (is_beside_whole & ~keeps_parts))]
+        has_parts = sum(start <= first and last <= end for first, last in groups) > 1
+        if has_parts:
+            is_needless_total, is_needless_part = _needless_rows(file, start, end)
+            skipped_labels += list(file.rows.loc[is_needless_total, "age_label"].unique())
+            file.rows = file.rows[~(is_needless_total | is_needless_part)]
     if skipped_labels:
         file.note_totals("age", skipped_labels)
+
+
+def _needless_rows(file: CountFile, start: float, end: float) -> tuple[pd.Series, pd.Series]:
+    """Return which rows of a wide group of ages to drop, and which rows of the groups within it.
+
+    In each year the parts are kept if they add up to the total, or if they fall short only because
+    some have no number. Otherwise some parts are lacking, and the total is kept.
+    """
+    rows = file.rows
+    values, blocks = rows["value"], rows["block"]
+    is_total = (rows["age_from"] == start) & (rows["age_to"] == end)
+    is_part = (rows["age_from"] >= start) & (rows["age_to"] <= end) & ~is_total
+    is_filled_total = is_total & values.notna()
+    is_part_of_filled_total = is_part & blocks.isin(blocks[is_filled_total])
+
+    def sum_in_year(numbers: pd.Series) -> pd.Series:
+        """Return for each row the sum of the numbers of its year."""
+        return numbers.groupby(rows["year"]).transform("sum")
+
+    total = sum_in_year(values.where(is_total))
+    sum_of_parts = sum_in_year(values.where(is_part_of_filled_total))
+    file.refuse(
+        is_total & (sum_of_parts > (1 + MAX_ROUNDING) * total + 1) & rows["left_out"].isna(),
+        "its ages include those of other rows, but it is not their total. Remove one.",
+    )
+    parts_add_up = sum_of_parts >= (1 - MAX_ROUNDING) * total
+    has_blank_parts = sum_in_year(is_part_of_filled_total & values.isna()) > 0
+    keeps_parts = parts_add_up | (has_blank_parts & (sum_of_parts > 0))
+
+    is_blank_total_with_parts = is_total & values.isna() & blocks.isin(blocks[is_part])
+    is_needless_total = (is_filled_total & keeps_parts) | is_blank_total_with_parts
+    return is_needless_total, is_part_of_filled_total & ~keeps_parts
+
+
+def open_last_group(file: CountFile, last_start: pd.Series, holds_older_people: bool) -> None:
+    """Make the last group of ages an open one, where that is how it is meant.
+
+    A bare last age of 85 means "85 and over" if it follows a group such as 80-84, or if the caller
+    has seen that it `holds_older_people`. `last_start` has for each row the last group's first age.
+    """
+    rows = file.rows
+    is_last = rows["age_from"] == last_start
+    widths = rows["age_to"] - rows["age_from"]
+    follows_group = widths[rows["age_to"] == last_start].max() > 1
+    is_bare = (rows["last_age"] < 0) & (last_start >= MIN_LAST_AGE)
+    seems_open = is_bare & ((widths > 1) | follows_group | holds_older_people)
+    opens = is_last & ~rows["is_open"] & (seems_open | (rows["age_to"] >= NOBODY_LEFT_FROM_AGE))
+    if opens.any():
+        file.rows = rows.assign(age_to=rows["age_to"].mask(opens, np.inf))
+        file.notes.append(messages.LAST_AGE_OF_COUNTS_OPEN(table=file.settings.title))
 
 
 def _distinct_groups(rows: pd.DataFrame) -> list[tuple[float, float]]:

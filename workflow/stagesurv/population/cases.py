@@ -7,14 +7,15 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from stagesurv.cohort.selection import EXCLUDED, Ingested, criteria_of, meets
+from stagesurv.analysis.cohorts import checked_entry
+from stagesurv.cohort.selection import Ingested
 from stagesurv.cohort.site_codes import is_icd10
-from stagesurv.errors import InputError
 from stagesurv.life_tables.labels import FEMALE, MALE, sex_of
 from stagesurv.life_tables.matching import ADULT_AGES, MIN_SEX_GAP, Coding
+from stagesurv.messages import Finding
 from stagesurv.reading.codes import bare_icd_code
+from stagesurv.settings.analyses import AnalysisSettings
 from stagesurv.settings.annual import ANNUAL_REPORT
-from stagesurv.settings.population import CasesWanted
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,8 @@ class RegistryCases:
     selected_variables: tuple[str, ...] = ()
     # The life table with the cases' levels, which can tell what bare codes of sex mean.
     life_table: pd.DataFrame | None = None
+    # What may surprise about the tumours that the rates lack.
+    warnings: tuple[Finding, ...] = ()
 
     @cached_property
     def variables(self) -> list[str]:
@@ -76,25 +79,17 @@ class RegistryCases:
         return {str(log_rates.idxmin()): FEMALE, str(log_rates.idxmax()): MALE}
 
 
-def cases_of_report(ingested: Ingested, wanted: CasesWanted) -> RegistryCases:
-    """Return the tumours of the annual report's years and selection.
-
-    The rules that exclude tumours from survival decide only which years the report has.
-    """
-    cases, summary = ingested.cases, ingested.summary
-    criteria = criteria_of(cases, summary, wanted.select, f"{ANNUAL_REPORT}.select")
-    tumours = cases[meets(cases, criteria)]
-    years = tumours.loc[tumours[EXCLUDED] < 0, "diagnosis_year"]
-    if years.empty:
-        raise InputError(f"{ANNUAL_REPORT}: has no patients. Check `select` and the rules.")
-    first_year = int(years.min())
-    last_year = max(min(wanted.last_year or years.max(), years.max()), first_year)
+def cases_of_report(ingested: Ingested, settings: AnalysisSettings) -> RegistryCases:
+    """Return the tumours that count for incidence. `settings` are the annual report's entry."""
+    counting = checked_entry(ingested, ANNUAL_REPORT, settings, ANNUAL_REPORT).counting()
+    first_year, last_year = counting.years
     return RegistryCases(
-        tumours=tumours[tumours["diagnosis_year"].between(first_year, last_year)],
-        years=range(first_year, int(last_year) + 1),
-        site=wanted.site,
-        region=wanted.region,
-        aliases=summary.aliases,
-        selected_variables=tuple(wanted.select),
+        tumours=counting.cases[counting.is_counted],
+        years=range(first_year, last_year + 1),
+        site=settings.for_each_variable,
+        region=settings.group_columns["region"],
+        aliases=ingested.summary.aliases,
+        selected_variables=counting.selected_variables(),
         life_table=ingested.life_table,
+        warnings=tuple(counting.warnings_of_later_years()),
     )

@@ -4,11 +4,13 @@ A cause is held as the set of its subsites. Each is a number: C18.7 is 2187, as 
 """
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping
 from functools import cache
 from itertools import groupby
 
 Subsites = frozenset[int]
+# Subsites, or the names of sites that have no codes.
+Sites = frozenset[int | str]
 
 SUBSITES_PER_LETTER, SUBSITES_PER_CATEGORY = 1000, 10
 _CODE = r"([a-z]) ?(\d\d)(?:[.,]?(\d)\d?)?"
@@ -19,9 +21,9 @@ CODE_OR_RANGE = re.compile(
 )
 # What a label names after one of these words is not part of the cause.
 EXCEPT = re.compile(r"\b(?:ex[ck]\w*|without|but|sauf|ohne|uten|utom)\b", re.IGNORECASE)
-# A range belongs to a site group that has this share of its subsites. So C00-C97 is all sites,
-# although that group is without C44.
-MIN_SHARE_WITHIN = 0.9
+# A range belongs to a site group that has these shares of its subsites and of its cases. So C00-C97
+# is all sites, although that group is without C44, but it is not all sites but the lung.
+MIN_SHARE_OF_SUBSITES, MIN_SHARE_OF_CASES = 0.9, 0.98
 
 
 @cache
@@ -50,6 +52,23 @@ def _number(letter: str, category: str, subsite: str) -> int:
 
 # The chapter of neoplasms.
 TUMOURS = subsites_of("C00-D49")
+# Deaths are seldom or never coded to these sites of the cases.
+SITES_NOT_CERTIFIED = subsites_of("C42, C44, C77-C79, D00-D49")
+# Certificates use these codes far more often than registries do.
+ILL_DEFINED_SITES = subsites_of("C26, C39, C76-C80, C97")
+
+
+def sites_in(*codes: str) -> Sites:
+    """Return the subsites of some codes and ranges. A name without codes stands for itself."""
+    return frozenset().union(*(subsites_of(code) or {code} for code in codes))
+
+
+@cache
+def categories_of(sites: Sites) -> Sites:
+    """Return the three-character codes of some sites, as a certificate often lacks the subsite."""
+    return frozenset(
+        site // SUBSITES_PER_CATEGORY if isinstance(site, int) else site for site in sites
+    )
 
 
 def code_of(subsites: Subsites) -> str:
@@ -71,19 +90,43 @@ def code_of(subsites: Subsites) -> str:
 
 
 def causes_in_group(
-    codes: Iterable[str], group_codes: Sequence[str]
+    codes: Iterable[str], group: Sites, cases_by_code: Mapping[str, int]
 ) -> tuple[list[str], list[str]]:
     """Return the codes of deaths that belong to a site group, and those that lie partly in it.
 
-    `group_codes` are the group's ICD-10 codes and ranges. Deaths under a code that lies partly in
-    the group, as C18-C21 does in C18, cannot be divided. The group's mortality is then unknown.
+    Deaths under a code that lies partly in the group, as C18-C21 does in C18, cannot be divided.
+    `cases_by_code` has the registry's tumours, which show how much the part outside it matters.
     """
-    group = subsites_of(", ".join(group_codes))
     inside: list[str] = []
     straddling: list[str] = []
     for code in dict.fromkeys(codes):
-        subsites = subsites_of(code)
-        if shared := subsites & group:
-            is_inside = len(shared) >= MIN_SHARE_WITHIN * len(subsites)
-            (inside if is_inside else straddling).append(code)
+        sites = sites_in(code)
+        if sites <= group or _lies_nearly_within(sites, group, cases_by_code):
+            inside.append(code)
+        elif sites & group:
+            straddling.append(code)
     return inside, straddling
+
+
+def _lies_nearly_within(cause: Sites, group: Sites, cases_by_code: Mapping[str, int]) -> bool:
+    """Return whether a group has nearly all the subsites of a cause, and nearly all its cases."""
+    if len(cause & group) < MIN_SHARE_OF_SUBSITES * len(cause):
+        return False
+    cases = cases_in_group = 0
+    for code, count in cases_by_code.items():
+        sites = (sites_in(code) & cause) - SITES_NOT_CERTIFIED
+        if sites:
+            cases += count
+        if sites & group:
+            cases_in_group += count
+    return cases_in_group >= MIN_SHARE_OF_CASES * cases
+
+
+def codes_near_group(codes: Iterable[str], group: Sites) -> list[str]:
+    """Return the codes that are in a group, or that a range which belongs to it could hold."""
+    subsites = [site for site in group if isinstance(site, int)]
+    reach = group
+    if subsites:
+        margin = int(len(subsites) * (1 / MIN_SHARE_OF_SUBSITES - 1))
+        reach = group.union(range(min(subsites) - margin, max(subsites) + margin + 1))
+    return [code for code in codes if sites_in(code) & group or sites_in(code) <= reach]

@@ -56,6 +56,8 @@ class CountFile:
     column: str
     notes: list[Message]
     warnings: list[Finding] = field(default_factory=list)
+    # For each variable that it shares with the cases, whether it has levels that no case has.
+    has_other_levels: dict[str, bool] = field(default_factory=dict)
 
     def warn(self, message: Message, detail: str = "") -> None:
         """Add a warning about the file."""
@@ -237,6 +239,7 @@ def _match_to_cases(file: CountFile, name: str, column: str, cases: RegistryCase
     level_names = levels.map(lambda level: level.name)
     case_level_of = {match.name: level for level, match in matches.items()}
     file.rows = file.rows.assign(**{f"level of {name}": level_names.map(case_level_of)})
+    file.has_other_levels[name] = bool(unmatched)
     if unmatched:
         reason = messages.OF_LEVELS_WITHOUT_CASES(name=name, labels=listed(unmatched))
         file.mark_left_out(level_names.isin(unmatched), reason)

@@ -9,14 +9,16 @@ import numpy as np
 import pandas as pd
 
 from stagesurv.errors import InputError, listed
+from stagesurv.life_tables.counts import FEW_LEFT_FROM_AGE
 from stagesurv.life_tables.grid import list_years
 from stagesurv.life_tables.labels import FEMALE, MALE
 from stagesurv.messages import population as messages
 from stagesurv.messages.cohort import quoted_list
 from stagesurv.population.ages import ages_in_words
 from stagesurv.population.cases import RegistryCases
-from stagesurv.population.causes import subsites_of
+from stagesurv.population.causes import SITES_NOT_CERTIFIED, subsites_of
 from stagesurv.population.cells import CountFile
+from stagesurv.population.sexes import only_sex
 
 # The highest crude incidence of all cancers is about 800 per 100,000, or twice that with the skin.
 MAX_USUAL_INCIDENCE, MAX_POSSIBLE_INCIDENCE = 0.02, 0.05
@@ -26,8 +28,6 @@ MIN_USUAL_INCIDENCE_IF_OLD, MIN_SITES_OF_ALL_CANCERS, MIN_SHARE_OLD = 0.001, 15,
 OLD_AGE = 70
 # The share of men who are old exceeds that of women by no more than this factor.
 MAX_OLD_MEN_TO_WOMEN = 1.05
-# From this age on, a mid-year population may be empty and yet have cases or deaths in the year.
-FEW_LEFT_FROM_AGE = 90
 # A total may change by these factors from one year to the next, and further by chance.
 MAX_POPULATION_JUMP, MAX_DEATHS_JUMP = 1.1, 1.25
 # A region's incidence may differ by this factor from that of the others, and further by chance.
@@ -36,12 +36,10 @@ MAX_REGIONAL_RATIO = 2
 MAX_STANDARD_ERRORS = 4
 # Even the deadliest cancers have about as many deaths as cases.
 MAX_DEATHS_PER_CASE = 2
-# A site with this many cases of one sex, and hardly any of the other, is a site of that sex.
-MIN_CASES_OF_ONE_SEX, MIN_SHARE_OF_ONE_SEX = 30, 0.95
+# The sexes of a site's deaths are compared with those of its cases if it has so many.
+MIN_CASES_TO_COMPARE = 30
 # A site must have deaths if this many of its patients died within a year of their diagnosis.
 MIN_EARLY_DEATHS = 30
-# Deaths are seldom or never coded to these sites of the cases.
-SITES_NOT_CERTIFIED = subsites_of("C42, C44, C77-C79, D00-D49")
 
 
 def check_sexes_by_age(file: CountFile, cases: RegistryCases) -> None:
@@ -169,7 +167,11 @@ def check_deaths(
 
     tumours = cases.tumours[cases.tumours["diagnosis_year"].isin(deaths["year"])]
     sites = cases.site_categories(tumours)
-    case_counts = pd.crosstab(sites, tumours["sex"])
+    sex_by_site = {
+        str(site): only_sex([str(site)], sexes)
+        for site, sexes in tumours["sex"].groupby(sites, observed=True)
+        if len(sexes) >= MIN_CASES_TO_COMPARE
+    }
     codes = deaths["code"].unique()
     codes_by_site = {
         site: [
@@ -177,9 +179,9 @@ def check_deaths(
             for code in codes
             if code == site or (cases.has_coded_sites and subsites_of(code) & subsites_of(site))
         ]
-        for site in case_counts.index
+        for site in sites.dropna().unique()
     }
-    _refuse_swapped_sexes(deaths, case_counts, codes_by_site)
+    _refuse_swapped_sexes(deaths, sex_by_site, codes_by_site)
 
     if "dead" in tumours:
         early_deaths = sites[tumours["dead"] & (tumours["follow_up"] < 1)].value_counts()
@@ -197,21 +199,21 @@ def check_deaths(
 
 
 def _refuse_swapped_sexes(
-    deaths: pd.DataFrame, case_counts: pd.DataFrame, codes_by_site: dict[str, list[str]]
+    deaths: pd.DataFrame, sex_by_site: dict[str, str | None], codes_by_site: dict[str, list[str]]
 ) -> None:
     """Raise an InputError if the deaths from the sites of one sex are mostly of the other sex.
 
-    `case_counts` has a row for each site and a column for each sex.
+    `sex_by_site` has None for a site that both sexes have.
     """
     deaths_of_that_sex = all_deaths = 0.0
     examples = []
-    for site, counts in case_counts.iterrows():
-        if counts.max() >= max(MIN_CASES_OF_ONE_SEX, MIN_SHARE_OF_ONE_SEX * counts.sum()):
+    for site, sex in sex_by_site.items():
+        if sex:
             # A range of several sites says nothing about the sex of one.
             codes = [code for code in codes_by_site[site] if subsites_of(code) <= subsites_of(site)]
             rows = deaths[deaths["code"].isin(codes)]
             all_deaths += rows["deaths"].sum()
-            deaths_of_that_sex += rows.loc[rows["sex"] == counts.idxmax(), "deaths"].sum()
+            deaths_of_that_sex += rows.loc[rows["sex"] == sex, "deaths"].sum()
             examples.append(site)
     if deaths_of_that_sex < all_deaths / 2:
         raise InputError(

@@ -13,6 +13,8 @@ from stagesurv.messages import Finding, Message
 class YearbookCounts:
     """The checked population and deaths, as long tables.
 
+    They are of only those sexes, regions and years whose tumours count for incidence.
+
     Both have the columns `year`, `age_from` and `age_to`. The last is the first age that is not
     included, and is infinite in the open group. Both have `sex`, and the region variable if their
     `by` lists it. These are categorical, with the registry's names and levels.
@@ -32,13 +34,16 @@ class YearbookCounts:
     # How the files were read, with all that was left out of them.
     notes: tuple[Message, ...] = ()
     warnings: tuple[Finding, ...] = ()
+    # Whether the deaths could not be limited to those people, and so give no rate.
+    has_deaths_of_others: bool = False
 
     @property
     def digest(self) -> str:
         """A checksum of the two tables."""
         if self.deaths is None:
             return digest_of(self.population)
-        return digest_of(self.population) + digest_of(self.deaths.astype({"code": "category"}))
+        deaths_digest = digest_of(self.deaths.astype({"code": "category"}))
+        return f"{digest_of(self.population)}{deaths_digest}{self.has_deaths_of_others:d}"
 
     def summary_lines(self) -> list[str]:
         """Return the lines in which `stagesurv check` says what was read."""

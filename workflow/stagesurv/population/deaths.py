@@ -14,9 +14,9 @@ from stagesurv.life_tables.grid import list_years
 from stagesurv.life_tables.labels import code_and_label, spelling_key
 from stagesurv.life_tables.rows import TableSource
 from stagesurv.messages import population as messages
-from stagesurv.population.ages import join_into_common_groups, settle_ages
+from stagesurv.population.ages import join_into_common_groups, open_last_group, settle_ages
 from stagesurv.population.cases import RegistryCases
-from stagesurv.population.causes import TUMOURS, Subsites, code_of, subsites_of
+from stagesurv.population.causes import TUMOURS, code_of, subsites_of
 from stagesurv.population.cells import MAX_ROUNDING, CountFile, read_count_file, summed
 from stagesurv.population.checks import check_deaths
 from stagesurv.reading.codes import match_level
@@ -24,7 +24,7 @@ from stagesurv.reading.spelling import DASHES
 from stagesurv.settings.population import SITE, MortalitySettings
 
 # Most deaths from cancer are at high ages, so a file must have rows for this age or older.
-MIN_LAST_AGE = 85
+MIN_OLDEST_AGE = 85
 # There is a warning if the causes that match no site have more than this share of the deaths.
 MAX_SHARE_NOT_UNDERSTOOD = 0.01
 
@@ -48,7 +48,7 @@ def read_deaths(
     file.rows = file.rows[file.rows.groupby("year")["value"].transform("count") > 0]
     file.mark_left_out(~file.rows["year"].isin(population["year"]), messages.OF_OTHER_YEARS())
     settle_ages(file)
-    _check_last_age(file)
+    _settle_oldest_age(file)
     _mark_other_causes(file, cases)
     _fill_in_cells_without_number(file, settings)
     _take_parts_from_totals(file)
@@ -73,19 +73,18 @@ def read_deaths(
     return pd.concat([deaths, empty_groups], ignore_index=True), file
 
 
-def _check_last_age(file: CountFile) -> None:
-    """Refuse a file whose ages stop early, and take a bare last age as an open group."""
-    rows = file.rows
-    is_last = rows["age_from"] == rows["age_from"].max()
-    # After the groups 75 and 80, a bare 85 is "85 and over". Among single ages it may be too.
-    is_bare_group = (rows["last_age"] < 0) & (rows["age_to"] > rows["age_from"] + 1)
-    if not (is_last & ((rows["age_to"] > MIN_LAST_AGE) | is_bare_group)).any():
+def _settle_oldest_age(file: CountFile) -> None:
+    """Take a bare last age as an open group, and refuse a file whose ages stop early."""
+    # A year may lack the rows without deaths, so only the whole file shows its last group.
+    oldest_age = file.rows["age_from"].max()
+    last_start = pd.Series(oldest_age, file.rows.index)
+    open_last_group(file, last_start, holds_older_people=oldest_age >= MIN_OLDEST_AGE)
+    if file.rows["age_to"].max() <= MIN_OLDEST_AGE:
         file.refuse(
-            is_last,
+            file.rows["age_from"] == oldest_age,
             "is the oldest age in the file. Give every age in years, and write the last as an "
             "open group, such as 85+.",
         )
-    file.rows = rows.assign(age_to=rows["age_to"].mask(is_last & (rows["last_age"] < 0), np.inf))
 
 
 def _mark_other_causes(file: CountFile, cases: RegistryCases) -> None:
@@ -224,41 +223,57 @@ def _take_parts_from_totals(file: CountFile) -> None:
     years = []
     totals: list[str] = []
     for _, year_rows in rows.assign(cell=cell)[is_tumour].groupby("year"):
-        years.append(_without_overlaps(year_rows, totals))
+        reduced_rows, totals_of_year = _without_overlaps(year_rows)
+        years.append(reduced_rows)
+        totals += totals_of_year
     file.rows = pd.concat([*years, rows[~is_tumour]], ignore_index=True)
     if totals:
         file.notes.append(messages.CAUSE_TOTALS_REDUCED(causes=listed(dict.fromkeys(totals))))
 
 
-def _without_overlaps(rows: pd.DataFrame, totals: list[str]) -> pd.DataFrame:
-    """Return one year's rows with each total reduced to its rest, and add its code to `totals`."""
-    subsites_by_code: dict[str, Subsites] = {code: subsites_of(code) for code in set(rows["code"])}
+def _without_overlaps(rows: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
+    """Return one year's rows with each total reduced to its rest, and the codes of those totals.
+
+    The rows of one `cell` have the same age, sex and region.
+    """
     # The narrowest come first, so that the causes within a range no longer overlap.
-    codes = sorted(subsites_by_code, key=lambda code: (len(subsites_by_code[code]), code))
-    wide_codes = [code for code in codes if len(subsites_by_code[code]) > 1]
+    codes = sorted(set(rows["code"]), key=lambda code: (len(subsites_of(code)), code))
+    wide_codes = [code for code in codes if len(subsites_of(code)) > 1]
     _refuse_crossing_causes(rows, wide_codes)
-    rest_by_code = {}
+    rest_by_total = {}
     for code in wide_codes:
-        parts = [part for part in codes if subsites_by_code[part] < subsites_by_code[code]]
+        parts = [part for part in codes if subsites_of(part) < subsites_of(code)]
         if not parts:
             continue
-        is_whole, is_part = rows["code"] == code, rows["code"].isin(parts)
-        whole = rows[is_whole].groupby("cell")["value"].sum()
-        known_parts = rows[is_part & ~rows["is_assumed"]].groupby("cell")["value"].sum()
-        excess = known_parts.sub(whole, fill_value=0).clip(lower=0)
-        excess = excess.drop(rows.loc[is_whole & rows["is_assumed"], "cell"].unique())
-        if excess.sum() > MAX_ROUNDING * known_parts.sum():
-            continue
-        totals.append(code)
-        rest = subsites_by_code[code].difference(*(subsites_by_code[part] for part in parts))
-        # Deaths beyond parts that fill the whole range have no finer code than the range.
-        rest_by_code[code] = code_of(rest) or code
-        sums_of_parts = rows[is_part].groupby("cell")["value"].sum()
-        beyond = whole.sub(sums_of_parts, fill_value=0).clip(lower=0)
-        rest_rows = rows[is_whole].drop_duplicates("cell")
-        rest_rows = rest_rows.assign(value=rest_rows["cell"].map(beyond))
-        rows = pd.concat([rows[~is_whole], rest_rows[rest_rows["value"] > 0]])
-    return rows.assign(code=rows["code"].map(lambda code: rest_by_code.get(code, code)))
+        is_wide = rows["code"] == code
+        wide_rows, part_rows = rows[is_wide], rows[rows["code"].isin(parts)]
+        if _is_total_of(wide_rows, part_rows):
+            rows = pd.concat([rows[~is_wide], _deaths_beyond(wide_rows, part_rows)])
+            rest = subsites_of(code).difference(*map(subsites_of, parts))
+            # Deaths beyond parts that fill the whole range have no finer code than the range.
+            rest_by_total[code] = code_of(rest) or code
+    new_codes = rows["code"].map(lambda code: rest_by_total.get(code, code))
+    return rows.assign(code=new_codes), list(rest_by_total)
+
+
+def _is_total_of(wide_rows: pd.DataFrame, part_rows: pd.DataFrame) -> bool:
+    """Return whether a cause has at least the deaths of its parts, in the cells with numbers."""
+    parts = _deaths_by_cell(part_rows[~part_rows["is_assumed"]])
+    excess = parts.sub(_deaths_by_cell(wide_rows), fill_value=0).clip(lower=0)
+    suppressed_cells = wide_rows.loc[wide_rows["is_assumed"], "cell"].unique()
+    return bool(excess.drop(suppressed_cells).sum() <= MAX_ROUNDING * parts.sum())
+
+
+def _deaths_beyond(total_rows: pd.DataFrame, part_rows: pd.DataFrame) -> pd.DataFrame:
+    """Return a row for each cell in which a total has more deaths than its parts, with those."""
+    beyond = _deaths_by_cell(total_rows).sub(_deaths_by_cell(part_rows), fill_value=0)
+    rows = total_rows.drop_duplicates("cell")
+    rows = rows.assign(value=rows["cell"].map(beyond))
+    return rows[rows["value"] > 0]
+
+
+def _deaths_by_cell(rows: pd.DataFrame) -> pd.Series:
+    return rows.groupby("cell")["value"].sum()
 
 
 def _refuse_crossing_causes(rows: pd.DataFrame, wide_codes: list[str]) -> None:

@@ -20,12 +20,19 @@ def load_counts(
 ) -> YearbookCounts:
     """Read the population and any deaths by their settings, and check them against the cases."""
     residents, file = read_residents(*population, cases)
-    notes, warnings, deaths = list(file.notes), list(file.warnings), None
+    notes, warnings = list(file.notes), [*cases.warnings, *file.warnings]
+    deaths, has_deaths_of_others = None, False
     if mortality:
-        deaths, file = read_deaths(*mortality, cases, residents)
-        notes += file.notes
-        warnings += file.warnings
-    return YearbookCounts(residents, deaths, tuple(dict.fromkeys(notes)), tuple(warnings))
+        deaths, deaths_file = read_deaths(*mortality, cases, residents)
+        notes += deaths_file.notes
+        warnings += deaths_file.warnings
+        # The report leaves out some residents, whose deaths the file cannot tell from the others'.
+        has_deaths_of_others = any(
+            file.has_other_levels.get(name) and name not in deaths_file.has_other_levels
+            for name in cases.selected_variables
+        )
+    distinct_notes = tuple(dict.fromkeys(notes))
+    return YearbookCounts(residents, deaths, distinct_notes, tuple(warnings), has_deaths_of_others)
 
 
 def from_frames(

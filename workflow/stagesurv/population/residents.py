@@ -7,18 +7,19 @@ from stagesurv.errors import InputError, listed
 from stagesurv.life_tables.grid import list_years
 from stagesurv.life_tables.rows import TableSource
 from stagesurv.messages import population as messages
-from stagesurv.population.ages import ages_in_words, join_into_common_groups, settle_ages
+from stagesurv.population.ages import (
+    ages_in_words,
+    join_into_common_groups,
+    open_last_group,
+    settle_ages,
+)
 from stagesurv.population.cases import RegistryCases
 from stagesurv.population.cells import CountFile, read_count_file, summed
 from stagesurv.population.checks import check_population, check_sexes_by_age
 from stagesurv.settings.population import PopulationSettings
 
 # From this age on, a file may leave out the ages that nobody has.
-FEW_LEFT_FROM_AGE = 95
-# A last group that reaches this age is taken as open, whatever its label says.
-NOBODY_LEFT_FROM_AGE = 100
-# A last age below this is no open group. The ages are then cut short, or are numbers of groups.
-MIN_LAST_AGE = 60
+MIN_OPTIONAL_AGE = 95
 
 
 def read_residents(
@@ -35,9 +36,13 @@ def read_residents(
     file.drop_left_out("person-years")
 
     rows = file.rows
-    is_needed = (rows["age_from"] < FEW_LEFT_FROM_AGE) | (rows["invalid_text"] != "")
+    is_needed = (rows["age_from"] < MIN_OPTIONAL_AGE) | (rows["invalid_text"] != "")
     file.refuse(rows["value"].isna() & is_needed, "has no number of residents. Fill it in.")
-    _open_last_group(file)
+    last_start = rows.groupby("year")["age_from"].transform("max")
+    # Old people are fewer at each age, so a last age with more than the one before holds the rest.
+    last_count = rows.loc[rows["age_from"] == last_start, "value"].sum()
+    count_before = rows.loc[rows["age_to"] == last_start, "value"].sum()
+    open_last_group(file, last_start, holds_older_people=last_count > count_before)
     _refuse_lacking_ages(file)
     join_into_common_groups(file)
     population = _with_every_cell(summed(file, cases, "person_years"), settings)
@@ -66,26 +71,6 @@ def _as_text(years: list[int]) -> str:
     return ", ".join(map(str, list_years(years)))
 
 
-def _open_last_group(file: CountFile) -> None:
-    """Make each year's last group an open one, where that is how it is meant.
-
-    A bare last age of 85 means "85 and over" if it follows a group, or has more people than 84.
-    """
-    rows = file.rows
-    years = rows["year"]
-    last_start = rows["age_from"].groupby(years).transform("max")
-    is_last = rows["age_from"] == last_start
-    is_before_last = rows["age_to"] == last_start
-    has_more_people = rows["value"][is_last].sum() > rows["value"][is_before_last].sum()
-    follows_group = (last_start - rows["age_from"])[is_before_last].max() > 1
-    is_bare = (rows["last_age"] < 0) & (last_start >= MIN_LAST_AGE)
-    seems_open = is_bare & (has_more_people or follows_group)
-    opens = is_last & ~rows["is_open"] & (seems_open | (rows["age_to"] >= NOBODY_LEFT_FROM_AGE))
-    if opens.any():
-        file.rows = rows.assign(age_to=rows["age_to"].mask(opens, np.inf))
-        file.notes.append(messages.LAST_AGE_OF_COUNTS_OPEN(table=file.settings.title))
-
-
 def _refuse_lacking_ages(file: CountFile) -> None:
     """Raise an InputError if a year and level lack some ages. The rows are sorted by age."""
     rows = file.rows
@@ -93,7 +78,7 @@ def _refuse_lacking_ages(file: CountFile) -> None:
     previous_end = blocks["age_to"].shift(fill_value=0)
     next_start = blocks["age_from"].shift(-1, fill_value=np.inf)
     for gap_start, gap_end in ((previous_end, rows["age_from"]), (rows["age_to"], next_start)):
-        is_at_gap = (gap_start < gap_end) & (gap_start < FEW_LEFT_FROM_AGE)
+        is_at_gap = (gap_start < gap_end) & (gap_start < MIN_OPTIONAL_AGE)
         if is_at_gap.any():
             row = is_at_gap.idxmax()
             file.refuse(

@@ -63,14 +63,23 @@ class Diagnoses:
     """
 
     def __init__(
-        self, all_rows: pd.DataFrame, summary: IngestionSummary, is_selected: Mask, regions: Regions
+        self,
+        all_rows: pd.DataFrame,
+        summary: IngestionSummary | None,
+        is_selected: Mask,
+        regions: Regions,
     ) -> None:
-        """`all_rows` were read from the case files. Some that `is_selected` must be patients."""
+        """`all_rows` were read from the case files. Some that `is_selected` must be patients.
+
+        There is no `summary` if no rule leaves out any of the rows.
+        """
         reason = all_rows[EXCLUDED].to_numpy()
         is_patient = is_selected & (reason < 0)
         year = all_rows["diagnosis_year"].to_numpy(float, na_value=np.nan)
         self.years = np.arange(int(year[is_patient].min()), int(year[is_patient].max()) + 1)
-        is_known_only_at_death = _is_known_only_at_death(all_rows, summary) & is_selected
+        is_known_only_at_death = np.zeros(len(all_rows), dtype=bool)
+        if summary:
+            is_known_only_at_death = _is_known_only_at_death(all_rows, summary) & is_selected
         is_in_years = (year >= self.years[0]) & (year <= self.years[-1])
         self.is_in_cases = is_patient | (is_known_only_at_death & is_in_years)
         self.cases = all_rows[self.is_in_cases]
@@ -91,6 +100,22 @@ class Diagnoses:
     def flaws_of_all_regions(self, kind: FlawKind, ratios: Floats) -> list[Flaw]:
         """Return the flaws that these ratios by year stand for, in the patients of any region."""
         return list(Regions().flaws(kind, ratios[None], float(self.years[0]), 1.0))
+
+    def flaws_of_absence(
+        self, rows: Integers, cases: JudgedCases, all_sites: JudgedCases
+    ) -> list[Flaw]:
+        """Return the years before a site or a region starts, and those after it stops.
+
+        `cases` is the result for the site, and `all_sites` that for all the sites together.
+        """
+        flaws = self.flaws(FlawKind.ABSENT, 1.0 - cases.is_absent)
+        # If the registry's cases do not jump, a region that starts or stops was renamed or merged.
+        if all_sites.located.overall.direction.any():
+            flaws += self.flaws_from_absent_regions(rows, cases.is_absent)
+        # Stray years of the whole registry are a matter for the warnings about its periods.
+        if len(rows) < len(self.cases):
+            flaws += self.flaws_of_all_regions(FlawKind.ABSENT, 1.0 - cases.is_absent_overall)
+        return flaws
 
     def flaws_from_absent_sites(
         self, rows: Integers, absent_sites: Sequence[tuple[Integers, Mask]]
@@ -224,6 +249,20 @@ class Diagnoses:
         shares[0] = np.mean(time_of_year >= dates.min() % 1)
         shares[-1] = np.mean(time_of_year <= dates.max() % 1)
         return shares
+
+
+def flaws_of_counts(tumours: pd.DataFrame, region: str | None) -> list[Flaw]:
+    """Return the years in which one site's tumours are too few or too many, or a region has none.
+
+    Every row counts. The rows have `diagnosis_year`, `diagnosis_date` and any `region` variable.
+    """
+    is_selected = np.ones(len(tumours), dtype=bool)
+    regions = Regions.of(tumours, region)
+    diagnoses = Diagnoses(tumours.assign(**{EXCLUDED: -1}), None, is_selected, regions)
+    rows = np.arange(len(tumours))
+    cases = diagnoses.judge_cases(rows)
+    jumps = diagnoses.flaws(FlawKind.CASES, cases.located.ratios)
+    return jumps + diagnoses.flaws_of_absence(rows, cases, all_sites=cases)
 
 
 def certificate_flaws(

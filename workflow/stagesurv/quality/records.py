@@ -76,6 +76,11 @@ class Flaw(Record, frozen=True, kw_only=True):
         return self.start + self.step * len(self.ratios)
 
     @property
+    def is_of_absent_regions(self) -> bool:
+        """Whether it is the cases that a total lacks while some regions are not registered."""
+        return self.unless_grouped_by is not None
+
+    @property
     def is_shortfall(self) -> bool:
         """Whether its ratios are below 1."""
         return self.ratios[0] < 1

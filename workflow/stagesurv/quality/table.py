@@ -144,20 +144,13 @@ class _Assessor:
     def flaws(self, rows: Integers, judged: _JudgedSite, all_sites: _JudgedSite) -> list[Flaw]:
         """Return the flaws of one site. `all_sites` is the result for all the sites together."""
         diagnoses, cases = self.diagnoses, judged.cases
-        flaws = [
+        return [
             *self.spells.flaws(judged.deaths.ratios),
             *diagnoses.flaws(FlawKind.CASES, cases.located.ratios),
             *diagnoses.flaws(FlawKind.CERTIFICATE_ONLY, judged.certificate_only.ratios),
             *diagnoses.flaws(FlawKind.LOST, judged.lost.ratios),
-            *diagnoses.flaws(FlawKind.ABSENT, 1.0 - cases.is_absent),
+            *diagnoses.flaws_of_absence(rows, cases, all_sites.cases),
         ]
-        # If the registry's cases do not jump, a region that starts or stops was renamed or merged.
-        if all_sites.cases.located.overall.direction.any():
-            flaws += diagnoses.flaws_from_absent_regions(rows, cases.is_absent)
-        # Stray years of the whole registry are a matter for the warnings about its periods.
-        if len(rows) < len(diagnoses.cases):
-            flaws += diagnoses.flaws_of_all_regions(FlawKind.ABSENT, 1.0 - cases.is_absent_overall)
-        return flaws
 
     def cells(
         self, site: str, rows: Integers, judged: _JudgedSite, site_count: int = 1

@@ -64,20 +64,25 @@ def recorded_age_starts(cases: pd.DataFrame, summary: IngestionSummary) -> tuple
 
 
 def starts_of_groups(middles: Floats) -> tuple[float, ...]:
-    """Return those limits of some age groups that their sorted middles show. The last is open.
+    """Return the first ages of some age groups, as far as their sorted middles show them.
 
-    Two neighbours whose middles are the usual distance apart are that wide. If all the groups fit
-    that pattern, it also gives the limits of the groups that have no tumour.
+    So the middles 52.5, 57.5 and 67.5 give 0, 5, ... 65. The last group is taken to be open.
     """
+    # The groups of the youngest are often narrower, and would hide the usual width.
     middles = middles[middles > USUAL_WIDTH]
-    gaps = np.diff(middles)
-    if not len(gaps):
+    if len(middles) < 2:
         return (0.0,)
+    gaps = np.diff(middles)
     width = mode(gaps)
-    # Among wide groups, a larger gap may as well be one very wide group, such as 15-44.
-    if (gaps == width).all() or (width <= USUAL_WIDTH and (gaps % width == 0).all()):
+    # Among narrow groups, a gap of several widths means that some groups have no tumour. Among wide
+    # groups, it may as well be one very wide group, such as 15-44.
+    has_only_empty_groups_between = width <= USUAL_WIDTH and (gaps % width == 0).all()
+    if (gaps == width).all() or has_only_empty_groups_between:
+        # All the groups have that width, so their limits are counted back from the last group's.
         limits = np.arange(middles[-1] - width / 2, 0, -width)
     else:
-        between = middles[:-1][gaps == width] + width / 2
-        limits = np.concatenate([between - width, between, between + width])
-    return tuple(np.unique([0, *limits[(limits > 0) & (limits < middles[-1])]]).tolist())
+        # Only two neighbours whose middles are that far apart are known to have that width.
+        shared_limits = middles[:-1][gaps == width] + width / 2
+        limits = np.concatenate([shared_limits - width, shared_limits, shared_limits + width])
+    starts = limits[(limits > 0) & (limits < middles[-1])]
+    return tuple(np.unique([0, *starts]).tolist())

@@ -5,6 +5,8 @@ non-resident or a second copy. It applies to survival only if the row is a case 
 or should not use, as with a second tumour, a child or a lack of follow-up. The kind of a built-in
 rule is known. That of the user's is in `annual_report.applies_to`, or else is taken to be "both"
 with a warning.
+
+The residents and the deaths are matched to the rows that count, so this decides those too.
 """
 
 from collections.abc import Iterable, Iterator, Mapping
@@ -13,16 +15,17 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from stagesurv.analysis.eligibility import Eligibility
 from stagesurv.arrays import Integers, Mask
 from stagesurv.cohort.selection import REASONS, Criteria, meets
-from stagesurv.cohort.summary import IngestionSummary
 from stagesurv.errors import InputError, suggest
-from stagesurv.messages import Message
+from stagesurv.messages import Finding, Message
 from stagesurv.messages import case_file as reasons
 from stagesurv.messages.layouts import NO_ROW_OF_PATIENT
-from stagesurv.rates.records import TumourStep, Years
+from stagesurv.messages.rates import LATER_YEARS_LEFT_OUT
+from stagesurv.quality.diagnoses import STRAY_SHARE
+from stagesurv.rates.records import TumourStep
 from stagesurv.reading.stages import means_unknown
-from stagesurv.settings.analyses import AnalysisSettings
 
 # The values of `applies_to`. The last two are only in the table `tumour_flow`.
 BOTH, SURVIVAL, INCIDENCE, NEITHER = "both", "survival", "incidence", "neither"
@@ -41,6 +44,11 @@ PRESET_RULES = {
 }
 # Incidence is of every age and every outcome, so a selection by these is always for survival.
 ONLY_FOR_SURVIVAL = ("age", "follow_up", "dead", "cause")
+# A level is left out of the report if the rules remove all its rows, and it has at least so many.
+MIN_ROWS_OF_EXCLUDED_LEVEL = 10
+# The rules select by region if they leave out over this share of the rows for it. A smaller share
+# is taken to be of people who live abroad.
+MAX_SHARE_OF_NON_RESIDENTS = 0.01
 
 # The built-in reasons that say that a row is no further tumour, or that it has no year.
 NO_CASE = (
@@ -80,39 +88,37 @@ class Counting:
     """The rules of the registry and of the annual report, sorted by what they apply to.
 
     Args:
-        cases: Every row that was read.
-        summary: What reading found.
-        settings: The annual report's entry.
+        eligibility: The cases, and the years and settings of the annual report.
         criteria: Those of its selection.
         imputed: The variables among those by which each imputation selects.
-        years: The report's first and last year.
 
     Attributes:
+        cases: Every row that was read.
+        years: The report's first and last year, which are those of its survival.
         rules: In the order in which a row's reason is looked for.
         is_counted: Which rows no rule leaves out of incidence.
         criteria: The part of the selection that applies to incidence too.
     """
 
     def __init__(
-        self,
-        cases: pd.DataFrame,
-        summary: IngestionSummary,
-        settings: AnalysisSettings,
-        criteria: Criteria,
-        imputed: Iterable[str],
-        years: Years,
+        self, eligibility: Eligibility, criteria: Criteria, imputed: Iterable[str]
     ) -> None:
-        assert settings.for_each
-        self.cases = cases
-        self.summary = summary
+        settings = eligibility.settings
+        assert settings.for_each and settings.for_each.period and eligibility.span
+        self.eligibility = eligibility
+        self.cases = eligibility.cases
+        self.summary = eligibility.summary
+        self.years = eligibility.span.years
+        self.site = settings.for_each.variable
+        self.region = settings.group_columns.get("region")
         self.declared: Mapping[str, str] = settings.applies_to or {}
         self.stage = settings.group_columns.get("stage")
         self.only_for_survival = {*ONLY_FOR_SURVIVAL, *imputed}
         # These variables say which cancers, and whose, the whole report is about.
         self.report_variables = {
-            settings.for_each.variable,
+            self.site,
             settings.for_each.morphology,
-            settings.group_columns.get("region"),
+            self.region,
             "sex",
             "diagnosis_year",
         }
@@ -120,14 +126,92 @@ class Counting:
         self.criteria = {
             name: criteria[name] for name in criteria if self._kind_of_selection(name) != SURVIVAL
         }
-        year = cases["diagnosis_year"].to_numpy()
-        outside_years = np.flatnonzero((year < years[0]) | (year > years[1]))
+        first_year, last_year = self.years
+        year = self.cases["diagnosis_year"].to_numpy()
+        self._is_in_years = (year >= first_year) & (year <= last_year)
+        is_outside_years = (year < first_year) | (year > last_year)
+        # Unless the config sets the last year, later rows are those that survival cannot use, as
+        # after `rules.end_of_follow_up`. They end the report's years for incidence too.
+        is_after_survival = np.zeros(len(year), dtype=bool)
+        if not settings.for_each.period.to:
+            is_after_survival = year > last_year
+        rule_of_later_years = Rule(
+            f"diagnosed after {last_year}, the last year that has patients for survival",
+            BOTH,
+            np.flatnonzero(is_after_survival),
+        )
+        other_years = np.flatnonzero(is_outside_years & ~is_after_survival)
         self.rules = [
             *self._rules_of_registry(),
-            Rule(f"not diagnosed from {years[0]} to {years[1]}", BOTH, outside_years),
+            Rule(f"not diagnosed from {first_year} to {last_year}", BOTH, other_years),
             *self._rules_of_selection(criteria),
+            rule_of_later_years,
         ]
         self.is_counted = ~self._rows_of(rule for rule in self.rules if rule.applies_to == BOTH)
+
+    def warnings_of_later_years(self) -> Iterator[Finding]:
+        """Warn if more than stray tumours are left out only because survival ends before them."""
+        # That rule is the last, so it is a row's first only if no other leaves the row out.
+        later_count = np.count_nonzero(self.first_rules() == len(self.rules) - 1)
+        first_year, last_year = self.years
+        if later_count > STRAY_SHARE * self.is_counted.sum() / (last_year - first_year + 1):
+            yield Finding(self.eligibility.place, LATER_YEARS_LEFT_OUT(year=str(last_year)))
+
+    def selected_variables(self) -> tuple[str, ...]:
+        """Return the variables by which the report is of only some of the registry's people."""
+        names = list(self.criteria)
+        if self.region and self._is_of_region_left_out().mean() > MAX_SHARE_OF_NON_RESIDENTS:
+            names.append(self.region)
+        return tuple(dict.fromkeys(names))
+
+    def regions_left_out(self) -> list[str]:
+        """Return the regions that the selection rules out, or whose rows the rules all remove."""
+        if not self.region:
+            return []
+        regions = self.cases[self.region]
+        levels = regions.cat.categories
+        is_out = levels.isin(self._removed_levels(regions, self._is_in_years).index)
+        if isinstance(selected_regions := self.criteria.get(self.region), tuple):
+            is_out |= ~levels.isin(selected_regions)
+        return list(levels[is_out])
+
+    def sites_left_out(self, sites: pd.Series) -> dict[str, int]:
+        """Count the rows of each site that the rules remove wholly, among the report's people.
+
+        `sites` has each row's site.
+        """
+        other_criteria = {
+            name: wanted for name, wanted in self.criteria.items() if name != self.site
+        }
+        is_of_people = meets(self.cases, other_criteria) & ~self._is_of_region_left_out()
+        is_of_people &= self._is_in_years
+        counts = self._removed_levels(sites, is_of_people).to_dict()
+        for reason in self._excluded_codes(self.site):
+            counts[reason.parameter("code")] = (self._has_reason([reason]) & is_of_people).sum()
+        return {str(site): int(count) for site, count in counts.items()}
+
+    def _removed_levels(self, values: pd.Series, is_candidate: Mask) -> pd.Series:
+        """Count the candidate rows of each level that has many, but no row that counts."""
+        row_counts = values[is_candidate].value_counts(sort=False)
+        is_removed = values[self.is_counted].value_counts(sort=False) == 0
+        return row_counts[is_removed & (row_counts >= MIN_ROWS_OF_EXCLUDED_LEVEL)]
+
+    def _is_of_region_left_out(self) -> Mask:
+        """Return the rows of the regions that the report leaves out."""
+        if not self.region:
+            return np.zeros(len(self.cases), dtype=bool)
+        # A row with an excluded code has no value of the variable.
+        codes = self._excluded_codes(self.region)
+        has_code = self._has_reason(code for code in codes if self._kind_of_reason(code) == BOTH)
+        return has_code | self.cases[self.region].isin(self.regions_left_out()).to_numpy()
+
+    def _excluded_codes(self, variable: str | None) -> list[Message]:
+        """Return the reason for each code under a variable's key `exclude`."""
+        return [
+            reason
+            for reason in self._all_reasons
+            if reason.is_a(reasons.HAS_EXCLUDED_CODE) and reason.parameter("name") == variable
+        ]
 
     def undeclared_rules(self) -> list[str]:
         """Return the names of the rules of unknown kind that leave out a row which would count."""

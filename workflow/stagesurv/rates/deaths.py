@@ -1,107 +1,166 @@
-"""Which of a statistics office's deaths belong to one site group.
+"""Which of a statistics office's deaths belong to one site group, and in which years.
 
 Deaths have a cause and no morphology, so they are grouped by their ICD-10 code alone. A cause
 "straddles" a group if only a part of it is in the group, as C18-C21 does for the colon.
 """
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from stagesurv.arrays import Floats, Mask
 from stagesurv.messages import Message
-from stagesurv.messages.rates import CAUSES_NOT_COVERED, DEATHS_OF_OTHER_PEOPLE
-from stagesurv.population.causes import causes_in_group
+from stagesurv.messages.rates import (
+    CAUSES_NOT_COVERED,
+    DEATHS_OF_OTHER_PEOPLE,
+    DEATHS_OF_UNREGISTERED_SITES,
+    SOME_DEATHS_OF_UNREGISTERED_SITES,
+)
+from stagesurv.population.causes import (
+    ILL_DEFINED_SITES,
+    Sites,
+    categories_of,
+    causes_in_group,
+    sites_in,
+)
+from stagesurv.population.counts import YearbookCounts
 from stagesurv.rates.denominators import rows_for_site
 from stagesurv.rates.grid import Grid
 from stagesurv.rates.records import RateSite
-from stagesurv.reading.codes import is_icd_code_or_range
 
-# A site has no mortality if more than this share of its possible deaths has a straddling cause, or
-# of its dead patients have codes that the file of deaths never has.
-MAX_SHARE_UNCERTAIN = 0.25
-# Below this number of dead patients, a code may lack deaths by chance.
-MIN_DEAD_PATIENTS = 30
+# A site, or one of its years, has no mortality if over this share of it is in doubt.
+MAX_SHARE_IN_DOUBT = 0.25
+# The rates get a note if over this share of the deaths is from cancers that have no case.
+MAX_SHARE_UNREGISTERED = 0.05
+# Chance may explain why one file has nothing where the other, or another year, has under so many.
+MIN_COUNT_BEYOND_CHANCE = 30
 
 
 class SiteDeaths(NamedTuple):
-    """One site's deaths, as [year, sex, region, age]."""
+    """One site's deaths."""
 
+    # [year, sex, region, age]
     counts: Floats
-    # The deaths whose cause straddles the site. They are not among the counts.
-    straddling: Floats
+    # [year]: the deaths that may be the site's but are not among the counts.
+    in_doubt: Floats
+    # [year]: whether the file gives the site's deaths.
+    is_year_known: Mask
     # Given if the site can have no mortality.
     why_unknown: Message | None
+    # What a reader of its rates must know.
+    notes: list[Message]
 
 
-def site_deaths(
-    site: RateSite, deaths: pd.DataFrame, population: pd.DataFrame, grid: Grid
-) -> SiteDeaths:
-    """Return a site's deaths on a grid. The two tables are those of `YearbookCounts`."""
-    rows = rows_for_site(deaths, site)
-    is_inside, straddles = _in_group(rows["code"], site.causes)
-    if site.selected_causes is not None:
-        is_selected, straddles_selection = _in_group(rows["code"], site.selected_causes)
-        is_possible = (is_inside | straddles) & (is_selected | straddles_selection)
-        is_inside = is_inside & is_selected
-        straddles = is_possible & ~is_inside
-    for sex in grid.sexes if site.other_causes else ():
-        other_codes = [
-            code for other in site.other_causes if other.sex in (None, sex) for code in other.codes
-        ]
-        is_other, straddles_other = _in_group(rows["code"], other_codes)
-        is_of_sex = (rows["sex"] == sex).to_numpy()
-        is_possible = (is_inside | straddles) & ~(is_other & is_of_sex)
-        is_inside = is_inside & ~((is_other | straddles_other) & is_of_sex)
-        straddles = is_possible & ~is_inside
-
+def site_deaths(site: RateSite, counts: YearbookCounts, grid: Grid) -> SiteDeaths:
+    """Return a site's deaths on a grid, if they are from the same cancers as its cases."""
+    assert counts.deaths is not None
+    rows = rows_for_site(counts.deaths, site)
+    is_inside, straddles = _sort_causes(site, rows)
     cells, numbers = grid.cells(rows), rows["deaths"].to_numpy(float)
-    counts = grid.count(cells, numbers * is_inside)
-    straddling = grid.count(cells, numbers * straddles)
-    why_unknown = None
-    if _has_other_people(site, deaths, population):
+    deaths = grid.count(cells, numbers * is_inside)
+
+    # Each of these is [year].
+    certain = deaths.sum(axis=(1, 2, 3))
+    straddling = grid.count(cells, numbers * straddles).sum(axis=(1, 2, 3))
+    in_doubt = straddling + _deaths_lacking(rows, is_inside, grid.years)
+    is_doubtful = in_doubt > MAX_SHARE_IN_DOUBT * (certain + in_doubt)
+    is_year_known = np.isin(grid.years, counts.deaths["year"].unique())
+    is_year_known &= ~(is_doubtful & (in_doubt >= MIN_COUNT_BEYOND_CHANCE))
+
+    is_mostly_certain = in_doubt[is_year_known].sum() <= (
+        MAX_SHARE_IN_DOUBT * (certain + in_doubt)[is_year_known].sum()
+    )
+    has_causes = is_inside.any() and is_year_known.any() and is_mostly_certain
+    share_without_cases = _share_of_deaths_without_cases(site, rows[is_inside])
+    why_unknown, notes = None, []
+    if counts.has_deaths_of_others:
         why_unknown = DEATHS_OF_OTHER_PEOPLE()
-    elif (
-        not is_inside.any()
-        or straddling.sum() > MAX_SHARE_UNCERTAIN * (counts.sum() + straddling.sum())
-        or _share_with_absent_codes(site, deaths["code"]) > MAX_SHARE_UNCERTAIN
-    ):
+    elif not has_causes or _share_of_dead_without_cause(site, counts.deaths) > MAX_SHARE_IN_DOUBT:
         why_unknown = CAUSES_NOT_COVERED()
-    return SiteDeaths(counts, straddling, why_unknown)
+    elif share_without_cases > MAX_SHARE_IN_DOUBT:
+        why_unknown = DEATHS_OF_UNREGISTERED_SITES()
+    elif share_without_cases > MAX_SHARE_UNREGISTERED:
+        notes.append(SOME_DEATHS_OF_UNREGISTERED_SITES())
+    return SiteDeaths(deaths, in_doubt, is_year_known, why_unknown, notes)
 
 
-def _in_group(causes: pd.Series, group_codes: Sequence[str]) -> tuple[Mask, Mask]:
-    """Return which causes lie wholly in a group of ICD-10 codes or of names, and which straddle."""
-    inside, straddling = causes_in_group(list(causes.unique()), group_codes)
-    is_inside = causes.isin([*inside, *group_codes]).to_numpy()
-    return is_inside, causes.isin(straddling).to_numpy() & ~is_inside
+def _sort_causes(site: RateSite, rows: pd.DataFrame) -> tuple[Mask, Mask]:
+    """Return which rows of deaths have a cause within the site, and which one that straddles it."""
+    is_inside, straddles = np.zeros((2, len(rows)), dtype=bool)
+    for sex in rows["sex"].unique():
+        is_of_sex = (rows["sex"] == sex).to_numpy()
+        inside_codes, straddling_codes = causes_in_group(
+            rows["code"].unique(), _sites_counted(site, sex), site.cases_by_code
+        )
+        is_inside |= is_of_sex & rows["code"].isin(inside_codes).to_numpy()
+        straddles |= is_of_sex & rows["code"].isin(straddling_codes).to_numpy()
+    return is_inside, straddles
 
 
-def _has_other_people(site: RateSite, deaths: pd.DataFrame, population: pd.DataFrame) -> bool:
-    """Return whether the report leaves out some residents, whose deaths cannot be left out."""
-    return any(
-        variable in population
-        and variable not in deaths
-        and population[variable].isin(levels).any()
-        for variable, levels in site.levels_left_out.items()
+def _sites_counted(site: RateSite, sex: str) -> Sites:
+    """Return the sites whose tumours count for a site group's incidence, in one sex."""
+    sites = sites_in(*site.causes)
+    if site.selected_causes is not None:
+        sites &= sites_in(*site.selected_causes)
+    for other_causes in site.other_causes:
+        if other_causes.sex in (None, sex):
+            sites -= sites_in(*other_causes.codes)
+    return sites
+
+
+def _deaths_lacking(rows: pd.DataFrame, is_inside: Mask, years: range) -> Floats:
+    """Return for each year the usual deaths from those of a site's causes that have none in it.
+
+    Only a cause that is too common to have none by chance counts. Its deaths are not lacking if
+    the year has a related code, as when the office changes from C19-C20 to C19 and C20.
+    """
+    # [cause, year]
+    deaths = rows.groupby(["code", "year"])["deaths"].sum().unstack(fill_value=0)
+    deaths = deaths.reindex(columns=years, fill_value=0)
+    usual_deaths = deaths.where(deaths > 0).median(axis=1)
+    lacking = np.zeros(len(years))
+    for code in rows["code"][is_inside].unique():
+        if usual_deaths[code] >= MIN_COUNT_BEYOND_CHANCE:
+            is_related = [_share_a_category(code, other_code) for other_code in deaths.index]
+            has_none = deaths[is_related].sum().to_numpy() == 0
+            lacking[has_none] += usual_deaths[code]
+    return lacking
+
+
+def _share_of_dead_without_cause(site: RateSite, deaths: pd.DataFrame) -> float:
+    """Return the share of a site's dead patients whose cancer the file of deaths never has.
+
+    A file of deaths from only some cancers must not pass for one of all sites.
+    """
+    return _share_unmatched(
+        pd.Series(site.dead_by_code, dtype=float), sites_in(*set(deaths["code"]))
     )
 
 
-def _share_with_absent_codes(site: RateSite, causes: pd.Series) -> float:
-    """Return the share of a site's dead patients whose cancer the file of deaths never has.
+def _share_of_deaths_without_cases(site: RateSite, deaths: pd.DataFrame) -> float:
+    """Return the share of a site's deaths that are from cancers of which there is no case.
 
-    A file of only some cancers must not pass for one of all sites. Codes are compared by their
-    first three characters, as a certificate often lacks the subsite.
+    Nor must a case file of only some cancers. A certificate may give any cancer a vague code.
     """
-    dead_by_category: dict[str, int] = {}
-    for code, count in site.dead_by_code.items():
-        category = code[:3] if is_icd_code_or_range(code[:3]) else code
-        dead_by_category[category] = dead_by_category.get(category, 0) + count
-    distinct_causes = pd.Series(causes.unique())
-    absent_count = 0
-    for category, count in dead_by_category.items():
-        if count >= MIN_DEAD_PATIENTS:
-            is_inside, straddles = _in_group(distinct_causes, [category])
-            absent_count += 0 if (is_inside | straddles).any() else count
-    return absent_count / max(sum(dead_by_category.values()), 1)
+    registered_sites = sites_in(*site.cases_by_code)
+    deaths_by_code = deaths.groupby("code")["deaths"].sum()
+    vague_codes = [code for code in deaths_by_code.index if sites_in(code) <= ILL_DEFINED_SITES]
+    return _share_unmatched(deaths_by_code, registered_sites | sites_in(*vague_codes))
+
+
+def _share_unmatched(counts_by_code: pd.Series, other_file_sites: Sites) -> float:
+    """Return the share of some counts whose code the other file lacks, or 0 if they are few."""
+    known_categories = categories_of(other_file_sites)
+    unmatched_count = sum(
+        count
+        for code, count in counts_by_code.items()
+        if known_categories.isdisjoint(categories_of(sites_in(str(code))))
+    )
+    if unmatched_count < MIN_COUNT_BEYOND_CHANCE:
+        return 0.0
+    return float(unmatched_count / counts_by_code.sum())
+
+
+def _share_a_category(code: str, other_code: str) -> bool:
+    return not categories_of(sites_in(code)).isdisjoint(categories_of(sites_in(other_code)))

@@ -6,21 +6,18 @@ import numpy as np
 import pandas as pd
 
 from stagesurv.arrays import Floats, Mask
-from stagesurv.quality.records import FlawKind
+from stagesurv.columns import EVERYONE
 from stagesurv.rates.grid import Grid, Population
 from stagesurv.rates.records import RateSite
 from stagesurv.rates.standards import FIVE_YEAR_STARTS, RateStandard, nearest_starts
 
 
 def rows_for_site(counts: pd.DataFrame, site: RateSite) -> pd.DataFrame:
-    """Return the rows of the population or of the deaths that are of a site's years and people.
+    """Return the rows of the population or of the deaths that are of a site's years and sex.
 
     They get the columns that `Grid.cells` needs.
     """
     is_kept = counts["year"].between(*site.years)
-    for variable, levels in site.levels_left_out.items():
-        if variable in counts:
-            is_kept &= ~counts[variable].isin(levels)
     if site.sex:
         is_kept &= counts["sex"] == site.sex
     rows = counts[is_kept]
@@ -37,37 +34,43 @@ def incidence_population(
         age_starts = [age for age in age_starts if age in site.age_starts]
     grid = _grid(site, population, age_starts, standards, site.region_variable in population)
     person_years = _person_years(grid, residents)
-    is_covered = _has_residents(person_years)
-    is_covered[np.isin(grid.years, site.unregistered_years)] = False
+    has_residents = _years_with_residents(grid, person_years)
+    is_registered = ~np.isin(grid.years, site.unregistered_years)
+    covered_years = {region: years & is_registered for region, years in has_residents.items()}
+    for region, absent_years in site.absent_years_by_region.items():
+        if region in grid.regions:
+            is_absent = np.isin(grid.years, list(absent_years))
+            covered_years[region] &= ~is_absent
+            if site.total_lacks_absent_regions:
+                # The nation's residents would include some whose tumours are not registered.
+                covered_years[EVERYONE] &= ~(is_absent & has_residents[region])
+    return Population(grid, person_years, covered_years, _fitted(standards, grid), site.periods)
 
-    # A region that joins or leaves the registry also moves the total. One that is renamed does not.
-    moves_total = any(flaw.unless_grouped_by for flaw in site.flaws)
-    for flaw in site.flaws:
-        if flaw.kind is FlawKind.ABSENT and flaw.level in grid.regions:
-            region = grid.regions.index(flaw.level)
-            is_absent = np.isin(grid.years, range(int(flaw.start), int(flaw.end)))
-            if moves_total:
-                is_covered[is_absent & (person_years[:, :, region].sum(axis=(1, 2)) > 0), -1] = (
-                    False
-                )
-            is_covered[is_absent, region] = False
-    return Population(grid, person_years, is_covered, _fitted(standards, grid), site.periods)
+
+def mortality_grid(
+    site: RateSite,
+    population: pd.DataFrame,
+    deaths: pd.DataFrame,
+    standards: Sequence[RateStandard],
+) -> Grid:
+    """Return the grid by which both the population and the deaths can be counted."""
+    age_starts = sorted({*_shared_age_starts(population)} & {*_shared_age_starts(deaths)})
+    by_region = site.region_variable in population and site.region_variable in deaths
+    return _grid(site, population, age_starts, standards, by_region)
 
 
 def mortality_population(
     site: RateSite,
     population: pd.DataFrame,
-    deaths: pd.DataFrame,
+    grid: Grid,
+    is_year_known: Mask,
     standards: Sequence[RateStandard],
 ) -> Population:
-    """Return the residents among whom a site's deaths occur, in the years that the deaths cover."""
-    age_starts = sorted({*_shared_age_starts(population)} & {*_shared_age_starts(deaths)})
-    by_region = site.region_variable in population and site.region_variable in deaths
-    grid = _grid(site, population, age_starts, standards, by_region)
+    """Return the residents among whom a site's deaths occur, in the years that those are known."""
     person_years = _person_years(grid, rows_for_site(population, site))
-    is_covered = _has_residents(person_years)
-    is_covered[~np.isin(grid.years, deaths["year"].unique())] = False
-    return Population(grid, person_years, is_covered, _fitted(standards, grid), site.periods)
+    has_residents = _years_with_residents(grid, person_years)
+    covered_years = {region: years & is_year_known for region, years in has_residents.items()}
+    return Population(grid, person_years, covered_years, _fitted(standards, grid), site.periods)
 
 
 def _shared_age_starts(counts: pd.DataFrame) -> list[float]:
@@ -89,8 +92,7 @@ def _grid(
 
     def levels_of(variable: str) -> tuple[str, ...]:
         levels = population[variable].astype("category").cat.remove_unused_categories()
-        left_out = site.levels_left_out.get(variable, ())
-        return tuple(level for level in levels.cat.categories if level not in left_out)
+        return tuple(levels.cat.categories)
 
     wanted_starts = [FIVE_YEAR_STARTS, *(standard.age_starts for standard in standards)]
     needed_starts = {age for starts in wanted_starts for age in nearest_starts(starts, age_starts)}
@@ -106,10 +108,12 @@ def _person_years(grid: Grid, residents: pd.DataFrame) -> Floats:
     return grid.count(grid.cells(residents), residents["person_years"].to_numpy(float))
 
 
-def _has_residents(person_years: Floats) -> Mask:
-    """Return whether each [year, region] has residents. The last region stands for them all."""
-    by_region = person_years.sum(axis=(1, 3))
-    return np.column_stack([by_region[:, :-1], by_region.sum(axis=1)]) > 0
+def _years_with_residents(grid: Grid, person_years: Floats) -> dict[str, Mask]:
+    """Return which years have residents, in each region and in "all"."""
+    # [year, region]
+    totals = person_years.sum(axis=(1, 3))
+    by_region = {region: totals[:, number] > 0 for number, region in enumerate(grid.regions)}
+    return by_region | {EVERYONE: totals.sum(axis=1) > 0}
 
 
 def _fitted(standards: Sequence[RateStandard], grid: Grid) -> tuple[RateStandard, ...]:

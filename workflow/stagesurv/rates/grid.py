@@ -1,13 +1,14 @@
 """Counts and person-years as arrays, and the rates that are made from them.
 
 The arrays are [year, sex, region, age]. The axes of sex, region and age each end with one more
-entry, for the cases in which that is unknown. Such an entry has no person-years, unless the
-population is not given by that variable, in which case it has them all.
+entry, for the cases and the residents of whom that is unknown. So if the population is not by
+region, the grid has no regions, and everyone is of unknown region.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -128,9 +129,8 @@ class Population:
     grid: Grid
     # [year, sex, region, age]. A site of one sex has only that sex in its grid.
     person_years: Floats
-    # [year, region]: whether both the cases and the residents are known. The last region stands for
-    # all the regions together.
-    is_covered: Mask
+    # For each region and for "all", whether the cases and the residents of each year are known.
+    covered_years: Mapping[str, Mask]
     # In the config's order, and fitted to the grid's age groups. The crude rate's is among them.
     standards: tuple[RateStandard, ...]
     # The report's periods, from the earliest.
@@ -167,7 +167,7 @@ class Population:
     @cached_property
     def _last_covered_years(self) -> Years | None:
         """The last run of consecutive years that are covered."""
-        covered = {self.grid.years[number] for number in np.flatnonzero(self.is_covered[:, -1])}
+        covered = set(compress(self.grid.years, self.covered_years[EVERYONE]))
         if not covered:
             return None
         return max(year for year in covered if year - 1 not in covered), max(covered)
@@ -191,8 +191,7 @@ class Population:
 
     def covers(self, stratum: Stratum) -> bool:
         """Return whether the cases and the residents of all the stratum's years are known."""
-        region = -1 if stratum.region == EVERYONE else self.grid.regions.index(stratum.region)
-        return bool(self.is_covered[self.grid.year_slice(stratum.years), region].all())
+        return bool(self.covered_years[stratum.region][self.grid.year_slice(stratum.years)].all())
 
     def by_age(self, counts: Floats, strata: Sequence[Stratum]) -> Floats:
         """Sum an array [..., year, sex, region, age] over each stratum: [..., stratum, age]."""

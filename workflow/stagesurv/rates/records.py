@@ -3,8 +3,10 @@
 The Snakefile reads these records, so this module must not import pandas.
 """
 
+from collections.abc import Sequence
+
 from stagesurv.metadata import SiteDefinition
-from stagesurv.quality.records import Flaw
+from stagesurv.quality.records import Flaw, FlawKind
 from stagesurv.settings.analyses import Standards
 from stagesurv.settings.base import Codes, Record
 from stagesurv.settings.config import Config
@@ -62,9 +64,7 @@ class RateSite(Record, frozen=True, kw_only=True):
 
     # The registry's name for the region.
     region_variable: str | None = None
-    # For each variable, the levels that the report leaves out. Their residents do not count.
-    levels_left_out: dict[str, tuple[str, ...]] = {}
-    # The variables by which the report selects its tumours, besides the site and the year.
+    # The variables by which the report selects its tumours, besides the site, region and year.
     selected_by: tuple[str, ...] = ()
 
     # Its deaths are those from `causes` that are not from any of `other_causes`.
@@ -72,6 +72,9 @@ class RateSite(Record, frozen=True, kw_only=True):
     other_causes: tuple[Causes, ...] = ()
     # If the report selects some sites, their codes. Other deaths do not count.
     selected_causes: tuple[str, ...] | None = None
+    # The registry's tumours with each of its codes, and with those nearby that a range of causes
+    # could also hold.
+    cases_by_code: dict[str, int] = {}
     # For each of its site codes, the tumours whose patients have died.
     dead_by_code: dict[str, int] = {}
 
@@ -79,6 +82,36 @@ class RateSite(Record, frozen=True, kw_only=True):
     def staged(self) -> bool:
         """Whether the site has figures by stage."""
         return self.definition.staged
+
+    @property
+    def absent_years_by_region(self) -> dict[str, set[int]]:
+        """The years before a region starts and after it stops, for each region that does."""
+        years_by_region: dict[str, set[int]] = {}
+        for flaw in self.flaws:
+            if flaw.kind is FlawKind.ABSENT and flaw.level:
+                years_by_region.setdefault(flaw.level, set()).update(_years_of_flaw(flaw))
+        return years_by_region
+
+    @property
+    def total_lacks_absent_regions(self) -> bool:
+        """Whether those regions joined or left the registry, and were not merely renamed."""
+        return any(flaw.is_of_absent_regions for flaw in self.flaws)
+
+    def with_flaws(self, flaws: Sequence[Flaw]) -> "RateSite":
+        """Return the record with those of the site's flaws that bear on its counts."""
+        unregistered_years = set(self.unregistered_years)
+        for flaw in flaws:
+            if flaw.kind is FlawKind.ABSENT and not flaw.variable:
+                unregistered_years.update(_years_of_flaw(flaw))
+        kinds = (FlawKind.CASES, FlawKind.ABSENT, FlawKind.DEATHS)
+        return self.but(
+            unregistered_years=tuple(sorted(unregistered_years)),
+            flaws=tuple(flaw for flaw in flaws if flaw.kind in kinds),
+        )
+
+
+def _years_of_flaw(flaw: Flaw) -> range:
+    return range(int(flaw.start), int(flaw.end))
 
 
 class StagePlan(Record, frozen=True, kw_only=True):

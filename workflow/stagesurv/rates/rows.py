@@ -17,6 +17,7 @@ from stagesurv.messages.rates import TOO_FEW_YEARS, YEARS_NOT_COVERED
 from stagesurv.rates import formulas
 from stagesurv.rates.grid import MIN_TREND_YEARS, Population, Stratum
 from stagesurv.rates.standards import CRUDE, RateStandard
+from stagesurv.rates.trends import trend_columns, yearly_strata
 
 # A region's rate is flagged if these limits of its ratio to the nation's rate do not hold 1.
 FLAG_LEVEL = 0.998
@@ -67,22 +68,19 @@ def _rates(
 ) -> pd.DataFrame:
     """Return the rate of each stratum with one standard."""
     by_age = population.by_age(counts, strata)
-    left_out = _share_of_unknown_level(counts, population, strata)
-    if standard.name != CRUDE.name:
-        left_out = np.maximum(left_out, _share(by_age[:, -1], by_age.sum(axis=-1)))
     return _keys(population, strata, standard.name).assign(
         count=by_age.sum(axis=-1),
         person_years=population.person_years_by_age(strata).sum(axis=-1),
         **_numbers(population.rate(by_age, strata, standard), confidence_level),
         risk_to_75=population.risk_to_75(by_age, strata),
-        left_out=left_out,
+        left_out=left_out_share(counts, population, strata, standard),
     )
 
 
-def _share_of_unknown_level(
-    counts: Floats, population: Population, strata: Sequence[Stratum]
+def left_out_share(
+    counts: Floats, population: Population, strata: Sequence[Stratum], standard: RateStandard
 ) -> Floats:
-    """Return the share of the cases of each stratum's years that lack its sex or its region."""
+    """Return the share of each stratum's cases that lack the sex, region or age that it needs."""
     shares = np.zeros(len(strata))
     for number, stratum in enumerate(strata):
         # [sex, region]
@@ -91,7 +89,10 @@ def _share_of_unknown_level(
             shares[number] = _share(totals[-1].sum(), totals.sum())
         elif stratum.region != EVERYONE:
             shares[number] = _share(totals[:, -1].sum(), totals.sum())
-    return shares
+    if standard.name == CRUDE.name:
+        return shares
+    by_age = population.by_age(counts, strata)
+    return np.maximum(shares, _share(by_age[:, -1], by_age.sum(axis=-1)))
 
 
 def _share(part: Floats, whole: Floats) -> Floats:
@@ -164,14 +165,8 @@ def trend_rows(
     grid, years = population.grid, population.trend_years
     first_year, last_year = years or (grid.years[0], grid.years[-1])
     strata = population.strata([(first_year, last_year)], by_sex=True)
-    yearly_strata = [
-        stratum._replace(years=(year, year))
-        for stratum in strata
-        for year in range(first_year, last_year + 1)
-    ]
-    by_age = population.by_age(counts, yearly_strata)
-    # [stratum, year]
-    shape = (len(strata), -1)
+    # [data set, yearly stratum, age], with the one data set that there is.
+    by_age = population.by_age(counts, yearly_strata(strata))[None]
     tables = []
     for standard in population.standards:
         rows = _keys(population, strata, standard.name).assign(
@@ -180,21 +175,8 @@ def trend_rows(
         if not years:
             tables.append(rows.assign(note=Notes.of(TOO_FEW_YEARS(count=MIN_TREND_YEARS))))
             continue
-        rate = population.rate(by_age, yearly_strata, standard)
-        slope = formulas.log_slope(rate.estimate.reshape(shape), rate.variance.reshape(shape))
-        change, lower, upper = formulas.annual_change(
-            slope.estimate, slope.variance, slope.df, confidence_level
-        )
-        rows = rows.assign(
-            count=by_age.sum(axis=-1).reshape(shape).min(axis=-1),
-            estimate=change,
-            se=(100 + change) * np.sqrt(slope.variance),
-            lower=lower,
-            upper=upper,
-            df=float(slope.df),
-            p_of_fit=slope.p_of_fit,
-        )
-        tables.append(rows)
+        columns = trend_columns(population, by_age, strata, standard, confidence_level)
+        tables.append(rows.assign(**columns))
     return pd.concat(tables, ignore_index=True)
 
 

@@ -6,21 +6,20 @@ import numpy as np
 import pandas as pd
 
 from stagesurv.arrays import Floats, Integers
-from stagesurv.columns import EVERYONE
 from stagesurv.imputation.imputation import Imputation
 from stagesurv.measures import INCIDENCE, MORTALITY
 from stagesurv.messages import NO_NOTES, Message, Notes
 from stagesurv.messages.rates import DEATHS_NOT_SELECTED, OTHER_AGE_GROUPS
 from stagesurv.population.counts import YearbookCounts
-from stagesurv.quality.records import FlawKind
 from stagesurv.randomness import random_stream
 from stagesurv.rates.by_stage import stage_rate_rows, stage_trend_rows
 from stagesurv.rates.deaths import site_deaths
-from stagesurv.rates.denominators import incidence_population, mortality_population
+from stagesurv.rates.denominators import incidence_population, mortality_grid, mortality_population
 from stagesurv.rates.early_stage import early_levels, early_stage_rows
+from stagesurv.rates.evidence import bias_of_rows, with_evidence_of_worst_year, yearly_bias_of_cases
 from stagesurv.rates.grid import Population, Stratum
 from stagesurv.rates.prevalence import prevalence_rows
-from stagesurv.rates.records import RateSettings, RateSite, StagePlan, Years
+from stagesurv.rates.records import RateSettings, RateSite, StagePlan, Years, years_of
 from stagesurv.rates.rows import deaths_to_cases_rows, rate_rows, trend_rows
 from stagesurv.rates.site_stages import site_stages as complete_stages
 from stagesurv.rates.standards import RateStandard, rate_standards
@@ -104,8 +103,15 @@ def site_rate_tables(
                 parts, site, counts, cases, population, settings
             )
 
-    bias = _bias_of_cases(site, tumours["region"])
-    tables = {name: _finished(name, rows, site, bias) for name, rows in parts.items() if rows}
+    tables = {name: _joined(name, rows, site) for name, rows in parts.items() if rows}
+    yearly_bias = yearly_bias_of_cases(site, tumours["region"])
+    for rows in tables.values():
+        # The deaths are counted apart from the registry, and so lack its flaws.
+        is_mortality = rows["measure"] == MORTALITY.name
+        rows["cases_bias"] = np.where(is_mortality, np.nan, bias_of_rows(rows, yearly_bias))
+    if RATE_TRENDS in tables:
+        tables[RATE_TRENDS] = with_evidence_of_worst_year(tables[RATE_TRENDS], tables[RATES])
+    tables = {name: judge_rates(rows, Thresholds.default()) for name, rows in tables.items()}
     description = {
         "site": site.name,
         "codes": " ".join(site.definition.codes),
@@ -144,8 +150,11 @@ def _add_mortality(
     """Add the rows of mortality to the `parts`, and return the latest period that has a rate."""
     assert counts.deaths is not None
     standards, level = rate_standards(settings.standards), settings.confidence_level
-    population = mortality_population(site, counts.population, counts.deaths, standards)
-    deaths = site_deaths(site, counts.deaths, counts.population, population.grid)
+    grid = mortality_grid(site, counts.population, counts.deaths, standards)
+    deaths = site_deaths(site, counts, grid)
+    population = mortality_population(
+        site, counts.population, grid, deaths.is_year_known, standards
+    )
     selection_notes = [
         DEATHS_NOT_SELECTED(variable=name) for name in site.selected_by if name not in counts.deaths
     ]
@@ -162,14 +171,13 @@ def _add_mortality(
         if deaths.why_unknown:
             parts[name].append(_without_numbers(rows, deaths.why_unknown))
             continue
-        straddling, inside = (
-            _sums_in_periods(rows, by_cell.sum(axis=(1, 2, 3)), site.years)
-            for by_cell in (deaths.straddling, deaths.counts)
+        in_doubt = _sums_in_periods(rows, deaths.in_doubt, site.years)
+        certain = _sums_in_periods(rows, deaths.counts.sum(axis=(1, 2, 3)), site.years)
+        share_in_doubt = in_doubt / np.maximum(in_doubt + certain, 1)
+        rows = rows.assign(
+            left_out=np.maximum(rows.get("left_out", 0), share_in_doubt),
+            note=_notes_with(rows["note"], *selection_notes, *deaths.notes),
         )
-        left_out = np.maximum(
-            rows.get("left_out", 0), straddling / np.maximum(straddling + inside, 1)
-        )
-        rows = rows.assign(left_out=left_out, note=_notes_with(rows["note"], *selection_notes))
         parts[name].append(_with_age_notes(rows, population, standards))
     return "" if deaths.why_unknown else _latest_period(population)
 
@@ -178,16 +186,11 @@ def _latest_period(population: Population) -> str:
     return Stratum(population.latest_period).period if population.latest_period else ""
 
 
-def _years_of(period: str) -> Years:
-    """Return the first and the last year of a period such as "2018-2022" or "2022"."""
-    return int(period[:4]), int(period[-4:])
-
-
 def _sums_in_periods(rows: pd.DataFrame, by_year: Floats, years: Years) -> Floats:
     """Return for each row the sum over its period of a series that covers these years."""
 
     def total(period: str) -> float:
-        first_year, last_year = _years_of(period)
+        first_year, last_year = years_of(period)
         return float(by_year[first_year - years[0] : last_year - years[0] + 1].sum())
 
     return mapped(rows["period"], total, float)
@@ -219,37 +222,8 @@ def _with_age_notes(
     return rows.assign(note=np.where(has_note, notes, rows["note"]))
 
 
-def _bias_of_cases(site: RateSite, regions: pd.Series) -> pd.DataFrame:
-    """Return the share by which flaws of registration seem to move the number of cases.
-
-    The table has a row for each year, and a column for each region and for "all".
-    """
-    years = range(site.years[0], site.years[1] + 1)
-    # The last column is for the tumours without a region.
-    levels = [*regions.cat.categories, None]
-    shares = np.bincount(regions.cat.codes % len(levels), minlength=len(levels)) / len(regions)
-    # [year, region], and [year] for the flaws that move only the total.
-    ratios, total_ratios = np.ones((len(years), len(levels))), np.ones(len(years))
-    for flaw in site.flaws:
-        if flaw.kind is not FlawKind.CASES:
-            continue
-        first = int(flaw.start) - years.start
-        in_flaw = slice(first, first + len(flaw.ratios))
-        if flaw.unless_grouped_by:
-            total_ratios[in_flaw] *= flaw.ratios
-        elif flaw.variable and flaw.level in levels:
-            ratios[in_flaw, levels.index(flaw.level)] *= flaw.ratios
-        elif not flaw.variable:
-            ratios[in_flaw] *= np.array(flaw.ratios)[:, None]
-    bias = pd.DataFrame(ratios[:, :-1] - 1, index=years, columns=levels[:-1])
-    bias[EVERYONE] = total_ratios * (ratios @ shares) - 1
-    return bias.round(9) + 0.0
-
-
-def _finished(
-    name: str, parts: list[pd.DataFrame], site: RateSite, bias: pd.DataFrame
-) -> pd.DataFrame:
-    """Join the parts of a table, give it all its columns, and judge it."""
+def _joined(name: str, parts: list[pd.DataFrame], site: RateSite) -> pd.DataFrame:
+    """Join the parts of a table, and give it all its columns with their types."""
     rows = pd.concat(parts, ignore_index=True).assign(site=site.name)
     rows = rows.reindex(columns=[*KEYS, *COLUMNS[name], "note"])
     # A column of any other type would be saved as text.
@@ -257,22 +231,4 @@ def _finished(
     rows["note"] = mapped(rows["note"], lambda note: note if isinstance(note, Notes) else NO_NOTES)
     if "flag" in rows:
         rows["flag"] = mapped(rows["flag"], lambda flag: flag if isinstance(flag, str) else "")
-
-    def bias_of(period: str, region: str, years_back: float) -> float:
-        """Return the mean bias in a row's years, or for a trend that of its worst year."""
-        first_year, last_year = _years_of(period)
-        first_year = min(first_year, last_year - int(years_back) + 1)
-        series = bias.loc[first_year:last_year, region if region in bias else EVERYONE]
-        return float(series[series.abs().idxmax()] if name == RATE_TRENDS else series.mean())
-
-    if bias.to_numpy().any():
-        regions = mapped(rows["group"], lambda group: group.level("region"))
-        # Prevalence is of the tumours of some years before its date.
-        years_back = rows["years"] if name == PREVALENCE else np.ones(len(rows))
-        keys = list(zip(rows["period"], regions, years_back, strict=True))
-        bias_by_key = {key: bias_of(*key) for key in set(keys)}
-        rows["cases_bias"] = [bias_by_key[key] for key in keys]
-    else:
-        rows["cases_bias"] = 0.0
-    rows["cases_bias"] = rows["cases_bias"].where(rows["measure"] != MORTALITY.name)
-    return judge_rates(rows, Thresholds.default())
+    return rows

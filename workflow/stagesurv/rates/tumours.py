@@ -18,7 +18,8 @@ If stage is derived from other variables, the columns of rates/stage_clues.py fo
 The order of the rows in the case files changes none of these tables.
 """
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -30,7 +31,7 @@ from stagesurv.analysis.names import short_digest
 from stagesurv.analysis.periods import year_ranges
 from stagesurv.arrays import Integers, Mask
 from stagesurv.cohort.ordering import canonical_order, digest_of
-from stagesurv.cohort.selection import MAX_TUMOURS, TUMOUR, Criteria, meets
+from stagesurv.cohort.selection import MAX_TUMOURS, TUMOUR
 from stagesurv.cohort.site_codes import has_code, is_not_malignant
 from stagesurv.cohort.site_groups import ALL_SITES, MALIGNANT_ONLY_SITES, Group
 from stagesurv.columns import EVERYONE
@@ -38,17 +39,19 @@ from stagesurv.errors import problems_at
 from stagesurv.estimation.checks import levels_of
 from stagesurv.imputation.derived import add_derived
 from stagesurv.life_tables.labels import sex_of
-from stagesurv.quality.records import Flaw, FlawKind
+from stagesurv.population.causes import codes_near_group, sites_in
+from stagesurv.population.sexes import only_sex
+from stagesurv.quality.records import Flaw
 from stagesurv.quality.registered_years import unregistered_years
 from stagesurv.rates.ages import UNKNOWN_AGE, completed_ages, recorded_age_starts
 from stagesurv.rates.counting import BOTH, INCIDENCE, NEITHER, SURVIVAL, Counting
 from stagesurv.rates.records import Causes, RateSite, TumourStep, TumourSummary
 from stagesurv.rates.site_stages import in_situ_levels
 from stagesurv.rates.stage_clues import clue_columns
+from stagesurv.reading.codes import bare_icd_code
 
-# A level is left out of the report if the rules remove all its rows, and it has at least so many.
-MIN_ROWS_OF_EXCLUDED_LEVEL = 10
 NOT_MALIGNANT = "not malignant by its morphology"
+TAKEN_AS_OF_ITS_SEX = "counted under the only sex that can have the site"
 
 
 class SiteCohort(NamedTuple):
@@ -70,21 +73,13 @@ class Tumours(NamedTuple):
     tables: Mapping[str, pd.DataFrame]
 
 
-def count_tumours(
-    eligibility: Eligibility,
-    criteria: Criteria,
-    imputed: Iterable[str],
-    cohorts: Mapping[str | None, SiteCohort],
-) -> Tumours:
+def count_tumours(counting: Counting, cohorts: Mapping[str | None, SiteCohort]) -> Tumours:
     """Return the tumours of each of the annual report's site groups that has any.
 
-    Args:
-        eligibility: The report's cases, years and site groups.
-        criteria: Those of its selection.
-        imputed: The variables among those by which each imputation selects.
-        cohorts: The cohort of each site group that has one, by the group's name.
+    `cohorts` has the cohort of each site group that has one, by the group's name.
     """
-    assert eligibility.site_groups and eligibility.span
+    eligibility = counting.eligibility
+    assert eligibility.site_groups
     cases, settings, place = eligibility.cases, eligibility.settings, eligibility.place
     # The cases have the derived variables already if the report selects by one.
     if settings.imputation and settings.imputation.derived.keys().isdisjoint(cases):
@@ -93,8 +88,6 @@ def count_tumours(
     if region := settings.group_columns["region"]:
         # This raises an InputError unless the variable has levels.
         levels_of(cases, region, f"{place}.region")
-    years = eligibility.span.years
-    counting = Counting(cases, eligibility.summary, settings, criteria, imputed, years)
     sites = _Sites(cases, eligibility, counting)
     flow = counting.steps(EVERYONE, sites.first_rules)
     flow += _unknown_value_steps(EVERYONE, sites.columns[counting.is_counted])
@@ -128,32 +121,28 @@ class _Sites:
         self.variable_of = eligibility.settings.group_columns
         self.first_rules = counting.first_rules()
         self.columns = self._columns()
-        # A level of sex that survival lacks, and that means neither sex, is a code for unknown.
-        sex = self.columns["sex"]
-        all_levels, levels_of_patients = (
-            list(sex.cat.categories),
-            set(sex[eligibility.is_eligible].unique()),
-        )
-        self.columns["sex"] = sex.cat.set_categories(
-            [
-                level
-                for level in all_levels
-                if level in levels_of_patients or sex_of(level, all_levels)
-            ]
-        )
+        self.columns["sex"] = self._known_sexes(self.columns["sex"])
+        self.columns["region"] = self._reported_regions(self.columns["region"])
         self.lacks_sex = self.columns["sex"].isna().to_numpy()
         morphology = self.site_groups.for_each.morphology
         self.is_not_malignant = np.zeros(len(cases), dtype=bool)
         if morphology:
             self.is_not_malignant = is_not_malignant(cases[morphology])
-        self.shared_record = self._shared_record()
-        # The tables have rows for every region of the report, and for no other.
-        regions = self.columns["region"]
-        left_out = self.shared_record.levels_left_out.get(self.variable_of["region"] or "", ())
-        if self.variable_of["region"] not in counting.summary.declared:
-            regions = regions.where(counting.is_counted).cat.remove_unused_categories()
-        shown_regions = regions.cat.categories.difference(left_out, sort=False)
-        self.columns["region"] = regions.cat.set_categories(shown_regions)
+
+    def _known_sexes(self, sex: pd.Series) -> pd.Series:
+        """Return the sexes without any level that survival lacks and that means neither sex."""
+        levels = list(sex.cat.categories)
+        levels_of_patients = set(sex[self.eligibility.is_eligible].unique())
+        return sex.cat.set_categories(
+            [level for level in levels if level in levels_of_patients or sex_of(level, levels)]
+        )
+
+    def _reported_regions(self, regions: pd.Series) -> pd.Series:
+        """Return the regions with only those levels for which the tables have rows."""
+        if self.variable_of["region"] not in self.counting.summary.declared:
+            regions = regions.where(self.counting.is_counted).cat.remove_unused_categories()
+        left_out = self.counting.regions_left_out()
+        return regions.cat.set_categories(regions.cat.categories.difference(left_out, sort=False))
 
     def _columns(self) -> pd.DataFrame:
         """Return the columns of a table of tumours, but `site_row`, for all the cases."""
@@ -208,6 +197,9 @@ class _Sites:
                 is_benign &= has_code(self.site_groups.sites.iloc[rows], MALIGNANT_ONLY_SITES)
             add_step(NOT_MALIGNANT, INCIDENCE, is_benign)
             rows = rows[~is_benign]
+        if group.of_its_sex is None and (sex := self._sex_of(group, rows)):
+            is_miscoded = (self.columns["sex"].iloc[rows] != sex).to_numpy() & ~self.lacks_sex[rows]
+            add_step(TAKEN_AS_OF_ITS_SEX, NEITHER, is_miscoded)
         if TUMOUR in self.cases:
             is_later = (self._site_rows(cohort)[rows] == NO_ROW) & (self.first_rules[rows] < 0)
             add_step(LATER_TUMOUR, SURVIVAL, is_later)
@@ -245,53 +237,82 @@ class _Sites:
         table = self.columns.take(ordered_rows).reset_index(drop=True)
         table["person"] = pd.factorize(table["person"])[0].astype(np.int32)
         table["site_row"] = site_rows[ordered_rows]
-        if sex := self._sex_of(group):
-            table["sex"] = table["sex"].fillna(sex)
+        if sex := self._sex_of(group, rows):
+            table["sex"] = pd.Series(sex, table.index, dtype=table["sex"].dtype)
         # As in the cohort, a stage that only other sites have stays only if the config lists it.
         if self.variable_of["stage"] not in self.counting.summary.declared:
             table["stage"] = table["stage"].cat.remove_unused_categories()
         return table
 
-    def _sex_of(self, group: Group) -> str | None:
-        """Return the level of sex that a group is for, or None if it is for both."""
-        return next(iter(group.sex_levels), None)
+    def _sex_of(self, group: Group, rows: Integers) -> str | None:
+        """Return the level of sex that a group is for, or None if it is for both.
+
+        If neither its definition nor the config says, its codes and its rows do.
+        """
+        settings = (self.site_groups.for_each.own_groups or {}).get(group.name)
+        if group.of_its_sex is not None or (settings and settings.sex):
+            return _defined_sex(group)
+        return only_sex(self._codes_of(group), self.columns["sex"].iloc[rows])
 
     def record_of(
         self, group: Group, rows: Integers, table: pd.DataFrame, cohort: SiteCohort
     ) -> RateSite:
         """Return what a site's rates depend on."""
+        definition, sex = self.eligibility.definition_of(group.name), self._sex_of(group, rows)
+        if sex and (word := sex_of(sex, self.columns["sex"].cat.categories)):
+            definition = definition.but(sex=word.lower())
+        causes = self._codes_of(group)
+        near_codes = codes_near_group(self._cases_by_code, sites_in(*causes))
+        other_causes = [
+            Causes(codes=self._codes_of(other), sex=_defined_sex(other))
+            for other in (self._groups_beside_rest() if group.is_rest else ())
+        ]
+        if removed_codes := [code for code in near_codes if code in self._removed_by_code]:
+            other_causes.append(Causes(codes=tuple(removed_codes)))
         dead_rows = rows[self.columns["dead"].to_numpy()[rows]]
-        dead_by_code = self.site_groups.sites.iloc[dead_rows].value_counts().sort_index()
-        absent_years = {
-            year
-            for flaw in cohort.flaws
-            if flaw.kind is FlawKind.ABSENT and not flaw.variable
-            for year in range(int(flaw.start), int(flaw.end))
-        }
-        other_groups = self._groups_beside_rest() if group.is_rest else []
-        return self.shared_record.but(
+        return self._shared_record.with_flaws(cohort.flaws).but(
             name=group.name,
-            definition=self.eligibility.definition_of(group.name),
-            sex=self._sex_of(group),
+            definition=definition,
+            sex=sex,
             tumours=len(table),
             digest=digest_of(table),
             stages_of_cohort=cohort.stages,
             in_situ_stages=() if self._names_in_situ(group) else in_situ_levels(table["stage"]),
-            unregistered_years=tuple(
-                sorted({*self.shared_record.unregistered_years, *absent_years})
-            ),
-            flaws=tuple(
-                flaw
-                for flaw in cohort.flaws
-                if flaw.kind in (FlawKind.CASES, FlawKind.ABSENT, FlawKind.DEATHS)
-            ),
-            causes=self._codes_of(group),
-            other_causes=tuple(
-                Causes(codes=self._codes_of(other), sex=self._sex_of(other))
-                for other in other_groups
-            ),
-            dead_by_code={str(code): int(count) for code, count in dead_by_code.items() if count},
+            causes=causes,
+            other_causes=tuple(other_causes),
+            cases_by_code={code: self._cases_by_code[code] for code in sorted(near_codes)},
+            dead_by_code=self._by_code(self.site_groups.sites.iloc[dead_rows].value_counts()),
         )
+
+    def _by_code(self, counts: pd.Series) -> dict[str, int]:
+        """Return the counts of some sites by their plain ICD-10 codes, or else by their names."""
+        counts = counts[counts > 0]
+        sites = [str(site) for site in counts.index]
+        if self.site_groups.has_icd_codes:
+            sites = [bare_icd_code(site).upper() for site in sites]
+        return {
+            str(code): int(count) for code, count in counts.groupby(np.array(sites)).sum().items()
+        }
+
+    @cached_property
+    def _counted_by_code(self) -> dict[str, int]:
+        """The tumours of each site that count for incidence."""
+        return self._by_code(self.site_groups.sites[self.counting.is_counted].value_counts())
+
+    @cached_property
+    def _removed_by_code(self) -> dict[str, int]:
+        """The tumours of each site that the rules remove. Its deaths do not count either."""
+        counts = pd.Series(self.counting.sites_left_out(self.site_groups.sites), dtype=int)
+        # If the rows with a bare C18 are removed and C18.7 is not, the colon's deaths still count.
+        return {
+            code: count
+            for code, count in self._by_code(counts).items()
+            if not any(sites_in(counted) <= sites_in(code) for counted in self._counted_by_code)
+        }
+
+    @property
+    def _cases_by_code(self) -> dict[str, int]:
+        return self._counted_by_code | self._removed_by_code
 
     def _codes_of(self, group: Group) -> tuple[str, ...]:
         """Return a group's ICD-10 codes and ranges, or else the names of its sites.
@@ -315,8 +336,9 @@ class _Sites:
             if not group.is_rest and self.eligibility.definition_of(group.name).in_index
         ]
 
+    @cached_property
     def _shared_record(self) -> RateSite:
-        """Return the fields of a site's record that are the same for all the sites."""
+        """The fields of a site's record that are the same for all the sites."""
         for_each, criteria = self.site_groups.for_each, self.counting.criteria
         assert for_each.period
         dates = self.columns["diagnosis_date"].to_numpy()[self.counting.is_counted]
@@ -337,29 +359,18 @@ class _Sites:
             stage_levels=tuple(self.columns["stage"].cat.categories),
             age_starts=recorded_age_starts(self.cases, self.counting.summary),
             region_variable=self.variable_of["region"],
-            levels_left_out=self._levels_left_out(criteria),
             selected_by=tuple(
-                name for name in criteria if name not in (for_each.variable, "diagnosis_year")
+                name
+                for name in criteria
+                if name not in (for_each.variable, self.variable_of["region"], "diagnosis_year")
             ),
             selected_causes=selected_causes,
         )
 
-    def _levels_left_out(self, criteria: Criteria) -> dict[str, tuple[str, ...]]:
-        """Return the levels that the selection rules out, or whose rows the rules all remove."""
-        left_out = {}
-        site_variable = self.site_groups.for_each.variable
-        for name in dict.fromkeys(["sex", self.variable_of["region"], *criteria]):
-            if not name or name == site_variable or self.cases[name].dtype != "category":
-                continue
-            values = self.cases[name]
-            levels = pd.DataFrame({name: pd.Categorical(values.cat.categories, dtype=values.dtype)})
-            is_out = ~meets(levels, {name: criteria[name]} if name in criteria else {})
-            row_counts = values.value_counts(sort=False).to_numpy()
-            counted = values[self.counting.is_counted].value_counts(sort=False).to_numpy()
-            is_out |= (row_counts >= MIN_ROWS_OF_EXCLUDED_LEVEL) & (counted == 0)
-            if is_out.any():
-                left_out[name] = tuple(values.cat.categories[is_out])
-        return left_out
+
+def _defined_sex(group: Group) -> str | None:
+    """Return the level of the sex that a group's definition limits it to, if it does."""
+    return next(iter(group.sex_levels), None)
 
 
 def _unknown_value_steps(site: str, tumours: pd.DataFrame) -> list[TumourStep]:

@@ -2,7 +2,9 @@
 
 from typing import Annotated, Any
 
-from stagesurv.settings.analyses import Select
+import msgspec
+
+from stagesurv.settings.analyses import AnalysisSettings
 from stagesurv.settings.annual import AnnualReport
 from stagesurv.settings.base import INTERNAL, Names, Record, must
 from stagesurv.settings.life_table import TableSettings
@@ -40,27 +42,15 @@ class MortalitySettings(CountSettings, frozen=True, kw_only=True):
 
 
 class CasesWanted(Record, frozen=True, kw_only=True):
-    """The keys of `annual_report` that say which tumours the two files must match."""
+    """The settings of `annual_report` that say which tumours the two files must match."""
 
-    site: str
-    region: str | None
-    last_year: int | None
-    # Only the part of its selection that the files can share.
-    select: Select
+    entry: AnalysisSettings
 
     @classmethod
     def of(cls, report: AnnualReport) -> "CasesWanted":
-        """Return these keys of an annual report."""
-        shared_variables = ("sex", "diagnosis_year", report.region)
-        applies_to = report.applies_to or {}
-        select = {
-            name: wanted
-            for name, wanted in report.select.items()
-            if name in shared_variables and applies_to.get(name) != "survival"
-        }
-        return cls(
-            site=report.site, region=report.region, last_year=report.last_year, select=select
-        )
+        """Return these settings alone, so that no other makes a run read the files again."""
+        entry = msgspec.convert(report.as_entry(), AnalysisSettings).for_cohorts()
+        return cls(entry=entry.but(columns={"region": report.region, "stage": report.stage}))
 
 
 def problems_between_keys(user_keys: dict[str, Any]) -> list[str]:

@@ -369,3 +369,10 @@ def test_the_one_sex_of_a_file_is_matched_to_the_codes_of_the_life_table(desk):
     rates.assign(sex=(rates.sex == "Male").astype(int)).to_csv(desk.path / "rates.csv", index=False)
     desk.draft(without=["sex", "topography"], site="Ovary")
     assert yaml.safe_load(desk.text)["life_table"]["recode"] == {"sex": {"Female": [0]}}
+
+
+def test_an_exit_date_that_follows_the_deaths_is_marked(desk):
+    deaths = desk.cases.exit_date.where(desk.dead)
+    changed = desk.cases.exit_date + pd.Timedelta(days=30)
+    desk.draft(without=["exit_date", "status", "cause"], V1=deaths, V2=changed)
+    assert "V2 is after the deaths" in desk.mark("exit_date:")

@@ -113,6 +113,10 @@ def _checks_of_ending(timeline: Timeline) -> list[str]:
     label = timeline.ending.chosen.label
     if ending.is_by_death_alone:
         return [f"{label} is taken as the date of death, since only some patients have it"]
+    exits, deaths = ending.exit_date, ending.death_date
+    if exits and deaths and exits.minus(deaths).quantile(0.5) > 0:
+        # A date on which records were changed may pile up too, but tells nothing of the living.
+        return [f"{exits.names[0]} is after the deaths; were the living known alive on it?"]
     if not timeline.outcome.living_pile_up:
         return [f"the living do not end on one day; is {label} when they were last known alive?"]
     if not ending.deaths_go_on_until_closing(timeline.outcome.is_dead):

@@ -26,7 +26,7 @@ from stagesurv.estimation.timeline import STATES, Quantity, Timeline
 MAX_CACHED_BYTES = 400e6
 # A batch has so few data sets that their cells, and their patients, are no more than this in all.
 MAX_CELLS_IN_BATCH = 600_000
-MAX_PATIENTS_IN_BATCH = 6_000_000
+MAX_PATIENTS_IN_BATCH = 10_000_000
 
 Sums = TypeVar("Sums")
 

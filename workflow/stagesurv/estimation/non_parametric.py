@@ -12,6 +12,7 @@ neighbours that were merged. A segment is a run of times that have the same bloc
 in conditional survival.
 """
 
+import hashlib
 from abc import abstractmethod
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -118,7 +119,10 @@ class NonParametric(Estimator):
 
     def estimate_each(self, data_sets: Iterable[ImputedColumns]) -> Iterator[list[Curve]]:
         """Yield the curves of each data set, estimated in batches if the formula allows it."""
-        batch_size = self.cohort_sums.batch_size if self.takes_stacked_risk_sets else 1
+        if not self.takes_stacked_risk_sets:
+            yield from map(self.estimate, data_sets)
+            return
+        variables = (*self.analysis.by, *self.analysis.within)
         batch: list[ImputedColumns] = []
         for imputed in data_sets:
             if not self.analysis.keeps_recorded_values(imputed):
@@ -127,8 +131,9 @@ class NonParametric(Estimator):
                 yield self.estimate(imputed)
                 batch = []
                 continue
-            batch.append(imputed)
-            if len(batch) == batch_size:
+            # The formula reads no other column, and keeping them would take memory.
+            batch.append({name: imputed[name] for name in variables if name in imputed})
+            if len(batch) == self.cohort_sums.batch_size:
                 yield from self._estimate_batch(batch)
                 batch = []
         yield from self._estimate_batch(batch)
@@ -163,7 +168,7 @@ class NonParametric(Estimator):
         # The complete records affect the curves even of a data set that changes them.
         complete_rows = self.analysis.complete_record_groups[batch.labels].rows
         arrays = (complete_rows, batch.possible_rows, batch.added.rows, batch.added.is_member)
-        return tuple(array.tobytes() for array in arrays)
+        return tuple(hashlib.sha256(array.tobytes()).digest() for array in arrays)
 
     def _new_or_reused_curves(
         self, batch: GroupBatch, data_sets: Sequence[ImputedColumns]

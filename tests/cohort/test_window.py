@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from stagesurv.cohort.window import select_window
+from stagesurv.cohort.window import select_window, with_columns
 from stagesurv.settings.analyses import Period
 from tests.cohorts import YEAR, patients_of, random_patients
 
@@ -28,3 +28,10 @@ def test_the_windows_first_and_last_days_are_in_it():
     patients = patients_of(days, True, diagnosed=pd.Timestamp("2000-01-01"))
     in_window = select_window(patients, Period(start="2000-01-11", end="2000-01-20"))
     assert in_window.risk_death.tolist() == [True, True, False]
+
+
+def test_setting_columns_leaves_the_first_table_as_it_was():
+    table = pd.DataFrame({"age": [60.0, 70.0], "risk_exit": [3.0, 12.0]})
+    cut = with_columns(table, risk_exit=np.array([3.0, 10.0]), risk_entry=np.zeros(2))
+    assert table.to_dict("list") == {"age": [60, 70], "risk_exit": [3, 12]}
+    assert cut.risk_exit.tolist() == [3, 10]

@@ -42,8 +42,8 @@ def digest_of(frame: pd.DataFrame) -> str:
         digest.update(repr((name, levels, len(frame))).encode())
         # NaN has many bit patterns, and they must all give one checksum.
         values = _as_numbers(frame[name])
-        if values.dtype.kind == "f":
-            values = np.where(np.isnan(values), np.inf, values)
+        if not np.isfinite(values).all():
+            values = np.nan_to_num(values.astype(float), nan=np.inf)
         digest.update(np.ascontiguousarray(values, dtype=float).data)
     return digest.hexdigest()
 

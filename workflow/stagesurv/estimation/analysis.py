@@ -166,7 +166,7 @@ class AnalysisSetup:
                 if code is not None:
                     is_member &= values[variable][positions] == code
             possible_rows = rows[positions]
-            added = Members(possible_rows, is_member).take(is_member.any(axis=1))
+            added = Members(possible_rows, is_member).take(np.flatnonzero(is_member.any(axis=1)))
             yield GroupBatch(labels, self.complete_record_groups[labels].rows, possible_rows, added)
 
     @cached_property
@@ -229,7 +229,7 @@ class AnalysisSetup:
         recorded = {variable: values[rows] for variable, values in self._recorded_values.items()}
         is_missing = {variable: ~is_known(values) for variable, values in recorded.items()}
         meets_selection = [(name, self._is_within(name, recorded[name])) for name in self.within]
-        positions_by_group = {}
+        positions_by_group: dict[GroupLabels, Integers] = {}
         for labels, codes in self._group_codes.items():
             has_levels = [
                 (variable, recorded[variable] == code)

@@ -189,7 +189,8 @@ def sum_weights(stretches: Stretches, members: Members, cells: Cells, is_empty: 
     largest_so_far = np.concatenate([np.maximum.accumulate(total[band]) for band in cells.of_band])
     is_imprecise = (total < CANCELLATION_LIMIT * largest_so_far) & ~is_empty.T
     if is_imprecise.any():
-        exact = _sum_weights_directly(gentle_stretches, members, cells, is_imprecise.any(axis=1))
+        is_wanted = np.asarray(is_imprecise.any(axis=1))
+        exact = _sum_weights_directly(gentle_stretches, members, cells, is_wanted)
         total[is_imprecise] = exact[is_imprecise]
     total[is_empty.T] = 0.0
     if is_steep.any():

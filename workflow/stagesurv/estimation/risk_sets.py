@@ -296,7 +296,7 @@ class StackedRiskSets(RiskSets):
     # As [block, age band]. The blocks share no band, and go from young to old.
     has_band: Mask
 
-    def accumulate(self, operation: np.ufunc, steps: Floats) -> Floats:
+    def accumulate(self, operation: np.ufunc, steps: Floats | Mask) -> Floats:
         """Return the product or the sum of the steps so far, as [data set, block, time]."""
         cohort_sums = self.group_sums.cohort_sums
         interval_ends = cohort_sums.interval_ends
@@ -320,7 +320,7 @@ class StackedRiskSets(RiskSets):
             is_unbroken.sum(axis=-1), np.logical_or.reduceat(resumes, block_starts, axis=1)
         )
 
-    def _by_interval(self, operation: np.ufunc, steps: Floats) -> Floats:
+    def _by_interval(self, operation: np.ufunc, steps: Floats | Mask) -> Floats:
         """Return the product or sum of each interval's steps, as [data set, block, interval]."""
         by_interval = operation.reduceat(steps, self._interval_starts, axis=1)
         return np.reshape(by_interval, (len(steps), len(self.has_band), -1))

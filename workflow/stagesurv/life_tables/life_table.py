@@ -284,7 +284,10 @@ def _combinations(frame: pd.DataFrame, by: Sequence[str]) -> tuple[Integers, lis
     for name in by:
         if name not in frame:
             raise InputError(f"The life table is by {name!r}, but there is no such column.")
-        codes, levels = pd.factorize(frame[name], use_na_sentinel=False)
+        column = frame[name]
+        # The codes of a category are quicker to tell apart than its values.
+        values = column.cat.codes.to_numpy() if column.dtype == "category" else column
+        codes, levels = pd.factorize(values, use_na_sentinel=False)
         combination = combination * len(levels) + codes
     combination, distinct_combinations = pd.factorize(combination)
     example_rows = np.zeros(len(distinct_combinations), dtype=np.intp)

@@ -25,7 +25,7 @@ from stagesurv.estimation.timeline import STATES, Quantity, Timeline
 
 MAX_CACHED_BYTES = 400e6
 # A batch has so few data sets that their cells, and their patients, are no more than this in all.
-MAX_CELLS_IN_BATCH = 600_000
+MAX_CELLS_IN_BATCH = 300_000
 MAX_PATIENTS_IN_BATCH = 10_000_000
 
 Sums = TypeVar("Sums")

@@ -9,11 +9,10 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from stagesurv.arrays import Floats, Integers, Mask
+from stagesurv.arrays import Floats, Integers, Mask, ratio
 from stagesurv.cohort.follow_up import Cohort
 from stagesurv.columns import DAYS_PER_YEAR, METHOD_COLUMNS
 from stagesurv.estimation.estimators.flexible_parametric.records import COARSE_TIME_UNITS
-from stagesurv.estimation.risk_sets import ratio
 from stagesurv.pooling.diagnostics import largest_rise
 from stagesurv.settings.analyses import Period
 

@@ -68,6 +68,7 @@ def test_a_region_that_the_rules_leave_out_has_no_residents_or_deaths(tmp_path, 
 
 
 @pytest.mark.parametrize("exclusion", [rule_against, code_excluded])
+@pytest.mark.slow
 def test_a_site_that_the_rules_leave_out_has_no_deaths(tmp_path, exclusion):
     book = Yearbook(tmp_path, THREE_SITES, exclusion("site", "C34"), levels=["All sites"])
     assert mortality(book, "All sites", deaths_from({"C18": 1, "C34": 4, "C43": 2}))["count"] == 30

@@ -54,6 +54,7 @@ def incomplete_cohort(keys, highest_rate):
         ("ederer2", PERIOD | {"standardisation": "weighted_mean"}, 0.4),
     ],
 )
+@pytest.mark.slow
 def test_no_digit_depends_on_the_batch(name, keys, highest_rate, monkeypatch):
     monkeypatch.setattr(timeline, "PATIENTS_PER_PASS", 20)
     monkeypatch.setattr(heavy_patients, "HEAVY_PER_PASS", 3)

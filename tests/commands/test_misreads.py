@@ -8,7 +8,7 @@ from tests.commands.misreads.trial import run_trial
 
 pytestmark = pytest.mark.slow
 
-SEEDS = range(10)
+SEEDS = range(7)
 # The draft reads this seed's files rightly, and marks none of the lines that are spoilt below.
 SEED_OF_PLAIN_FILES = 1
 

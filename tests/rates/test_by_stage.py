@@ -135,6 +135,14 @@ def test_years_without_recorded_stage_have_rows_but_no_figures():
     assert has_note(first_period, RECORDED_IN_SOME_YEARS)
 
 
+def test_a_stage_of_one_sex_has_the_share_of_the_tumours_without_a_sex():
+    tumours = TUMOURS.assign(sex=TUMOURS.sex.mask(TUMOURS.index % 4 == 0))
+    rows = plain(stage_rate_rows(tumours, STAGED, POPULATION, 0.95))
+    rows = rows[rows.period == "2018-2022"]
+    share = tumours.sex[tumours.year >= 2018].isna().mean()
+    assert np.allclose(rows.left_out, np.where(rows.sex == "all", 0, share))
+
+
 def test_stage_is_not_imputed_for_incidence_if_it_is_not_for_survival():
     stages = site_stages(TUMOURS, np.empty((0, 3000)), YEARS, np.random.default_rng(3))
     rows = stage_rate_rows(TUMOURS, stages, POPULATION, 0.95)

@@ -28,6 +28,7 @@ def drawn_stages(tumours, years=(2011, 2022)):
     return site_stages(tumours, imputed, years, np.random.default_rng(1))
 
 
+@pytest.mark.slow
 def test_a_derived_stage_is_drawn_from_the_tumours_with_the_same_inputs(tmp_path):
     cases = sound_cases(
         T=np.tile(["T1", "T3", "T3", "T3"], 60),
@@ -57,6 +58,7 @@ def test_a_derived_stage_is_drawn_from_the_tumours_with_the_same_inputs(tmp_path
     assert (completed[:, rows[3]] == 2).mean() == pytest.approx(0.5 + 0.5 / 3, abs=0.12)
 
 
+@pytest.mark.slow
 def test_a_tumour_is_staged_like_those_that_survival_leaves_out_for_the_same_reason(tmp_path):
     cases = sound_cases(
         stage=np.tile(["I", "II", "I", "II", "IV", None], 40),
@@ -81,6 +83,7 @@ def test_a_row_is_cautioned_if_many_of_its_stages_are_drawn(drawn, is_cautioned)
     assert row.support_note.has(MANY_STAGES_DRAWN) == is_cautioned
 
 
+@pytest.mark.slow
 def test_a_selection_by_stage_keeps_the_figures_by_stage_and_is_no_clue(tmp_path):
     cases = sound_cases(stage=np.tile([*STAGES, None], 48))
     registry = {"variables": {"stage": {}}}
@@ -96,6 +99,7 @@ def test_a_selection_by_stage_keeps_the_figures_by_stage_and_is_no_clue(tmp_path
     ("first_stage", "keys", "is_warned"),
     [("0", {}, True), ("0", {"early_stages": [0, "II"]}, False), ("I", {}, False)],
 )
+@pytest.mark.slow
 def test_tumours_in_situ_are_not_counted_without_a_warning(tmp_path, first_stage, keys, is_warned):
     cases = sound_cases(stage=np.tile([first_stage, "II", "III", "IV"], 60))
     registry = {"variables": {"stage": {}}}

@@ -20,6 +20,7 @@ from stagesurv.messages.stage_rates import STAGE_NOT_RECORDED, STAGE_TOO_RARE_FO
 from stagesurv.pooling.rubin import pool
 from stagesurv.rates.formulas import Rate, gamma_interval
 from stagesurv.rates.grid import MIN_TREND_YEARS, Population, Stratum
+from stagesurv.rates.rows import left_out_share
 from stagesurv.rates.site_stages import SiteStages
 from stagesurv.rates.trends import by_series, trend_columns, yearly_strata
 
@@ -56,6 +57,7 @@ def stage_rate_rows(
     ]
     strata = list(dict.fromkeys(strata))
     person_years = population.person_years_by_age(strata).sum(axis=-1)
+    cases = population.grid.count(population.grid.cells(tumours))
     is_in_years = np.array([stages.has_years(stratum.years) for stratum in strata])
     frames = []
     for counted in _stage_counts(tumours, stages, population, strata):
@@ -71,6 +73,7 @@ def stage_rate_rows(
             }
             columns = {name: np.where(has_figures, figures[name], np.nan) for name in figures}
             columns["person_years"] = person_years
+            columns["left_out"] = left_out_share(cases, population, strata, standard)
             columns["note"] = _notes_where(~has_figures, STAGE_NOT_RECORDED())
             if counted.missing_data == IMPUTED:
                 totals = counted.totals.sum(axis=-1)

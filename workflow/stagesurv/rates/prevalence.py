@@ -20,7 +20,6 @@ from stagesurv.messages.stage_rates import (
     NO_FOLLOW_UP_IN_LAST_YEAR,
     STAGE_NOT_RECORDED,
 )
-from stagesurv.quality.records import FlawKind
 from stagesurv.rates.alive import Persons, last_day_of, persons_at_end
 from stagesurv.rates.by_stage import pooled_rate, recording_evidence
 from stagesurv.rates.early_stage import sexes_and_regions, share_unplaced
@@ -109,13 +108,9 @@ def _reason_for_no_figures(site: RateSite, region: str, years: Years) -> Message
         return LAST_YEARS_NOT_REGISTERED()
     if int(site.closing_date[:4]) < site.years[1]:
         return NO_FOLLOW_UP_IN_LAST_YEAR()
-    for flaw in site.flaws:
-        if region == EVERYONE:
-            # A region that joins or leaves the registry moves the total. A renamed one does not.
-            is_lacking = bool(flaw.unless_grouped_by)
-        else:
-            is_lacking = flaw.kind is FlawKind.ABSENT and flaw.level == region
-        if is_lacking and flaw.start <= years[1] and flaw.end > years[0]:
+    for absent_region, absent_years in site.absent_years_by_region.items():
+        is_part = site.total_lacks_absent_regions if region == EVERYONE else region == absent_region
+        if is_part and any(years[0] <= year <= years[1] for year in absent_years):
             return YEARS_NOT_COVERED()
     return None
 

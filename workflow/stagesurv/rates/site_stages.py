@@ -137,7 +137,7 @@ def _with_drawn_stages(
     completed = stages.copy()
     traits = _traits(tumours)
     is_possible = possible_stages(tumours)
-    is_waiting = ~has_stage
+    is_waiting: Mask = ~np.asarray(has_stage)
     for is_for_tumour, names, min_like_tumours in _ways_to_match(tumours, is_waiting.copy()):
         if not (is_waiting & is_for_tumour).any():
             continue

@@ -37,9 +37,9 @@ class Persons(NamedTuple):
     # The chance of being alive at the end of the last year.
     chances: Floats
     # For the lost, the chance of a death that was not seen, or 1 if their chance is a guess.
-    doubts: Floats
+    deaths_after_loss: Floats
     # The chance of a death that the site's flaws hide. A surplus of deaths makes it negative.
-    hidden_deaths: Floats
+    unrecorded_deaths: Floats
 
 
 class _SurvivalCurve:
@@ -92,18 +92,18 @@ def persons_at_end(site: RateSite, tumours: pd.DataFrame) -> Persons:
     is_dead = latest["dead"].to_numpy(bool)
     is_lost = ~is_dead & (days_followed < days_to_end)
     chances = np.where(is_dead & (days_followed <= days_to_end), 0.0, 1.0)
-    doubts = np.zeros(len(rows))
+    deaths_after_loss = np.zeros(len(rows))
     if is_lost.any():
         end = _SurvivalCurve(days_followed, is_dead).end
         chances[is_lost] = _chances_of_the_lost(
             persons, days_followed, is_dead, days_to_end, is_lost, end
         )
         is_guess = days_to_end - np.maximum(days_followed, end) > MAX_DAYS_CARRIED_ON
-        doubts[is_lost] = np.where(is_guess, 1.0, 1 - chances)[is_lost]
-    hidden_deaths = chances * _hidden_death_risks(
+        deaths_after_loss[is_lost] = np.where(is_guess, 1.0, 1 - chances)[is_lost]
+    unrecorded_deaths = chances * _unrecorded_risks(
         site, persons, days_followed, is_dead, days_to_end
     )
-    return Persons(rows, chances, doubts, hidden_deaths)
+    return Persons(rows, chances, deaths_after_loss, unrecorded_deaths)
 
 
 def last_day_of(year: int) -> float:
@@ -148,7 +148,7 @@ def _chances_of_the_lost(
     return chances[is_lost]
 
 
-def _hidden_death_risks(
+def _unrecorded_risks(
     site: RateSite, persons: pd.DataFrame, days_followed: Floats, is_dead: Mask, days_to_end: Floats
 ) -> Floats:
     """Return roughly each person's risk of a death that the site's flaws of deaths hide.

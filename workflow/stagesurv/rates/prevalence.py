@@ -34,8 +34,8 @@ from stagesurv.subgroups import Subgroup
 DURATIONS = (1, 5, 10)
 # Follow-up in whole months can seem to close this many days before the end of the year.
 MAX_DAYS_SHORT = 31
-# There is a caution if the doubts about the lost add up to more than this share of the count.
-MAX_SHARE_IN_DOUBT = 0.05
+# There is a caution if the deaths that are expected among the lost exceed this share of the count.
+MAX_SHARE_OF_UNSEEN_DEATHS = 0.05
 
 
 def prevalence_rows(
@@ -120,8 +120,10 @@ def _follow_up_evidence(is_member: Mask, persons: Persons) -> dict[str, float]:
     weights = is_member.mean(axis=0)
     count = weights @ persons.chances
     return {
-        "many_lost": float(weights @ persons.doubts > max(MAX_SHARE_IN_DOUBT * count, 1)),
-        "deaths_bias": float(weights @ persons.hidden_deaths / max(count, 1)),
+        "many_lost": float(
+            weights @ persons.deaths_after_loss > max(MAX_SHARE_OF_UNSEEN_DEATHS * count, 1)
+        ),
+        "deaths_bias": float(weights @ persons.unrecorded_deaths / max(count, 1)),
     }
 
 

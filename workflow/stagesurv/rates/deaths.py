@@ -30,7 +30,7 @@ from stagesurv.rates.grid import Grid
 from stagesurv.rates.records import RateSite
 
 # A site, or one of its years, has no mortality if over this share of it is in doubt.
-MAX_SHARE_IN_DOUBT = 0.25
+MAX_UNCERTAIN_SHARE = 0.25
 # The rates get a note if over this share of the deaths is from cancers that have no case.
 MAX_SHARE_UNREGISTERED = 0.05
 # Chance may explain why one file has nothing where the other, or another year, has under so many.
@@ -43,7 +43,7 @@ class SiteDeaths(NamedTuple):
     # [year, sex, region, age]
     counts: Floats
     # [year]: the deaths that may be the site's but are not among the counts.
-    in_doubt: Floats
+    uncertain: Floats
     # [year]: whether the file gives the site's deaths.
     is_year_known: Mask
     # Given if the site can have no mortality.
@@ -63,26 +63,26 @@ def site_deaths(site: RateSite, counts: YearbookCounts, grid: Grid) -> SiteDeath
     # Each of these is [year].
     certain = deaths.sum(axis=(1, 2, 3))
     straddling = grid.count(cells, numbers * straddles).sum(axis=(1, 2, 3))
-    in_doubt = straddling + _deaths_lacking(rows, is_inside, grid.years)
-    is_doubtful = in_doubt > MAX_SHARE_IN_DOUBT * (certain + in_doubt)
+    uncertain = straddling + _deaths_lacking(rows, is_inside, grid.years)
+    is_uncertain = uncertain > MAX_UNCERTAIN_SHARE * (certain + uncertain)
     is_year_known = np.isin(grid.years, counts.deaths["year"].unique())
-    is_year_known &= ~(is_doubtful & (in_doubt >= MIN_COUNT_BEYOND_CHANCE))
+    is_year_known &= ~(is_uncertain & (uncertain >= MIN_COUNT_BEYOND_CHANCE))
 
-    is_mostly_certain = in_doubt[is_year_known].sum() <= (
-        MAX_SHARE_IN_DOUBT * (certain + in_doubt)[is_year_known].sum()
+    is_mostly_certain = uncertain[is_year_known].sum() <= (
+        MAX_UNCERTAIN_SHARE * (certain + uncertain)[is_year_known].sum()
     )
     has_causes = is_inside.any() and is_year_known.any() and is_mostly_certain
     share_without_cases = _share_of_deaths_without_cases(site, rows[is_inside])
     why_unknown, notes = None, []
     if counts.has_deaths_of_others:
         why_unknown = DEATHS_OF_OTHER_PEOPLE()
-    elif not has_causes or _share_of_dead_without_cause(site, counts.deaths) > MAX_SHARE_IN_DOUBT:
+    elif not has_causes or _share_of_dead_without_cause(site, counts.deaths) > MAX_UNCERTAIN_SHARE:
         why_unknown = CAUSES_NOT_COVERED()
-    elif share_without_cases > MAX_SHARE_IN_DOUBT:
+    elif share_without_cases > MAX_UNCERTAIN_SHARE:
         why_unknown = DEATHS_OF_UNREGISTERED_SITES()
     elif share_without_cases > MAX_SHARE_UNREGISTERED:
         notes.append(SOME_DEATHS_OF_UNREGISTERED_SITES())
-    return SiteDeaths(deaths, in_doubt, is_year_known, why_unknown, notes)
+    return SiteDeaths(deaths, uncertain, is_year_known, why_unknown, notes)
 
 
 def _sort_causes(site: RateSite, rows: pd.DataFrame) -> tuple[Mask, Mask]:

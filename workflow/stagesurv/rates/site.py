@@ -171,11 +171,11 @@ def _add_mortality(
         if deaths.why_unknown:
             parts[name].append(_without_numbers(rows, deaths.why_unknown))
             continue
-        in_doubt = _sums_in_periods(rows, deaths.in_doubt, site.years)
+        uncertain = _sums_in_periods(rows, deaths.uncertain, site.years)
         certain = _sums_in_periods(rows, deaths.counts.sum(axis=(1, 2, 3)), site.years)
-        share_in_doubt = in_doubt / np.maximum(in_doubt + certain, 1)
+        uncertain_share = uncertain / np.maximum(uncertain + certain, 1)
         rows = rows.assign(
-            left_out=np.maximum(rows.get("left_out", 0), share_in_doubt),
+            left_out=np.maximum(rows.get("left_out", 0), uncertain_share),
             note=_notes_with(rows["note"], *selection_notes, *deaths.notes),
         )
         parts[name].append(_with_age_notes(rows, population, standards))

@@ -1,8 +1,10 @@
-"""This checkout beside the first release, each run from outside on the same simulated files.
+"""This checkout beside an earlier release, each run from outside on the same simulated files.
 
-    python -m tests.benchmarks.first_release [--keep DIR] [--only first|now] [WORK ...]
+    python -m tests.benchmarks.first_release [--keep DIR] [--only first|now] [--beside COMMIT]
+        [WORK ...]
 
-With --keep, the files and the first release's figures stay in DIR, and are not made again.
+The earlier release is the first, unless --beside names another. It runs the works that it knows.
+With --keep, the files and the earlier release's figures stay in DIR, and are not made again.
 """
 
 import argparse
@@ -20,7 +22,8 @@ from pathlib import Path
 import yaml
 
 from stagesurv import paths
-from stagesurv.studies.populations import simulate_population
+from stagesurv.settings.config import Simulation
+from stagesurv.studies.populations import SIMULATED_FILES, simulate_population, write_simulated
 from tests.benchmarks.whole_job import ANALYSIS, write_colon, write_config
 
 # The commit of the first release.
@@ -48,6 +51,17 @@ def write_annual(folder, patients=None):
     (folder / "config.yaml").write_text(yaml.safe_dump(config))
 
 
+def write_yearbook(folder):
+    """Write the same annual report with a population, deaths and a map."""
+    write_annual(folder)
+    write_simulated(Simulation(population="nation"), folder, SIMULATED_FILES)
+    config = yaml.safe_load((folder / "config.yaml").read_text())
+    demonstration = yaml.safe_load(paths.DEMONSTRATION.read_text())
+    config |= {key: demonstration[key] for key in ("population", "mortality")}
+    config["report"]["map"] = demonstration["report"]["map"]
+    (folder / "config.yaml").write_text(yaml.safe_dump(config))
+
+
 def write_demonstration(folder):
     """Write the first release's demonstration config."""
     config = subprocess.check_output(
@@ -69,15 +83,25 @@ WORKS = {
     "national": write_nation,
     "annual": write_annual,
     "annual_tenfold": partial(write_annual, patients=6_000_000),
-    "annual_demonstration": lambda folder: shutil.copy(paths.DEMONSTRATION, folder),
+    "yearbook": write_yearbook,
+    "yearbook_demonstration": lambda folder: shutil.copytree(
+        paths.DEMONSTRATION.parent, folder, dirs_exist_ok=True
+    ),
 }
 
 
-def check_out_first_release(folder):
-    """Unpack the first release's files into a folder, unless it exists, and return the folder."""
+def knows(release, work):
+    """Return whether an earlier release has the keys that a work's config uses."""
+    if work.startswith("yearbook"):
+        return False
+    return release != FIRST_RELEASE or not work.startswith("annual")
+
+
+def check_out(release, folder):
+    """Unpack a release's files into a folder, unless it exists, and return the folder."""
     if not folder.exists():
         folder.mkdir()
-        archive = subprocess.check_output(["git", "-C", paths.ROOT, "archive", FIRST_RELEASE])
+        archive = subprocess.check_output(["git", "-C", paths.ROOT, "archive", release])
         subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
     return folder
 
@@ -127,7 +151,7 @@ def show(work, name, figures):
     )
 
 
-def main(base_folder, works, only):
+def main(base_folder, works, only, release):
     """Measure each of the works with both checkouts, or with `only` one of them."""
     print("| work | code | time | processor | largest job | jobs | files | rerun | check |")
     for work in works:
@@ -137,14 +161,12 @@ def main(base_folder, works, only):
             # In a process of its own: a child's peak memory starts from its parent's.
             make = f"from {__spec__.name} import *; WORKS[{work!r}](Path({str(folder)!r}))"
             subprocess.run([sys.executable, "-c", make], check=True)
-        saved_figures = folder / "first.json"
-        if only != "now" and not saved_figures.exists() and not work.startswith("annual"):
-            first = figures_of(
-                check_out_first_release(base_folder / FIRST_RELEASE), folder, "first"
-            )
-            saved_figures.write_text(json.dumps(first))
+        saved_figures = folder / f"{release}.json"
+        if only != "now" and not saved_figures.exists() and knows(release, work):
+            checkout = check_out(release, base_folder / release)
+            saved_figures.write_text(json.dumps(figures_of(checkout, folder, release)))
         if saved_figures.exists():
-            show(work, FIRST_RELEASE, json.loads(saved_figures.read_text()))
+            show(work, release, json.loads(saved_figures.read_text()))
         if only != "first":
             show(work, "now", figures_of(paths.ROOT, folder, "now"))
 
@@ -154,6 +176,8 @@ if __name__ == "__main__":
     parser.add_argument("works", nargs="*", default=list(WORKS), metavar="WORK")
     parser.add_argument("--keep", type=Path)
     parser.add_argument("--only", choices=["first", "now"])
+    parser.add_argument("--beside", default=FIRST_RELEASE, metavar="COMMIT")
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as name:
-        main((arguments.keep or Path(name)).absolute(), arguments.works, arguments.only)
+        folder = (arguments.keep or Path(name)).absolute()
+        main(folder, arguments.works, arguments.only, arguments.beside)

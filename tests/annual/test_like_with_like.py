@@ -131,7 +131,8 @@ def test_other_sites_has_what_the_other_groups_of_the_index_leave(colon):
     assert not other_sites().site_group.staged
     assert other_sites(levels=["Other sites"]).flow.selected == 60
     assert other_sites(own_groups={"Eye": {"codes": ["C69"]}}).flow.selected == 40
-    assert other_sites(site_groups="nordcan").flow.selected == 40
+    # NORDCAN has entities for the eye and for an unknown primary site.
+    assert other_sites(site_groups="nordcan").flow.selected == 10
     assert other_sites(own_groups={"Other sites": {"codes": ["C80"]}}).flow.selected == 30
     assert "Other sites" not in sites_of(registry.plan(levels=["Colon"]))
 

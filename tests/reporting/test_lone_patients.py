@@ -50,12 +50,18 @@ def test_no_page_of_a_site_with_one_patient_depends_on_her_stage_or_outcome(
     assert pages[0] == pages[1]
 
 
-def test_the_only_woman_of_a_large_site_has_no_rows(men_with_lung_cancer):
-    results = results_with_one_woman(men_with_lung_cancer, icd10="C34.1", **DIED_WITH_STAGE_IV)
-    exact = Results.from_saved(results["annual_report"])
-    published = PublishedResults(exact, ReportSettings()).table()
-    assert "Female" in levels_in(exact.estimates["group"], "sex")
-    assert set(levels_in(published["group"], "sex")) == {"all", "Male"}
+@pytest.mark.slow
+def test_nor_do_the_rows_of_the_only_woman_of_a_large_site(men_with_lung_cancer):
+    rows_of_woman = []
+    for woman in (DIED_WITH_STAGE_IV, ALIVE_WITH_STAGE_II):
+        results = results_with_one_woman(men_with_lung_cancer, icd10="C34.1", **woman)
+        rows = PublishedResults(
+            Results.from_saved(results["annual_report"]), ReportSettings()
+        ).table()
+        rows = rows[(levels_in(rows["group"], "sex") == "Female") & (rows["site"] == "Lung")]
+        rows_of_woman.append(rows.reset_index(drop=True))
+    assert set(rows_of_woman[0]["period"]) == {"2013-2017"}
+    pd.testing.assert_frame_equal(*rows_of_woman)
 
 
 def young_patients(count, years_to_death):

@@ -11,7 +11,7 @@ import pandas as pd
 
 from stagesurv.reporting.disclosure.rules import MEAN_COUNT_DECIMALS, Rules
 from stagesurv.results import Results
-from stagesurv.subgroups import Subgroup
+from stagesurv.subgroups import ALL_PATIENTS, Subgroup
 
 # Rows that are alike in these columns are about the same patients.
 PATIENT_KEYS = ["site", "period", "approach", "group"]
@@ -25,40 +25,40 @@ def patient_keys(rows: pd.DataFrame) -> list[PatientsKey]:
 
 
 def groups_with_rows(results: Results, rules: Rules) -> set[PatientsKey]:
-    """Return the groups that have patients, without those that are parts of a small group.
+    """Return the groups that have patients, without those whose rows would tell of a few patients.
 
-    "Women with stage IV in 2018-2022" is a part of the women of that period, and of stage IV in
-    that period. It has rows only if neither of those is small. A multi-site entry divides every
-    group by period too. So there a group has no rows if it is small in every period.
+    - "Women with stage IV" is a part of the women, and of stage IV. In each period, it has rows
+      only if neither of those is small.
+    - A group that is small in every period has rows only in the periods in which some of its
+      patients were diagnosed. Rows in a later period would show that one of them lived so long.
+    - A whole site that is small in every period has no rows.
 
     Args:
         results: The exact results of one analysis, site or multi-site entry.
         rules: The publication rules, which say what is small.
     """
     # The imputed rows of a group have more patients than its complete records.
-    largest_counts = results.estimates.groupby(PATIENT_KEYS, sort=False)["n"].max()
-    patients = {
-        key: count for key, count in largest_counts.round(MEAN_COUNT_DECIMALS).items() if count > 0
-    }
+    counts = results.estimates.groupby(PATIENT_KEYS, sort=False)[["n", "n_diagnosed"]].max()
+    counts = counts[counts["n"] > 0].round(MEAN_COUNT_DECIMALS)
     if not rules.protects_small_counts:
-        return set(patients)
+        return set(counts.index)
 
     # A view may have no rows for a wider group, so its patients are added up from its parts.
     wider_patients: dict[tuple, float] = defaultdict(float)
     most_in_one_period: dict[tuple[str, Subgroup], float] = defaultdict(float)
-    for (site, period, approach, group), count in patients.items():
+    for (site, period, approach, group), count in counts["n"].items():
         for variable in group.variables:
             wider_patients[site, period, approach, group.without(variable), variable] += count
         most_in_one_period[site, group] = max(count, most_in_one_period[site, group])
 
-    def may_have_rows(key: PatientsKey) -> bool:
+    def may_have_rows(key: PatientsKey, diagnosed_count: float) -> bool:
         site, period, approach, group = key
-        wider_counts = [
-            wider_patients[site, period, approach, group.without(variable), variable]
-            for variable in group.variables
-        ]
-        if results.metadata.is_multi_site:
-            wider_counts.append(most_in_one_period[site, group])
-        return not any(rules.is_small(count) for count in wider_counts)
+        for variable in group.variables:
+            wider_group = (site, period, approach, group.without(variable), variable)
+            if rules.is_small(wider_patients[wider_group]):
+                return False
+        if results.metadata.is_multi_site and rules.is_small(most_in_one_period[site, group]):
+            return group != ALL_PATIENTS and diagnosed_count > 0
+        return True
 
-    return set(filter(may_have_rows, patients))
+    return {key for key, count in counts["n_diagnosed"].items() if may_have_rows(key, count)}

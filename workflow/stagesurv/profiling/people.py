@@ -50,6 +50,11 @@ class SexColumn:
     sex_by_code: dict[str, str]
     is_in_words: bool = False
 
+    @property
+    def other_codes(self) -> list[str]:
+        """The levels that are neither sex."""
+        return [code for code in self.column.levels if code not in self.codes]
+
 
 def find_sex(
     columns: Sequence[ColumnProfile], rows_of_sexed_sites: Mapping[str, Mask]

@@ -96,9 +96,14 @@ def status_codes(outcome: Outcome, ages: Floats, columns: Sequence[ColumnProfile
         codes.meanings[code] = meaning or _likelier_meaning(rows[code], outcome, ages)
         if not meaning:
             codes.guessed.append(code)
+    # Among young patients, more may emigrate than die. A column that only they have then looks
+    # like a sign of death, so only a word or a higher age shows that the commonest code is one.
+    has_doubt = any(codes.meanings[code] == ALIVE for code in possible_deaths)
+    if has_doubt and commonest not in in_words and not _are_older(rows[commonest], outcome, ages):
+        codes.guessed += possible_deaths
 
     # A third code such as 9 may behave like the living or the dead, and still mean unknown.
-    for code in list(rows)[2:] if len(rows) > 2 else []:
+    for code in list(rows)[2:]:
         if re.fullmatch(CODE_OF_NINES, code) and code != commonest:
             codes.meanings[code] = UNKNOWN
     unknown_codes = [code for code in rows if codes.meanings[code] == UNKNOWN]
@@ -133,13 +138,17 @@ def _likelier_meaning(rows: Mask, outcome: Outcome, ages: Floats) -> str:
     """Return DEAD or ALIVE for rows that leave early. The dead are many, and are old."""
     if rows.sum() >= MIN_SHARE_OF_A_KIND_OF_DEATH * outcome.is_dead.sum():
         return DEAD
+    return DEAD if _are_older(rows, outcome, ages) else ALIVE
+
+
+def _are_older(rows: Mask, outcome: Outcome, ages: Floats) -> bool:
+    """Return whether the patients in these rows are clearly older than the living."""
     ages_here = ages[rows & ~np.isnan(ages)]
     ages_of_living = ages[~outcome.is_dead & ~np.isnan(ages)]
     if not len(ages_here) or not len(ages_of_living):
-        return ALIVE
+        return False
     standard_error = ages_of_living.std() / np.sqrt(len(ages_here))
-    is_older = ages_here.mean() - ages_of_living.mean() > MIN_Z_OF_AGE * standard_error
-    return DEAD if is_older else ALIVE
+    return bool(ages_here.mean() - ages_of_living.mean() > MIN_Z_OF_AGE * standard_error)
 
 
 def _meanings_as_flag(column: ColumnProfile) -> dict[str, str]:

@@ -123,10 +123,8 @@ def find_timeline(
     options = [trial.as_option(trials) for trial in trials]
     option_by_names: dict[tuple[str, ...], Option[Outcome]] = {}
     for option in options:
-        if (
-            option.fit
-            >= max(other.fit for other in options if other.names == option.names) - MARGIN
-        ):
+        best_fit_of_column = max(other.fit for other in options if other.names == option.names)
+        if option.fit >= best_fit_of_column - MARGIN:
             option_by_names.setdefault(option.names, option)
     least_fit = MIN_FIT + FOR_HAVING_AN_AGE
     if not any(trial.best_outcome.fit >= MIN_FIT for trial in trials):
@@ -294,7 +292,8 @@ class _Trial:
             outcome = self._best_outcome_of(ending)
             duration = ending.duration
             fit = outcome.fit + SLIGHT_PREFERENCE * _preference_for(ending)
-            # A second column is used only if it says something.
+            # Of endings that say the same, the most exact is taken. After that, a date goes before
+            # a time, a full status before one with blanks, and one column before two.
             coarseness = duration.width + len(ending.readings) / 10
             if ending.follow_up:
                 coarseness += 1
@@ -319,6 +318,7 @@ class _Trial:
                 if match or outcome.fit:
                     options.append(Option(outcome, (column.name,), outcome.fit, match, coarseness))
             elif ending.death_date:
+                # It comes after a status that every row has, but before one with many blanks.
                 options.append(Option(outcome, ending.death_date.names, outcome.fit, coarseness=15))
         return options
 

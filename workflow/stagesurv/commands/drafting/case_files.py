@@ -8,17 +8,17 @@ headers are either years whose columns were renamed, or a table of patients and 
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from itertools import product
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from stagesurv.commands.drafting.lines import yaml_line
-from stagesurv.errors import InputError
+from stagesurv.errors import InputError, listed
 from stagesurv.profiling.columns import ColumnProfile
 from stagesurv.profiling.people import could_identify
 from stagesurv.profiling.roles import FileProfile
+from stagesurv.profiling.timeline import MARGIN
 from stagesurv.reading.case_tables import all_columns, stacked
 from stagesurv.reading.formats import read_parts
 from stagesurv.reading.formats.delimited import DELIMITERS
@@ -30,8 +30,10 @@ from stagesurv.settings.sources import ALL_SHEETS, Source
 # No config can do with fewer columns than this.
 MIN_COLUMNS = 3
 WHOLE_DATE = re.compile(r"\d{1,4}([-./])\d{1,2}\1\d{2,4}( .*)?")
-# A key finds a patient for at least this share of the tumours. Another is its rival if it comes
-# this near to it.
+# A first row is a patient's if this many columns have their name among their values.
+MIN_NAMES_AMONG_VALUES = 3
+# A key finds a patient for at least this share of the tumours. Another key to the same column of
+# the patients is tried too if it comes this near to it.
 MIN_SHARE_JOINED = 0.7
 MARGIN_OF_KEYS = 0.02
 MAX_KEYS_TRIED = 4
@@ -43,6 +45,8 @@ class _Key(NamedTuple):
     in_tumours: str
     in_patients: str
     share_joined: float
+    # Serial numbers find a partner among any other serial numbers, so that shows little.
+    is_serial_number: bool
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -88,11 +92,22 @@ class CaseFiles:
     def lines(self) -> Iterator[str]:
         """Yield the keys under `registry` that say which files to read."""
         paths = list(self._path_by_file.values())
-        yield yaml_line(1, "path", paths[0] if len(paths) == 1 else paths)
+        yield yaml_line(1, "path", paths[0] if len(paths) == 1 else paths, self._check_of_parts())
         if self._reads_all_sheets:
             yield f"{yaml_line(1, 'sheet', ALL_SHEETS)}   # every sheet that has these columns"
         if self._join_line:
             yield self._join_line
+
+    def _check_of_parts(self) -> str:
+        """Return a check if a file's sheets or packed files differ by more than a year in name.
+
+        One of them may hold rejected records, or a copy of the others.
+        """
+        for file in self._path_by_file:
+            names = [part.name for part in self._parts_by_file[file]]
+            if len({re.sub(r"\d{4}", "", name) for name in names}) > 1:
+                return f"{listed(names)} are stacked; do all of them hold cases to count?"
+        return ""
 
     def name_in_config(self, column: ColumnProfile) -> str | list[str]:
         """Return a column's name, or all its names if the files differ."""
@@ -146,10 +161,16 @@ class CaseFiles:
 
         def fit(key: _Key) -> float:
             diagnosis = FileProfile(tables[key]).timeline.diagnosis
-            return round(diagnosis.chosen.fit, 1) if diagnosis else 0.0
+            return diagnosis.chosen.fit if diagnosis else 0.0
 
         fits = {key: fit(key) if len(keys) > 1 else 0.0 for key in keys}
-        best_key, *rivals = [key for key in keys if fits[key] == max(fits.values())]
+        best_key = max(keys, key=lambda key: round(fits[key], 1))
+        # Tumours without a partner lower a key's fit, but do not show that it is the wrong key.
+        rivals = [
+            key
+            for key in keys
+            if key != best_key and fits[key] / key.share_joined >= fits[best_key] - MARGIN
+        ]
         self.table = tables[best_key]
         check = ""
         if rivals:
@@ -192,11 +213,23 @@ def _refuse_unusable(table: Table) -> None:
             f"{table.name}: seems to have only {count}. The delimiters that can be read are "
             f"{', '.join(DELIMITERS)}. Export it with one of them."
         )
-    if any(WHOLE_DATE.fullmatch(column.name) for column in table.columns):
+    has_date = any(WHOLE_DATE.fullmatch(column.name) for column in table.columns)
+    if has_date or _has_names_among_values(table):
+        sign = "a date" if has_date else "values that other rows have too"
         raise InputError(
-            f"{table.name}: its first row has a date, so it seems to be a patient. Add a row with "
+            f"{table.name}: its first row has {sign}, so it seems to be a patient. Add a row with "
             "the names of the columns."
         )
+
+
+def _has_names_among_values(table: Table) -> bool:
+    """Return whether several columns are named like one of their values, such as F or C50."""
+    # A header that is repeated further down gives every column the same count, and so counts once.
+    row_counts = {
+        int(column.counts[(column.text == column.name).to_numpy(bool)].sum())
+        for column in table.columns
+    }
+    return len(row_counts - {0}) >= MIN_NAMES_AMONG_VALUES
 
 
 def _likeness_to_patients(profile: FileProfile) -> tuple[bool, bool]:
@@ -204,16 +237,22 @@ def _likeness_to_patients(profile: FileProfile) -> tuple[bool, bool]:
 
 
 def _possible_keys(tumours: FileProfile, patients: FileProfile) -> list[_Key]:
-    """Return the pairs of columns that find a patient for the most tumours, same names first."""
+    """Return the pairs of columns that find a patient for most tumours, the likeliest first."""
     unique_columns = [
         column
         for column in filter(could_identify, patients.columns)
         if column.column.counts[~column.column.no_value].max() == 1
     ]
     keys = []
-    for in_tumours, in_patients in product(filter(could_identify, tumours.columns), unique_columns):
-        share = np.mean(partners(in_tumours.sample, in_patients.column) != NO_PARTNER)
-        keys.append(_Key(in_tumours.name, in_patients.name, float(share)))
-    least_share = max([MIN_SHARE_JOINED, *(key.share_joined - MARGIN_OF_KEYS for key in keys)])
-    keys = [key for key in keys if key.share_joined >= least_share]
-    return sorted(keys, key=lambda key: len(key.names))[:MAX_KEYS_TRIED]
+    for in_patients in unique_columns:
+        shares = {
+            column.name: float(np.mean(partners(column.sample, in_patients.column) != NO_PARTNER))
+            for column in filter(could_identify, tumours.columns)
+        }
+        least_share = max(MIN_SHARE_JOINED, max(shares.values(), default=0) - MARGIN_OF_KEYS)
+        keys += [
+            _Key(name, in_patients.name, share, in_patients.is_serial_number)
+            for name, share in shares.items()
+            if share >= least_share
+        ]
+    return sorted(keys, key=lambda key: (key.is_serial_number, len(key.names)))[:MAX_KEYS_TRIED]

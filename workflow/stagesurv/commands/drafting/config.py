@@ -98,10 +98,7 @@ def draft_config(
         *lines_of_life_table,
         "",
         *count_lines,
-        *draft.analysis_lines(),
-        "",
-        "report:",
-        "  title: Cancer survival",
+        *draft.analysis_lines(has_population=bool(population)),
     ]
 
 
@@ -144,7 +141,10 @@ class _Draft:
             labels = dict(sex.column.column.labels)
             if PLACEHOLDER not in self.sex_labels.values():
                 labels |= {normalised(code): label for code, label in self.sex_labels.items()}
-            columns.append(replace(sex.column.column, name="sex", labels=labels))
+            # The draft excludes the other codes, so no table needs rows for them.
+            missing = sex.column.column.declared_missing.union(sex.other_codes)
+            column = replace(sex.column.column, labels=labels, declared_missing=missing)
+            columns.append(replace(column, name="sex"))
         elif sex_of_all := self.profile.sex_of_all:
             first = table.columns[0]
             text = pd.Series([sex_of_all], dtype=first.text.dtype)
@@ -295,7 +295,7 @@ class _Draft:
             return yaml_line(2, "age", rule, f"{reason}; this excludes {others}")
         return f"{yaml_line(2, 'age', rule)}   # {reason}"
 
-    def analysis_lines(self) -> Iterator[str]:
+    def analysis_lines(self, has_population: bool) -> Iterator[str]:
         """Yield the annual report if the file has the sites of adults, and else one analysis."""
         outcome = self.profile.timeline.outcome
         longest = np.inf
@@ -303,10 +303,10 @@ class _Draft:
             longest = float(np.nanmax(outcome.ending.duration.middle)) / DAYS_PER_YEAR
         times = [time for time in USUAL_TIMES if time <= max(longest, USUAL_TIMES[0])]
         if self.variables.annual_report and not self.is_of_children:
-            return self._annual_report_lines(times)
+            return self._annual_report_lines(times, has_population)
         return self._one_analysis_lines(times)
 
-    def _annual_report_lines(self, times: list[int]) -> Iterator[str]:
+    def _annual_report_lines(self, times: list[int], has_population: bool) -> Iterator[str]:
         """Yield the key `annual_report`. `times` are the years since diagnosis to report."""
         variables = self.variables
         yield "annual_report:   # each site by sex, age, stage, region and period"
@@ -316,6 +316,9 @@ class _Draft:
             yield yaml_line(1, "stage", variables.stage)
         if variables.derived:
             yield from self._derived_lines(depth=1)
+        if has_population and variables.applies_to:
+            line = yaml_line(1, "applies_to", variables.applies_to)
+            yield f"{line}   # both: what it excludes is left out of incidence too"
         yield yaml_line(1, "times", times)
         yield "  # last_year: 2022   # by default, the last year of diagnosis"
 

@@ -14,6 +14,7 @@ from stagesurv.commands.drafting.lines import checks_in_column, inline_yaml, yam
 from stagesurv.profiling.choice import named_for
 from stagesurv.profiling.columns import ColumnProfile
 from stagesurv.profiling.outcomes import MAX_STATUS_CODES, Outcome
+from stagesurv.profiling.people import MAX_CHANCE
 from stagesurv.profiling.roles import FileProfile
 from stagesurv.profiling.status import ALIVE, DEAD, UNKNOWN, status_codes
 from stagesurv.reading.outcomes import NO_CAUSE
@@ -37,9 +38,37 @@ def status_column_lines(profile: FileProfile, files: CaseFiles) -> Iterator[str]
         yield yaml_line(2, "status", PLACEHOLDER, "no column found for status")
     elif column := choice.value.status:
         checks = checks_of_choice(choice, compare_outcomes) + files.checks_of_names(column)
-        for other_deaths in named_for(profile.unused, "other_death")[:1]:
-            checks.append(f"it must count every death, also those in {other_deaths.name}")
+        if other_deaths := named_for(profile.unused, "other_death"):
+            checks.append(f"it must count every death, also those in {other_deaths[0].name}")
+        elif not checks and (wider_status := _wider_status(profile, choice.value)):
+            checks.append(f"it must count every death; does {wider_status.name} have more of them?")
         yield yaml_line(2, "status", files.name_in_config(column), "; ".join(checks))
+
+
+def _wider_status(profile: FileProfile, outcome: Outcome) -> ColumnProfile | None:
+    """Return an unused column with one code for all the dead, and for others who leave early.
+
+    It may count all deaths, where the chosen status counts only those from the cancer.
+    """
+    assert outcome.status
+    if len(outcome.status.levels) > MAX_STATUS_CODES or not outcome.ending.share_possible:
+        return None
+    meanings = status_codes(outcome, profile.ages, profile.columns).meanings
+    is_dead = outcome.status.rows_with(*(code for code in meanings if meanings[code] == DEAD))
+    is_alive = outcome.status.rows_with(*(code for code in meanings if meanings[code] == ALIVE))
+    for column in profile.unused:
+        if column.distinct_count != 2:
+            continue
+        for code in column.levels:
+            has_code = column.rows_with(code)
+            is_no_chance = has_code.mean() ** is_dead.sum() <= MAX_CHANCE
+            has_all_the_dead = has_code[is_dead].all() and is_no_chance
+            further_rows = has_code & is_alive
+            # Those who are alive with a recurrence reach the closing day.
+            leave_early = further_rows & ~outcome.ending.is_at_closing
+            if has_all_the_dead and leave_early.sum() > further_rows.sum() / 2:
+                return column
+    return None
 
 
 def status_code_lines(profile: FileProfile) -> Iterator[str]:

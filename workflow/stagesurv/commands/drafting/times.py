@@ -24,7 +24,8 @@ from stagesurv.messages.case_decoding import (
     PARTIAL_DATES_NOT_ALLOWED,
     TWO_DIGIT_YEARS,
 )
-from stagesurv.profiling.choice import NameMatch
+from stagesurv.profiling.ages import Age
+from stagesurv.profiling.choice import Choice, NameMatch
 from stagesurv.profiling.readings import AGE_GROUPS, Reading, have_same_stem, unit_in_name
 from stagesurv.profiling.timeline import Timeline
 from stagesurv.reading.date_text import DAY_ZERO
@@ -81,7 +82,8 @@ def time_column_lines(timeline: Timeline, files: CaseFiles) -> Iterator[str]:
         return yaml_line(2, roles[0], PLACEHOLDER, f"no column found for {' or '.join(roles)}")
 
     if timeline.age:
-        yield line(timeline.age.value.role, checks_of_choice(timeline.age, compare_ages))
+        checks = checks_of_choice(timeline.age, compare_ages) or _checks_of_age(timeline.age)
+        yield line(timeline.age.value.role, checks)
     else:
         yield placeholder("birth_date", "age")
     if timeline.diagnosis:
@@ -102,6 +104,14 @@ def _checks_of_parts(dates: Reading) -> list[str]:
     if all(have_same_stem(year, column) for column in others):
         return []
     return [f"{' and '.join(dates.names[1:])} is taken to belong to {year.name}"]
+
+
+def _checks_of_age(choice: Choice[Age]) -> list[str]:
+    """Return a check if neither its name nor a second column shows when the age was taken."""
+    is_borne_out = choice.name_match is NameMatch.USUAL or len(choice.equivalents) > 1
+    if is_borne_out or choice.value.role == "birth_date":
+        return []
+    return [f"is {choice.chosen.label} the age at diagnosis, and not at a later time?"]
 
 
 def _checks_of_ending(timeline: Timeline) -> list[str]:
@@ -137,6 +147,18 @@ def living_exit_lines(timeline: Timeline) -> Iterator[str]:
     check = (
         "the living have no exit date, so this follows the last death: did follow-up close then?"
     )
+    is_alive = ~outcome.is_dead
+    later_dates = [
+        dates.names[0]
+        for dates in timeline.written_dates
+        if np.sum((dates.low > outcome.ending.diagnosis.high)[is_alive]) > is_alive.sum() / 2
+    ]
+    if later_dates:
+        check = (
+            "the living are taken as alive until this day, which follows the last death; if they "
+            f"are known alive only until {' or '.join(later_dates)}, name that as "
+            "columns.exit_date instead, or survival will be too high"
+        )
     yield yaml_line(2, "living_exit_date", closing_date.date().isoformat(), check)
 
 

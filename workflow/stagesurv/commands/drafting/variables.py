@@ -30,7 +30,7 @@ from stagesurv.reading.checks.levels import LevelOrigins, check_levels, codes_of
 from stagesurv.reading.codes import normalised
 from stagesurv.reading.conditions import REASON_BY_FLAG_RULE
 from stagesurv.reading.spelling import YES, level_key
-from stagesurv.reading.stages import stage_variable, stages_of
+from stagesurv.reading.stages import IN_SITU, stage_of, stage_variable, stages_of
 from stagesurv.settings.schema import PLACEHOLDER
 
 # These patterns are for a column's values, in lower case. In ICD-O, the behaviours 0, 1 and 2 are
@@ -54,6 +54,7 @@ MIN_HAZARD_RATIO_OF_STAGES = 3
 EXTENT = "extent"
 LEVELS_OF_EXTENT = {"Distant": {"M": ["M1"]}, "Regional": {"T": ["T4"], "N": ["N1", "N2", "N3"]}}
 LOWEST_EXTENT = "Localised"
+NON_INVASIVE_CATEGORIES = ("Tis", "Ta")
 
 
 def sex_labels(
@@ -95,6 +96,8 @@ class DraftedVariables:
         stage: The name of the variable for stage, or "" if there is none.
         derived: The value of `imputation.derived`, if stage is derived from T, N and M.
         has_missing_stage: Whether some patients have no stage.
+        applies_to: For each variable with `exclude`, whether that is for "survival" alone, or for
+            "both" survival and incidence.
     """
 
     def __init__(self, profile: FileProfile, files: CaseFiles, in_life_table: list[str]) -> None:
@@ -107,12 +110,16 @@ class DraftedVariables:
         self.stage = ""
         self.derived: dict[str, Any] = {}
         self.has_missing_stage = False
+        self.applies_to: dict[str, str] = {}
 
     def _line(
         self, name: str, column: ColumnProfile, settings: Mapping[str, Any], checks: Sequence[str]
     ) -> str:
         """Return the line of one variable, and note that its column and its name are taken."""
         self.column_by_name[name] = column
+        if "exclude" in settings:
+            # These lines exclude only tumours that are not invasive, which are no cases.
+            self.applies_to[name] = "both"
         name_in_config = self._files.name_in_config(column)
         settings = settings if name_in_config == name else {"column": name_in_config, **settings}
         checks = [*checks, *self._files.checks_of_names(column)]
@@ -131,9 +138,10 @@ class DraftedVariables:
         sex = self._profile.sex.value
         settings: dict[str, Any] = {"labels": labels} if labels else {}
         checks = [check] if check else []
-        if other_codes := [code for code in sex.column.levels if code not in sex.codes]:
-            settings["exclude"] = other_codes
-            checks.append(f"{', '.join(other_codes)} is excluded, as no life table has it")
+        if sex.other_codes:
+            settings["exclude"] = sex.other_codes
+            self.applies_to["sex"] = "survival"
+            checks.append(f"{', '.join(sex.other_codes)} is excluded, as no life table has it")
         if settings:
             yield yaml_line(2, "sex", settings, checks_in_column(sex.column.name, checks))
 
@@ -178,17 +186,19 @@ class DraftedVariables:
         for axis, (column, *rivals) in self._profile.tnm.items():
             level_by_value = tnm_levels(column, axis)
             recode: dict[str, list[str]] = {}
+            exclude = []
             for value, level in level_by_value.items():
-                if value != level:
+                if level in NON_INVASIVE_CATEGORIES:
+                    exclude.append(value)
+                elif value != level:
                     recode.setdefault(level, []).append(value)
-            # Tis and Ta come before T0 and T1.
-            levels = sorted(
-                set(level_by_value.values()), key=lambda text: (text[1].isdecimal(), text)
-            )
+            levels = sorted(set(level_by_value.values()).difference(NON_INVASIVE_CATEGORIES))
             missing = [value for value in column.levels if value not in level_by_value]
-            settings = {"levels": levels, "recode": recode, "missing": missing}
+            settings = {"levels": levels, "recode": recode, "missing": missing, "exclude": exclude}
             settings = {key: value for key, value in settings.items() if value}
             checks = [f"{rival.name} would fit too" for rival in rivals]
+            if exclude:
+                checks.append(f"{', '.join(exclude)} is excluded as not invasive")
             yield self._line(axis, column, settings, checks)
             levels_by_axis[axis] = levels
 
@@ -297,6 +307,14 @@ class DraftedVariables:
                 check = f"{', '.join(not_malignant)} is excluded as not malignant"
                 yield self._line("behaviour", column, {"exclude": not_malignant}, [check])
                 return
+        if "both" in self.applies_to.values():
+            return
+        # Such a word may also describe a part of an invasive tumour, so nothing is excluded.
+        for column in self._unused:
+            in_situ = [level for level in column.levels if stage_of(level) == IN_SITU]
+            if in_situ and len(column.levels) <= MAX_LISTED_LEVELS:
+                advice = "if those tumours are not invasive, list it under that variable's exclude"
+                yield check_line(2, f"{column.name} has {in_situ[0]}; {advice}")
 
     def other_lines(self) -> Iterator[str]:
         """Yield a line for every other column, commented out unless the life table needs it.

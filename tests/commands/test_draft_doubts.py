@@ -77,6 +77,14 @@ def test_a_column_that_may_count_more_deaths_is_named(desk):
     assert not desk.mark("status: status")
 
 
+def test_no_survival_is_quoted_if_the_records_do_not_show_who_is_dead(desk):
+    exits = desk.cases.exit_date.where(desk.dead, last_visits(desk))
+    renamed = {"last_seen": exits, "last_letter": exits + pd.Timedelta(days=20)}
+    desk.draft(without=["exit_date", "cause", "status"], dead=desk.dead.astype(int), **renamed)
+    assert "would fit too" in desk.mark("exit_date:")
+    assert "crude survival" not in desk.text
+
+
 def test_a_last_visit_that_is_passed_over_is_named(desk):
     visit = last_visits(desk)
     death_date = desk.cases.exit_date.where(desk.dead)

@@ -15,7 +15,7 @@ from stagesurv.commands.crude_survival import YEARS, kaplan_meier
 from stagesurv.commands.terminal import count_with_noun
 from stagesurv.profiling.ages import Age
 from stagesurv.profiling.choice import Choice, NameMatch, Option
-from stagesurv.profiling.outcomes import Outcome
+from stagesurv.profiling.outcomes import MIN_FIT, Outcome
 from stagesurv.profiling.tumours import StageColumn
 
 MAX_RIVALS_NAMED = 3
@@ -51,6 +51,9 @@ def _first_few(options: Sequence[Option[Any]]) -> list[Option[Any]]:
 
 def compare_outcomes(options: Sequence[Option[Outcome]]) -> str:
     """Return the crude survival that each of these diagnoses, endings or statuses gives."""
+    if all(option.value.fit < MIN_FIT for option in options):
+        # The records do not show who is dead, so any figure would mislead.
+        return ""
     survival = [_crude_survival(option.value) for option in options]
     return _survival_clause("crude survival", options, survival)
 
@@ -69,7 +72,7 @@ def compare_stages(options: Sequence[Option[StageColumn]], outcome: Outcome | No
     """Return how full each column of stage is, and the crude survival in its highest stage."""
     shares = [f"{option.value.share_recorded:.0%} in {option.label}" for option in options]
     clauses = [f"stage is known for {', '.join(shares)}"]
-    if outcome:
+    if outcome and outcome.fit >= MIN_FIT:
         ranks = [option.value.ranks for option in options]
         survival = [_crude_survival(outcome, rank == np.nanmax(rank, initial=0)) for rank in ranks]
         clauses.append(_survival_clause("crude survival in the highest stage", options, survival))

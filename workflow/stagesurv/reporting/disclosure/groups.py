@@ -2,7 +2,7 @@
 
 A row shows that its group has a patient, even if all its numbers are withheld. If a site has one
 woman, and her only row by stage is for stage IV, whoever knows her learns her stage. If she has no
-row in the last period, they learn that her follow-up had ended. So a small group is never divided.
+row in the last period, they learn that her follow-up had ended. So a small group is not divided.
 """
 
 from collections import defaultdict
@@ -11,12 +11,15 @@ import pandas as pd
 
 from stagesurv.reporting.disclosure.rules import MEAN_COUNT_DECIMALS, Rules
 from stagesurv.results import Results
+from stagesurv.settings.multi_site import AGE_GROUP
 from stagesurv.subgroups import ALL_PATIENTS, Subgroup
 
 # Rows that are alike in these columns are about the same patients.
 PATIENT_KEYS = ["site", "period", "approach", "group"]
 # The site, period, approach and subgroup that a row is about.
 PatientsKey = tuple[str, str, str, Subgroup]
+# Whoever knows a patient knows these already, and learns nothing from a row by them.
+KNOWN_TO_ACQUAINTANCES = frozenset({"sex", AGE_GROUP})
 
 
 def patient_keys(rows: pd.DataFrame) -> list[PatientsKey]:
@@ -27,8 +30,8 @@ def patient_keys(rows: pd.DataFrame) -> list[PatientsKey]:
 def groups_with_rows(results: Results, rules: Rules) -> set[PatientsKey]:
     """Return the groups that have patients, without those whose rows would tell of a few patients.
 
-    - "Women with stage IV" is a part of the women, and of stage IV. In each period, it has rows
-      only if neither of those is small.
+    - "Women with stage IV" has rows in a period only if the women of that period are not few. A
+      small group may still be divided by sex or by age group.
     - A group that is small in every period has rows only in the periods in which some of its
       patients were diagnosed. Rows in a later period would show that one of them lived so long.
     - A whole site that is small in every period has no rows.
@@ -53,7 +56,7 @@ def groups_with_rows(results: Results, rules: Rules) -> set[PatientsKey]:
 
     def may_have_rows(key: PatientsKey, diagnosed_count: float) -> bool:
         site, period, approach, group = key
-        for variable in group.variables:
+        for variable in group.variables - KNOWN_TO_ACQUAINTANCES:
             wider_group = (site, period, approach, group.without(variable), variable)
             if rules.is_small(wider_patients[wider_group]):
                 return False

@@ -147,7 +147,10 @@ def test_units_are_found_from_the_values(desk, per_year, is_whole, unit):
 
 
 def test_a_unit_that_nothing_shows_is_left_open(desk):
-    drafted = desk.draft(without=["exit_date"], time=(desk.days / 30.4).clip(upper=6).round(2))
+    # Nobody is followed for so long as to reach the closing date.
+    months = (desk.days / 30.4).clip(upper=6).round(2)
+    is_early = desk.cases.diagnosis_date < "2017-01-01"
+    drafted = desk.draft(desk.cases[is_early], ["exit_date"], time=months[is_early])
     assert drafted["units"] == {"follow_up": "FILL_IN"}
     drafted = desk.draft(without=["birth_date"], age=(desk.age // 5 + 1).clip(upper=18))
     assert drafted["units"] == {"age": "FILL_IN"}

@@ -8,20 +8,23 @@ from tests.commands.misreads.trial import run_trial
 
 pytestmark = pytest.mark.slow
 
-SEEDS = range(7)
+SEEDS = range(12)
+# Planning takes as long as the rest of a trial.
+SEEDS_PLANNED = (1, 2)
 # The draft reads this seed's files rightly, and marks none of the lines that are spoilt below.
 SEED_OF_PLAIN_FILES = 1
 
 
 def test_each_file_is_read_rightly_or_the_user_is_told_where(tmp_path):
-    trials = [run_trial(seed, tmp_path / str(seed)) for seed in SEEDS]
+    trials = [run_trial(seed, tmp_path / str(seed), plans=seed in SEEDS_PLANNED) for seed in SEEDS]
     assert not [result for result in trials if result.outcome in ("silently wrong", "crashed")]
+    assert [trials[seed].outcome for seed in SEEDS_PLANNED] == ["right", "right"]
     # Refusing everything, or marking everything, would pass too.
     sound = [result for result in trials if not result.is_damaged]
     right = [result for result in sound if result.outcome == "right"]
     assert len(right) > len(sound) / 2
-    in_doubt = [result for result in right if "registry.columns" in " ".join(result.marks)]
-    assert len(in_doubt) < len(right) / 2
+    with_marked_column = [result for result in right if "registry.columns" in " ".join(result.marks)]
+    assert len(with_marked_column) < len(right) / 2
 
 
 def test_a_mark_counts_only_for_its_line():

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 import yaml
 
-from stagesurv.commands.drafting.life_table import life_table_clues, life_table_lines
+from stagesurv.commands.drafting.life_table import LifeTableDraft
 from stagesurv.errors import InputError
 from stagesurv.life_tables.labels import Span, age_spans, spans_around_middles, year_span
 from stagesurv.life_tables.reading import read_life_table
@@ -24,7 +24,9 @@ CASES = pd.DataFrame({"sex": ["Female", "Male", "Male"], "dep": [1, 2, 3]})
 
 def draft(folder, *names):
     cases = as_table("cases", CASES, CASES.index)
-    lines, _ = life_table_lines([folder / name for name in names], list(names), cases)
+    drafted = LifeTableDraft([folder / name for name in names], list(names), cases)
+    drafted.match_to_cases(cases)
+    lines = drafted.lines()
     return yaml.safe_load("\n".join(lines)), "\n".join(lines)
 
 
@@ -88,7 +90,8 @@ def test_meaningless_headers_beside_decoys(tmp_path):
     keys, _ = draft(tmp_path, "lt.csv")
     assert keys["recode"] == {"sex": {"Female": [7], "Male": [8]}}
     assert_reads_the_rates(tmp_path, keys)
-    assert life_table_clues([tmp_path / "lt.csv"]) == ({"7": "Female", "8": "Male"}, 2020)
+    drafted = LifeTableDraft([tmp_path / "lt.csv"], ["lt.csv"], None)
+    assert (drafted.sex_by_code, drafted.last_year) == ({"7": "Female", "8": "Male"}, 2020)
 
 
 def test_unnamed_columns_for_the_sexes_or_for_counts(tmp_path):

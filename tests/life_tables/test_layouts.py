@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 import yaml
 
-from stagesurv.commands.drafting.life_table import life_table_lines
+from stagesurv.commands.drafting.life_table import LifeTableDraft
 from stagesurv.errors import InputError
 from stagesurv.life_tables.labels import age_span, year_span
 from stagesurv.messages import Notes
@@ -22,7 +22,9 @@ SEXES = ("Male", "Female")
 
 def draft(folder, *names):
     cases = read_table(folder.path / "cases.csv", Request(None, "registry"))
-    lines, _ = life_table_lines([folder.path / name for name in names], list(names), cases)
+    drafted = LifeTableDraft([folder.path / name for name in names], list(names), cases)
+    drafted.match_to_cases(cases)
+    lines = drafted.lines()
     return {"columns": None} | yaml.safe_load("\n".join(lines)), "\n".join(lines)
 
 

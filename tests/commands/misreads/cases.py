@@ -17,8 +17,6 @@ SEXES = [
     *[("m", "w"), ("H", "M"), ("mies", "nainen"), ("Erkek", "Kadın")],
     *[(1, 2), (1, 2), (0, 1), (1, 0), (2, 1)],
 ]
-# Neither a convention nor a word that the draft knows says which of these is which.
-UNUSUAL_SEXES = [(0, 1), (1, 0), (2, 1), ("Erkek", "Kadın")]
 # The columns that tell how follow-up ended. With "death" alone, no living patient is lost.
 ENDINGS = [*[("status",)] * 7, ("death",), ("death", "exit"), ("status", "death", "exit")]
 # The codes of the living and of the dead, and the column's name if that tells what they mean.

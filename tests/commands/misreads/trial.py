@@ -12,6 +12,9 @@ from functools import cache
 
 import numpy as np
 
+from stagesurv.analysis.cohorts import form_cohorts
+from stagesurv.analysis.plan import settings_for_cohorts
+from stagesurv.analysis.planning import make_plan
 from stagesurv.cohort.registry import ingest
 from stagesurv.commands.column_warnings import stage_variable_of, unused_column_warnings
 from stagesurv.commands.init import init
@@ -21,9 +24,9 @@ from stagesurv.settings.schema import PLACEHOLDER, parse
 from stagesurv.settings.yaml_text import read_yaml, texts_in
 from stagesurv.studies.populations import simulate_population
 from tests.commands.misreads import damage, judging, layouts, life_tables
-from tests.commands.misreads.cases import ENDINGS, UNUSUAL_SEXES, coded_cases
+from tests.commands.misreads.cases import ENDINGS, coded_cases
 from tests.commands.misreads.files import Chooser
-from tests.commands.misreads.registries import SITES, simulated_tumours
+from tests.commands.misreads.registries import simulated_tumours
 
 OUTCOMES = ("right", "asked", "warned", "refused", "silently wrong", "crashed")
 SHARE_DAMAGED = 0.4
@@ -42,28 +45,17 @@ class Trial:
     def is_damaged(self):
         return self.choices["damage"] is not None
 
-    @property
-    def is_decidable(self):
-        """Whether the files hold all that is needed to read them. Two kinds do not.
-
-        One has unusual codes for sex, with no labels and no site of one sex. The other has death
-        probabilities under headings that do not tell them from rates.
-        """
-        choices = self.choices
-        has_site_of_one_sex = any(SITES[site][1] in (0, 1) for site in choices["sites"])
-        has_clue_to_sex = has_site_of_one_sex or choices.get("sex labelled")
-        if choices.get("sex") in UNUSUAL_SEXES and not has_clue_to_sex:
-            return False
-        return choices["layout"] in ("long", "hmd") or choices["values"][1] != "death"
-
 
 @cache
 def life_table():
     return simulate_population("registry", 300).life_table
 
 
-def run_trial(seed, folder, share_damaged=SHARE_DAMAGED):
-    """Write one registry's files, draft a config, read the files with it, and judge the result."""
+def run_trial(seed, folder, share_damaged=SHARE_DAMAGED, *, plans=False):
+    """Write one registry's files, draft a config, read the files with it, and judge the result.
+
+    With `plans`, a right draft's analyses are planned too, which nearly doubles the time.
+    """
     folder.mkdir(exist_ok=True)
     choose = Chooser(np.random.default_rng([22, seed]))
     cases, paths, rates = write_files(folder, choose, share_damaged)
@@ -77,7 +69,9 @@ def run_trial(seed, folder, share_damaged=SHARE_DAMAGED):
         asked = [place for place, text in texts_in(written) if text == PLACEHOLDER]
         # A draft that asks is never right. It is answered, as its other lines may be wrong.
         _fill_in(written, asked, _answers(cases, rates))
-        trial.outcome, trial.why = _check_and_judge(written, folder, cases, rates, trial.marks)
+        trial.outcome, trial.why = _check_and_judge(
+            written, folder, cases, rates, trial.marks, plans
+        )
     except InputError as error:
         trial.outcome, trial.why = "refused", str(error)
     except Exception:
@@ -87,7 +81,7 @@ def run_trial(seed, folder, share_damaged=SHARE_DAMAGED):
     return trial
 
 
-def _check_and_judge(written, folder, cases, rates, marks):
+def _check_and_judge(written, folder, cases, rates, marks, plans):
     """Read the files with the config as written, and return the outcome and its reason.
 
     The search for a better unused column is slow, so it is made only if nothing else excuses.
@@ -96,6 +90,11 @@ def _check_and_judge(written, folder, cases, rates, marks):
     ingested = ingest(config.registry, config.life_table, folder)
     reading = judging.Reading(cases, rates, written, config, ingested)
     misread = reading.misread_variables()
+    if plans and not misread:
+        # A draft whose analyses would be refused is not right.
+        entries = config.analyses.items()
+        selections = {name: settings_for_cohorts(settings) for name, settings in entries}
+        make_plan(config, form_cohorts(selections, ingested, 0), folder)
     if not misread:
         return "right", ""
     if all(reading.is_excused(name, marks, ingested.summary.warnings) for name in misread):

@@ -45,14 +45,14 @@ def load_life_table(
 ) -> tuple[CheckedTable, tuple[CountsFit, ...]]:
     """Read and check a table of rates or of counts. For counts, also return each stratum's fit."""
     if not settings.has_counts:
-        return _check(read_life_table(settings, source)), ()
+        return check_life_table(read_life_table(settings, source)), ()
     smoothed = smooth_counts(read_counts(settings, source))
-    checked = _check(smoothed.raw)
+    checked = check_life_table(smoothed.raw)
     warnings = [*smoothed.warnings, *checked.warnings]
     return replace(checked, warnings=warnings, open_from=smoothed.open_from), smoothed.fits
 
 
-def _check(raw: RawLifeTable) -> CheckedTable:
+def check_life_table(raw: RawLifeTable) -> CheckedTable:
     """Turn a table's values into rates, find its faults, and replace the rates that are wrong."""
     grid = RateGrid(raw)
     rates = declared_unit(grid).rates(grid)

@@ -5,6 +5,7 @@ Times are in days. A fit is higher the better the values suit the role.
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -50,10 +51,21 @@ class Age:
     reading: Reading
     at_diagnosis: Reading
 
+    @cached_property
+    def highest(self) -> float:
+        """The highest of the ages, or 0 if there are none."""
+        return float(self.at_diagnosis.in_order.max(initial=0))
+
+    @cached_property
+    def if_capped(self) -> Reading:
+        """The ages with the highest left open. A cap that few patients reach does not show."""
+        ages = self.at_diagnosis
+        return replace(ages, high=np.where(ages.middle == self.highest, np.inf, ages.high))
+
 
 def are_same_ages(first: Age, second: Age) -> bool:
     """Return whether two readings could give the same ages at diagnosis."""
-    return first.at_diagnosis.agrees_with(second.at_diagnosis)
+    return first.if_capped.agrees_with(second.if_capped)
 
 
 def age_at(diagnosis: Reading, births: Reading) -> Reading:
@@ -67,11 +79,10 @@ def age_at(diagnosis: Reading, births: Reading) -> Reading:
 
 def share_within_a_life(ages: Reading) -> float:
     """Return the share of the rows with a possible age, or 0 if these are no patients' ages."""
-    years = ages.middle[ages.is_known] / DAYS_PER_YEAR
-    if not len(years) or np.subtract(*np.quantile(years, [0.9, 0.1])) < MIN_SPREAD_OF_AGES:
+    if not ages.quantile(0.9) - ages.quantile(0.1) >= MIN_SPREAD_OF_AGES * DAYS_PER_YEAR:
         return 0.0
     is_possible = (ages.high >= 0) & (ages.low <= MAX_AGE * DAYS_PER_YEAR)
-    return float(is_possible.mean()) if is_possible.sum() >= 0.9 * len(years) else 0.0
+    return float(is_possible.mean()) if is_possible.sum() >= 0.9 * ages.is_known.sum() else 0.0
 
 
 def fit_of_age(age: Age, others: Sequence[Age], follow_up: Reading, mortality: Mortality) -> float:

@@ -134,11 +134,14 @@ class ColumnProfile:
         if numbers is None:
             return []
         largest_other = np.nanmax(numbers[~np.isin(numbers, USUAL_CODES_FOR_UNKNOWN)], initial=0)
+        # A rare code may be only in rows outside the sample.
+        is_code = self.column.matches(r"(-1|-?9+)(\.0)?")
+        in_file = set(map(float, self.column.text[is_code])) if is_code.any() else set()
         return [
             code
             for code in USUAL_CODES_FOR_UNKNOWN
             if (code < 0 or code > MIN_FACTOR_ABOVE_OTHERS * largest_other)
-            and (code in numbers or self.column.matches(rf"{code}(\.0)?").any())
+            and (code in numbers or code in in_file)
         ]
 
     @cached_property

@@ -4,7 +4,8 @@ A registry follows everyone until one day, the closing day. So the living pile u
 the dead are spread over the years before it. A patient's "reach" says how near they come to it: it
 is the mean of the share of the time until closing that they were followed, and of being there on
 the day. The true end of follow-up gives the living a reach of 1, and the true status tells best who
-has that reach.
+has that reach. If most of the living were lost, few have it. The true status is then the one by
+which nobody in the pile is dead.
 
 Times are in days. Arrays have one element for each row of the sample.
 """
@@ -12,6 +13,7 @@ Times are in days. Arrays have one element for each row of the sample.
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import compress
 
 import numpy as np
 
@@ -24,6 +26,8 @@ from stagesurv.profiling.readings import MAX_DAYS_APART, Reading
 # An outcome that fits this well is borne out by the values. The best possible fit is 1.
 MIN_FIT = 0.3
 MAX_STATUS_CODES = 12
+# A status explains at most this share of the variance of the dates of diagnosis.
+MAX_SHARE_OF_DIAGNOSIS_EXPLAINED = 0.6
 # A row that is impossible counts against an ending this many times as much as one with no value.
 WEIGHT_OF_IMPOSSIBLE = 3
 MAX_FOLLOW_UP = 70 * DAYS_PER_YEAR
@@ -32,6 +36,15 @@ MAX_SHORT_FOLLOW_UP = 3 * DAYS_PER_YEAR
 # The closing day has at least this share of the rows. Otherwise a late quantile stands for it.
 MIN_SHARE_AT_CLOSING = 0.03
 LATE_QUANTILE = 0.98
+# The exits pile up on the closing day if it has at least this many rows, and this many times the
+# mean of the stretches of the same length before it.
+MIN_ROWS_OF_PILE = 5
+MIN_HEIGHT_OF_PILE = 4
+STRETCHES_BEFORE_PILE = 10
+# If more leave after the pile than this, it is some other day than that of closing.
+MAX_LATER_PER_ROW_OF_PILE = 0.25
+# A status by which the whole pile is alive gains up to this fit.
+FIT_OF_LIVING_PILE = 0.4
 # The patients diagnosed last are near the closing day whether they live or die, and are left out.
 SHARE_DIAGNOSED_TOO_LATE = 0.15
 # A code is of the living if most who have it were followed for this share of the time to closing.
@@ -109,7 +122,7 @@ class Ending:
     def _closing_days(self) -> tuple[float, float]:
         """The first and the last day of the stretch in which most of the late exits lie."""
         exits = self.exits
-        days = np.sort(exits.middle[exits.is_known])
+        days = exits.in_order
         blur = np.nanmedian(exits.high - exits.low) + MAX_DAYS_APART
         late_days = days[len(days) * 3 // 4 :]
         counts = np.searchsorted(days, late_days, "right") - np.searchsorted(days, late_days - blur)
@@ -128,6 +141,15 @@ class Ending:
         """By row, whether the patient leaves on the closing day."""
         first_day, last_day = self._closing_days
         return (self.exits.middle >= first_day) & (self.exits.middle <= last_day)
+
+    @cached_property
+    def has_pile(self) -> bool:
+        """Whether far more patients leave on the closing day than in the days before it."""
+        first_day, last_day = self._closing_days
+        start = first_day - STRETCHES_BEFORE_PILE * (last_day - first_day)
+        rows_before = np.sum((self.exits.middle >= start) & (self.exits.middle < first_day))
+        least_rows = MIN_HEIGHT_OF_PILE * rows_before / STRETCHES_BEFORE_PILE
+        return bool(self.is_at_closing.sum() >= max(least_rows, MIN_ROWS_OF_PILE))
 
     @cached_property
     def is_telling(self) -> Mask:
@@ -168,9 +190,12 @@ class Outcome:
 
     @property
     def living_pile_up(self) -> bool:
-        """Whether most of the living leave on the closing day."""
-        at_closing = self.ending.is_at_closing[~self.is_dead & self.ending.is_telling]
-        return bool(at_closing.sum() >= len(at_closing) / 2)
+        """Whether most of the living leave on the closing day, and few after it."""
+        ending = self.ending
+        at_closing = ending.is_at_closing[~self.is_dead & ending.is_telling]
+        is_later = (ending.exits.middle > ending.closing_day) & ~ending.is_at_closing
+        are_few_later = is_later.sum() <= MAX_LATER_PER_ROW_OF_PILE * ending.is_at_closing.sum()
+        return bool(at_closing.sum() >= len(at_closing) / 2 and are_few_later)
 
 
 class StatusColumns:
@@ -190,12 +215,39 @@ class StatusColumns:
         # A column with many blanks is rather the cause of death, or some other fact of the dead.
         self._fullness = np.array([0.75 + column.has_value.mean() / 4 for column in self.columns])
 
+    def following_from(self, diagnosis: Reading) -> list[ColumnProfile]:
+        """Return the columns that mostly tell when the diagnosis was, such as a year's batch.
+
+        Late diagnoses are near the closing day, so such a column could pass for the status.
+        """
+        if not diagnosis.share_known or not self.columns:
+            return []
+        days = diagnosis.middle[diagnosis.is_known]
+        days = days - days.mean()
+        counts = self._counts(diagnosis.is_known).astype(float)
+        codes = self._codes[:, diagnosis.is_known].ravel()
+        sums = np.bincount(codes, np.tile(days, len(self.columns)), len(counts))
+        explained = ratio(sums**2, counts).reshape(len(self.columns), -1).sum(axis=1)
+        is_following = explained > MAX_SHARE_OF_DIAGNOSIS_EXPLAINED * np.sum(days**2)
+        return [
+            column
+            for column in compress(self.columns, is_following)
+            if not name_match(column, "status")
+        ]
+
     def living(self, seems_alive: Mask, is_telling: Mask) -> Mask:
         """Return [column, row], whether most of the telling rows with that code seem alive."""
+        return (self._counts(is_telling & seems_alive) > self._counts(is_telling) / 2)[self._codes]
+
+    def commonest_in(self, rows: Mask) -> Mask:
+        """Return [column, row], whether the row has the code that is commonest in these rows."""
+        counts = self._counts(rows).reshape(len(self.columns), MAX_STATUS_CODES + 1)
+        return self._codes % (MAX_STATUS_CODES + 1) == counts.argmax(axis=1)[:, None]
+
+    def _counts(self, rows: Mask) -> Integers:
+        """Return how many of these rows have each code, for one column after another."""
         size = (MAX_STATUS_CODES + 1) * len(self.columns)
-        totals = np.bincount(self._codes[:, is_telling].ravel(), minlength=size)
-        alive = np.bincount(self._codes[:, is_telling & seems_alive].ravel(), minlength=size)
-        return (alive > totals / 2)[self._codes]
+        return np.bincount(self._codes[:, rows].ravel(), minlength=size)
 
     def outcomes(self, ending: Ending) -> Iterator[Outcome]:
         """Yield the ending with each column as its status, and with its date of death as one."""
@@ -212,6 +264,8 @@ class StatusColumns:
         else:
             yield Outcome(ending, None, ~ending.is_at_closing, 0.0)
             living = self.living(ending.share_followed >= MIN_SHARE_FOLLOWED, ending.is_telling)
+            if ending.has_pile:
+                living |= self.commonest_in(ending.is_at_closing)
             fits = _fits_to_reach(ending, living) * ending.share_possible
         for column, is_alive, fit in zip(self.columns, living, fits * self._fullness, strict=True):
             yield Outcome(ending, column, ~is_alive, float(fit))
@@ -219,11 +273,19 @@ class StatusColumns:
 
 def _fits_to_reach(ending: Ending, living: Mask) -> Floats:
     """Return how well each status explains who reaches closing. `living` is [status, row]."""
-    living = living[:, ending.is_telling]
+    telling = living[:, ending.is_telling]
     reach = ending.reach[ending.is_telling]
-    mean_reach_of_living = ratio(living @ reach, living.sum(axis=1).astype(float))
+    mean_reach_of_living = ratio(telling @ reach, telling.sum(axis=1).astype(float))
     # The square keeps it from counting for an ending that its deaths come sooner.
-    return _correlations(living, reach**2) * mean_reach_of_living
+    fits = _correlations(telling, reach**2) * mean_reach_of_living
+    if not ending.has_pile:
+        return fits
+    # The deaths in the pile are compared with those that chance would put there. One is added, so
+    # that a code which few patients have gains nothing by missing a small pile.
+    deaths_in_pile = np.sum(~living & ending.is_at_closing, axis=1)
+    expected_deaths = np.mean(~living, axis=1) * ending.is_at_closing.sum()
+    purity = np.maximum(1 - (deaths_in_pile + 1) / (expected_deaths + 1), 0)
+    return np.maximum(fits, FIT_OF_LIVING_PILE * purity**2 + fits / 2)
 
 
 def _correlations(living: Mask, values: Floats) -> Floats:
@@ -288,6 +350,7 @@ class Mortality:
 
     def __init__(self, outcome: Outcome, strata: Integers | None = None) -> None:
         """Expect the same hazard of everyone, times a factor for each value of `strata`."""
+        self.is_dead = outcome.is_dead
         days = outcome.ending.duration.middle
         is_known = ~np.isnan(days)
         self._deaths = (outcome.is_dead & is_known).astype(float)

@@ -4,11 +4,11 @@ An option's `fit` is higher the better its values suit the role.
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from stagesurv.arrays import Integers, Mask
+from stagesurv.arrays import Floats, Integers, Mask
 from stagesurv.life_tables.labels import FEMALE, MALE, sex_of
 from stagesurv.profiling.choice import Choice, NameMatch, Option, choose, name_match
 from stagesurv.profiling.columns import ColumnProfile
@@ -25,11 +25,19 @@ MIN_SHARE_OF_ONE_SEX = 0.95
 MAX_SHARE_AT_OTHER_SITES = 0.8
 # Any two codes have the first fit. The others are added to it.
 FIT_OF_TWO_CODES = 0.2
-FOR_USUAL_CODES = 0.05
+FOR_BEING_LIKELIEST = 0.1
 FOR_WORDS_OF_SEX = 0.5
 FOR_MATCHING_THE_SITES = 0.5
 MIN_FIT_OF_SEX = 0.5
 MARGIN = 0.2
+# Between populations, the log of a site's men per woman has about this standard deviation.
+SPREAD_OF_SEX_RATIOS = 0.3
+# What each weak sign adds to the log odds that a column is the sex.
+LOG_ODDS_OF_USUAL_CODES = 0.4
+LOG_ODDS_OF_COMING_FIRST = 1.0
+LOG_ODDS_OF_BELONGING_TO_PATIENT = 4.0
+# The sexes differ a little in stage, so a correlation with it counts only beyond this.
+MAX_CORRELATION_WITH_STAGE = 0.1
 
 # An identifier has a value in this share of the rows, and at least this many for each row.
 MIN_SHARE_IDENTIFIED = 0.9
@@ -49,6 +57,53 @@ class SexColumn:
     # MALE or FEMALE for each of those, if its word or the sites show which.
     sex_by_code: dict[str, str]
     is_in_words: bool = False
+    # The log odds that the first code is the men's, by how many of each site's patients have it.
+    # It is None if there are no sites.
+    log_odds_of_men_first: float | None = None
+
+
+@dataclass(frozen=True)
+class SignsOfSex:
+    """What else is known of the patients, by which bare codes can be told from side or surgery."""
+
+    # The rows of each kind of site that both sexes have, with its usual men per woman.
+    sex_ratios: Sequence[tuple[Mask, float]] = ()
+    # By row, the rank of the stage, or NaN.
+    stages: Floats | None = None
+    # The patient's identifier, if some have several rows.
+    patient: ColumnProfile | None = None
+
+    def log_likelihoods(self, sex: SexColumn) -> tuple[float, float]:
+        """Return how well the sites fit if the first of two codes is men's, and if women's."""
+        has_first, has_second = map(sex.column.rows_with, sex.codes)
+        if_men = if_women = 0.0
+        for rows, men_per_woman in self.sex_ratios:
+            first, second = has_first[rows].sum() + 0.5, has_second[rows].sum() + 0.5
+            variance = SPREAD_OF_SEX_RATIOS**2 + 1 / first + 1 / second
+            if_men -= np.log(first / second / men_per_woman) ** 2 / (2 * variance)
+            if_women -= np.log(second / first / men_per_woman) ** 2 / (2 * variance)
+        return float(if_men), float(if_women)
+
+    def log_odds(self, sex: SexColumn) -> float:
+        """Return the log odds that a column of two codes is the sex, up to a constant."""
+        column = sex.column
+        log_odds = float(np.logaddexp(*self.log_likelihoods(sex)))
+        if sex.codes == ["1", "2"]:
+            log_odds += LOG_ODDS_OF_USUAL_CODES
+        # Files describe the patient before the tumour.
+        log_odds -= LOG_ODDS_OF_COMING_FIRST * column.position / len(column.table.columns)
+        # Only a column that was joined from a table of patients has an origin.
+        if column.column.origin:
+            log_odds += LOG_ODDS_OF_BELONGING_TO_PATIENT
+        if self.patient and not _are_same_in([column], _pairs_with_same_value(self.patient), 1):
+            log_odds -= LOG_ODDS_OF_BELONGING_TO_PATIENT
+        if self.stages is not None:
+            is_staged = ~np.isnan(self.stages)
+            stages, has_first = self.stages[is_staged], column.rows_with(sex.codes[0])[is_staged]
+            if len(set(stages)) > 1 and len(set(has_first)) > 1:
+                excess = abs(np.corrcoef(stages, has_first)[0, 1]) - MAX_CORRELATION_WITH_STAGE
+                log_odds -= len(stages) * max(excess, 0) ** 2 / 2
+        return log_odds
 
     @property
     def other_codes(self) -> list[str]:
@@ -57,11 +112,14 @@ class SexColumn:
 
 
 def find_sex(
-    columns: Sequence[ColumnProfile], rows_of_sexed_sites: Mapping[str, Mask]
+    columns: Sequence[ColumnProfile],
+    rows_of_sexed_sites: Mapping[str, Mask],
+    signs: SignsOfSex | None = None,
 ) -> Choice[SexColumn] | None:
     """Return the choice among the columns that could be sex.
 
     `rows_of_sexed_sites` has, for each sex, the rows whose site is of that sex. It may be empty.
+    The `signs` only order columns that fit equally well otherwise.
     """
     options = []
     for column in columns:
@@ -79,7 +137,7 @@ def find_sex(
         if not (match or has_words or has_two_codes):
             continue
 
-        fit = FIT_OF_TWO_CODES + (FOR_USUAL_CODES if codes == ["1", "2"] else 0)
+        fit = FIT_OF_TWO_CODES
         by_sites = _sexes_by_sites(column, codes, rows_of_sexed_sites)
         if by_sites is None and not (match or has_words):
             continue
@@ -91,7 +149,28 @@ def find_sex(
         else:
             sex = SexColumn(column, codes, by_sites or {})
         options.append(Option(sex, (column.name,), fit, match, 0 if has_words else 1))
+    if signs:
+        options = _weighed_by_signs(options, signs)
     return choose(options, _have_same_sexes, MIN_FIT_OF_SEX, MARGIN)
+
+
+def _weighed_by_signs(
+    options: Sequence[Option[SexColumn]], signs: SignsOfSex
+) -> list[Option[SexColumn]]:
+    """Return the options with what the signs say of each that has two codes."""
+    log_odds = {
+        option: signs.log_odds(option.value) for option in options if len(option.value.codes) == 2
+    }
+    weighed = []
+    for option in options:
+        sex, fit = option.value, option.fit
+        if option in log_odds:
+            fit += FOR_BEING_LIKELIEST * np.exp(log_odds[option] - max(log_odds.values()))
+        if option in log_odds and signs.sex_ratios:
+            if_men, if_women = signs.log_likelihoods(sex)
+            sex = replace(sex, log_odds_of_men_first=if_men - if_women)
+        weighed.append(replace(option, value=sex, fit=fit))
+    return weighed
 
 
 def _sexes_by_sites(

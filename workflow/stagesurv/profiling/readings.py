@@ -32,6 +32,8 @@ UNIT_IN_NAME = {
     "years": r"year|yrs?$|_yy?$",
 }
 DATE_PART_IN_NAME = r"year|yr|yy(yy)?|month|mon?|mm|day|dd"
+# An identifier such as 734512 is a date in no order. A year and its month may begin with 18 to 20.
+SIX_DIGITS_WITHOUT_MONTH = r"(2[1-9]|[3-8]\d)(1[3-9]|[2-8]\d)\d\d"
 
 # Two readings say the same if they are within so many days of each other in this share of the rows
 # in which both have a value. There must be this many such rows.
@@ -98,9 +100,17 @@ class Reading:
         """The mean length of the ranges in whole days, which is 0 for exact dates."""
         return round(float(np.nanmean(self.high - self.low))) if self.share_known else np.inf
 
+    @cached_property
+    def in_order(self) -> Floats:
+        """The middles of the rows that have a value, from the lowest."""
+        return np.sort(self.middle[self.is_known])
+
     def quantile(self, share: float) -> float:
         """Return a quantile of the values, or NaN if there are none."""
-        return float(np.quantile(self.middle[self.is_known], share)) if self.share_known else np.nan
+        values = self.in_order
+        if not len(values):
+            return np.nan
+        return float(np.interp(share * (len(values) - 1), np.arange(len(values)), values))
 
     def agrees_with(self, other: "Reading") -> bool:
         """Return whether the two could be the same in nearly every row that has both."""
@@ -145,6 +155,7 @@ def _written_dates(column: ColumnProfile) -> Reading | None:
     least_count = max(MIN_SHARE_READ * column.has_value.sum(), 1)
     # A date has at least two numbers, a word and a number, six digits, or a year with decimals.
     may_be_date = sample.contains(r"\d\D+\d+\D+\d|\d{4}\D+\d|\d\D+\d{4}|\d{6}|[A-Za-z]{3}.*\d\d")
+    may_be_date = may_be_date & ~sample.matches(SIX_DIGITS_WITHOUT_MONTH)
     if sample.counts[may_be_date].sum() < least_count:
         return None
     best_reading = None

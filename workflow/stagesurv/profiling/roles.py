@@ -7,8 +7,14 @@ import numpy as np
 from stagesurv.arrays import Floats, Mask
 from stagesurv.profiling.columns import ColumnProfile, profile_columns
 from stagesurv.profiling.outcomes import Mortality
-from stagesurv.profiling.people import find_patient, find_sex, find_tumour_id, sex_of_all
-from stagesurv.profiling.timeline import YearFinder, find_timeline
+from stagesurv.profiling.people import (
+    SignsOfSex,
+    find_patient,
+    find_sex,
+    find_tumour_id,
+    sex_of_all,
+)
+from stagesurv.profiling.timeline import find_timeline
 from stagesurv.profiling.tumours import (
     find_morphology,
     find_site_codes,
@@ -16,6 +22,7 @@ from stagesurv.profiling.tumours import (
     find_stage,
     find_tnm,
     rows_of_one_sex,
+    usual_sex_ratios,
 )
 from stagesurv.reading.table import Table
 
@@ -34,14 +41,14 @@ class FileProfile:
         mortality: Who died against who was expected to, given the site.
     """
 
-    def __init__(self, table: Table, find_last_year: YearFinder | None = None) -> None:
+    def __init__(self, table: Table, last_year: int | None = None) -> None:
         """Profile a table that has all the file's columns.
 
-        `find_last_year` gives the life table's last year, which shows the origin of day numbers.
+        `last_year` is the life table's, which shows the origin of day numbers.
         """
         self.columns = profile_columns(table)
         self.used: dict[str, list[ColumnProfile]] = {}
-        self.timeline = find_timeline(self.columns, find_last_year)
+        self.timeline = find_timeline(self.columns, last_year)
         outcome = self.timeline.outcome
         for role, reading in self.timeline.readings.items():
             self._take(role, *reading.columns)
@@ -70,7 +77,8 @@ class FileProfile:
         # Among the patients of one sex, any rare flag has two codes.
         if self.sex and self.sex_of_all and not (self.sex.name_match or self.sex.value.is_in_words):
             self.sex = None
-        if self.sex:
+        # A guess at sex may be a fact of the tumour, such as its side. It waits for more signs.
+        if self.sex and (self.sex.is_confirmed or self.sex.name_match):
             self._take("sex", self.sex.value.column)
         self._find_identifiers()
 
@@ -87,6 +95,16 @@ class FileProfile:
             self._take("stage", self.stage.value.column)
         for axis, columns in self.tnm.items():
             self._take(axis, columns[0])
+
+        if self.sex and not self.sex.value.sex_by_code:
+            signs = SignsOfSex(
+                usual_sex_ratios(site) if site else (),
+                self.stages,
+                self.patient.value if self.patient else None,
+            )
+            self.sex = find_sex(self._columns_of("sex") + self.unused, rows_of_sexed_sites, signs)
+        if self.sex:
+            self._take("sex", self.sex.value.column)
 
     @property
     def unused(self) -> list[ColumnProfile]:
@@ -116,6 +134,11 @@ class FileProfile:
             return self.timeline.age.value.at_diagnosis.middle
         return np.full(len(self.is_dead), np.nan)
 
+    @property
+    def stages(self) -> Floats | None:
+        """By row of the sample, the rank of the stage or NaN. It is None if there is no stage."""
+        return self.stage.value.ranks if self.stage else None
+
     def _take(self, role: str, *columns: ColumnProfile | None) -> None:
         if any(columns):
             self.used[role] = list(filter(None, columns))
@@ -128,10 +151,7 @@ class FileProfile:
         candidates = _without(self.unused, dates)
         facts_of_tumour = self._columns_of("diagnosis_date", "site_codes", "site_names", "age")
         # Sex and birth date are evidence enough. Otherwise the outcome must be the same too.
-        facts_of_patient = self._columns_of("birth_date")
-        # A guess at sex may be a fact of the tumour, such as its side.
-        if self.sex and (self.sex.is_confirmed or self.sex.name_match):
-            facts_of_patient += self._columns_of("sex")
+        facts_of_patient = self._columns_of("birth_date", "sex")
         if "birth_date" not in self.used:
             facts_of_patient += self._columns_of("status", "exit_date", "death_date")
         self.patient = find_patient(candidates, facts_of_patient, facts_of_tumour)

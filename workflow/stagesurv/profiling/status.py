@@ -32,10 +32,11 @@ CODE_OF_NINES = r"9+|-9+|-1"
 MIN_ROWS_OF_CODE = 5
 # A column is a sign of death if most of the dead have a value, and up to this share of the living.
 MAX_SHARE_OF_EXCEPTIONS = 0.1
-# A code that ends follow-up early is rather a death than a loss, if it has this share of such rows,
-# or if its patients are older than the living by this many standard errors.
+# A code that ends follow-up early is rather a death than a loss, if its patients' age or stage is
+# above the others' by this many standard deviations. Without a stage, deaths from the cancer show
+# only in having this share of the rows that end early.
+MIN_EXCESS_OF_RISK = 0.3
 MIN_SHARE_OF_A_KIND_OF_DEATH = 0.25
-MIN_Z_OF_AGE = 2
 
 
 @dataclass
@@ -57,11 +58,13 @@ def says_dead_and_alive(column: ColumnProfile) -> bool:
     return {DEAD, ALIVE} <= set(map(_meaning_of_words, column.levels))
 
 
-def status_codes(outcome: Outcome, ages: Floats, columns: Sequence[ColumnProfile]) -> StatusCodes:
+def status_codes(
+    outcome: Outcome, ages: Floats, stages: Floats | None, columns: Sequence[ColumnProfile]
+) -> StatusCodes:
     """Return the meaning of each code of an outcome's status.
 
-    `ages` are by row, in any unit. `columns` are the file's columns, of which some may have a value
-    only for the dead.
+    `ages` are by row, in any unit, and so are the ranks of the `stages`. `columns` are the file's
+    columns, of which some may have a value only for the dead.
     """
     status = outcome.status
     assert status
@@ -85,21 +88,31 @@ def status_codes(outcome: Outcome, ages: Floats, columns: Sequence[ColumnProfile
             if not has_enough_rows:
                 codes.guessed.append(code)
 
-    # The commonest way to leave early is to die. Another may be a death too, or an emigration.
+    # A code that leaves early may be a death or a loss. The dead are older or have higher stages,
+    # and the commonest such code is surely theirs.
     possible_deaths = [code for code in leaving_codes if in_words.get(code, DEAD) == DEAD]
-    commonest = max(possible_deaths, key=status.levels.__getitem__, default="")
+    risks = [ages] if stages is None else [ages, stages]
+    leaver_count = outcome.is_dead.sum()
+    likely_deaths = [
+        code
+        for code in possible_deaths
+        if code in in_words
+        or _has_higher_risk(rows[code], risks)
+        or (stages is None and rows[code].sum() >= MIN_SHARE_OF_A_KIND_OF_DEATH * leaver_count)
+    ]
+    commonest = max(likely_deaths or possible_deaths, key=status.levels.__getitem__, default="")
     for code in possible_deaths:
         if code == commonest or code in in_words:
             codes.meanings[code] = DEAD
             continue
         meaning = _meaning_by_signs(rows[code], rows[commonest], outcome, columns)
-        codes.meanings[code] = meaning or _likelier_meaning(rows[code], outcome, ages)
+        codes.meanings[code] = meaning or (DEAD if code in likely_deaths else ALIVE)
         if not meaning:
             codes.guessed.append(code)
     # Among young patients, more may emigrate than die. A column that only they have then looks
     # like a sign of death, so only a word or a higher age shows that the commonest code is one.
     has_doubt = any(codes.meanings[code] == ALIVE for code in possible_deaths)
-    if has_doubt and commonest not in in_words and not _are_older(rows[commonest], outcome, ages):
+    if has_doubt and commonest not in in_words and not _has_higher_risk(rows[commonest], [ages]):
         codes.guessed += possible_deaths
 
     # A third code such as 9 may behave like the living or the dead, and still mean unknown.
@@ -134,21 +147,17 @@ def _meaning_by_signs(
     return None
 
 
-def _likelier_meaning(rows: Mask, outcome: Outcome, ages: Floats) -> str:
-    """Return DEAD or ALIVE for rows that leave early. The dead are many, and are old."""
-    if rows.sum() >= MIN_SHARE_OF_A_KIND_OF_DEATH * outcome.is_dead.sum():
-        return DEAD
-    return DEAD if _are_older(rows, outcome, ages) else ALIVE
-
-
-def _are_older(rows: Mask, outcome: Outcome, ages: Floats) -> bool:
-    """Return whether the patients in these rows are clearly older than the living."""
-    ages_here = ages[rows & ~np.isnan(ages)]
-    ages_of_living = ages[~outcome.is_dead & ~np.isnan(ages)]
-    if not len(ages_here) or not len(ages_of_living):
-        return False
-    standard_error = ages_of_living.std() / np.sqrt(len(ages_here))
-    return bool(ages_here.mean() - ages_of_living.mean() > MIN_Z_OF_AGE * standard_error)
+def _has_higher_risk(rows: Mask, risks: Sequence[Floats]) -> bool:
+    """Return whether these patients are clearly above the others in any of the `risks`."""
+    for risk in risks:
+        is_known = ~np.isnan(risk)
+        here, elsewhere = risk[rows & is_known], risk[~rows & is_known]
+        if len(here) and len(elsewhere):
+            standard_error = 1 / np.sqrt(len(here))
+            least_excess = max(MIN_EXCESS_OF_RISK, standard_error) * risk[is_known].std()
+            if here.mean() - elsewhere.mean() > least_excess:
+                return True
+    return False
 
 
 def _meanings_as_flag(column: ColumnProfile) -> dict[str, str]:

@@ -6,7 +6,7 @@ score of that whole assignment decides. The other roles are then chosen for the 
 Times are in days. An option's `fit` is higher the better its values suit the role.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -36,6 +36,7 @@ from stagesurv.profiling.outcomes import (
     possible_endings,
 )
 from stagesurv.profiling.readings import (
+    MAX_AGE,
     MAX_DAYS_APART,
     MIN_SHARE_AGREEING,
     Reading,
@@ -57,9 +58,6 @@ FOR_HAVING_AN_AGE = 0.2
 FOR_STARTING_AT_NEW_YEAR = 0.06
 FOR_COMING_FIRST = 0.05
 FOR_AGREEING_WITH_OTHER_COLUMNS = 0.05
-
-# Gives the last year for which there should be patients, if that is known.
-YearFinder = Callable[[], int | None]
 
 
 @dataclass(frozen=True)
@@ -98,21 +96,17 @@ class Timeline:
         return all(choice and choice.is_confirmed for choice in (self.ending, self.age))
 
 
-def find_timeline(
-    columns: Sequence[ColumnProfile], find_last_year: YearFinder | None = None
-) -> Timeline:
+def find_timeline(columns: Sequence[ColumnProfile], last_year: int | None = None) -> Timeline:
     """Return the choices that make the patients' records hang together best.
 
     Day numbers fit as well from any first day. They are read so that diagnoses end nearest to
-    the year that `find_last_year` gives, such as the life table's, or else as late as possible.
+    `last_year`, such as the life table's, or else as late as possible.
     """
     readings = _Readings(columns)
     diagnoses = readings.possible_diagnoses()
     trials = [_Trial(diagnosis, readings, by_death_alone=False) for diagnosis in diagnoses]
     if not any(trial.best_outcome.fit >= MIN_FIT for trial in trials):
         trials = [_Trial(diagnosis, readings, by_death_alone=True) for diagnosis in diagnoses]
-    has_day_numbers = any(diagnosis.unit for diagnosis in diagnoses)
-    last_year = find_last_year() if find_last_year and has_day_numbers else None
     wanted_year = last_year or year_of(last_possible_day())
     trials.sort(key=lambda trial: abs(trial.last_year - wanted_year))
 
@@ -203,12 +197,13 @@ class _Trial:
         endings = list(possible_endings(diagnosis, dates, durations))
         if by_death_alone:
             endings += endings_by_death_alone(diagnosis, dates)
+        no_statuses = (*diagnosis.columns, *readings.statuses.following_from(diagnosis))
         # For each ending, its outcome with each status.
         self._outcomes = {
             ending: [
-                _unless_after_death(outcome, dates)
+                _unless_apart_from_death(outcome, dates)
                 for outcome in readings.statuses.outcomes(ending)
-                if outcome.status not in ending.exits.columns + diagnosis.columns
+                if outcome.status not in ending.exits.columns + no_statuses
             ]
             for ending in endings
             if ending.name_match or (ending.share_possible and _ends_by_today(ending))
@@ -356,8 +351,10 @@ class _Trial:
                 fit = fit_of_age(age, others, outcome.ending.duration, mortality)
             match = name_match(age.reading.columns[0], age.role)
             years = age.at_diagnosis
-            # A birth date is kept before an age that is as exact.
-            coarseness = years.width + (1 if age.role == "age" else 0)
+            # A birth date is kept before an age that is as exact, and that before a capped one.
+            coarseness = years.width
+            if age.role == "age":
+                coarseness += 2 - min(age.highest / (MAX_AGE * DAYS_PER_YEAR), 1)
             if fit or match:
                 options.append(
                     Option(age, age.reading.names, fit, match, coarseness, years.share_known)
@@ -365,10 +362,12 @@ class _Trial:
         return options
 
 
-def _unless_after_death(outcome: Outcome, dates: Sequence[Reading]) -> Outcome:
-    """Return the outcome, or one that does not fit if its exits are rather a clerk's dates.
+def _unless_apart_from_death(outcome: Outcome, dates: Sequence[Reading]) -> Outcome:
+    """Return the outcome, or one that does not fit if its exits do not end follow-up.
 
-    Those are later than a date that only the dead have, and the living do not pile up on them.
+    The living do not pile up on such dates, which differ from a date that only the dead have. Later
+    ones are a clerk's. Earlier ones are visits: since deaths are learnt of without a visit, to
+    censor the living at their last one would make survival too low.
     """
     ending = outcome.ending
     if outcome.fit < MIN_FIT or not ending.exit_date or outcome.living_pile_up:
@@ -376,7 +375,12 @@ def _unless_after_death(outcome: Outcome, dates: Sequence[Reading]) -> Outcome:
     for date in dates:
         share_agreeing = np.mean(date.is_known == outcome.is_dead)
         is_of_the_dead = date is ending.death_date or share_agreeing >= MIN_SHARE_AGREEING
-        if is_of_the_dead and ending.exit_date.minus(date).quantile(0.25) > MAX_DAYS_APART:
+        if not is_of_the_dead or not can_be_in_one_file(date, ending.exit_date):
+            continue
+        days_after_death = ending.exit_date.minus(date)
+        is_visit = days_after_death.quantile(0.75) < -MAX_DAYS_APART and not ending.has_pile
+        is_named = name_match(ending.exit_date.columns[0], "exit_date") is NameMatch.USUAL
+        if days_after_death.quantile(0.25) > MAX_DAYS_APART or (is_visit and not is_named):
             return replace(outcome, fit=0.0)
     return outcome
 

@@ -5,7 +5,7 @@ values suit the role.
 """
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -38,6 +38,24 @@ MIN_SHARE_OF_SAME_SITE = 0.8
 # The first and the last code of ICD-9's sites, and its sites of one sex.
 ICD9_SITES = (140, 239)
 SEX_OF_ICD9_SITES = {"174-174": FEMALE, "179-184": FEMALE, "185-187": MALE}
+# Roughly how many men get each cancer for one woman. They serve only for a guess that is marked.
+MEN_PER_WOMAN = {
+    "C00-C15": 2.5,
+    "C16": 1.6,
+    "C18": 1.1,
+    "C19-C20": 1.5,
+    "C22": 2.0,
+    "C23": 0.5,
+    "C25": 1.0,
+    "C32": 5.0,
+    "C33-C34": 1.5,
+    "C43": 1.0,
+    "C45": 4.0,
+    "C64": 1.7,
+    "C67": 3.0,
+    "C73": 0.3,
+}
+MEN_PER_WOMAN_AT_OTHER_SITES = 1.2
 
 # A draft lists the values of a stage, so there may be no more than this many, or this many that
 # are not understood.
@@ -51,7 +69,13 @@ MIN_FIT_OF_STAGE = 0.75
 MARGIN_OF_STAGES = 0.7
 # These are values of z in the log-rank test for trend.
 CLEAR_TREND = 6
-MIN_TREND_OF_BARE_CODES = 3
+MIN_TREND_OF_BARE_CODES = 2
+MIN_TREND_OF_UNKNOWN_WORDS = 3.5
+MIN_Z_OF_IN_SITU = 2.5
+# Unknown words under an unknown name are a stage only if there are about as many as stages. Their
+# trend counts only this much, since they were put in the order that makes it steepest.
+MIN_WORDS_OF_STAGE, MAX_WORDS_OF_STAGE = 3, 5
+WEIGHT_OF_UNKNOWN_WORDS = 0.75
 MIN_SHARE_OF_SAME_STAGE = 0.99
 
 
@@ -66,6 +90,8 @@ class StageColumn:
     # Whether the values can hardly be anything but stages.
     is_written_as_stage: bool
     mortality: Mortality | None
+    # Whether nothing but their mortality suggests that the values are stages.
+    rests_on_mortality: bool = False
 
     @property
     def ranks(self) -> Floats:
@@ -84,12 +110,17 @@ class StageColumn:
         return self.mortality.trend(self.ranks) if self.mortality else 0.0
 
     def has_mortality_of_invasive(self, level: str) -> bool:
-        """Return whether more of a level's patients die than of those in the lowest stage."""
+        """Return whether a level's patients may die as those of unknown stage do.
+
+        They do not if they die no more than in the lowest stage, and clearly less than the rest.
+        """
         ranks = self.ranks
         if not self.mortality or np.isnan(ranks).all():
             return False
         lowest = self.mortality.relative_hazard(ranks == np.nanmin(ranks))
-        return self.mortality.relative_hazard(self.column.rows_with(level)) > lowest
+        rows = self.column.rows_with(level)
+        is_clearly_less = self.mortality.trend(rows.astype(float)) < -MIN_Z_OF_IN_SITU
+        return self.mortality.relative_hazard(rows) > lowest or not is_clearly_less
 
     @property
     def hazard_ratio(self) -> float:
@@ -181,26 +212,50 @@ def find_site_names(columns: Sequence[ColumnProfile]) -> ColumnProfile | None:
 def rows_of_one_sex(site: ColumnProfile) -> dict[str, Mask]:
     """Return for each sex the rows whose site is of that sex. The breast counts as female."""
     groups = group_sets()["icd10"]["groups"]
-    known_names = by_comparable_name(groups)
     sex_by_range = SEX_OF_ICD9_SITES | {
         codes: group["sex"].title()
         for group in groups.values()
         if "sex" in group
         for codes in group["codes"]
     }
-    tests = [(icd_range_test(codes), sex) for codes, sex in sex_by_range.items()]
-    letter = "C" if lacks_letter_of_topography(site) else ""
+    code_by_level = _code_by_level(site)
+    rows = {}
+    for sex in (FEMALE, MALE):
+        ranges = [codes for codes in sex_by_range if sex_by_range[codes] == sex]
+        rows[sex] = site.rows_with(*_levels_in_ranges(code_by_level, ranges))
+    return rows
 
-    def sex_of_site(level: str) -> str:
-        code = f"{letter}{level:0>3}" if letter else level
-        sexes = (sex for test, sex in tests if test and test(code))
-        return next(sexes, known_names.get(comparable_name(level), {}).get("sex", "").title())
 
-    sexes = {level: sex_of_site(level) for level in site.levels}
-    return {
-        sex: site.rows_with(*(level for level in sexes if sexes[level] == sex))
-        for sex in (FEMALE, MALE)
-    }
+def usual_sex_ratios(site: ColumnProfile) -> list[tuple[Mask, float]]:
+    """Return the rows of each kind of site that both sexes have, with its usual men per woman."""
+    is_left = site.has_value & ~np.any(list(rows_of_one_sex(site).values()), axis=0)
+    code_by_level = _code_by_level(site)
+    ratios = []
+    for codes, men_per_woman in MEN_PER_WOMAN.items():
+        rows = site.rows_with(*_levels_in_ranges(code_by_level, [codes])) & is_left
+        ratios.append((rows, men_per_woman))
+        is_left &= ~rows
+    ratios.append((is_left, MEN_PER_WOMAN_AT_OTHER_SITES))
+    return [(rows, men_per_woman) for rows, men_per_woman in ratios if rows.any()]
+
+
+def _levels_in_ranges(code_by_level: Mapping[str, str], ranges: Sequence[str]) -> list[str]:
+    """Return the levels whose code is in one of these ranges."""
+    tests = list(filter(None, map(icd_range_test, ranges)))
+    return [level for level, code in code_by_level.items() if any(test(code) for test in tests)]
+
+
+def _code_by_level(site: ColumnProfile) -> dict[str, str]:
+    """Return each level as an ICD code. The name of a site gives the first of its codes."""
+    if lacks_letter_of_topography(site):
+        return {level: f"C{level:0>3}" for level in site.levels}
+    known_names = by_comparable_name(group_sets()["icd10"]["groups"])
+    codes = {}
+    for level in site.levels:
+        group = known_names.get(comparable_name(level), {})
+        is_one_site = "codes" in group and not group.get("total")
+        codes[level] = group["codes"][0].partition("-")[0] if is_one_site else level
+    return codes
 
 
 def find_morphology(columns: Sequence[ColumnProfile]) -> ColumnProfile | None:
@@ -220,7 +275,10 @@ def find_stage(
     strongest_trend = max([CLEAR_TREND, *(stage.trend for stage in stages)])
     options = []
     for stage in stages:
-        fit = max(stage.trend, 0) / strongest_trend + FOR_BEING_RECORDED * stage.share_recorded
+        fit = max(stage.trend, 0) / strongest_trend
+        if stage.rests_on_mortality:
+            fit *= WEIGHT_OF_UNKNOWN_WORDS
+        fit += FOR_BEING_RECORDED * stage.share_recorded
         if stage.is_written_as_stage:
             fit += FOR_BEING_WRITTEN_AS_STAGE
         match = name_match(stage.column, "stage")
@@ -241,20 +299,33 @@ def _as_stage(column: ColumnProfile, mortality: Mortality | None) -> StageColumn
     if len(column.levels) - len(stages) > MAX_OTHER_VALUES:
         return None
     if not stages:
-        if not is_named:
-            return None
         levels = [level for level in column.levels if not means_unknown(level)]
         if mortality:
             levels.sort(key=lambda level: mortality.relative_hazard(column.rows_with(level)))
-        return StageColumn(
-            column, {level: rank for rank, level in enumerate(levels)}, False, mortality
-        )
+        by_mortality = {level: float(rank) for rank, level in enumerate(levels)}
+        stage = StageColumn(column, by_mortality, False, mortality, rests_on_mortality=not is_named)
+        return stage if is_named or _behaves_as_stage(stage) else None
 
     ranks = {level: stage.rank for level, stage in stages.items() if stage.rank}
     is_certain = any(stage.is_certain for stage in stages.values())
     stage = StageColumn(column, ranks, is_certain, mortality)
     orders_survival = len(set(ranks.values())) > 2 and stage.trend >= MIN_TREND_OF_BARE_CODES
     return stage if is_certain or is_named or orders_survival else None
+
+
+def _behaves_as_stage(stage: StageColumn) -> bool:
+    """Return whether a few words that are not understood order survival as stages do."""
+    words = stage.rank_by_level
+    if not stage.mortality or not MIN_WORDS_OF_STAGE <= len(words) <= MAX_WORDS_OF_STAGE:
+        return False
+    # Groups of age or size have digits. A site is known for everyone, and a stage never is.
+    if re.search(r"\d", "".join(words)) or stage.share_recorded == 1:
+        return False
+    # Only the dead have a cause of death.
+    is_recorded = ~np.isnan(stage.ranks)
+    if np.sum(is_recorded & ~stage.mortality.is_dead) < np.sum(~stage.mortality.is_dead) / 4:
+        return False
+    return stage.trend >= MIN_TREND_OF_UNKNOWN_WORDS
 
 
 def _have_same_stages(first: StageColumn, second: StageColumn) -> bool:

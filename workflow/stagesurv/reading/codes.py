@@ -37,8 +37,9 @@ AFTER_ALL_NUMBERS = 10**18
 def trimmed(value: Any) -> str:
     """Return a value as text, without stray or invisible spaces."""
     text = str(value).lower() if isinstance(value, bool) else str(value)
-    visible = re.sub("[\ufeff\u200b]", "", text)
-    return " ".join(unicodedata.normalize("NFC", visible).split())
+    if not text.isascii():
+        text = unicodedata.normalize("NFC", re.sub("[\ufeff\u200b]", "", text))
+    return " ".join(text.split())
 
 
 @lru_cache(maxsize=100_000, typed=True)

@@ -6,6 +6,7 @@ A `Column` holds each distinct value once, in `text`, and arrays here are by dis
 number" is a count of days from some program's first day. A "packed" date has only digits.
 """
 
+import math
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -17,7 +18,7 @@ import pyarrow.compute as pc
 
 from stagesurv.arrays import Floats, Mask
 from stagesurv.reading.month_names import month_numbers
-from stagesurv.reading.table import Column
+from stagesurv.reading.table import Column, fits_pattern
 from stagesurv.settings.registry import Dates
 
 FIRST_YEAR = 1800
@@ -42,6 +43,8 @@ TIMES_OF_DAY = {
     # 20100315.0
     r"^(-?\d+)[.,]0+$": r"\1",
 }
+# A value that needs one of those patterns has a colon, is longer than a date, or ends in ".0".
+MAY_HAVE_TIME = r":|.{11}|[.,]0+$"
 # A time stamp in UTC, on the hour or the half hour. A pattern for the hour takes the place of %s.
 STAMP_IN_UTC = r"\d{4}-\d\d-\d\d[T ]%s:[03]0(:00(\.0+)?)? ?(Z|UTC|\+00(:?00)?)"
 HOURS_FROM_11 = "1[1-9]|2[0-3]"
@@ -59,6 +62,7 @@ SHARE_WITH_YEAR_FIRST = 0.8
 # 2010.03 may be March, but not beside 2010.6. A fraction above this cannot be a month.
 HIGHEST_MONTH_AS_FRACTION = 0.125
 ISO_DATE = re.compile(r"(\d{4})-(\d\d)-(\d\d)")
+YEAR_LAST = re.compile(r"(\d\d?)[-./](\d\d?)[-./](\d\d|\d{4})")
 STATA_MONTH = re.compile(r"(\d{4})[mM](\d\d?)")
 UNKNOWN_PART = re.compile(r"(?i)(?<![^\W\d])(xx|uu|unk?|nk|\?\?)(?![^\W\d])")
 WORD = re.compile(r"[^\W\d_]+")
@@ -77,7 +81,11 @@ class SplitDate:
 
 def without_time(column: Column) -> Column:
     """Return a column of dates without times of day, and with a blank for whatever is no value."""
-    text = column.text.mask(column.no_value, "")
+    text = column.text.mask(column.no_value, "") if column.no_value.any() else column.text
+    if not column.contains(MAY_HAVE_TIME).any():
+        positions, distinct_texts = pd.factorize(text)
+        codes, text = column.by_row(positions), pd.Series(distinct_texts)
+        return replace(column, codes=codes, text=text, declared_missing=frozenset())
     is_day_before = _are_midnights_in_utc(text)
     if is_day_before.any():
         days = pd.to_datetime(text[is_day_before].str[:10], format="%Y-%m-%d", errors="coerce")
@@ -105,7 +113,7 @@ def day_numbers(column: Column, config_states_day_numbers: bool = False) -> Floa
     `config_states_day_numbers`, they are years only if there is no such other number.
     """
     numbers = _as_numbers(column.text)
-    if _lost_leading_zero(column.text):
+    if np.isnan(numbers).all() or _lost_leading_zero(column.text):
         return np.full(len(numbers), np.nan)
     is_like_year = _is_like_year(numbers)
     is_placeholder = column.matches(PLACEHOLDER)
@@ -135,7 +143,7 @@ def split_dates(column: Column, settings: Dates) -> list[SplitDate | None]:
         days = np.where(is_day_count, np.floor(day_counts) + day_zero, days)
 
     is_packed = column.matches(r"\d{5,8}") & ~is_day_count & ~column.matches(PLACEHOLDER)
-    has_year_first = column.text[is_packed].str.fullmatch(PACKED_YEAR_FIRST).to_numpy(bool)
+    has_year_first = column.matches(PACKED_YEAR_FIRST)[is_packed]
     # The config's order of day, month and year holds for packed dates too, unless most of them
     # plainly begin with a four-digit year. None stands for that.
     packed_order = settings.order
@@ -143,12 +151,13 @@ def split_dates(column: Column, settings: Dates) -> list[SplitDate | None]:
         packed_order = None
 
     # The whole column shows in which language the months are named.
-    texts_with_words = " ".join(column.text[column.matches(DATE_WITH_WORDS) & ~is_day_count])
+    texts = column.text.to_numpy(object)
+    texts_with_words = " ".join(texts[column.matches(DATE_WITH_WORDS) & ~is_day_count])
     month_by_word = month_numbers(set(WORD.findall(texts_with_words)))
 
     dates: list[SplitDate | None] = []
-    for text, day, is_count_of_days in zip(column.text, days, is_day_count, strict=True):
-        if not np.isnan(day):
+    for text, day, is_count_of_days in zip(texts, days.tolist(), is_day_count, strict=True):
+        if not math.isnan(day):
             dates.append(_split_date(str(np.datetime64(int(day), "D")), None, {}))
         elif is_count_of_days:
             # The config does not say from which day it counts.
@@ -160,8 +169,13 @@ def split_dates(column: Column, settings: Dates) -> list[SplitDate | None]:
 
 def _as_numbers(text: pd.Series) -> Floats:
     """Return the values that are plain numbers, and NaN for others. 3.2010 is a month."""
-    is_number = text.str.fullmatch(NUMBER) & ~text.str.fullmatch(MONTH_AND_YEAR)
-    return text.where(is_number, "nan").str.replace(",", ".").to_numpy(object).astype(float)
+    numbers = np.full(len(text), np.nan)
+    is_number = fits_pattern(text, NUMBER)
+    if is_number.any():
+        is_number = is_number & ~fits_pattern(text, MONTH_AND_YEAR)
+        values = text.to_numpy(object)[is_number]
+        numbers[is_number] = [float(value.replace(",", ".")) for value in values]
+    return numbers
 
 
 def _is_like_year(numbers: Floats) -> Mask:
@@ -189,9 +203,9 @@ def _lost_leading_zero(text: pd.Series) -> bool:
 
     50310 is 050310, and no day number, if more of the values have six digits, like 150310.
     """
-    is_year_first_or_unknown = text.str.fullmatch(f"{PACKED_YEAR_FIRST}|{PLACEHOLDER}")
-    with_six_digits = (text.str.fullmatch(r"\d{6}") & ~is_year_first_or_unknown).sum()
-    with_five_digits = text.str.fullmatch(r"\d{5}").sum()
+    is_year_first_or_unknown = fits_pattern(text, f"{PACKED_YEAR_FIRST}|{PLACEHOLDER}")
+    with_six_digits = (fits_pattern(text, r"\d{6}") & ~is_year_first_or_unknown).sum()
+    with_five_digits = fits_pattern(text, r"\d{5}").sum()
     return bool(with_six_digits > with_five_digits > 0)
 
 
@@ -202,7 +216,7 @@ def _are_midnights_in_utc(text: pd.Series) -> Mask:
     example, 15 March 2010 in Oslo is stored as 2010-03-14T23:00Z.
     """
     # The pattern's hour is from 11 to 23, which is where such a midnight falls in UTC.
-    is_late = text.str.fullmatch(STAMP_IN_UTC % f"({HOURS_FROM_11})").to_numpy(bool)
+    is_late = fits_pattern(text, STAMP_IN_UTC % f"({HOURS_FROM_11})")
     # Hour 00 is allowed too, since London's midnight is 23:00 UTC in summer and 00:00 in winter.
     blank_or_midnight = f"({STAMP_IN_UTC % f'({HOURS_FROM_11}|00)'})?"
     if is_late.any() and text.str.fullmatch(blank_or_midnight).all():
@@ -224,6 +238,8 @@ def _split_date(
     """
     if iso := ISO_DATE.fullmatch(text):
         return SplitDate((iso[1], iso[2], iso[3]), "ymd")
+    if in_numbers := YEAR_LAST.fullmatch(text):
+        return SplitDate((in_numbers[1], in_numbers[2], in_numbers[3]))
     if stata_month := STATA_MONTH.fullmatch(text):
         return SplitDate((stata_month[1], stata_month[2], ""), "ymd")
     # An unknown day or month, such as XX, becomes the usual code for it.

@@ -7,10 +7,11 @@ by row. The `request` has the config's settings for the file, and their key.
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from stagesurv.arrays import Floats, Mask
 from stagesurv.errors import InputError
-from stagesurv.reading.table import Column, Request, Table
+from stagesurv.reading.table import Column, Request, Table, fits_pattern
 
 NUMBER = r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d{1,2})?"
 DECIMAL_MARKS = {"point": ".", "comma": ","}
@@ -34,8 +35,9 @@ def read_numbers(table: Table, column: Column, request: Request) -> Floats:
 def distinct_numbers(table: Table, column: Column, request: Request) -> Floats:
     """Return each distinct value of a column as a number, or NaN if it is none."""
     text = column.text
-    # If the file stores numbers and not text, they are already spelt in the standard way.
-    if not column.is_typed:
+    # If the file stores numbers and not text, they are already spelt in the standard way. So
+    # are plain digits.
+    if not column.is_typed and not column.matches(r"\d*").all():
         text = text.str.replace(AGE_SUFFIX, "", regex=True).str.replace(MINUS_SIGN, "-")
         text = text.str.replace(SPACED_THOUSANDS, r"\1\2", regex=True)
         decimal_mark = _decimal_mark(table, column, text, request)
@@ -44,7 +46,7 @@ def distinct_numbers(table: Table, column: Column, request: Request) -> Floats:
         text = text.mask(is_grouped, text.str.replace(grouping_mark, "", regex=False))
         if decimal_mark == ",":
             text = text.str.replace(",", ".", regex=False)
-    numbers = pa.array(text.where(text.str.fullmatch(NUMBER))).cast(pa.float64())
+    numbers = pc.if_else(fits_pattern(text, NUMBER), pa.array(text), None).cast(pa.float64())
     return np.where(column.is_declared_missing, np.nan, np.asarray(numbers.fill_null(np.nan)))
 
 

@@ -7,7 +7,7 @@ for each distinct value, or "by row". Most work is done by value, and does not g
 import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -128,7 +128,7 @@ class Column:
     @cached_property
     def blank(self) -> Mask:
         """By row, whether the cell is empty."""
-        return self.by_row((self.text == "").to_numpy(bool))
+        return self.by_row(_is_among(pa.array(self.text), [""]))
 
     @cached_property
     def counts(self) -> Integers:
@@ -158,11 +158,11 @@ class Column:
 
     def matches(self, pattern: str) -> Mask:
         """Return, by value, whether the whole text fits a regular expression."""
-        return self.text.str.fullmatch(pattern).to_numpy(bool)
+        return fits_pattern(self.text, pattern)
 
     def contains(self, pattern: str) -> Mask:
         """Return, by value, whether some part of the text fits a regular expression."""
-        return self.text.str.contains(pattern).to_numpy(bool)
+        return np.asarray(pc.match_substring_regex(pa.array(self.text), pattern), dtype=bool)
 
     def by_row(self, by_value: Values) -> Values:
         """Turn an array with one element for each distinct value into one for each row."""
@@ -200,6 +200,8 @@ class Column:
     def without_unused_values(self) -> "Column":
         """Return a copy without the values that no row has."""
         is_used = self.counts > 0
+        if is_used.all():
+            return self
         text = self.text[is_used].reset_index(drop=True)
         new_position = np.cumsum(is_used) - 1
         return replace(self, codes=self.by_row(new_position), text=text)
@@ -293,12 +295,21 @@ class Table:
         return replace(self, columns=columns, rows=self.rows[~is_empty], notes=[*self.notes, note])
 
 
+def fits_pattern(text: pd.Series, pattern: str) -> Mask:
+    """Return whether each whole text fits a regular expression.
+
+    Arrow does this without the checks of pandas, which take longer than a short column does.
+    """
+    return np.asarray(pc.match_substring_regex(pa.array(text), f"^(?:{pattern})$"), dtype=bool)
+
+
 def _is_among(text: pa.Array | pa.ChunkedArray, words: Collection[str]) -> Mask:
     if not words:
         return np.zeros(len(text), dtype=bool)
     return np.asarray(pc.is_in(text, pa.array(list(words), text.type)), dtype=bool)
 
 
+@lru_cache(maxsize=10_000)
 def normalised_name(name: str) -> str:
     """Return the form in which the names of columns are compared.
 

@@ -27,8 +27,8 @@ from stagesurv.reading.table import Request, Table, normalised_name
 from stagesurv.settings.registry import Join, Registry
 from stagesurv.settings.sources import ALL_SHEETS, Source
 
-# No config can do with fewer columns than this.
-MIN_COLUMNS = 3
+# No config can do with fewer columns than the first. A table to be joined needs a key and one more.
+MIN_COLUMNS, MIN_COLUMNS_TO_JOIN = 3, 2
 WHOLE_DATE = re.compile(r"\d{1,4}([-./])\d{1,2}\1\d{2,4}( .*)?")
 # A first row is a patient's if this many columns have their name among their values.
 MIN_NAMES_AMONG_VALUES = 3
@@ -72,7 +72,7 @@ class CaseFiles:
         self._parts_by_file = {file: read_parts(file, request) for file in files}
         self.parts = [part for parts in self._parts_by_file.values() for part in parts]
         for part in self.parts:
-            _refuse_unusable(part)
+            _refuse_unusable(part, MIN_COLUMNS if len(files) == 1 else MIN_COLUMNS_TO_JOIN)
         self._reads_all_sheets = any(
             len(parts) > 1 and file.suffix.lower() != ".zip"
             for file, parts in self._parts_by_file.items()
@@ -134,7 +134,7 @@ class CaseFiles:
         """Join a table of patients to the tumours, if that is what there is. Return whether."""
         if len(tables) != 2 or all(profile.timeline.is_complete for profile in profiles):
             return False
-        # The tumours are the table with sites, or else the one without sex.
+        # The tumours are the table with sites or stages, or else the one without sex.
         order = sorted(range(2), key=lambda number: _likeness_to_patients(profiles[number]))
         for tumours, patients in (order, order[::-1]):
             files = [
@@ -193,7 +193,11 @@ class CaseFiles:
                         new_names[other.name] = first.name
             # If the roles have all kept their places, the other columns are taken to have too.
             by_place = dict(zip(new, lacking, strict=False))
-            if new_names and len(new) == len(lacking) and new_names.items() <= by_place.items():
+            in_order = [by_place.get(column.name, column.name) for column in table.columns]
+            is_same_order = in_order == [column.name for column in first_table.columns]
+            # In a table with few rows, the roles may be misjudged. One new name needs none.
+            is_borne_out = new_names and new_names.items() <= by_place.items()
+            if len(new) == len(lacking) and (is_borne_out or (is_same_order and len(new) == 1)):
                 new_names = by_place
             for other_name, name in new_names.items():
                 self._other_names.setdefault(name, []).append(other_name)
@@ -205,9 +209,9 @@ class CaseFiles:
         self.table = stacked(renamed_tables)
 
 
-def _refuse_unusable(table: Table) -> None:
+def _refuse_unusable(table: Table, min_columns: int) -> None:
     """Stop at a file whose rows would be taken for names or codes, and so get into the draft."""
-    if len(table.columns) < MIN_COLUMNS:
+    if len(table.columns) < min_columns:
         count = "one column" if len(table.columns) == 1 else f"{len(table.columns)} columns"
         raise InputError(
             f"{table.name}: seems to have only {count}. The delimiters that can be read are "
@@ -232,8 +236,14 @@ def _has_names_among_values(table: Table) -> bool:
     return len(row_counts - {0}) >= MIN_NAMES_AMONG_VALUES
 
 
-def _likeness_to_patients(profile: FileProfile) -> tuple[bool, bool]:
-    return not profile.site_codes, bool(profile.sex and profile.sex.is_confirmed)
+def _likeness_to_patients(profile: FileProfile) -> tuple[bool, ...]:
+    """Return a key by which the table of patients is the greater, with the surest sign first."""
+    return (
+        not (profile.site_names or (profile.site_codes and profile.site_codes.is_confirmed)),
+        not (profile.morphology or (profile.stage and profile.stage.value.is_written_as_stage)),
+        bool(profile.sex and profile.sex.is_confirmed),
+        not profile.site_codes,
+    )
 
 
 def _possible_keys(tumours: FileProfile, patients: FileProfile) -> list[_Key]:

@@ -16,7 +16,7 @@ import pandas as pd
 from stagesurv.columns import DAYS_PER_YEAR
 from stagesurv.commands.choice_text import checks_of_choice
 from stagesurv.commands.drafting.case_files import CaseFiles
-from stagesurv.commands.drafting.life_table import life_table_clues, life_table_lines
+from stagesurv.commands.drafting.life_table import LifeTableDraft
 from stagesurv.commands.drafting.lines import yaml_line
 from stagesurv.commands.drafting.population import count_file_lines
 from stagesurv.commands.drafting.status import (
@@ -77,11 +77,11 @@ def draft_config(
     for path in (*cases, *life_table, *population, *mortality):
         if not path.is_file():
             raise InputError(f"{path}: there is no such file. Check the path.")
-    draft = _Draft(CaseFiles(cases, _relative_paths(cases, directory)), life_table)
-    lines_of_life_table, life_table_variables = life_table_lines(
-        life_table, _relative_paths(life_table, directory), draft.cases_for_life_table()
-    )
-    registry_lines = draft.registry_lines(life_table_variables)
+    case_files = CaseFiles(cases, _relative_paths(cases, directory))
+    rates = LifeTableDraft(life_table, _relative_paths(life_table, directory), case_files.table)
+    draft = _Draft(case_files, rates)
+    rates.match_to_cases(draft.cases_for_life_table())
+    registry_lines = draft.registry_lines(rates.further_variables)
     count_lines = []
     for key, files in (("population", list(population)), ("mortality", list(mortality))):
         if files:
@@ -95,7 +95,7 @@ def draft_config(
         *registry_lines,
         "",
         "life_table:",
-        *lines_of_life_table,
+        *rates.lines(),
         "",
         *count_lines,
         *draft.analysis_lines(has_population=bool(population)),
@@ -109,17 +109,15 @@ def _relative_paths(files: list[Path], directory: Path) -> list[str]:
 class _Draft:
     """The draft of the key `registry`, and of the analyses that suit what it finds."""
 
-    def __init__(self, files: CaseFiles, life_table: list[Path]) -> None:
+    def __init__(self, files: CaseFiles, life_table: LifeTableDraft) -> None:
         self.files = files
-        # The life table is read for clues only if the cases leave something open.
-        self.profile = FileProfile(files.table, lambda: life_table_clues(life_table)[1])
+        self.profile = FileProfile(files.table, life_table.last_year)
         self.preset = _preset_that_fits(files.table)
         self.sex_labels: dict[str, str] = {}
         self.sex_check = ""
         if self.profile.sex:
             sex = self.profile.sex.value
-            sexes_in_life_table = {} if sex.sex_by_code else life_table_clues(life_table)[0]
-            self.sex_labels, self.sex_check = sex_labels(sex, sexes_in_life_table)
+            self.sex_labels, self.sex_check = sex_labels(sex, life_table.sex_by_code)
         self.variables = DraftedVariables(self.profile, files, [])
         # An age such as 85+ has no upper end, so each age is taken at its lowest.
         age = self.profile.timeline.age

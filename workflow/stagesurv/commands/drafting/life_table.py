@@ -17,10 +17,15 @@ from stagesurv.commands.drafting.life_table_columns import (
     levels_in_column,
     settles_kind,
 )
-from stagesurv.commands.drafting.life_table_values import AdultValues, count_columns, value_columns
+from stagesurv.commands.drafting.life_table_values import (
+    AdultValues,
+    are_made_from_rounded_rates,
+    count_columns,
+    value_columns,
+)
 from stagesurv.commands.drafting.table import TableDraft
 from stagesurv.errors import InputError
-from stagesurv.life_tables.checking import CheckedTable, load_life_table
+from stagesurv.life_tables.checking import CheckedTable, check_life_table, load_life_table
 from stagesurv.life_tables.grid import RateGrid
 from stagesurv.life_tables.labels import FEMALE, MALE, Level, code_and_label, sex_of
 from stagesurv.life_tables.matching import (
@@ -45,43 +50,15 @@ HMD_PRESETS = ("hmd", "hmd_by_sex")
 HMD_HEADER = ["Year", "Age", "Female", "Male", "Total"]
 
 
-def life_table_lines(
-    files: list[Path], paths: list[str], cases: Table
-) -> tuple[list[str], list[str]]:
-    """Return the lines under `life_table`, and the cases' columns besides sex that it is by.
+class LifeTableDraft(TableDraft):
+    """The guesses at the keys under `life_table`, which are made when this is created.
 
-    Args:
-        files: The files of the life table. The guesses go by the first.
-        paths: The same files, as the config is to name them.
-        cases: The case file, to whose variables the life table must be matched.
-    """
-    draft = _LifeTableDraft(files, paths, cases)
-    return draft.lines(), [name for name in draft.keys["by"] if name != "sex"]
-
-
-def life_table_clues(files: list[Path]) -> tuple[dict[str, str], int | None]:
-    """Return the sex that the rates show for each of a life table's codes, and its last year.
-
-    The codes are normalised. Nothing is known of a table that a draft cannot read.
-    """
-    try:
-        table = _LifeTableDraft(files, list(map(str, files)), None).checked_table
-    except InputError:
-        table = None
-    if not table:
-        return {}, None
-    sexes = sexes_by_rates(table.grid, table.rates).items()
-    sex_by_code = {normalised(level.name): sex for level, sex in sexes if sex in (FEMALE, MALE)}
-    return sex_by_code, int(table.grid.raw.frame["last_year"].max())
-
-
-class _LifeTableDraft(TableDraft):
-    """The guesses at the keys under `life_table`, which are all made when this is created.
-
+    Only `match_to_cases` is left for later, as the cases' draft needs clues from the life table.
     Until their kind is settled, the values have the role "value" in `columns`.
     """
 
     def __init__(self, files: list[Path], paths: list[str], cases: Table | None) -> None:
+        """`paths` are the files as the config is to name them. The guesses go by the first."""
         super().__init__(LifeTableSettings.key, files, paths, cases)
         # Whether the values are a rate, or the probability of death or of survival.
         self.kind = "rate"
@@ -94,6 +71,26 @@ class _LifeTableDraft(TableDraft):
         self._try_on_files()
         if not self.is_kind_certain:
             self.checks["columns"].append("are the values a rate, survival or death (qx)?")
+
+    @property
+    def further_variables(self) -> list[str]:
+        """The cases' columns besides sex that the table is by."""
+        return [name for name in self.keys["by"] if name != "sex"]
+
+    @property
+    def last_year(self) -> int | None:
+        """The table's last year, if the keys so far can read it."""
+        table = self.checked_table
+        return int(table.grid.raw.frame["last_year"].max()) if table else None
+
+    @property
+    def sex_by_code(self) -> dict[str, str]:
+        """The sex that the rates show for each of the table's codes, which are normalised."""
+        table = self.checked_table
+        sexes = sexes_by_rates(table.grid, table.rates) if table else {}
+        return {
+            normalised(level.name): sex for level, sex in sexes.items() if sex in (FEMALE, MALE)
+        }
 
     def lines(self) -> list[str]:
         """Return the lines of the keys, with a preset in place of `columns` if one has the same."""
@@ -198,19 +195,27 @@ class _LifeTableDraft(TableDraft):
             return
         try:
             # Counts of deaths have no kind or unit to correct.
-            if "deaths" not in self.columns:
-                self._correct_kind_and_scale()
-            self._match_to_cases()
+            if "deaths" in self.columns:
+                self.checked_table = load_life_table(self._settings(), Path())[0]
+                return
+            raw = read_life_table(self._settings(), Path())
+            self._correct_kind_and_scale(RateGrid(raw))
+            self.checked_table = check_life_table(
+                replace(raw, settings=self._settings(), kind=self.kind)
+            )
         except InputError as error:
             self.checks["columns"].append(error.problems[0])
+            return
+        warnings = self.checked_table.warnings
+        if any(warning.message.is_a(RATES_END_IN_CERTAIN_DEATH) for warning in warnings):
+            self.kind = "death"
 
     def _settings(self) -> LifeTableSettings:
         """Return the keys so far as settings, with absolute paths."""
         return parse(LifeTableSettings, self.keys_to_try(self._columns_with_kind()))
 
-    def _correct_kind_and_scale(self) -> None:
+    def _correct_kind_and_scale(self, grid: RateGrid) -> None:
         """Change the kind, `per` and `time_unit` to those that give a human population's rates."""
-        grid = RateGrid(read_life_table(self._settings(), Path()))
         best_unit = likeliest_unit(grid)
         drafted_unit = declared_unit(grid)
         if not best_unit:
@@ -218,6 +223,10 @@ class _LifeTableDraft(TableDraft):
         if drafted_unit.kind == "survival" and best_unit.kind == "rate":
             # The values are named as a probability, yet are too small for survival.
             best_unit = replace(best_unit, kind="death")
+        if best_unit.kind == "rate" and not self.is_kind_certain:
+            values = grid.raw.frame["value"].to_numpy() / best_unit.per
+            if are_made_from_rounded_rates(values):
+                best_unit = replace(best_unit, kind="death")
         if best_unit.kind != self.kind:
             self.kind = best_unit.kind
             self.is_kind_certain = False
@@ -226,11 +235,12 @@ class _LifeTableDraft(TableDraft):
                 self.keys[key] = getattr(best_unit, key)
                 self.checks[key].append("only so are the rates a human population's")
 
-    def _match_to_cases(self) -> None:
+    def match_to_cases(self, cases: Table) -> None:
         """Match the cases' levels to the table's, and ask for a `recode` wherever that fails."""
-        life_table = self.checked_table = load_life_table(self._settings(), Path())[0]
-        if any(warning.message.is_a(RATES_END_IN_CERTAIN_DEATH) for warning in life_table.warnings):
-            self.kind = "death"
+        self.cases = cases
+        life_table = self.checked_table
+        if not life_table:
+            return
         for variable in self.keys["by"]:
             coding = self.coding_in_cases(variable)
             if coding is None:

@@ -38,6 +38,9 @@ FIRST_AGE_COMPARED, LAST_AGE_COMPARED = 50, 89
 MAX_GAP_OF_KINDS = 0.1
 # A column of values has more than this many numbers for each cell of text.
 MIN_NUMBERS_PER_TEXT = 9
+# A rounded rate has no more decimals than this. Computing with it adds a far smaller error.
+MAX_DECIMALS_OF_RATES = 10
+MAX_ERROR_OF_ARITHMETIC = 1e-14
 
 
 class AdultValues:
@@ -110,6 +113,22 @@ class AdultValues:
             if distance < best_distance - MAX_GAP_OF_KINDS:
                 best_names, best_distance = {"deaths": deaths, "population": population}, distance
         return best_names
+
+
+def are_made_from_rounded_rates(values: Floats) -> bool:
+    """Return whether the digits show that these are probabilities of death, and not rates.
+
+    Published rates have a few decimals. A probability that was computed from such a rate has many,
+    and gives the short number back when either of the usual formulas is undone.
+    """
+    values = values[(values > 0) & (values < 1)]
+
+    def are_short(numbers: Floats) -> bool:
+        errors = np.abs(numbers - numbers.round(MAX_DECIMALS_OF_RATES))
+        return bool(np.sum(errors < MAX_ERROR_OF_ARITHMETIC) > len(numbers) / 2)
+
+    possible_rates = (-np.log1p(-values), values / (1 - values / 2))
+    return not are_short(values) and any(map(are_short, possible_rates))
 
 
 def value_columns(table: Table, axes: Sequence[Column], adults: AdultValues) -> list[Column]:

@@ -53,7 +53,7 @@ def _wider_status(profile: FileProfile, outcome: Outcome) -> ColumnProfile | Non
     assert outcome.status
     if len(outcome.status.levels) > MAX_STATUS_CODES or not outcome.ending.share_possible:
         return None
-    meanings = status_codes(outcome, profile.ages, profile.columns).meanings
+    meanings = status_codes(outcome, profile.ages, profile.stages, profile.columns).meanings
     is_dead = outcome.status.rows_with(*(code for code in meanings if meanings[code] == DEAD))
     is_alive = outcome.status.rows_with(*(code for code in meanings if meanings[code] == ALIVE))
     for column in profile.unused:
@@ -83,7 +83,7 @@ def status_code_lines(profile: FileProfile) -> Iterator[str]:
         yield yaml_line(1, "status", {DEAD: [PLACEHOLDER], ALIVE: [PLACEHOLDER]}, check)
         return
 
-    found = status_codes(choice.value, profile.ages, profile.columns)
+    found = status_codes(choice.value, profile.ages, profile.stages, profile.columns)
     codes = {
         meaning: [code for code in column.levels if found.meanings.get(code) == meaning]
         for meaning in (DEAD, ALIVE, UNKNOWN)

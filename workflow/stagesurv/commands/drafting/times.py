@@ -26,6 +26,7 @@ from stagesurv.messages.case_decoding import (
 )
 from stagesurv.profiling.ages import Age
 from stagesurv.profiling.choice import Choice, NameMatch
+from stagesurv.profiling.outcomes import LAST_DEATHS
 from stagesurv.profiling.readings import AGE_GROUPS, Reading, have_same_stem, unit_in_name
 from stagesurv.profiling.timeline import Timeline
 from stagesurv.reading.date_text import DAY_ZERO
@@ -47,6 +48,8 @@ MIN_RECENT_DAY = 0
 MIN_DAY_OF_DIAGNOSIS = np.datetime64("1940-01-01").astype(float)
 # The order of a date's parts is guessed if every other spreads the dates this many times as far.
 MIN_FACTOR_OF_SPANS = 2
+# Follow-up did not go on through a time without deaths in which more than this many were due.
+MAX_DEATHS_LACKING = 5
 # For each error of the reader of dates, the key under `registry.dates` that would mend it.
 KEY_THAT_MENDS = {
     DATE_ORDER_UNKNOWN: "order",
@@ -137,13 +140,21 @@ def _checks_of_ending(timeline: Timeline) -> list[str]:
 def living_exit_lines(timeline: Timeline) -> Iterator[str]:
     """Yield the rule that ends the follow-up of the living, if they have no date for it.
 
-    Registries close at the end of a quarter, mostly the year's last.
+    Registries close at the end of a quarter. That is the year's last, unless the deaths stop too
+    long before it.
     """
     outcome = timeline.outcome
     if not outcome or not outcome.ending.is_by_death_alone:
         return
-    latest = pd.Timestamp(np.datetime64(int(np.nanmax(outcome.ending.exits.high)), "D"))
-    closing_date = min(latest + pd.offsets.QuarterEnd(0), pd.Timestamp(date.today()))
+    ending = outcome.ending
+    assert ending.death_date
+    latest = pd.Timestamp(np.datetime64(int(np.nanmax(ending.exits.high)), "D"))
+    last_deaths = ending.death_date.in_order[-LAST_DEATHS:]
+    days_per_death = np.ptp(last_deaths) / len(last_deaths)
+    closing_date = latest + pd.offsets.YearEnd(0)
+    if (closing_date - latest).days > MAX_DEATHS_LACKING * days_per_death:
+        closing_date = latest + pd.offsets.QuarterEnd(0)
+    closing_date = min(closing_date, pd.Timestamp(date.today()))
     check = (
         "the living have no exit date, so this follows the last death: did follow-up close then?"
     )

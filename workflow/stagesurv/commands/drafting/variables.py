@@ -49,6 +49,9 @@ MAX_FLAGGED = 0.3
 MIN_SHARE_OF_ROWS = 0.8
 # The highest stage has several times the mortality of the lowest. The highest grade has less.
 MIN_HAZARD_RATIO_OF_STAGES = 3
+# The log odds that 1 and 2 are men and women, and that other codes mean what the life table's do.
+LOG_ODDS_OF_ONE_FOR_MEN = 3
+LOG_ODDS_OF_CODES_OF_LIFE_TABLE = 2
 
 # The extent of disease from T, N and M. The first rule that holds gives the level.
 EXTENT = "extent"
@@ -73,17 +76,25 @@ def sex_labels(
     if sex.column.column.labels:
         # Labels that the file has are left to stand, whatever their language.
         return {}, ""
+    first_code = sex.codes[0]
+    # Each reason has its log odds that the first code is the men's.
+    reasons = {}
     if all(normalised(code) in sexes_in_life_table for code in sex.codes):
-        labels = {code: sexes_in_life_table[normalised(code)] for code in sex.codes}
-        return (
-            labels,
-            f"{sex.codes[0]} is taken as {labels[sex.codes[0]].lower()}, as in the life table",
-        )
-    if sex.codes == ["1", "2"]:
-        return {"1": MALE, "2": FEMALE}, "1 is taken as male"
-    if sex.codes == ["2"]:
-        return {"2": FEMALE}, "2 is taken as female"
-    return dict.fromkeys(sex.codes, PLACEHOLDER), "say which code is Male and which Female"
+        sign = 1 if sexes_in_life_table[normalised(first_code)] == MALE else -1
+        is_usual = sex.codes == ["1", "2"] and sign == 1
+        log_odds = LOG_ODDS_OF_ONE_FOR_MEN if is_usual else LOG_ODDS_OF_CODES_OF_LIFE_TABLE
+        reasons[", as in the life table"] = sign * log_odds
+    elif sex.codes in (["1", "2"], ["2"]):
+        reasons[""] = LOG_ODDS_OF_ONE_FOR_MEN if first_code == "1" else -LOG_ODDS_OF_ONE_FOR_MEN
+    if sex.log_odds_of_men_first:
+        by_sites = ", only since that is nearer to the usual share of men at these sites"
+        reasons[by_sites] = sex.log_odds_of_men_first
+    if not reasons:
+        return dict.fromkeys(sex.codes, PLACEHOLDER), "say which code is Male and which Female"
+    are_men_first = sum(reasons.values()) > 0
+    labels = dict(zip(sex.codes, (MALE, FEMALE) if are_men_first else (FEMALE, MALE), strict=False))
+    reason = next(reason for reason in reasons if (reasons[reason] > 0) == are_men_first)
+    return labels, f"{first_code} is taken as {labels[first_code].lower()}{reason}"
 
 
 class DraftedVariables:
@@ -171,9 +182,12 @@ class DraftedVariables:
         checks = checks_of_choice(choice, compare)
         if not checks and not choice.name_match and stage.hazard_ratio < MIN_HAZARD_RATIO_OF_STAGES:
             checks.append("survival differs little between the levels; is it a grade?")
+        if stage.rests_on_mortality:
+            checks.append("it is taken as the stage only since its words order survival")
         if is_zero_unknown:
             settings["missing"] = ["0", *variable.missing]
-            checks.append("0 is taken as unknown, since too many die for it to be in situ")
+            reason = "too many die for it to be in situ, or too few have it to tell"
+            checks.append(f"0 is taken as unknown, since {reason}")
         if not variable.system:
             settings = _settings_of_unknown_stages(column, settings, stage.rank_by_level)
         self.stage = "stage"

@@ -23,7 +23,9 @@ def test_each_file_is_read_rightly_or_the_user_is_told_where(tmp_path):
     sound = [result for result in trials if not result.is_damaged]
     right = [result for result in sound if result.outcome == "right"]
     assert len(right) > len(sound) / 2
-    with_marked_column = [result for result in right if "registry.columns" in " ".join(result.marks)]
+    with_marked_column = [
+        result for result in right if "registry.columns" in " ".join(result.marks)
+    ]
     assert len(with_marked_column) < len(right) / 2
 
 

@@ -154,6 +154,7 @@ def choose(
 
     tied = list(filter(is_tied, options))
     favourite = max(tied, key=lambda option: (option.name_match, option.fit))
+    # An option that says the same as the favourite may say it more exactly.
     refinements = [
         option
         for option in options
@@ -172,12 +173,21 @@ def choose(
     others = [option for option in options if option not in equivalents and option.share_known]
     others = [option for option in others if option.names != chosen.names]
     others.sort(key=lambda option: -option.fit)
-    rivals = [option for option in others if option in tied]
-    if best_name is NameMatch.USUAL:
-        rivals = [option for option in rivals if option.name_match]
-    overruled = [
-        option for option in others if option not in tied and option.name_match > best_name
-    ]
-    overruled = [option for option in overruled if option.name_match is NameMatch.USUAL]
+    rivals, overruled = _rivals_and_overruled(others, tied, best_name)
     is_confirmed = is_confirmed and chosen.share_known > 0
     return Choice(chosen, is_confirmed, best_name, rivals, overruled, equivalents, tied, options)
+
+
+def _rivals_and_overruled(
+    others: Sequence[Option[Value]], tied: Sequence[Option[Value]], chosen_name: NameMatch
+) -> tuple[list[Option[Value]], list[Option[Value]]]:
+    """Return the options that fit as well as the chosen one, and those with a better name.
+
+    `others` say something else than the chosen option, whose name suits as `chosen_name` says.
+    """
+    if chosen_name is NameMatch.USUAL:
+        # The usual name settles a tie with any column whose name does not suit at all.
+        return [option for option in others if option in tied and option.name_match], []
+    rivals = [option for option in others if option in tied]
+    with_usual_name = [option for option in others if option.name_match is NameMatch.USUAL]
+    return rivals, [option for option in with_usual_name if option not in tied]

@@ -25,6 +25,9 @@ from stagesurv.profiling.readings import MAX_DAYS_APART, Reading
 
 # An outcome that fits this well is borne out by the values. The best possible fit is 1.
 MIN_FIT = 0.3
+# A date of death with no date for the living fits just well enough, and better if more have it.
+FIT_OF_DEATHS_ALONE = 0.4
+FOR_BEING_COMMON = 0.05
 MAX_STATUS_CODES = 12
 # A status explains at most this share of the variance of the dates of diagnosis.
 MAX_SHARE_OF_DIAGNOSIS_EXPLAINED = 0.6
@@ -214,6 +217,10 @@ class StatusColumns:
         self._codes += (MAX_STATUS_CODES + 1) * np.arange(len(codes))[:, None]
         # A column with many blanks is rather the cause of death, or some other fact of the dead.
         self._fullness = np.array([0.75 + column.has_value.mean() / 4 for column in self.columns])
+        # A column such as "death_dt" has a name that suits, but values that are no codes.
+        for number, column in enumerate(self.columns):
+            if column.distinct_count > max(MAX_STATUS_CODES, column.has_value.sum() / 2):
+                self._fullness[number] = 0
 
     def following_from(self, diagnosis: Reading) -> list[ColumnProfile]:
         """Return the columns that mostly tell when the diagnosis was, such as a year's batch.
@@ -308,8 +315,9 @@ def _fit_of_death_date(ending: Ending, is_dead: Mask) -> float:
     share_followed = ending.share_followed[is_dead & ending.is_telling]
     if not len(share_followed):
         return 0.0
+    # This is 1 if one in twenty of the dates is at least half way from diagnosis to closing.
     goes_on_for_years = min(2 * np.quantile(share_followed, 0.95), 1)
-    return float(goes_on_for_years * (MIN_FIT + 0.1 + 0.05 * is_dead.mean()))
+    return float(goes_on_for_years * (FIT_OF_DEATHS_ALONE + FOR_BEING_COMMON * is_dead.mean()))
 
 
 def possible_endings(

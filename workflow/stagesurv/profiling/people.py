@@ -61,6 +61,11 @@ class SexColumn:
     # It is None if there are no sites.
     log_odds_of_men_first: float | None = None
 
+    @property
+    def other_codes(self) -> list[str]:
+        """The levels that are neither sex."""
+        return [code for code in self.column.levels if code not in self.codes]
+
 
 @dataclass(frozen=True)
 class SignsOfSex:
@@ -104,11 +109,6 @@ class SignsOfSex:
                 excess = abs(np.corrcoef(stages, has_first)[0, 1]) - MAX_CORRELATION_WITH_STAGE
                 log_odds -= len(stages) * max(excess, 0) ** 2 / 2
         return log_odds
-
-    @property
-    def other_codes(self) -> list[str]:
-        """The levels that are neither sex."""
-        return [code for code in self.column.levels if code not in self.codes]
 
 
 def find_sex(

@@ -12,7 +12,9 @@ import numpy as np
 from stagesurv.arrays import Floats, Mask
 from stagesurv.profiling.columns import ColumnProfile
 from stagesurv.profiling.outcomes import MAX_STATUS_CODES, MIN_FIT, Outcome
+from stagesurv.reading.checks.levels import CODE_OF_NINES
 from stagesurv.reading.codes import normalised
+from stagesurv.reading.spelling import YES
 from stagesurv.reading.stages import means_unknown
 
 # What a status code can mean. These are also the keys under `registry.status`.
@@ -24,9 +26,7 @@ WORD_FOR_DEATH = r"\b(dead|died|deceased|deaths?)\b"
 WORD_FOR_LIFE = r"\b(alive|living|surviv\w*)\b"
 WORD_FOR_CENSORING = r"\b(lost|censored|emigrated)\b"
 NEGATION = r"\b(not?|non|never|without)\b"
-YES = r"1|y|yes|true"
-NO = r"0|n|no|false"
-CODE_OF_NINES = r"9+|-9+|-1"
+NO = ("0", "n", "no", "false", "f", "nein")
 
 # The records bear out a code's meaning only if this many patients have it.
 MIN_ROWS_OF_CODE = 5
@@ -111,13 +111,17 @@ def status_codes(
             codes.guessed.append(code)
     # Among young patients, more may emigrate than die. A column that only they have then looks
     # like a sign of death, so only a word or a higher age shows that the commonest code is one.
-    has_doubt = any(codes.meanings[code] == ALIVE for code in possible_deaths)
-    if has_doubt and commonest not in in_words and not _has_higher_risk(rows[commonest], [ages]):
+    has_code_of_lost = any(codes.meanings[code] == ALIVE for code in possible_deaths)
+    if (
+        has_code_of_lost
+        and commonest not in in_words
+        and not _has_higher_risk(rows[commonest], [ages])
+    ):
         codes.guessed += possible_deaths
 
     # A third code such as 9 may behave like the living or the dead, and still mean unknown.
     for code in list(rows)[2:]:
-        if re.fullmatch(CODE_OF_NINES, code) and code != commonest:
+        if CODE_OF_NINES.fullmatch(code) and code != commonest:
             codes.meanings[code] = UNKNOWN
     unknown_codes = [code for code in rows if codes.meanings[code] == UNKNOWN]
     codes.guessed = list(dict.fromkeys(codes.guessed + unknown_codes))
@@ -169,9 +173,9 @@ def _meanings_as_flag(column: ColumnProfile) -> dict[str, str]:
         return {}
     meanings = {}
     for code in column.levels:
-        if re.fullmatch(YES, normalised(code)):
+        if normalised(code) in YES:
             meanings[code] = meaning_of_yes
-        elif re.fullmatch(NO, normalised(code)):
+        elif normalised(code) in NO:
             meanings[code] = OPPOSITE[meaning_of_yes]
         else:
             return {}

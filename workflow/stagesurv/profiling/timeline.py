@@ -38,6 +38,7 @@ from stagesurv.profiling.outcomes import (
 from stagesurv.profiling.readings import (
     MAX_AGE,
     MAX_DAYS_APART,
+    MIN_DISTINCT_NUMBERS,
     MIN_SHARE_AGREEING,
     Reading,
     age_readings,
@@ -167,10 +168,16 @@ class _Readings:
     def only_named(self, role: str, readings: Sequence[Reading]) -> list[Reading]:
         """Return an empty reading of each column that is named for a role, but cannot be read."""
         read_columns = [column for reading in readings for column in reading.columns]
+        # A name such as "status" suits a date too, but a column with a few codes is none.
+        statuses = [
+            column
+            for column in named_for(self._others, "status")
+            if 1 < column.distinct_count < MIN_DISTINCT_NUMBERS
+        ]
         return [
             Reading.unreadable(column)
             for column in named_for(self._others, role)
-            if column not in read_columns and column.has_value.any()
+            if column not in read_columns + statuses and column.has_value.any()
         ]
 
     def possible_diagnoses(self) -> list[Reading]:
@@ -223,30 +230,39 @@ class _Trial:
     def as_option(self, trials: Sequence["_Trial"]) -> Option[Outcome]:
         """Return the date as an option for the diagnosis, with the fit of the whole assignment."""
         diagnosis = self.diagnosis
-        fit = self.best_outcome.fit
-        ending = self.best_outcome.ending
-        if fit and not ending.follow_up:
-            # Exit dates are the same from any diagnosis, which can only make them impossible.
-            fit = ending.share_possible * max(
-                trial.best_outcome.fit
-                for trial in trials
-                if trial.best_outcome.ending.names == ending.names
-            )
+        fit = self._fit_of_outcome(trials)
         if any(ending.share_possible for ending in self._outcomes):
-            options = self.age_options(self.best_outcome)
-            ages = [option.value for option in options if option.fit >= MIN_FIT_OF_AGES]
-            if ages:
-                fit += FOR_HAVING_AN_AGE
-            if self._is_borne_out(ages):
-                fit += FOR_AGREEING_WITH_OTHER_COLUMNS
-            if self._comes_first(ages):
-                fit += FOR_COMING_FIRST
-            if _starts_at_new_year(diagnosis):
-                fit += FOR_STARTING_AT_NEW_YEAR
+            fit += self._fit_of_other_signs()
         match = name_match(diagnosis.columns[0], "diagnosis_date")
         return Option(
             self.best_outcome, diagnosis.names, fit, match, diagnosis.width, diagnosis.share_known
         )
+
+    def _fit_of_outcome(self, trials: Sequence["_Trial"]) -> float:
+        """Return how far the best outcome speaks for this date of diagnosis.
+
+        A time of follow-up makes the living pile up only from the true diagnosis. Exit dates pile
+        up from any, so all the `trials` with those dates get one fit, less their impossible rows.
+        """
+        ending = self.best_outcome.ending
+        if not self.best_outcome.fit or ending.follow_up:
+            return self.best_outcome.fit
+        outcomes = [trial.best_outcome for trial in trials]
+        best_fit = max(outcome.fit for outcome in outcomes if outcome.ending.names == ending.names)
+        return ending.share_possible * best_fit
+
+    def _fit_of_other_signs(self) -> float:
+        """Return the sum of what the signs of a date of diagnosis add, besides the outcome."""
+        options = self.age_options(self.best_outcome)
+        ages = [option.value for option in options if option.fit >= MIN_FIT_OF_AGES]
+        fit = FOR_HAVING_AN_AGE if ages else 0.0
+        if self._is_borne_out(ages):
+            fit += FOR_AGREEING_WITH_OTHER_COLUMNS
+        if self._comes_first(ages):
+            fit += FOR_COMING_FIRST
+        if _starts_at_new_year(self.diagnosis):
+            fit += FOR_STARTING_AT_NEW_YEAR
+        return fit
 
     def _is_borne_out(self, ages: Sequence[Age]) -> bool:
         """Return whether other columns give this date too: its year, an age, or a follow-up."""
@@ -390,15 +406,15 @@ def _ends_by_today(ending: Ending) -> bool:
 
 
 def _preference_for(ending: Ending) -> float:
-    """Return a small number that orders endings which fit equally well.
-
-    More patients reach closing alive than free of recurrence. A death comes after the last contact.
-    A record is changed some time after the death. The name of a column may give its unit.
-    """
+    """Return a small number that orders endings which fit equally well. Higher is better."""
     if not ending.share_possible:
         return 0.0
-    preference = 2 * ending.is_at_closing.mean() - ending.share_followed.mean()
+    # More patients reach the closing day alive than free of recurrence.
+    preference = 2 * ending.is_at_closing.mean()
+    # Of two dates that the same patients reach it by, the later may be when the record was changed.
+    preference -= ending.share_followed.mean()
     if ending.exit_date and ending.death_date:
+        # A date of death adds something if it comes after the last contact.
         is_later = ending.death_date.low > ending.exit_date.high
         preference += is_later.sum() / ending.death_date.is_known.sum()
     if ending.follow_up and ending.follow_up.unit == unit_in_name(ending.follow_up.columns[0]):

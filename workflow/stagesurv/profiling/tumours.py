@@ -105,6 +105,11 @@ class StageColumn:
         return float(np.mean(~np.isnan(self.ranks)))
 
     @property
+    def could_be_grade(self) -> bool:
+        """Whether the values are bare numerals, as those of a grade are."""
+        return set(self.rank_by_level) <= set(self.column.levels_like(r"[1-4]|i{1,3}|iv"))
+
+    @property
     def trend(self) -> float:
         """The z of the test for more deaths in the higher stages."""
         return self.mortality.trend(self.ranks) if self.mortality else 0.0
@@ -279,7 +284,9 @@ def find_stage(
         if stage.rests_on_mortality:
             fit *= WEIGHT_OF_UNKNOWN_WORDS
         fit += FOR_BEING_RECORDED * stage.share_recorded
-        if stage.is_written_as_stage:
+        # Most gradings end at III.
+        is_like_grade = stage.could_be_grade and max(stage.rank_by_level.values(), default=0) < 4
+        if stage.is_written_as_stage and not is_like_grade:
             fit += FOR_BEING_WRITTEN_AS_STAGE
         match = name_match(stage.column, "stage")
         coarseness = -round(stage.share_recorded, 2)

@@ -184,21 +184,7 @@ class CaseFiles:
         first_table, first_profile = tables[0], profiles[0]
         renamed_tables = [first_table]
         for table, profile in zip(tables[1:], profiles[1:], strict=True):
-            lacking = [column.name for column in first_table.columns if not table.find(column.name)]
-            new = [column.name for column in table.columns if not first_table.find(column.name)]
-            new_names = {}
-            for role, columns in first_profile.used.items():
-                for first, other in zip(columns, profile.used.get(role, []), strict=False):
-                    if first.name in lacking and other.name in new:
-                        new_names[other.name] = first.name
-            # If the roles have all kept their places, the other columns are taken to have too.
-            by_place = dict(zip(new, lacking, strict=False))
-            in_order = [by_place.get(column.name, column.name) for column in table.columns]
-            is_same_order = in_order == [column.name for column in first_table.columns]
-            # In a table with few rows, the roles may be misjudged. One new name needs none.
-            is_borne_out = new_names and new_names.items() <= by_place.items()
-            if len(new) == len(lacking) and (is_borne_out or (is_same_order and len(new) == 1)):
-                new_names = by_place
+            new_names = _names_in_first_table(table, profile, first_table, first_profile)
             for other_name, name in new_names.items():
                 self._other_names.setdefault(name, []).append(other_name)
             renamed_columns = [
@@ -207,6 +193,29 @@ class CaseFiles:
             ]
             renamed_tables.append(replace(table, columns=renamed_columns))
         self.table = stacked(renamed_tables)
+
+
+def _names_in_first_table(
+    table: Table, profile: FileProfile, first_table: Table, first_profile: FileProfile
+) -> dict[str, str]:
+    """Return, for each column of a table that was renamed, its name in the first table."""
+    lacking = [column.name for column in first_table.columns if not table.find(column.name)]
+    new = [column.name for column in table.columns if not first_table.find(column.name)]
+    by_role = {}
+    for role, columns in first_profile.used.items():
+        for first, other in zip(columns, profile.used.get(role, []), strict=False):
+            if first.name in lacking and other.name in new:
+                by_role[other.name] = first.name
+    if len(new) != len(lacking):
+        return by_role
+    by_place = dict(zip(new, lacking, strict=True))
+    # If the roles have all kept their places, the other columns are taken to have too.
+    if by_role and by_role.items() <= by_place.items():
+        return by_place
+    # The roles of a table with few rows may be misjudged. One new name in the old place needs none.
+    header = [by_place.get(column.name, column.name) for column in table.columns]
+    is_same_header = header == [column.name for column in first_table.columns]
+    return by_place if len(new) == 1 and is_same_header else by_role
 
 
 def _refuse_unusable(table: Table, min_columns: int) -> None:

@@ -81,7 +81,7 @@ def draft_config(
     rates = LifeTableDraft(life_table, _relative_paths(life_table, directory), case_files.table)
     draft = _Draft(case_files, rates)
     rates.match_to_cases(draft.cases_for_life_table())
-    registry_lines = draft.registry_lines(rates.further_variables)
+    registry_lines = draft.registry_lines()
     count_lines = []
     for key, files in (("population", list(population)), ("mortality", list(mortality))):
         if files:
@@ -118,7 +118,7 @@ class _Draft:
         if self.profile.sex:
             sex = self.profile.sex.value
             self.sex_labels, self.sex_check = sex_labels(sex, life_table.sex_by_code)
-        self.variables = DraftedVariables(self.profile, files, [])
+        self.variables = DraftedVariables(self.profile, files, life_table.further_variables)
         # An age such as 85+ has no upper end, so each age is taken at its lowest.
         age = self.profile.timeline.age
         ages = age.value.at_diagnosis.low / DAYS_PER_YEAR if age else self.profile.ages
@@ -173,9 +173,8 @@ class _Draft:
         paths = _relative_paths(files, directory)
         return count_file_lines(key, files, paths, replace(cases, columns=columns), region)
 
-    def registry_lines(self, life_table_variables: list[str]) -> list[str]:
-        """Return the lines under `registry`. The life table is by sex, and by these columns."""
-        self.variables = DraftedVariables(self.profile, self.files, life_table_variables)
+    def registry_lines(self) -> list[str]:
+        """Return the lines under `registry`."""
         lines = self._lines_with_preset(self.preset) if self.preset else self._lines_in_full()
         return [*self.files.lines(), *lines]
 

@@ -293,7 +293,9 @@ def _guess_date_key(key: str, dates: list[Reading], files: CaseFiles, settings: 
             continue
         known_days = [days.first[~np.isnan(days.first)] for days in ranges]
         read_counts[order] = sum(map(len, known_days))
-        spans[order] = min((np.ptp(days) for days in known_days if len(days)), default=np.inf)
+        spans[order] = min(
+            (float(np.ptp(days)) for days in known_days if len(days)), default=np.inf
+        )
     best_orders = [order for order in ORDERS if read_counts[order] == max(read_counts.values())]
     if len(best_orders) == 1:
         return KeyGuess(best_orders[0])

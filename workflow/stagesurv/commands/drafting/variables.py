@@ -15,6 +15,7 @@ import pandas as pd
 from stagesurv.commands.choice_text import checks_of_choice, compare_stages
 from stagesurv.commands.drafting.case_files import CaseFiles
 from stagesurv.commands.drafting.lines import check_line, checks_in_column, yaml_line
+from stagesurv.commands.terminal import count_with_noun
 from stagesurv.life_tables.labels import FEMALE, MALE
 from stagesurv.profiling.choice import NameMatch, name_match, named_for
 from stagesurv.profiling.columns import ColumnProfile
@@ -30,16 +31,26 @@ from stagesurv.reading.checks.levels import LevelOrigins, check_levels, codes_of
 from stagesurv.reading.codes import normalised
 from stagesurv.reading.conditions import REASON_BY_FLAG_RULE
 from stagesurv.reading.spelling import YES, level_key
-from stagesurv.reading.stages import IN_SITU, stage_of, stage_variable, stages_of
+from stagesurv.reading.stages import (
+    IN_SITU,
+    NOT_INVASIVE,
+    means_unknown,
+    stage_of,
+    stage_variable,
+    stages_of,
+)
 from stagesurv.settings.schema import PLACEHOLDER
 
 # These patterns are for a column's values, in lower case. In ICD-O, the behaviours 0, 1 and 2 are
 # benign, uncertain and in situ, and 3 is malignant.
-NOT_MALIGNANT = r"/?[012]|.*(in.?situ|benign|non.?invasive|borderline|uncertain).*"
+NOT_MALIGNANT = rf"/?[012]|.*({NOT_INVASIVE.pattern}|borderline|uncertain).*"
 MALIGNANT = r"/?3|malignant"
 CERTIFICATE_ONLY = r"(\d+\W+)?(dco|death cert\w* only)\b.*"
 # A draft lists the values of a column only if it has no more than this many.
 MAX_LISTED_LEVELS = 30
+# A value of a stage that is longer than a code is copied into a draft only if several rows have it.
+MAX_LENGTH_OF_CODE = 3
+MIN_ROWS_OF_LISTED_TEXT = 3
 MAX_REGIONS = 100
 MAX_COLUMNS_NAMED = 3
 # A flag is believed only if it marks less than this share of the rows. In a coding of 1 and 2, the
@@ -173,7 +184,8 @@ class DraftedVariables:
         # A bare 0 is in situ in some registries, and unknown in others.
         is_zero_unknown = "0" in column.levels and stage.has_mortality_of_invasive("0")
         is_zero_unknown = is_zero_unknown and "0" not in stage.rank_by_level
-        levels = dict(column.levels)
+        free_texts = _free_texts(column)
+        levels = {level: rows for level, rows in column.levels.items() if level not in free_texts}
         if is_zero_unknown:
             del levels["0"]
         variable = stage_variable(levels)
@@ -182,6 +194,13 @@ class DraftedVariables:
         checks = checks_of_choice(choice, compare)
         if not checks and not choice.name_match and stage.hazard_ratio < MIN_HAZARD_RATIO_OF_STAGES:
             checks.append("survival differs little between the levels; is it a grade?")
+        if not checks and not choice.name_match and stage.could_be_grade:
+            checks.append("a grade has such numerals too, and orders survival; is it the stage?")
+        if free_texts:
+            checks.append(
+                f"{count_with_noun(len(free_texts), 'rare text')} may tell of a patient, and so "
+                "must be corrected or listed by you"
+            )
         if stage.rests_on_mortality:
             checks.append("it is taken as the stage only since its words order survival")
         if is_zero_unknown:
@@ -354,6 +373,17 @@ def _likeliest(columns: Sequence[ColumnProfile]) -> str:
     """Return the end of a check, which names the first of these columns."""
     names = [column.name for column in columns[:MAX_COLUMNS_NAMED]]
     return f"; if there is one, it is likeliest to be {' or '.join(names)}" if names else ""
+
+
+def _free_texts(column: ColumnProfile) -> set[str]:
+    """Return the rare values of a stage that are neither stages, codes nor words for unknown."""
+    return {
+        level
+        for level, rows in column.levels.items()
+        if rows < MIN_ROWS_OF_LISTED_TEXT
+        and len(level) > MAX_LENGTH_OF_CODE
+        and not (stage_of(level) or means_unknown(level))
+    }
 
 
 def _settings_of_unknown_stages(

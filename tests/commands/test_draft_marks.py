@@ -128,3 +128,18 @@ def test_tumours_in_situ_count_for_neither_survival_nor_incidence(desk):
     status, output = desk.command("check")
     assert status == 0
     assert "meant for survival only" not in output
+
+
+def test_the_status_is_not_taken_for_the_exit_date_under_active_follow_up(desk):
+    exits = desk.cases.exit_date.where(desk.dead, last_visits(desk))
+    columns = desk.draft(without=["exit_date", "cause"], last_seen=exits)["columns"]
+    assert (columns["exit_date"], columns["status"]) == ("last_seen", "status")
+
+
+def test_unnamed_numerals_may_be_a_grade_and_free_text_is_not_copied(desk):
+    numerals = desk.cases.stage.map({"Localised": "I", "Regional": "II", "Distant": "IV"})
+    numerals = numerals.astype(object).mask(desk.cases.index == 0, "ask Mrs Olsen")
+    desk.draft(without=["stage", "grade"], V1=numerals)
+    assert "grade" in desk.mark("stage: {")
+    assert "1 rare text" in desk.mark("stage: {")
+    assert "Olsen" not in desk.text

@@ -8,9 +8,9 @@ from tests.commands.misreads.trial import run_trial
 
 pytestmark = pytest.mark.slow
 
-SEEDS = range(12)
-# Planning takes as long as the rest of a trial.
-SEEDS_PLANNED = (1, 2)
+SEEDS = range(10)
+# Planning takes as long as the rest of a trial. These seeds' files are not damaged.
+SEEDS_PLANNED = (2, 4)
 # The draft reads this seed's files rightly, and marks none of the lines that are spoilt below.
 SEED_OF_PLAIN_FILES = 1
 

@@ -1,3 +1,4 @@
+import gc
 import os
 import shutil
 
@@ -14,6 +15,8 @@ for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
 # Snakemake's Slurm plugin calls `scontrol` as it is imported. Without a config, that would look for
 # a cluster on the network.
 os.environ["SLURM_CONF"] = os.devnull
+# The tests keep many objects alive, and by default the garbage collector looks at them very often.
+gc.set_threshold(50_000)
 
 
 @pytest.fixture(scope="session")
@@ -54,7 +57,7 @@ def original(made_once):
 
     def make(folder):
         project = Project(folder).create()
-        project.run()
+        project.run(shares_server=False)
         (folder / "stdout.txt").write_text(project.done.stdout)
         (folder / "stderr.txt").write_text(project.done.stderr)
 

@@ -29,7 +29,7 @@ def write_dates(folder, spell):
 @pytest.mark.slow
 def test_usual_spellings(folder, spelling):
     write_dates(folder, lambda dates: dates.dt.strftime(spelling))
-    folder.assert_same()
+    folder.assert_same_patients()
 
 
 @pytest.mark.parametrize(

@@ -1,9 +1,11 @@
 """Run the command line as a user does, and see which jobs it ran."""
 
+import atexit
 import os
 import shutil
 import subprocess
 import sys
+from functools import cache
 
 import pandas as pd
 
@@ -14,17 +16,58 @@ PYTHON = os.environ.get("STAGESURV_PYTHON", sys.executable)
 COMMAND = [PYTHON, "-m", "stagesurv"]
 
 
-def stagesurv(*arguments, succeeds=True, **options):
+# Importing the libraries is most of a small run's time. So runs that are about something else share
+# one fork server. These three scripts start it, and run each of the two commands with it.
+SERVING = """
+import sys
+from stagesurv.commands.warm_start import warm_prefix
+with warm_prefix() as prefix:
+    print(prefix, flush=True)
+    sys.stdin.read()
+"""
+STAGESURV_WITH_SERVER = """
+import contextlib, sys
+from stagesurv import cli
+from stagesurv.commands import run
+run.warm_prefix = lambda: contextlib.nullcontext({prefix!r})
+sys.exit(cli.main())
+"""
+SNAKEMAKE_WITH_SERVER = """
+from snakemake import cli
+from stagesurv.commands.engine import prefix_commands
+prefix_commands({prefix!r})
+cli.main()
+"""
+
+
+@cache
+def prefix_of_shared_server():
+    server = subprocess.Popen(
+        [PYTHON, "-c", SERVING], stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True
+    )
+    atexit.register(server.communicate)
+    return server.stdout.readline().strip()
+
+
+def with_shared_server(script):
+    return [PYTHON, "-c", script.format(prefix=prefix_of_shared_server())]
+
+
+def stagesurv(*arguments, succeeds=True, shares_server=False, **options):
+    command = with_shared_server(STAGESURV_WITH_SERVER) if shares_server else COMMAND
     done = subprocess.run(
-        [*COMMAND, *map(str, arguments)], capture_output=True, text=True, **options
+        [*command, *map(str, arguments)], capture_output=True, text=True, **options
     )
     assert (done.returncode == 0) == succeeds, done.stdout + done.stderr
     assert "Traceback" not in done.stderr, done.stderr
     return done
 
 
-def snakemake(*options, cwd, succeeds=True, snakefile=paths.SNAKEFILE):
-    command = [PYTHON, "-m", "snakemake", "--snakefile", snakefile, "--cores", 2, *options]
+def snakemake(*options, cwd, succeeds=True, snakefile=paths.SNAKEFILE, shares_server=True):
+    command = [PYTHON, "-m", "snakemake"]
+    if shares_server:
+        command = with_shared_server(SNAKEMAKE_WITH_SERVER)
+    command += ["--snakefile", snakefile, "--cores", 2, *options]
     done = subprocess.run(list(map(str, command)), cwd=cwd, capture_output=True, text=True)
     assert (done.returncode == 0) == succeeds, done.stdout + done.stderr
     assert "Traceback" not in done.stderr, done.stderr

@@ -53,6 +53,8 @@ class Project:
 
     def run(self, *options, **how):
         """Count the jobs that run, by (unit, rule). Their batches go in `made`."""
+        # The jobs of a shared server would not have this run's environment and limits.
+        how.setdefault("shares_server", not how.keys() & {"env", "preexec_fn"})
         with self._watching() as ran:
             self.done = stagesurv("run", self.config, "--cores", 2, *options, **how)
         return ran

@@ -25,7 +25,7 @@ def due(printed):
 
 
 def test_a_fresh_run_a_second_one_and_its_report(new, original):
-    new.snakemake()
+    new.snakemake(shares_server=False)
     assert new.tables() == original.tables()
     assert not new.snakemake()
     assert "Nothing to be done" in new.printed

@@ -29,6 +29,18 @@ def test_each_file_is_read_rightly_or_the_user_is_told_where(tmp_path):
     assert len(with_marked_column) < len(right) / 2
 
 
+@pytest.mark.parametrize(
+    "seed",
+    [
+        pytest.param(80283, id="a wrong birth date hides the patient's identifier"),
+        pytest.param(80429, id="a date repeats like a patient's identifier"),
+        pytest.param(80905, id="a stage passes for whole years of follow-up"),
+    ],
+)
+def test_a_choice_that_fits_by_chance_is_marked(tmp_path, seed):
+    assert run_trial(seed, tmp_path, share_damaged=0).outcome in ("right", "asked", "warned")
+
+
 def test_a_mark_counts_only_for_its_line():
     draft = """registry:
   columns:

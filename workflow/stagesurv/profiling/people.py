@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 
 from stagesurv.arrays import Floats, Integers, Mask
 from stagesurv.life_tables.labels import FEMALE, MALE, sex_of
@@ -42,9 +43,10 @@ MAX_CORRELATION_WITH_STAGE = 0.1
 # An identifier has a value in this share of the rows, and at least this many for each row.
 MIN_SHARE_IDENTIFIED = 0.9
 MIN_DISTINCT_PER_ROW = 0.4
-# The rows of one patient agree in this share of pairs, and chance would do that this seldom.
+# The rows of one patient agree in this share of pairs, and chance would do that this seldom. The
+# chance must be tiny, as every column of a file is tried.
 MIN_SHARE_OF_PAIRS_AGREEING = 0.9
-MAX_CHANCE = 0.001
+MAX_CHANCE = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -280,10 +282,13 @@ def _are_same_in(
     """Return whether the rows of the pairs agree in all these columns, and not by chance."""
     first_rows, second_rows = pairs
     agrees = np.ones(len(first_rows), dtype=bool)
-    chance_for_one_pair = 1.0
+    # Facts such as status and exit date go together, so the chance is that of their combinations.
+    combination_of_row = np.zeros(len(facts[0].column.codes) if facts else 1, dtype=np.int64)
     for fact in facts:
         column = fact.column
         agrees &= column.codes[first_rows] == column.codes[second_rows]
-        chance_for_one_pair *= float(np.sum((column.counts / len(column.codes)) ** 2))
+        combination_of_row = pd.factorize(combination_of_row * len(column.counts) + column.codes)[0]
+    shares = np.bincount(combination_of_row) / len(combination_of_row)
+    chance_for_one_pair = float(np.sum(shares**2))
     is_no_chance = chance_for_one_pair ** int(agrees.sum()) <= max_chance
     return bool(agrees.mean() >= MIN_SHARE_OF_PAIRS_AGREEING) and is_no_chance

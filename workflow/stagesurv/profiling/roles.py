@@ -150,11 +150,18 @@ class FileProfile:
         dates = [column for date in self.timeline.written_dates for column in date.columns]
         candidates = _without(self.unused, dates)
         facts_of_tumour = self._columns_of("diagnosis_date", "site_codes", "site_names", "age")
-        # Sex and birth date are evidence enough. Otherwise the outcome must be the same too.
-        facts_of_patient = self._columns_of("birth_date", "sex")
-        if "birth_date" not in self.used:
-            facts_of_patient += self._columns_of("status", "exit_date", "death_date")
-        self.patient = find_patient(candidates, facts_of_patient, facts_of_tumour)
+        # Sex and birth date are evidence enough. If there is no birth date, or the one that was
+        # chosen may be some other date, the outcome must be the same instead.
+        self.patient = None
+        if "birth_date" in self.used:
+            birth_and_sex = self._columns_of("birth_date", "sex")
+            self.patient = find_patient(candidates, birth_and_sex, facts_of_tumour)
+        has_sure_birth_date = "birth_date" in self.used and not (
+            self.timeline.age and self.timeline.age.rivals
+        )
+        if not self.patient and not has_sure_birth_date:
+            sex_and_outcome = self._columns_of("sex", "status", "exit_date", "death_date")
+            self.patient = find_patient(candidates, sex_and_outcome, facts_of_tumour)
         if self.patient:
             self._take("patient", self.patient.value)
             candidates.remove(self.patient.value)

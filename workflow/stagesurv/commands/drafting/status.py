@@ -11,6 +11,7 @@ import numpy as np
 from stagesurv.commands.choice_text import checks_of_choice, compare_outcomes
 from stagesurv.commands.drafting.case_files import CaseFiles
 from stagesurv.commands.drafting.lines import checks_in_column, inline_yaml, yaml_line
+from stagesurv.commands.drafting.times import checks_of_coarse_ending
 from stagesurv.profiling.choice import named_for
 from stagesurv.profiling.columns import ColumnProfile
 from stagesurv.profiling.outcomes import MAX_STATUS_CODES, Outcome
@@ -37,7 +38,9 @@ def status_column_lines(profile: FileProfile, files: CaseFiles) -> Iterator[str]
     if not choice:
         yield yaml_line(2, "status", PLACEHOLDER, "no column found for status")
     elif column := choice.value.status:
-        checks = checks_of_choice(choice, compare_outcomes) + files.checks_of_names(column)
+        checks = checks_of_choice(choice, compare_outcomes)
+        checks = checks or checks_of_coarse_ending(profile.timeline)
+        checks += files.checks_of_names(column)
         if other_deaths := named_for(profile.unused, "other_death"):
             checks.append(f"it must count every death, also those in {other_deaths[0].name}")
         elif not checks and (wider_status := _wider_status(profile, choice.value)):

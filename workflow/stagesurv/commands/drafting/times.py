@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from stagesurv.columns import DAYS_PER_YEAR
 from stagesurv.commands.choice_text import checks_of_choice, compare_ages, compare_outcomes
 from stagesurv.commands.drafting.case_files import CaseFiles
 from stagesurv.commands.drafting.lines import yaml_line
@@ -90,13 +91,18 @@ def time_column_lines(timeline: Timeline, files: CaseFiles) -> Iterator[str]:
     else:
         yield placeholder("birth_date", "age")
     if timeline.diagnosis:
-        yield line("diagnosis_date", checks_of_choice(timeline.diagnosis, compare_outcomes))
+        checks = checks_of_choice(timeline.diagnosis, compare_outcomes)
+        yield line("diagnosis_date", checks or checks_of_coarse_ending(timeline))
     else:
         yield placeholder("diagnosis_date")
     if not timeline.ending:
         yield placeholder("exit_date", "follow_up")
         return
-    checks = checks_of_choice(timeline.ending, compare_outcomes) or _checks_of_ending(timeline)
+    checks = (
+        checks_of_choice(timeline.ending, compare_outcomes)
+        or checks_of_coarse_ending(timeline)
+        or _checks_of_ending(timeline)
+    )
     for role in timeline.ending.value.ending.readings:
         yield line(role, checks)
 
@@ -115,6 +121,20 @@ def _checks_of_age(choice: Choice[Age]) -> list[str]:
     if is_borne_out or choice.value.role == "birth_date":
         return []
     return [f"is {choice.chosen.label} the age at diagnosis, and not at a later time?"]
+
+
+def checks_of_coarse_ending(timeline: Timeline) -> list[str]:
+    """Return a check for the diagnosis, the ending and the status, if they rest on whole years.
+
+    Those three are chosen together, because with them the living end on one day. With whole years,
+    a column of any small numbers can seem to do that, so only a name can bear the choice out.
+    """
+    if not timeline.ending or timeline.ending.name_match is NameMatch.USUAL:
+        return []
+    if timeline.ending.value.ending.duration.width < DAYS_PER_YEAR / 2:
+        return []
+    label = timeline.ending.chosen.label
+    return [f"this rests on {label} as the end of follow-up, which whole years cannot bear out"]
 
 
 def _checks_of_ending(timeline: Timeline) -> list[str]:

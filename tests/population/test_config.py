@@ -7,6 +7,7 @@ from stagesurv import paths
 from stagesurv.commands.drafting.population import count_file_lines
 from stagesurv.errors import InputError
 from stagesurv.pipeline.run import open_run
+from stagesurv.pipeline.store import as_if_stored
 from stagesurv.reading.formats import read_table
 from stagesurv.reading.table import Request
 from stagesurv.settings.config import Config
@@ -45,6 +46,11 @@ def test_meaningless_headers_codes_and_thousands_are_drafted_by_the_values(natio
 
 def demonstration_without(*keys):
     return {key: value for key, value in read_yaml(paths.DEMONSTRATION).items() if key not in keys}
+
+
+def test_the_command_and_the_snakefile_agree_that_the_last_plan_still_holds(tmp_path):
+    run = open_run([paths.DEMONSTRATION], tmp_path / "results")
+    assert as_if_stored(run).plan_key == run.plan_key
 
 
 def test_each_key_names_the_one_that_it_needs():

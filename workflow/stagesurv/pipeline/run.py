@@ -197,13 +197,15 @@ def _count_sources(config: Config, base: Path) -> CountSources | None:
     """Return what the population and the deaths are read from, if the config has a population."""
     if not (config.population and config.annual_report):
         return None
-    return CountSources(
+    count_sources = CountSources(
         population=config.population,
         mortality=config.mortality,
         cases_wanted=CasesWanted.of(config.annual_report),
         simulate=config.simulate,
         digests={} if config.simulate else count_digests(config.population, config.mortality, base),
     )
+    # The Snakefile reads the run from a file, and must get the same checksums as the command.
+    return as_if_stored(count_sources)
 
 
 def count_digests(

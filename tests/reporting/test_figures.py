@@ -14,9 +14,10 @@ from stagesurv.measures import MEASURES
 from stagesurv.messages import NO_NOTES, Notes
 from stagesurv.messages.reliability import FEW_PATIENTS, UNSTABLE
 from stagesurv.reporting.builders.chart_data import values_scale_must_include
+from stagesurv.reporting.figures.axes import Scale
 from stagesurv.reporting.figures.bars import Bars
 from stagesurv.reporting.figures.chart import NARROW, WIDE
-from stagesurv.reporting.figures.dots import Dots
+from stagesurv.reporting.figures.dots import Dots, _with_ticks_that_fit
 from stagesurv.reporting.figures.fonts import FONT_FOLDER
 from stagesurv.reporting.figures.funnel import Funnel
 from stagesurv.reporting.figures.lines import Lines
@@ -147,6 +148,11 @@ def test_a_curve_that_stays_high_is_not_magnified_until_its_band_is_cut_off():
     chart = Lines(data=data, looks={"All": look_of(0)}, x_label="", value_label="", include=include)
     scale = chart.vertical_scale(data)
     assert scale.low <= 87 < 104 <= scale.high
+
+
+def test_a_crowded_axis_of_counts_does_not_get_the_ticks_of_percentages():
+    ticks = {count: f"{count:,}" for count in range(0, 5001, 1000)}
+    assert max(_with_ticks_that_fit(Scale(0, 5000, ticks), panel_width=80).ticks) >= 2000
 
 
 @pytest.mark.parametrize("kind", [Lines, Dots])

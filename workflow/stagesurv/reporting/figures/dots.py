@@ -231,10 +231,10 @@ def interval_look(look: Look) -> Look:
 def _with_ticks_that_fit(scale: Scale, panel_width: float) -> Scale:
     """Return the scale with only as many ticks as there is room to label.
 
-    A scale that spans 0 to 100, and has too many ticks, gets those at 0, 50 and 100.
+    A scale that spans about 0 to 100, and has too many ticks, gets those at 0, 50 and 100.
     """
     is_too_full = len(scale.thinned(panel_width).ticks) < len(scale.ticks)
-    if is_too_full and scale.low <= 0 and scale.high >= 100:
+    if is_too_full and scale.low <= 0 and 100 <= scale.high < 150:
         scale = replace(scale, ticks={0: "0", 50: "50", 100: "100"})
     return scale.thinned(panel_width)
 

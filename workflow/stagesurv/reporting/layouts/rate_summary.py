@@ -110,13 +110,13 @@ class RatesSummary:
         for chart in charts.values():
             chart.include = [0, largest_count]
         title = _("The commonest cancers")
+        remarks = [self._periods_remark()]
         if MORTALITY in self.measures:
             title = _("The commonest cancers and causes of cancer death")
+            remarks.append(_("The sites are those with the most cases or the most deaths"))
         unranked_names = [rates.title for rates in unranked_sites(self.sites, INCIDENCE)]
         limits = limits_of_ranking(unranked_names, has_only_chosen_sites(self.sites))
-        return gallery.add_panels(
-            charts, f"commonest-{self.entry.name}", title, self._periods_remark(), limits
-        )
+        return gallery.add_panels(charts, f"commonest-{self.entry.name}", title, *remarks, limits)
 
     def _ranking_chart(self, group: Subgroup) -> Dots | None:
         """Return one sex's cases and deaths a year, or None if it has fewer than two sites."""

@@ -233,7 +233,7 @@ class StatusColumns:
         days = days - days.mean()
         counts = self._counts(diagnosis.is_known).astype(float)
         codes = self._codes[:, diagnosis.is_known].ravel()
-        sums = np.bincount(codes, np.tile(days, len(self.columns)), len(counts))
+        sums = np.bincount(codes, np.tile(days, len(self.columns)), len(counts)).astype(float)
         explained = ratio(sums**2, counts).reshape(len(self.columns), -1).sum(axis=1)
         is_following = explained > MAX_SHARE_OF_DIAGNOSIS_EXPLAINED * np.sum(days**2)
         return [

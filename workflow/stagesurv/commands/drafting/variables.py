@@ -89,7 +89,7 @@ def sex_labels(
         return {}, ""
     first_code = sex.codes[0]
     # Each reason has its log odds that the first code is the men's.
-    reasons = {}
+    reasons: dict[str, float] = {}
     if all(normalised(code) in sexes_in_life_table for code in sex.codes):
         sign = 1 if sexes_in_life_table[normalised(first_code)] == MALE else -1
         is_usual = sex.codes == ["1", "2"] and sign == 1

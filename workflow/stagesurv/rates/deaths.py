@@ -116,7 +116,7 @@ def _deaths_lacking(rows: pd.DataFrame, is_inside: Mask, years: range) -> Floats
     the year has a related code, as when the office changes from C19-C20 to C19 and C20.
     """
     # [cause, year]
-    deaths = rows.groupby(["code", "year"])["deaths"].sum().unstack(fill_value=0)
+    deaths = rows.groupby(["code", "year"], observed=False)["deaths"].sum().unstack(fill_value=0)
     deaths = deaths.reindex(columns=years, fill_value=0)
     usual_deaths = deaths.where(deaths > 0).median(axis=1)
     lacking = np.zeros(len(years))
@@ -144,7 +144,7 @@ def _share_of_deaths_without_cases(site: RateSite, deaths: pd.DataFrame) -> floa
     Nor must a case file of only some cancers. A certificate may give any cancer a vague code.
     """
     registered_sites = sites_in(*site.cases_by_code)
-    deaths_by_code = deaths.groupby("code")["deaths"].sum()
+    deaths_by_code = deaths.groupby("code", observed=False)["deaths"].sum()
     vague_codes = [code for code in deaths_by_code.index if sites_in(code) <= ILL_DEFINED_SITES]
     return _share_unmatched(deaths_by_code, registered_sites | sites_in(*vague_codes))
 

@@ -12,7 +12,7 @@ import pandas as pd
 from stagesurv.reporting.disclosure.rules import MEAN_COUNT_DECIMALS, Rules
 from stagesurv.results import Results
 from stagesurv.settings.multi_site import AGE_GROUP
-from stagesurv.subgroups import ALL_PATIENTS, Subgroup
+from stagesurv.subgroups import Subgroup
 
 # Rows that are alike in these columns are about the same patients.
 PATIENT_KEYS = ["site", "period", "approach", "group"]
@@ -40,8 +40,11 @@ def groups_with_rows(results: Results, rules: Rules) -> set[PatientsKey]:
         results: The exact results of one analysis, site or multi-site entry.
         rules: The publication rules, which say what is small.
     """
+    # The first release's tables do not count the patients who were diagnosed in a period.
+    estimates = results.estimates
+    estimates = estimates.assign(n_diagnosed=estimates.get("n_diagnosed", estimates["n"]))
     # The imputed rows of a group have more patients than its complete records.
-    counts = results.estimates.groupby(PATIENT_KEYS, sort=False)[["n", "n_diagnosed"]].max()
+    counts = estimates.groupby(PATIENT_KEYS, sort=False)[["n", "n_diagnosed"]].max()
     counts = counts[counts["n"] > 0].round(MEAN_COUNT_DECIMALS)
     if not rules.protects_small_counts:
         return set(counts.index)
@@ -49,10 +52,12 @@ def groups_with_rows(results: Results, rules: Rules) -> set[PatientsKey]:
     # A view may have no rows for a wider group, so its patients are added up from its parts.
     wider_patients: dict[tuple, float] = defaultdict(float)
     most_in_one_period: dict[tuple[str, Subgroup], float] = defaultdict(float)
+    most_in_site: dict[str, float] = defaultdict(float)
     for (site, period, approach, group), count in counts["n"].items():
         for variable in group.variables:
             wider_patients[site, period, approach, group.without(variable), variable] += count
         most_in_one_period[site, group] = max(count, most_in_one_period[site, group])
+        most_in_site[site] = max(count, most_in_site[site])
 
     def may_have_rows(key: PatientsKey, diagnosed_count: float) -> bool:
         site, period, approach, group = key
@@ -60,8 +65,10 @@ def groups_with_rows(results: Results, rules: Rules) -> set[PatientsKey]:
             wider_group = (site, period, approach, group.without(variable), variable)
             if rules.is_small(wider_patients[wider_group]):
                 return False
-        if results.metadata.is_multi_site and rules.is_small(most_in_one_period[site, group]):
-            return group != ALL_PATIENTS and diagnosed_count > 0
-        return True
+        if not results.metadata.is_multi_site:
+            return True
+        if rules.is_small(most_in_site[site]):
+            return False
+        return diagnosed_count > 0 or not rules.is_small(most_in_one_period[site, group])
 
     return {key for key, count in counts["n_diagnosed"].items() if may_have_rows(key, count)}

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from stagesurv.arrays import Floats
+from stagesurv.arrays import Floats, ratio
 
 PER = 100_000
 RISK_AGE = 75
@@ -47,7 +47,7 @@ def standardised_rate(counts: Floats, person_years: Floats, weights: Sequence[fl
     An age group with no person-years adds nothing. But the rate is NaN if such a group has cases,
     or if no group has person-years.
     """
-    steps = PER * _per_person_year(np.asarray(weights), person_years)
+    steps = PER * ratio(np.asarray(weights), person_years)
     is_undefined = ((counts > 0) & ~(person_years > 0)).any(axis=-1)
     is_undefined = is_undefined | ~(person_years.sum(axis=-1) > 0)
     nan_if_undefined = np.where(is_undefined, np.nan, 1.0)
@@ -82,7 +82,7 @@ def risk_to_75(counts: Floats, person_years: Floats, age_starts: Sequence[float]
     75. The risk is NaN if the open group starts below 75, or if there are no person-years.
     """
     widths = np.diff(np.minimum([*age_starts, np.inf], RISK_AGE))
-    cumulative_rate = (widths * _per_person_year(counts, person_years)).sum(axis=-1)
+    cumulative_rate = (widths * ratio(counts, person_years)).sum(axis=-1)
     is_defined = (person_years.sum(axis=-1) > 0) & (age_starts[-1] >= RISK_AGE)
     return np.where(is_defined, -np.expm1(-cumulative_rate), np.nan)
 
@@ -137,12 +137,12 @@ def ratio_to_whole(
     whole_person_years = person_years.sum(axis=-2, keepdims=True)
     part = standardised_rate(counts, person_years, weights)
     whole = standardised_rate(counts.sum(axis=-2, keepdims=True), whole_person_years, weights)
-    steps = PER * _per_person_year(np.asarray(weights), person_years)
-    whole_steps = PER * _per_person_year(np.asarray(weights), whole_person_years)
+    steps = PER * ratio(np.asarray(weights), person_years)
+    whole_steps = PER * ratio(np.asarray(weights), whole_person_years)
     covariance = (steps * whole_steps * counts).sum(axis=-1)
     with np.errstate(divide="ignore", invalid="ignore"):
-        ratio = part.estimate / whole.estimate
-        variance = part.variance + ratio**2 * whole.variance - 2 * ratio * covariance
+        ratios = part.estimate / whole.estimate
+        variance = part.variance + ratios**2 * whole.variance - 2 * ratios * covariance
         shrinkage = np.sqrt(np.maximum(variance, 0) / part.variance)
         # A rate of 0 has no log scale. Nor has a region with all the cases any variance left.
         is_shrunk = (part.estimate > 0) & (
@@ -150,12 +150,12 @@ def ratio_to_whole(
         )
         lower, upper = (
             np.where(
-                is_shrunk, ratio * (limit / part.estimate) ** shrinkage, limit / whole.estimate
+                is_shrunk, ratios * (limit / part.estimate) ** shrinkage, limit / whole.estimate
             )
             for limit in gamma_interval(part, confidence_level)
         )
     has_ratio = whole.estimate > 0
-    return ratio, np.where(has_ratio, lower, np.nan), np.where(has_ratio, upper, np.nan)
+    return ratios, np.where(has_ratio, lower, np.nan), np.where(has_ratio, upper, np.nan)
 
 
 def count_ratio(
@@ -169,9 +169,9 @@ def count_ratio(
     other_counts = np.where(other_counts > 0, other_counts, np.nan)
     lower_share = np.where(counts == 0, 0, special.betaincinv(counts, other_counts + 1, tail))
     upper_share = special.betaincinv(counts + 1, other_counts, 1 - tail)
-    ratio = counts / other_counts
-    lower = np.where(np.isnan(ratio), np.nan, lower_share / (1 - lower_share))
-    return ratio, lower, upper_share / (1 - upper_share)
+    ratios = counts / other_counts
+    lower = np.where(np.isnan(ratios), np.nan, lower_share / (1 - lower_share))
+    return ratios, lower, upper_share / (1 - upper_share)
 
 
 def wilson_interval(share: Floats, total: Floats, quantile: Floats) -> tuple[Floats, Floats]:
@@ -180,8 +180,3 @@ def wilson_interval(share: Floats, total: Floats, quantile: Floats) -> tuple[Flo
     middle = (share + spread / 2) / (1 + spread)
     margin = np.sqrt(spread * share * (1 - share) + spread**2 / 4) / (1 + spread)
     return np.maximum(middle - margin, 0), np.minimum(middle + margin, 1)
-
-
-def _per_person_year(values: Floats, person_years: Floats) -> Floats:
-    """Return the values divided by the person-years, and 0 where there are none."""
-    return values / np.where(person_years > 0, person_years, np.inf)

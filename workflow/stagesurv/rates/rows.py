@@ -9,7 +9,7 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from stagesurv.arrays import Floats
+from stagesurv.arrays import Floats, ratio
 from stagesurv.columns import COMPLETE_RECORDS, EVERYONE
 from stagesurv.measures import MORTALITY_TO_INCIDENCE, Measure
 from stagesurv.messages import NO_NOTES, Notes
@@ -86,18 +86,13 @@ def left_out_share(
         # [sex, region]
         totals = counts[population.grid.year_slice(stratum.years)].sum(axis=(0, 3))
         if stratum.sex != EVERYONE:
-            shares[number] = _share(totals[-1].sum(), totals.sum())
+            shares[number] = ratio(totals[-1].sum(), totals.sum())
         elif stratum.region != EVERYONE:
-            shares[number] = _share(totals[:, -1].sum(), totals.sum())
+            shares[number] = ratio(totals[:, -1].sum(), totals.sum())
     if standard.name == CRUDE.name:
         return shares
     by_age = population.by_age(counts, strata)
-    return np.maximum(shares, _share(by_age[:, -1], by_age.sum(axis=-1)))
-
-
-def _share(part: Floats, whole: Floats) -> Floats:
-    """Return part over whole, and 0 where the whole is 0."""
-    return part / np.where(whole > 0, whole, 1)
+    return np.maximum(shares, ratio(by_age[:, -1], by_age.sum(axis=-1)))
 
 
 def _ratios_to_nation(
@@ -120,14 +115,14 @@ def _ratios_to_nation(
         for array in population.for_standard(by_age, person_years, standard)
     )
     region_counts, region_person_years = arrays
-    ratio, lower, upper = (
+    ratios, lower, upper = (
         array.ravel()
         for array in formulas.ratio_to_whole(
             region_counts, region_person_years, standard.weights, FLAG_LEVEL
         )
     )
     flag = np.select([upper < 1, lower > 1], ["low", "high"], "")
-    return {"ratio": ratio, "ratio_lower": lower, "ratio_upper": upper, "flag": flag}
+    return {"ratio": ratios, "ratio_lower": lower, "ratio_upper": upper, "flag": flag}
 
 
 def _age_specific_rates(
@@ -151,7 +146,7 @@ def _age_specific_rates(
         count=cases[:, 0],
         person_years=person_years[:, 0],
         **_numbers(formulas.standardised_rate(cases, person_years, (1,)), confidence_level),
-        left_out=np.repeat(_share(by_age[:, -1], by_age.sum(axis=-1)), len(names)),
+        left_out=np.repeat(ratio(by_age[:, -1], by_age.sum(axis=-1)), len(names)),
     )
 
 
@@ -198,12 +193,12 @@ def deaths_to_cases_rows(
         is_covered, deaths_population.by_age(deaths, strata).sum(axis=1), np.nan
     )
     case_counts = np.where(is_covered, cases_population.by_age(cases, strata).sum(axis=1), np.nan)
-    ratio, lower, upper = formulas.count_ratio(death_counts, case_counts, confidence_level)
+    ratios, lower, upper = formulas.count_ratio(death_counts, case_counts, confidence_level)
     return _keys(deaths_population, strata, CRUDE.name).assign(
         measure=MORTALITY_TO_INCIDENCE.name,
         count=death_counts,
         cases=case_counts,
-        estimate=ratio,
+        estimate=ratios,
         lower=lower,
         upper=upper,
         note=[NO_NOTES if covered else Notes.of(YEARS_NOT_COVERED()) for covered in is_covered],

@@ -59,7 +59,7 @@ def read_counts(
     from stagesurv.population.cases import cases_of_report
     from stagesurv.population.reading import load_counts
 
-    cases = cases_of_report(ingested, sources.cases_wanted.entry)
+    cases = cases_of_report(ingested, sources.entry)
     population, mortality = sources.population, sources.mortality
     if sources.simulate:
         from stagesurv.studies.populations import DEATHS, POPULATION, write_simulated

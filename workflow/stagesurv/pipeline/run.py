@@ -15,10 +15,11 @@ from stagesurv.pipeline.store import as_if_stored, file_digest, key_of, read_rec
 from stagesurv.pipeline.versions import code_versions, package_versions
 from stagesurv.reading.inputs import dictionary_beside, find_files, input_files
 from stagesurv.settings.analyses import AnalysisSettings
+from stagesurv.settings.annual import ANNUAL_REPORT
 from stagesurv.settings.base import Record
 from stagesurv.settings.config import Config, Simulation
 from stagesurv.settings.life_table import LifeTableSettings, TableSettings
-from stagesurv.settings.population import CasesWanted, MortalitySettings, PopulationSettings
+from stagesurv.settings.population import MortalitySettings, PopulationSettings
 from stagesurv.settings.references import references_of
 from stagesurv.settings.registry import Registry
 from stagesurv.settings.schema import parse
@@ -54,7 +55,8 @@ class CountSources(Record, frozen=True, kw_only=True):
 
     population: PopulationSettings
     mortality: MortalitySettings | None
-    cases_wanted: CasesWanted
+    # The annual report's settings that say which tumours the two files must match.
+    entry: AnalysisSettings
     simulate: Simulation | None
     # Each file's path, as the config gives it, and its SHA-256.
     digests: dict[str, str]
@@ -200,7 +202,7 @@ def _count_sources(config: Config, base: Path) -> CountSources | None:
     count_sources = CountSources(
         population=config.population,
         mortality=config.mortality,
-        cases_wanted=CasesWanted.of(config.annual_report),
+        entry=settings_for_cohorts(config.analyses[ANNUAL_REPORT]),
         simulate=config.simulate,
         digests={} if config.simulate else count_digests(config.population, config.mortality, base),
     )

@@ -2,11 +2,7 @@
 
 from typing import Annotated, Any
 
-import msgspec
-
-from stagesurv.settings.analyses import AnalysisSettings
-from stagesurv.settings.annual import AnnualReport
-from stagesurv.settings.base import INTERNAL, Names, Record, must
+from stagesurv.settings.base import INTERNAL, Names, must
 from stagesurv.settings.life_table import TableSettings
 
 # Under `mortality.columns` and `mortality.recode`, this is the cause of death.
@@ -39,18 +35,6 @@ class MortalitySettings(CountSettings, frozen=True, kw_only=True):
 
     # The deaths to count for each cell that has no number. Without it, such a cell stops the run.
     suppressed: Annotated[float, must(minimum=0)] | None = None
-
-
-class CasesWanted(Record, frozen=True, kw_only=True):
-    """The settings of `annual_report` that say which tumours the two files must match."""
-
-    entry: AnalysisSettings
-
-    @classmethod
-    def of(cls, report: AnnualReport) -> "CasesWanted":
-        """Return these settings alone, so that no other makes a run read the files again."""
-        entry = msgspec.convert(report.as_entry(), AnalysisSettings).for_cohorts()
-        return cls(entry=entry.but(columns={"region": report.region, "stage": report.stage}))
 
 
 def problems_between_keys(user_keys: dict[str, Any]) -> list[str]:

@@ -235,8 +235,8 @@ class Rules(Thresholds):
             step=self.hide_counts_below,
         )
         about_groups = _(
-            "A group of under {least} patients is not divided further, as the mere rows would tell "
-            "of its patients.",
+            "A group of under {least} patients is divided only by sex and age group, as other "
+            "rows would tell of its patients.",
             least=self.smallest_count_shown,
         )
         sentences = [about_counts, about_estimates, about_net_survival, about_groups]
